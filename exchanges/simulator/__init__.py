@@ -1,0 +1,9 @@
+"""Local exchanges for the demo and the tests. They share no code with the clients that call them."""
+
+from .bitso.account import BitsoAccount
+from .demo import populate_demo
+from .faults import Fault
+from .messages import Request
+from .simulator import Simulator
+
+__all__ = ["BitsoAccount", "Fault", "Request", "Simulator", "populate_demo"]

@@ -1,0 +1,1 @@
+"""Bitso's v3 REST protocol, over the neutral accounts and prices."""

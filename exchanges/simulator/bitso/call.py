@@ -1,0 +1,63 @@
+"""A request's path and query, read the way Bitso reads them."""
+
+from dataclasses import dataclass
+from typing import Self
+from urllib.parse import parse_qsl
+
+from ..markets import Market
+from .wire import BOOKS, Problem, Refusal
+
+PREFIX = "/api/v3"
+_LONGEST_NUMBER = 19
+
+
+def whole_number(text: str, problem: Problem) -> int:
+    if not (text.isascii() and text.isdigit() and len(text) <= _LONGEST_NUMBER):
+        raise Refusal(problem)
+    return int(text)
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """`/api/v3/ledger/fees/?limit=5` has the endpoint "ledger" and the tail "fees"."""
+
+    endpoint: str
+    tail: str
+    query: dict[str, str]
+
+    @classmethod
+    def parse(cls, target: str) -> Self:
+        path, _, query = target.partition("?")
+        if not path.startswith(f"{PREFIX}/"):
+            return cls("", "", {})
+        endpoint, _, tail = path.removeprefix(f"{PREFIX}/").removesuffix("/").partition("/")
+        return cls(endpoint, tail, dict(parse_qsl(query)))
+
+    def required(self, name: str) -> str:
+        if name not in self.query:
+            raise Refusal(Problem.MISSING_FIELD)
+        return self.query[name]
+
+    def number(self, name: str, problem: Problem) -> int | None:
+        return whole_number(self.query[name], problem) if name in self.query else None
+
+    def market(self) -> Market:
+        market = BOOKS.get(self.required("book"))
+        if market is None:
+            raise Refusal(Problem.BOOK)
+        return market
+
+    def optional_market(self) -> Market | None:
+        return self.market() if "book" in self.query else None
+
+    def limit(self, default: int = 25, most: int = 100) -> int:
+        limit = self.number("limit", Problem.PAGING)
+        if limit == 0:
+            raise Refusal(Problem.PAGING)
+        return min(limit or default, most)
+
+    def newest_first(self) -> bool:
+        sort = self.query.get("sort", "desc")
+        if sort not in ("asc", "desc"):
+            raise Refusal(Problem.PAGING)
+        return sort == "desc"

@@ -1,0 +1,87 @@
+"""Bitso's front door: routing, keys and rate limits."""
+
+from decimal import Decimal
+from itertools import count
+
+from ..clock import Clock
+from ..messages import Incoming, Reply, Request, html_page
+from ..money import exact
+from ..rate_limit import RateLimit
+from ..venue import Venue
+from .account import BitsoAccount
+from .call import Call
+from .keys import Keyring
+from .private import PRIVATE, TAKE_A_TAIL
+from .public import PUBLIC
+from .wire import NoSuchPath, Problem, Refusal, success
+
+ENDPOINTS = frozenset({*PUBLIC, *PRIVATE})
+
+
+class Bitso(Venue):
+    def __init__(self, *, seed: int, clock: Clock) -> None:
+        super().__init__(seed=seed, clock=clock, maker_fee=Decimal("0.0050"), taker_fee=Decimal("0.0065"))
+        self.ledger_enabled = True
+        self.public_limit: int | None = 60
+        self.private_limit: int | None = 300
+        self.window_seconds: float = 60
+        self.nonce_tolerance_seconds: float | None = None
+        self._keyring = Keyring(seed)
+        self._client_ids = count(700_001)
+        self._public_rate_limit = RateLimit()
+
+    def open_account(self, name: str = "Cuenta") -> BitsoAccount:
+        with self.lock:
+            client_id = str(next(self._client_ids))
+            return BitsoAccount(
+                self, name=name, client_id=client_id, keyring=self._keyring, endpoints=PRIVATE
+            )
+
+    def identify(self, incoming: Incoming) -> Request:
+        endpoint = Call.parse(incoming.path).endpoint
+        return Request(incoming.method, incoming.path, endpoint, private=endpoint in PRIVATE)
+
+    def answer(self, incoming: Incoming) -> Reply:
+        try:
+            with exact():
+                return success(self._payload(incoming))
+        except Refusal as refusal:
+            return refusal.problem.reply()
+        except NoSuchPath:
+            return html_page(404, "Not Found")
+
+    def throttled(self) -> Reply:
+        return Problem.RATE_LIMIT.reply()
+
+    def stale_nonce(self) -> Reply:
+        return Problem.NONCE_VALUE.reply()
+
+    def _payload(self, incoming: Incoming) -> object:
+        call = Call.parse(incoming.path)
+        if not self._serves(call):
+            raise NoSuchPath
+        if incoming.method != "GET":
+            raise Refusal(Problem.METHOD)
+        if call.endpoint in PUBLIC:
+            with self.lock:
+                self._count(self._public_rate_limit, self.public_limit)
+            return PUBLIC[call.endpoint](self, call)
+        with self.lock:
+            return PRIVATE[call.endpoint](self._admit(incoming, call), call)
+
+    def _serves(self, call: Call) -> bool:
+        if call.endpoint == "ledger":
+            return self.ledger_enabled
+        return call.endpoint in (TAKE_A_TAIL if call.tail else ENDPOINTS)
+
+    def _admit(self, incoming: Incoming, call: Call) -> BitsoAccount:
+        key, nonce = self._keyring.verify(incoming)
+        self._count(key.account.rate_limit, self.private_limit)
+        key.spend_nonce(nonce, self.clock(), self.nonce_tolerance_seconds)
+        if call.endpoint in key.account.denied:
+            raise Refusal(Problem.PERMISSION)
+        return key.account
+
+    def _count(self, rate_limit: RateLimit, limit: int | None) -> None:
+        if not rate_limit.admits(self.clock(), limit, self.window_seconds):
+            raise Refusal(Problem.RATE_LIMIT)

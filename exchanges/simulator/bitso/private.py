@@ -1,0 +1,154 @@
+"""The endpoints that need a key. Each takes the caller's account and returns a payload."""
+
+from collections.abc import Callable, Iterator
+from decimal import Decimal
+from itertools import islice
+
+from ..listing import Listing, Row
+from ..markets import ASSETS
+from ..money import plain
+from ..records import Movement
+from . import transfers
+from .account import BitsoAccount
+from .call import Call
+from .rows import balance_row, ledger_row, movement_row, order_row, trade_row
+from .wire import BOOKS, Json, NoSuchPath, Problem, Refusal
+
+_LEDGER_OPERATIONS = {
+    "": None,
+    "trades": "trade",
+    "fees": "fee",
+    "fundings": "funding",
+    "withdrawals": "withdrawal",
+}
+
+
+def account_status(account: BitsoAccount, call: Call) -> Json:
+    return {
+        "client_id": account.client_id,
+        "first_name": account.name,
+        "last_name": "Ejemplo",
+        "status": "active",
+        "daily_limit": "750000.00",
+        "daily_remaining": "750000.00",
+        "monthly_limit": "6000000.00",
+        "monthly_remaining": "6000000.00",
+        "cash_deposit_allowance": "8000.00",
+        "cellphone_number": "verified",
+        "cellphone_number_stored": "+520000000000",
+        "email_stored": f"cliente{account.client_id}@example.com",
+        "official_id": "verified",
+        "proof_of_residency": "verified",
+        "signed_contract": "submitted",
+        "origin_of_funds": "unsubmitted",
+    }
+
+
+def balance(account: BitsoAccount, call: Call) -> Json:
+    return {"balances": [balance_row(balance) for balance in account.balances()]}
+
+
+def fees(account: BitsoAccount, call: Call) -> Json:
+    venue = account.venue
+    rates = _rate("fee", venue.maker_fee) | _rate("maker_fee", venue.maker_fee)
+    rates |= _rate("taker_fee", venue.taker_fee)
+    return {
+        "fees": [{"book": book, **rates} for book in BOOKS],
+        "withdrawal_fees": {
+            code.lower(): plain(asset.withdrawal_fee) for code, asset in ASSETS.items() if not asset.is_fiat
+        },
+    }
+
+
+def ledger(account: BitsoAccount, call: Call) -> list[Json]:
+    if call.tail not in _LEDGER_OPERATIONS:
+        raise NoSuchPath
+    marker = _marker(account.ledger, call, Problem.PAGING)
+    operation = _LEDGER_OPERATIONS[call.tail]
+    entries = account.ledger.after(marker, newest_first=call.newest_first(), group=operation)
+    return [ledger_row(entry) for entry in islice(entries, call.limit())]
+
+
+def user_trades(account: BitsoAccount, call: Call) -> list[Json]:
+    if call.tail:
+        trades = _look_up(account.trades, call.tail.split("-"), Problem.TRADE_ID)
+    else:
+        marker = _marker(account.trades, call, Problem.TRADE_ID)
+        market = call.optional_market()
+        symbol = market.symbol if market else None
+        trades = islice(
+            account.trades.after(marker, newest_first=call.newest_first(), group=symbol), call.limit()
+        )
+    return [trade_row(account, trade) for trade in trades]
+
+
+def fundings(account: BitsoAccount, call: Call) -> list[Json]:
+    if call.tail:
+        movements = _look_up(account.fundings, call.tail.split("-"), Problem.FUNDING_ID)
+    else:
+        movements = _movement_page(account.fundings, call, Problem.FUNDING_ID)
+    return [movement_row(account, movement) for movement in movements]
+
+
+def withdrawals(account: BitsoAccount, call: Call) -> list[Json]:
+    if call.tail or "wids" in call.query:
+        ids = [call.tail] if call.tail else call.query["wids"].split(",")
+        movements = _look_up(account.withdrawals, ids, Problem.WITHDRAWAL_ID)
+    else:
+        movements = _movement_page(account.withdrawals, call, Problem.WITHDRAWAL_ID)
+    return [movement_row(account, movement) for movement in movements]
+
+
+def open_orders(account: BitsoAccount, call: Call) -> list[Json]:
+    market = call.optional_market()
+    orders = (order for order in reversed(account.open_orders.values()) if market in (None, order.market))
+    return [order_row(order) for order in islice(orders, call.limit(default=500, most=500))]
+
+
+def funding_destination(account: BitsoAccount, call: Call) -> Json:
+    return transfers.funding_destination(account, call.required("fund_currency").upper())
+
+
+PRIVATE: dict[str, Callable[[BitsoAccount, Call], object]] = {
+    endpoint.__name__: endpoint
+    for endpoint in (
+        account_status,
+        balance,
+        fees,
+        ledger,
+        user_trades,
+        fundings,
+        withdrawals,
+        open_orders,
+        funding_destination,
+    )
+}
+TAKE_A_TAIL = frozenset({"ledger", "user_trades", "fundings", "withdrawals"})
+
+
+def _rate(name: str, rate: Decimal) -> dict[str, str]:
+    return {f"{name}_decimal": plain(rate), f"{name}_percent": plain(rate * 100)}
+
+
+def _marker(listing: Listing[Row], call: Call, unknown: Problem) -> str | None:
+    marker = call.query.get("marker")
+    if marker is not None and marker not in listing:
+        raise Refusal(unknown)
+    return marker
+
+
+def _look_up(listing: Listing[Row], ids: list[str], unknown: Problem) -> Iterator[Row]:
+    if not all(row_id in listing for row_id in ids):
+        raise Refusal(unknown)
+    return (listing[row_id] for row_id in ids)
+
+
+def _movement_page(listing: Listing[Movement], call: Call, unknown: Problem) -> Iterator[Movement]:
+    status, method = call.query.get("status"), call.query.get("method", "").lower()
+    matching = (
+        movement
+        for movement in listing.after(_marker(listing, call, unknown), newest_first=True)
+        if status in (None, movement.status)
+        and method in ("", transfers.method_fields(movement.asset)["method"])
+    )
+    return islice(matching, call.limit())

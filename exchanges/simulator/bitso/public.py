@@ -1,0 +1,171 @@
+"""The endpoints that need no key. Each returns a payload."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+from ..clock import DAY, HOUR, MINUTE, from_epoch
+from ..market_data import BookOrder, Candle
+from ..markets import ASSETS, Market
+from ..money import ZERO, plain, round_down
+from ..venue import Venue
+from .call import Call
+from .wire import BOOKS, Json, Problem, Refusal, book_name, colon_time, compact_time
+
+_BUCKETS = (MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 4 * HOUR, 12 * HOUR, DAY, 7 * DAY)
+_DEFAULT_CANDLES = 100
+_MOST_CANDLES = 5_000
+_AGGREGATED_LEVELS = 50
+# asset: the least and the most that one order may hold of it
+_ORDER_SIZES = {
+    "MXN": ("10", "50000000"),
+    "USD": ("0.5", "3000000"),
+    "USDT": ("0.5", "3000000"),
+    "BTC": ("0.000005", "200"),
+    "ETH": ("0.0001", "2000"),
+    "XRP": ("0.2", "1000000"),
+    "SOL": ("0.002", "20000"),
+    "LINK": ("0.02", "100000"),
+}
+
+
+def available_books(venue: Venue, call: Call) -> list[Json]:
+    maker, taker = venue.maker_fee, venue.taker_fee
+    fees = {
+        "flat_rate": {"maker": plain(maker * 100), "taker": plain(taker * 100)},
+        "structure": [{"volume": "1000000000", "maker": plain(maker), "taker": plain(taker)}],
+    }
+    return [
+        {
+            "book": book,
+            "minimum_amount": _ORDER_SIZES[market.base][0],
+            "maximum_amount": _ORDER_SIZES[market.base][1],
+            "minimum_value": _ORDER_SIZES[market.quote][0],
+            "maximum_value": _ORDER_SIZES[market.quote][1],
+            "minimum_price": plain(market.tick * 100),
+            "maximum_price": plain(market.tick * 5_000_000),
+            "tick_size": plain(market.tick),
+            "fees": fees,
+        }
+        for book, market in BOOKS.items()
+    ]
+
+
+def catalogues(venue: Venue, call: Call) -> Json:
+    metadata = [
+        {
+            "code": code.lower(),
+            "display_ticker": code,
+            "full_name": asset.name,
+            "precision": asset.places,
+            "type": "fiat" if asset.is_fiat else "crypto",
+        }
+        for code, asset in ASSETS.items()
+    ]
+    return {"currencies": {"metadata": metadata}}
+
+
+def ticker(venue: Venue, call: Call) -> Json | list[Json]:
+    now = venue.second()
+    if market := call.optional_market():
+        return _ticker_row(venue, market, now)
+    return [_ticker_row(venue, market, now) for market in BOOKS.values()]
+
+
+def order_book(venue: Venue, call: Call) -> Json:
+    market, now = call.market(), venue.second()
+    side_rows = _order_rows if call.query.get("aggregate", "").lower() == "false" else _level_rows
+    bids, asks = venue.market_data.bids_and_asks(market, now)
+    return {
+        "bids": side_rows(book_name(market), bids),
+        "asks": side_rows(book_name(market), asks),
+        "updated_at": colon_time(from_epoch(now)),
+        "sequence": str(now),
+    }
+
+
+def trades(venue: Venue, call: Call) -> list[Json]:
+    market, marker = call.market(), call.number("marker", Problem.PAGING)
+    tape = venue.market_data.tape(
+        market, venue.second(), marker=marker, newest_first=call.newest_first(), limit=call.limit()
+    )
+    return [
+        {
+            "book": book_name(market),
+            "created_at": compact_time(from_epoch(trade.second)),
+            "amount": plain(trade.amount),
+            "maker_side": trade.maker_side,
+            "price": plain(trade.price),
+            "tid": trade.id,
+        }
+        for trade in tape
+    ]
+
+
+def ohlc(venue: Venue, call: Call) -> list[Json]:
+    market, now = call.market(), venue.second()
+    bucket = call.number("time_bucket", Problem.TIME_FRAME)
+    if bucket is None or bucket not in _BUCKETS:
+        raise Refusal(Problem.TIME_FRAME)
+    start, end = call.number("start", Problem.INVALID_FIELD), call.number("end", Problem.INVALID_FIELD)
+    last = now if end is None else min(end // 1000, now)
+    first = max(last - (_DEFAULT_CANDLES - 1) * bucket, 0) if start is None else start // 1000
+    openings = range(first - first % bucket, last + 1, bucket)[-_MOST_CANDLES:]
+    return [
+        _candle_row(venue.market_data.candle(market, opening, min(opening + bucket - 1, now)))
+        for opening in openings
+    ]
+
+
+PUBLIC: dict[str, Callable[[Venue, Call], object]] = {
+    endpoint.__name__: endpoint
+    for endpoint in (available_books, catalogues, ticker, order_book, trades, ohlc)
+}
+
+
+def _ticker_row(venue: Venue, market: Market, now: int) -> Json:
+    day = venue.market_data.last_day(market, now)
+    bid, ask = venue.market_data.best_bid_and_ask(market, now)
+    earlier = venue.prices.at(market, now - 6 * HOUR)
+    return {
+        "book": book_name(market),
+        "created_at": colon_time(from_epoch(now)),
+        "last": plain(day.close),
+        "high": plain(day.high),
+        "low": plain(day.low),
+        "vwap": plain(day.average),
+        "volume": plain(day.volume),
+        "bid": plain(bid),
+        "ask": plain(ask),
+        "change_24": plain(day.close - day.open),
+        "rolling_average_change": {"6": plain(round_down(100 * (day.close - earlier) / earlier, 4))},
+    }
+
+
+def _order_rows(book: str, orders: list[BookOrder]) -> list[Json]:
+    return [
+        {"book": book, "price": plain(order.price), "amount": plain(order.amount), "oid": order.id}
+        for order in orders
+    ]
+
+
+def _level_rows(book: str, orders: list[BookOrder]) -> list[Json]:
+    levels: list[Json] = [
+        {"book": book, "price": plain(price), "amount": plain(sum((order.amount for order in level), ZERO))}
+        for price, level in groupby(orders, key=lambda order: order.price)
+    ]
+    return levels[:_AGGREGATED_LEVELS]
+
+
+def _candle_row(candle: Candle) -> Json:
+    return {
+        "bucket_start_time": 1000 * candle.first_second,
+        "first_trade_time": 1000 * candle.first_second,
+        "last_trade_time": 1000 * candle.last_second,
+        "first_rate": plain(candle.open),
+        "last_rate": plain(candle.close),
+        "min_rate": plain(candle.low),
+        "max_rate": plain(candle.high),
+        "vwap": plain(candle.average),
+        "volume": plain(candle.volume),
+        "trade_count": candle.trade_count,
+    }

@@ -1,0 +1,114 @@
+"""An account's records in Bitso's spelling.
+
+Bitso spells ids and offsets in two ways. A row's id picks one, so pages mix them but a row never varies.
+"""
+
+from datetime import datetime
+from decimal import Decimal
+
+from ..money import plain, round_down
+from ..records import Balance, LedgerEntry, Movement, Order, Trade
+from .account import BitsoAccount
+from .transfers import method_fields, movement_details
+from .wire import Json, book_name, colon_time, compact_time
+
+_EIGHT_PLACES = Decimal("0.00000000")
+_ID_FIELDS = {"funding": "fid", "withdrawal": "wid"}
+_OPPOSITE = {"buy": "sell", "sell": "buy"}
+
+
+def balance_row(balance: Balance) -> Json:
+    return {
+        "currency": balance.asset.lower(),
+        "available": _padded(balance.available),
+        "locked": _padded(balance.locked),
+        "total": _padded(balance.total),
+        "pending_deposit": _padded(balance.pending_in),
+        "pending_withdrawal": _padded(balance.pending_out),
+    }
+
+
+def trade_row(account: BitsoAccount, trade: Trade) -> Json:
+    return {
+        "book": book_name(trade.market),
+        "created_at": _time(trade.at, trade.order_id),
+        "major": _padded(trade.base_change),
+        "major_currency": trade.market.base.lower(),
+        "minor": _padded(trade.quote_change),
+        "minor_currency": trade.market.quote.lower(),
+        "fees_amount": _padded(trade.fee),
+        "fees_currency": trade.fee_asset.lower(),
+        "price": plain(trade.price),
+        "side": trade.side,
+        "maker_side": trade.side if trade.is_maker else _OPPOSITE[trade.side],
+        "oid": trade.order_id,
+        "tid": _trade_id(trade, trade.id),
+        **account.corruptions.get(trade.id, {}),
+    }
+
+
+def movement_row(account: BitsoAccount, movement: Movement) -> Json:
+    return {
+        _ID_FIELDS[movement.direction]: movement.id,
+        "status": movement.status,
+        "created_at": _time(movement.at, movement.id),
+        "currency": movement.asset.lower(),
+        **method_fields(movement.asset),
+        "amount": plain(movement.amount),
+        "details": movement_details(account, movement),
+        **account.corruptions.get(movement.id, {}),
+    }
+
+
+def ledger_row(entry: LedgerEntry) -> Json:
+    return {
+        "eid": entry.id,
+        "operation": entry.operation,
+        "created_at": _time(entry.at, entry.id),
+        "balance_updates": [
+            {"currency": asset.lower(), "amount": plain(amount)} for asset, amount in entry.changes
+        ],
+        "details": _ledger_details(entry),
+    }
+
+
+def order_row(order: Order) -> Json:
+    return {
+        "oid": order.id,
+        "book": book_name(order.market),
+        "side": order.side,
+        "type": "limit",
+        "status": "open" if order.unfilled == order.amount else "partially filled",
+        "price": plain(order.price),
+        "original_amount": _padded(order.amount),
+        "unfilled_amount": _padded(order.unfilled),
+        "original_value": plain(round_down(order.amount * order.price)),
+        "created_at": _time(order.at, order.id),
+        "updated_at": _time(order.updated_at, order.id),
+    }
+
+
+def _ledger_details(entry: LedgerEntry) -> Json:
+    cause = entry.cause
+    if cause is None:
+        return {}
+    if isinstance(cause, Trade):
+        return {"tid": _trade_id(cause, entry.id), "oid": cause.order_id}
+    method = {} if entry.operation == "fee" else method_fields(cause.asset)
+    return {_ID_FIELDS[cause.direction]: cause.id, **method}
+
+
+def _padded(amount: Decimal) -> str:
+    return plain(amount + _EIGHT_PLACES)
+
+
+def _is_odd(row_id: str) -> bool:
+    return ord(row_id[-1]) % 2 == 1
+
+
+def _trade_id(trade: Trade, row_id: str) -> str | int:
+    return trade.id if _is_odd(row_id) else int(trade.id)
+
+
+def _time(moment: datetime, row_id: str) -> str:
+    return compact_time(moment) if _is_odd(row_id) else colon_time(moment)

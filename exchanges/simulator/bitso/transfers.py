@@ -1,0 +1,99 @@
+"""Where money enters and leaves: deposit destinations and the details of each movement.
+
+All of it is derived from ids and names, so a counterparty keeps its bank account and nothing is stored.
+"""
+
+from random import Random
+
+from ..account import Account
+from ..identifiers import address, clabe, digits, letters, transaction_hash
+from ..markets import ASSETS, PESO
+from ..money import plain
+from ..records import Movement
+from .wire import Json, Problem, Refusal
+
+_OWN_BANK_CODE = "646"
+_BANKS = (("002", "Banamex"), ("012", "BBVA México"), ("014", "Santander"), ("072", "Banorte"))
+_COMPANIES = ("Comercial Ejemplo SA de CV", "Servicios Ficticios SC", "Distribuidora de Prueba S de RL")
+_METHODS = {PESO: ("sp", "SPEI Transfer"), "XRP": ("rp", "Ripple")}
+
+
+def method_fields(asset: str) -> dict[str, str]:
+    code, name = _METHODS.get(asset, (asset.lower(), ASSETS[asset].name if asset in ASSETS else asset))
+    return {"method": code, "method_name": name}
+
+
+def funding_destination(account: Account, asset: str) -> Json:
+    if asset != PESO and (asset not in ASSETS or ASSETS[asset].is_fiat):
+        raise Refusal(Problem.CURRENCY)
+    name = "SPEI CLABE" if asset == PESO else f"{ASSETS[asset].name} address"
+    return {"account_identifier_name": name, "account_identifier": _own_identifier(account, asset)}
+
+
+def movement_details(account: Account, movement: Movement) -> Json:
+    random = Random(movement.id)
+    describe = _spei_details if movement.asset == PESO else _chain_details
+    return {**describe(account, movement, random), **movement.details}
+
+
+def _own_identifier(account: Account, asset: str) -> str:
+    random = Random(f"{account.venue.seed}:destination:{account.client_id}:{asset}")
+    if asset == PESO:
+        return clabe(random, _OWN_BANK_CODE)
+    return address(random, asset) + (f"?dt={digits(random, 8)}" if asset == "XRP" else "")
+
+
+def _chain_details(account: Account, movement: Movement, random: Random) -> Json:
+    tx_hash = transaction_hash(random, movement.asset)
+    if movement.direction == "funding":
+        return {
+            "receiving_address": _own_identifier(account, movement.asset),
+            "tx_hash": tx_hash,
+            "confirmations": "24" if movement.ever_completed else "0",
+        }
+    return {
+        "withdrawal_address": address(random, movement.asset),
+        "tx_hash": tx_hash if movement.ever_completed else None,
+    }
+
+
+def _spei_details(account: Account, movement: Movement, random: Random) -> Json:
+    party = "sender" if movement.direction == "funding" else "beneficiary"
+    name = movement.details.get(f"{party}_name", random.choice(_COMPANIES))
+    party_random = Random(f"{account.venue.seed}:party:{name}")
+    bank_code, bank = party_random.choice(_BANKS)
+    details: Json = {
+        f"{party}_name": name,
+        f"{party}_bank": bank,
+        f"{party}_clabe": clabe(party_random, bank_code),
+        "numeric_reference": digits(random, 7),
+        "concepto": f"Factura {digits(random, 4)}",
+        "clave_rastreo": f"SIM{movement.at:%Y%m%d}{digits(random, 12)}",
+    }
+    if movement.direction == "funding":
+        return details | {
+            "clave": digits(random, 7),
+            "receive_clabe": _own_identifier(account, PESO),
+            "beneficiary_name": account.name,
+        }
+    details["beneficiary_bank_code"] = f"40{bank_code}"
+    if movement.ever_completed:
+        details["cep"] = _receipt(account, movement, {**details, **movement.details}, random)
+    return details
+
+
+def _receipt(account: Account, movement: Movement, details: Json, random: Random) -> Json:
+    day = f"{movement.at:%Y%m%d}"
+    payment = {
+        "conceptoPago": details["concepto"],
+        "cuentaBeneficiario": details["beneficiary_clabe"],
+        "cuentaOrdenante": _own_identifier(account, PESO),
+        "fechaOperacion": day,
+        "monto": plain(movement.amount - movement.fee),
+        "nombreBeneficiario": details["beneficiary_name"],
+        "nombreInstBeneficiaria": details["beneficiary_bank"],
+        "nombreOrdenante": account.name,
+        "referenciaNumerica": details["numeric_reference"],
+    }
+    url = f"https://www.banxico.org.mx/cep?i=90{_OWN_BANK_CODE}&s={day}&d=simulated{letters(random, 32)}"
+    return {"return": {"cda": payment, "estadoConsulta": "1", "url": url}}

@@ -1,0 +1,206 @@
+"""Two years in the life of a small company and of a saver."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta, timezone
+from decimal import Decimal
+from random import Random
+
+from .bitso.account import BitsoAccount
+from .clock import HOUR, epoch_seconds
+from .markets import ASSETS, MARKETS, PESO
+from .money import exact, round_down
+from .records import COMPLETE, FAILED, Side
+from .simulator import Simulator
+
+_MEXICO_CITY = timezone(timedelta(hours=-6))
+_DAYS = 730
+
+_CUSTOMERS = (
+    "Abarrotes Ficticios del Bajío SA de CV",
+    "Hotel Imaginario SA de CV",
+    "Constructora Hipotética SA de CV",
+    "Farmacia de Muestra S de RL",
+    "Restaurante Inventado SA de CV",
+    "Colegio Supuesto AC",
+    "Ferretería Demostración SA de CV",
+)
+# (supplier, what it is paid for, largest invoice in pesos)
+_SUPPLIERS = (
+    ("Papelería Ejemplo SA de CV", "Material de oficina", 6_000),
+    ("Fletes Simulados SA de CV", "Flete", 22_000),
+    ("Empaques de Prueba S de RL", "Cajas y etiquetas", 30_000),
+    ("Despacho Contable Ficticio SC", "Honorarios", 14_000),
+    ("Insumos Imaginarios SA de CV", "Materia prima", 70_000),
+)
+# market: percent of each deposit that the saver spends there
+_SAVINGS_PLAN = {"BTC/MXN": 33, "ETH/MXN": 22, "SOL/MXN": 14, "XRP/MXN": 11, "USD/MXN": 11}
+
+
+def populate_demo(sim: Simulator) -> list[BitsoAccount]:
+    treasury, saver = _Treasury(sim, "Tesorería"), _Saver(sim, "Ahorro")
+    with sim.bitso.lock, exact():
+        treasury.tell()
+        saver.tell()
+    return [treasury.account, saver.account]
+
+
+class _Story:
+    def __init__(self, sim: Simulator, name: str) -> None:
+        self.account = sim.bitso.open_account(name=name)
+        self._venue = sim.bitso
+        self._random = Random(f"{sim.seed}:demo:{name}")
+        self._now = sim.bitso.moment(None)
+
+    def _midnights(self, days_left_out: int = 0) -> Iterator[datetime]:
+        today = self._now.astimezone(_MEXICO_CITY).replace(hour=0, minute=0, second=0, microsecond=0)
+        return (today - timedelta(days=ago) for ago in range(_DAYS, days_left_out - 1, -1))
+
+    def _during(self, midnight: datetime, hour: int) -> datetime:
+        return midnight + timedelta(hours=hour, seconds=self._random.randrange(HOUR))
+
+    def _ago(self, hours: int) -> datetime:
+        return self._now - timedelta(hours=hours, seconds=self._random.randrange(300, 1_800))
+
+    def _chance(self, percent: int) -> bool:
+        return self._random.randrange(100) < percent
+
+    def _worth(self, pesos: int, asset: str, at: datetime) -> Decimal:
+        return self._venue.prices.amount_worth(pesos, asset, epoch_seconds(at))
+
+    def _share(self, asset: str, percent: int) -> Decimal:
+        return round_down(self.account.available(asset) * percent / 100, ASSETS[asset].places)
+
+    def _buy(self, market: str, pesos: int, at: datetime) -> None:
+        self.account.trade(market, "buy", self._worth(pesos, MARKETS[market].base, at), at=at)
+
+    def _sell(self, market: str, percent: int, at: datetime) -> None:
+        if amount := self._share(MARKETS[market].base, percent):
+            self.account.trade(market, "sell", amount, at=at)
+
+    def _send(self, asset: str, percent: int, at: datetime) -> None:
+        amount, fee = self._share(asset, percent), ASSETS[asset].withdrawal_fee
+        if amount > 10 * fee:
+            self.account.withdraw(asset, amount, fee, at=at)
+
+    def _rest_order(
+        self, market: str, side: Side, amount: Decimal, percent_of_price: int, at: datetime
+    ) -> str:
+        tick = MARKETS[market].tick
+        price = self._venue.price(market, at) * percent_of_price / 100 // tick * tick
+        return self.account.place_order(market, side, amount, price, at=at)
+
+
+class _Treasury(_Story):
+    _RESERVE = 380_000
+
+    def tell(self) -> None:
+        opening, *midnights = self._midnights()
+        capital = {"sender_name": "Inversiones Ejemplo SA de CV", "concepto": "Capital de trabajo"}
+        self.account.fund(PESO, "450000.00", at=self._during(opening, 10), details=capital)
+        for midnight in midnights:
+            if midnight.weekday() < 5:
+                self._work(midnight)
+        *_, last_workday = (day for day in midnights[:-1] if day.weekday() < 5)
+        self._collect(self._ago(2))
+        self._pay(self._during(last_workday, 12), FAILED)
+        self._pay(self._during(last_workday, 17), "pending")
+        self._rest_order("USD/MXN", "buy", Decimal(1_500), 98, self._ago(1))
+
+    def _work(self, midnight: datetime) -> None:
+        agenda = (
+            (9, 40, self._collect),
+            (11, 35, self._pay),
+            (12, 2, self._pay_abroad),
+            (13, 22, self._collect),
+            (15, 25, self._invest_surplus),
+            (16, 25, self._pay),
+            (17, 2, self._draw_on_dollars),
+        )
+        for hour, percent, task in agenda:
+            at = self._during(midnight, hour)
+            if self._chance(percent) and at < self._now:
+                task(at)
+
+    def _invoice(self, most: int) -> Decimal:
+        """A round price with 16% VAT on top."""
+        return Decimal(self._random.randrange(most // 80, most // 10) * 10 * 116).scaleb(-2)
+
+    def _collect(self, at: datetime) -> None:
+        details = {
+            "sender_name": self._random.choice(_CUSTOMERS),
+            "concepto": f"Factura A-{at:%y%j}{at.hour:02}",
+        }
+        self.account.fund(PESO, self._invoice(36_000), at=at, details=details)
+
+    def _pay(self, at: datetime, status: str = COMPLETE) -> None:
+        supplier, purpose, most = self._random.choice(_SUPPLIERS)
+        amount = self._invoice(most)
+        # Routine bills wait when cash is short, which leaves enough for the story's last payments.
+        if status != COMPLETE or self.account.available(PESO) - amount > self._RESERVE // 2:
+            details = {"beneficiary_name": supplier, "concepto": purpose}
+            self.account.withdraw(PESO, amount, status=status, at=at, details=details)
+
+    def _invest_surplus(self, at: datetime) -> None:
+        surplus = int(self.account.available(PESO)) - self._RESERVE
+        if surplus > 10_000:
+            market = min(("USD/MXN", "USDT/MXN", "BTC/MXN"), key=lambda market: self._holding(market, at))
+            self._buy(market, min(surplus // 2, 60_000), at)
+
+    def _holding(self, market: str, at: datetime) -> Decimal:
+        return self.account.available(MARKETS[market].base) * self._venue.price(market, at)
+
+    def _pay_abroad(self, at: datetime) -> None:
+        self._send("USDT", self._random.randrange(10, 25), at)
+
+    def _draw_on_dollars(self, at: datetime) -> None:
+        self._sell("USD/MXN", self._random.randrange(10, 25), at)
+
+
+class _Saver(_Story):
+    def tell(self) -> None:
+        for age, midnight in enumerate(self._midnights(days_left_out=3)):
+            if age == 0 or midnight.day in (1, 16):
+                self._save(self._during(midnight, 9))
+            elif midnight.day == 28:
+                self._earn(self._during(midnight, 2))
+            elif self._chance(3):
+                market = self._random.choice(("BTC/MXN", "ETH/MXN", "SOL/MXN", "XRP/MXN"))
+                self._sell(market, self._random.randrange(4, 12), self._during(midnight, 20))
+            self._move_coins(age, self._during(midnight, 22))
+        self._save(self._ago(30))
+        self._rest_order("ETH/MXN", "sell", self._share("ETH", 15), 112, self._ago(26))
+        self._rest_order("SOL/MXN", "sell", self._share("SOL", 20), 125, self._ago(25))
+        amount = self._worth(int(self._share(PESO, 30)), "BTC", self._now)
+        order_id = self._rest_order("BTC/MXN", "buy", amount, 99, self._ago(8))
+        self.account.fill_order(order_id, round_down(amount * 2 / 5), at=self._ago(5))
+        self.account.fund("ETH", "0.045", status="pending", at=self._ago(0))
+
+    def _save(self, at: datetime) -> None:
+        pesos = 500 * self._random.randrange(9, 17)
+        details = {"sender_name": "Nóminas Ejemplo SA de CV", "concepto": "Ahorro quincenal"}
+        self.account.fund(PESO, f"{pesos}.00", at=at, details=details)
+        for market, percent in _SAVINGS_PLAN.items():
+            at += timedelta(seconds=self._random.randrange(40, 400))
+            self._buy(market, pesos * percent // 100, at)
+        self._buy("LINK/USD", pesos * 9 // 100, at + timedelta(minutes=2))
+        if self.account.available(PESO) > 30_000:
+            self._buy("BTC/MXN", 12_000, at + timedelta(minutes=5))
+
+    def _earn(self, at: datetime) -> None:
+        for asset, basis_points in (("ETH", 22), ("SOL", 40)):
+            self.account.credit(
+                asset, round_down(self.account.available(asset) * basis_points / 10_000), at=at
+            )
+
+    def _move_coins(self, age: int, at: datetime) -> None:
+        match age:
+            case 45 | 410:
+                self.account.fund("BTC", self._worth(self._random.randrange(8_000, 16_000), "BTC", at), at=at)
+            case 130:
+                self.account.fund("BAT", "184.5", at=at)
+            case 260:
+                self.account.fund("XRP", "250", at=at)
+            case 320 | 640:
+                self._send("BTC", 18, at)
+            case 520:
+                self._send("ETH", 10, at)
