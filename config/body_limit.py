@@ -1,0 +1,37 @@
+"""Django reads a whole body before any view sees it, so the limit has to stand in front of Django."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any
+
+Message = Mapping[str, Any]
+Receive = Callable[[], Awaitable[Message]]
+Send = Callable[[Message], Awaitable[None]]
+Application = Callable[[dict[str, Any], Receive, Send], Awaitable[None]]
+
+
+def with_body_limit(application: Application, limit_for: Callable[[str], int]) -> Application:
+    async def limited(scope: dict[str, Any], receive: Receive, send: Send) -> None:
+        limit = limit_for(scope["path"])
+        if int(dict(scope["headers"]).get(b"content-length", 0)) > limit:
+            await _refuse(send, limit)
+            return
+        received = 0
+
+        async def counting_receive() -> Message:
+            nonlocal received
+            message = await receive()
+            received += len(message.get("body", b""))
+            if received > limit:
+                await _refuse(send, limit)
+                return {"type": "http.disconnect"}
+            return message
+
+        await application(scope, counting_receive, send)
+
+    return limited
+
+
+async def _refuse(send: Send, limit: int) -> None:
+    headers = [(b"content-type", b"text/plain"), (b"connection", b"close")]
+    await send({"type": "http.response.start", "status": 413, "headers": headers})
+    await send({"type": "http.response.body", "body": f"The request is over {limit // 1024} KB.\n".encode()})

@@ -1,0 +1,79 @@
+"""The entry point behind both `arqueo` and `manage.py`."""
+
+import os
+import signal
+import sys
+from contextlib import ExitStack
+
+import django
+from django.core.management import execute_from_command_line
+from django.db import OperationalError
+
+from config import home
+from config.environment import StartupError, read_environment
+from exchanges.version import __version__
+
+COMMANDS = {
+    "serve": "run the dashboard (with --demo: on simulated accounts)",
+    "connect": "add an account, or test, rename, pause or remove one",
+    "sync": "sync accounts now",
+    "export": "print balances, ledger, movements or reconciliation",
+    "reset_login": "print a link that sets a new password",
+    "rotate_keys": "encrypt every secret under a new master key",
+    "migrate": "upgrade the database",
+    "simulate": "run the simulated exchange alone",
+    "worker": "run background work (scaled mode)",
+    "beat": "schedule background work (scaled mode)",
+}
+UPGRADING = {"serve", "migrate"}
+NEED_NO_DATA = {"simulate", "check", "makemessages", "compilemessages", "makemigrations", "help"}
+REPLACED = {"runserver": "serve", "createsuperuser": "serve", "changepassword": "reset_login"}
+
+
+def main() -> None:
+    os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
+    try:
+        _run(sys.argv[1:])
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (StartupError, OSError) as error:
+        sys.exit(f"arqueo: {error}")
+    except OperationalError as error:
+        sys.exit(f"arqueo: The database failed: {str(error).splitlines()[0]}")
+
+
+def _run(arguments: list[str]) -> None:
+    if arguments in ([], ["help"], ["--help"], ["-h"]):
+        commands = "\n".join(f"  {name:<12} {purpose}" for name, purpose in COMMANDS.items())
+        print(f"Usage: arqueo COMMAND [--help]\n\n{commands}")
+        return
+    command = arguments[0]
+    if command in ("version", "--version"):
+        print(__version__)
+        return
+    if command in REPLACED:
+        raise StartupError(f"Use `arqueo {REPLACED[command]}` instead of `{command}`.")
+    if command == "serve" and "--demo" in arguments:
+        home.enter_demo()
+    environment = read_environment()
+    with ExitStack() as held:
+        if command not in NEED_NO_DATA and not {"--help", "-h"} & set(arguments):
+            _check_command_exists(command)
+            held.enter_context(home.opened(environment, exclusive=command in UPGRADING))
+            _prepare_database(may_upgrade=command in UPGRADING)
+        execute_from_command_line(["arqueo", *arguments])
+
+
+def _check_command_exists(command: str) -> None:
+    if command not in (*COMMANDS, "shell", "dbshell", "showmigrations", "sqlmigrate", "clearsessions"):
+        raise StartupError(f"There is no command {command!r}; `arqueo --help` lists them.")
+
+
+def _prepare_database(*, may_upgrade: bool) -> None:
+    django.setup()
+    from config.database import prepare_database
+
+    prepare_database(may_upgrade=may_upgrade)

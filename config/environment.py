@@ -1,0 +1,105 @@
+"""The operator's environment, read and checked. Reading it writes nothing."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from platformdirs import user_data_path
+
+DEMO_FLAG = "ARQUEO_IS_DEMO"
+MIN_SECRET_LENGTH = 32
+MAX_SYNC_MINUTES = 24 * 60
+
+
+class StartupError(Exception):
+    """Arqueo cannot start; the message names the cause and the cure."""
+
+
+@dataclass(frozen=True)
+class Environment:
+    home: Path
+    database_url: str
+    redis_url: str
+    master_keys: list[str]
+    secret_key: str
+    public_url: str
+    sync_minutes: int
+    is_demo: bool
+
+    @property
+    def is_scaled(self) -> bool:
+        return bool(self.database_url)
+
+    @property
+    def secret_key_file(self) -> Path:
+        return self.home / "secret.key"
+
+    def stored_secret_key(self) -> str:
+        """Empty until a command has set the home up."""
+        try:
+            return self.secret_key or self.secret_key_file.read_text().strip()
+        except (FileNotFoundError, NotADirectoryError):
+            return ""
+
+
+def read_environment() -> Environment:
+    environment = Environment(
+        home=home_folder(),
+        database_url=_variable("DATABASE_URL"),
+        redis_url=_variable("REDIS_URL"),
+        master_keys=_variable("ARQUEO_MASTER_KEYS").replace(",", " ").split(),
+        secret_key=_variable("ARQUEO_SECRET_KEY"),
+        public_url=_public_url(),
+        sync_minutes=_sync_minutes(),
+        is_demo=bool(_variable(DEMO_FLAG)),
+    )
+    if bool(environment.database_url) != bool(environment.redis_url):
+        raise StartupError(
+            "Set both DATABASE_URL and REDIS_URL for scaled mode, or neither for embedded mode."
+        )
+    if environment.is_scaled:
+        _check_scaled(environment)
+    if 0 < len(environment.secret_key) < MIN_SECRET_LENGTH:
+        raise StartupError(f"ARQUEO_SECRET_KEY must have at least {MIN_SECRET_LENGTH} characters.")
+    if environment.secret_key in environment.master_keys:
+        raise StartupError("ARQUEO_SECRET_KEY must not be one of ARQUEO_MASTER_KEYS.")
+    return environment
+
+
+def home_folder() -> Path:
+    chosen = _variable("ARQUEO_HOME")
+    return Path(chosen).expanduser().absolute() if chosen else user_data_path("arqueo", appauthor=False)
+
+
+def _variable(name: str) -> str:
+    return os.environ.get(name, "").strip()
+
+
+def _check_scaled(environment: Environment) -> None:
+    if not environment.database_url.startswith(("postgres://", "postgresql://")):
+        raise StartupError("DATABASE_URL must start with postgresql://.")
+    if not environment.redis_url.startswith(("redis://", "rediss://")):
+        raise StartupError("REDIS_URL must start with redis:// or rediss://.")
+    needed = {"ARQUEO_MASTER_KEYS": environment.master_keys, "ARQUEO_SECRET_KEY": environment.secret_key}
+    if missing := [name for name, value in needed.items() if not value]:
+        raise StartupError(f"Scaled mode generates no keys: set {' and '.join(missing)}.")
+
+
+def _public_url() -> str:
+    url = _variable("ARQUEO_PUBLIC_URL").rstrip("/")
+    try:
+        parts = urlsplit(url)
+        is_origin = parts.hostname and parts.port != 0 and not (parts.path or parts.query or parts.username)
+    except ValueError:
+        is_origin = False
+    if url and not (is_origin and parts.scheme in ("http", "https")):
+        raise StartupError("ARQUEO_PUBLIC_URL must look like https://arqueo.example.com, with no path.")
+    return url.lower()
+
+
+def _sync_minutes() -> int:
+    text = _variable("ARQUEO_SYNC_MINUTES") or "5"
+    if not (text.isdecimal() and len(text) < 6 and 1 <= int(text) <= MAX_SYNC_MINUTES):
+        raise StartupError(f"ARQUEO_SYNC_MINUTES must be a whole number from 1 to {MAX_SYNC_MINUTES}.")
+    return int(text)

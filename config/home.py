@@ -1,0 +1,75 @@
+"""The data folder of embedded mode, and the demo's folder inside it."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from config.environment import DEMO_FLAG, Environment, StartupError, home_folder
+from exchanges.hosts import LOOPBACK_ONLY
+from exchanges.private_files import write_private_file
+
+_DEMO_MARKER = "simulated"
+_SERVE_LOCK = "serve.lock"
+
+
+def enter_demo() -> None:
+    """Point this process at the demo's folder, and away from every real database, key and host."""
+    folder = home_folder() / "demo"
+    for name in list(os.environ):
+        if name in ("DATABASE_URL", "REDIS_URL") or name.startswith("ARQUEO_"):
+            del os.environ[name]
+    os.environ.update({"ARQUEO_HOME": str(folder), DEMO_FLAG: "1", LOOPBACK_ONLY: "1"})
+
+
+def setup_lock(home: Path) -> FileLock:
+    return FileLock(home / "setup.lock")
+
+
+@contextmanager
+def opened(environment: Environment, *, exclusive: bool) -> Iterator[None]:
+    if environment.is_scaled:
+        yield
+        return
+    home = environment.home
+    if environment.is_demo:
+        _make_folder(home.parent)
+    _make_folder(home)
+    with ExitStack() as held:
+        if exclusive:
+            try:
+                held.enter_context(FileLock(home / _SERVE_LOCK, blocking=False))
+            except Timeout:
+                raise StartupError(f"Arqueo is already running on {home}; stop it first.") from None
+        with setup_lock(home):
+            if environment.is_demo:
+                _clear_demo(home)
+            if not environment.stored_secret_key():
+                write_private_file(environment.secret_key_file, secrets.token_urlsafe(48) + "\n")
+            _make_private_database_file(home / "arqueo.sqlite3")
+        yield
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise StartupError(f"The data folder {folder} cannot be made: {error.strerror}.") from None
+
+
+def _make_private_database_file(path: Path) -> None:
+    if not path.exists():
+        path.touch(mode=0o600)
+
+
+def _clear_demo(home: Path) -> None:
+    """The simulator's history ends today, so each demo starts from an empty database."""
+    stored = [*home.glob("arqueo.sqlite3*"), *home.glob("master.key")]
+    if stored and not (home / _DEMO_MARKER).exists():
+        raise StartupError(f"{home} holds data that the demo did not make; move it, or set ARQUEO_HOME.")
+    (home / _DEMO_MARKER).touch()
+    for path in stored:
+        path.unlink()

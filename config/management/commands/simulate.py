@@ -1,0 +1,44 @@
+import signal
+import threading
+from argparse import ArgumentParser
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from exchanges.simulator import Simulator, populate_demo
+from portfolio.management.base import Command as BaseCommand
+from portfolio.management.base import port_number, whole_number
+
+
+class Command(BaseCommand):
+    help = "Serve a simulated exchange on loopback, and print its address and its accounts' keys."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument(
+            "--port", type=port_number, default=9000, help="9000 by default; 0 picks a free one"
+        )
+        parser.add_argument(
+            "--seed", type=whole_number(0, 2**32), default=1, help="decides history and faults"
+        )
+        parser.add_argument(
+            "--faults",
+            type=whole_number(0, 100),
+            default=0,
+            metavar="PERCENT",
+            help="share of requests that fail",
+        )
+
+    def handle(self, *, port: int, seed: int, faults: int, **options: Any) -> None:
+        stopped = threading.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *arguments: stopped.set())
+        with Simulator(seed=seed, port=port) as simulator:
+            accounts = populate_demo(simulator)
+            simulator.faults.randomise(percent=faults)
+            for name, value in simulator.environment().items():
+                self.stdout.write(f"export {name}={value}")
+            for account in accounts:
+                self.stdout.write(f"# {account.name}: key {account.key} secret {account.secret}")
+            self.stdout.flush()
+            self.tell(_("Running. Press Ctrl-C to stop."))
+            stopped.wait()

@@ -1,0 +1,28 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from celery import signals
+
+from config.background import SYNC_THREADS
+from config.celery import app
+from config.management.scaled import ScaledCommand
+from portfolio.management.base import whole_number
+from portfolio.sync import tasks
+
+
+class Command(ScaledCommand):
+    help = "Run a Celery worker (scaled mode). Any number can run."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--concurrency", type=whole_number(1, 64), default=SYNC_THREADS, help="threads")
+
+    def run(self, **options: Any) -> None:
+        signals.worker_shutting_down.connect(lambda **kwargs: tasks.stopping.set(), weak=False)
+        app.Worker(
+            pool_cls="threads",
+            concurrency=options["concurrency"],
+            without_heartbeat=True,
+            without_mingle=True,
+            without_gossip=True,
+            quiet=True,
+        ).start()

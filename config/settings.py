@@ -1,0 +1,220 @@
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import environ
+from csp.constants import NONE, SELF
+from django.templatetags.static import static
+from django.urls import reverse_lazy
+
+from config.environment import read_environment
+
+_environment = read_environment()
+_package = Path(__file__).resolve().parent
+# A wheel carries templates and static files inside this package; a checkout has them beside it.
+_assets = _package if (_package / "templates").is_dir() else _package.parent
+_is_https = _environment.public_url.startswith("https://")
+
+HOME = _environment.home
+IS_SCALED = _environment.is_scaled
+IS_DEMO = _environment.is_demo
+PUBLIC_URL = _environment.public_url
+MASTER_KEYS = _environment.master_keys
+MASTER_KEY_FILE = HOME / "master.key"
+SYNC_INTERVAL = timedelta(minutes=_environment.sync_minutes)
+
+DEBUG = False
+SECRET_KEY = _environment.stored_secret_key()
+ALLOWED_HOSTS = ["localhost", "127.0.0.1", "[::1]"]
+if _host := urlsplit(PUBLIC_URL).hostname:
+    ALLOWED_HOSTS.append(f"[{_host}]" if ":" in _host else _host)
+    CSRF_TRUSTED_ORIGINS = [PUBLIC_URL]
+
+INSTALLED_APPS = [
+    "config",
+    "portfolio",
+    "exchanges",
+    "unfold.apps.BasicAppConfig",
+    "django.contrib.admin.apps.SimpleAdminConfig",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django.forms",
+    "allauth",
+    "allauth.account",
+    "allauth.mfa",
+]
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "portfolio.access.middleware.private_pages",
+    "allauth.account.middleware.AccountMiddleware",
+]
+ROOT_URLCONF = "config.urls"
+FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_assets / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "portfolio.access.context.navigation",
+            ],
+            "builtins": ["django.templatetags.i18n", "portfolio.templatetags.arqueo"],
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_assets / "static"]
+WHITENOISE_USE_FINDERS = True
+
+_database: dict[str, Any]
+if IS_SCALED:
+    _database = environ.Env.db_url_config(_environment.database_url)
+    _database.setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
+else:
+    _database = {
+        "ENGINE": "exchanges.sqlite",
+        "NAME": HOME / "arqueo.sqlite3",
+        "OPTIONS": {
+            "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA secure_delete=FAST",
+            "transaction_mode": "IMMEDIATE",
+            "timeout": 30,
+        },
+    }
+DATABASES = {"default": _database}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+# Holds the login limits, which must outlive a restart and be shared by every web process.
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.db.DatabaseCache",
+        "LOCATION": "arqueo_cache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
+
+LANGUAGE_CODE = "en"
+TIME_ZONE = "UTC"
+
+AUTH_USER_MODEL = "portfolio.User"
+AUTHENTICATION_BACKENDS = ["allauth.account.auth_backends.AuthenticationBackend"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}", "OPTIONS": options}
+    for name, options in {
+        "MinimumLengthValidator": {"min_length": 10},
+        "UserAttributeSimilarityValidator": {},
+        "CommonPasswordValidator": {},
+        "NumericPasswordValidator": {},
+    }.items()
+]
+LOGIN_URL = "account_login"
+LOGIN_REDIRECT_URL = "home"
+LOGOUT_REDIRECT_URL = "account_login"
+ACCOUNT_ADAPTER = "portfolio.access.adapters.AccountAdapter"
+ACCOUNT_LOGIN_METHODS = {"username"}
+ACCOUNT_SIGNUP_FIELDS = ["username*", "password1*", "password2*"]
+ACCOUNT_USER_MODEL_EMAIL_FIELD = None
+ACCOUNT_PRESERVE_USERNAME_CASING = False
+ACCOUNT_EMAIL_VERIFICATION = "none"
+ACCOUNT_REAUTHENTICATION_METHODS = ["password", "mfa"]
+ACCOUNT_SESSION_REMEMBER = True
+MFA_ADAPTER = "portfolio.access.adapters.MFAAdapter"
+MFA_TOTP_ISSUER = "Arqueo"
+MFA_TOTP_TOLERANCE = 1
+
+SESSION_SERIALIZER = "portfolio.access.sessions.SealedSerializer"
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+# Browsers share cookies between ports, and the demo must not sign anyone out of the real thing.
+SESSION_COOKIE_NAME = "arqueo_demo_session" if IS_DEMO else "arqueo_session"
+CSRF_COOKIE_NAME = "arqueo_csrf"
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _is_https
+SECURE_HSTS_SECONDS = 365 * 24 * 3600 if _is_https else 0
+DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": [NONE],
+        "script-src": [SELF],
+        "style-src": [SELF],
+        "font-src": [SELF],
+        "img-src": [SELF, "data:"],
+        "connect-src": [SELF],
+        "form-action": [SELF],
+        "base-uri": [NONE],
+        "frame-ancestors": [NONE],
+    }
+}
+
+UNFOLD = {
+    "SITE_TITLE": "Arqueo",
+    "SITE_HEADER": "Arqueo",
+    "SITE_URL": reverse_lazy("home"),
+    "SITE_ICON": lambda request: static("arqueo/logo.svg"),
+    "SITE_FAVICONS": [
+        {"rel": "icon", "type": "image/svg+xml", "href": lambda request: static("arqueo/logo.svg")}
+    ],
+    "SHOW_HISTORY": False,
+    "SHOW_VIEW_ON_SITE": False,
+    "ENVIRONMENT": "portfolio.admin.environment_label",
+    "COLORS": {
+        "primary": {
+            "50": "#edfaf6",
+            "100": "#d2f3e9",
+            "200": "#a8e6d5",
+            "300": "#74d3bc",
+            "400": "#3fbfa2",
+            "500": "#17a085",
+            "600": "#0b7a66",
+            "700": "#0a6554",
+            "800": "#0b5145",
+            "900": "#0a433a",
+            "950": "#042621",
+        }
+    },
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"()": "config.logs.RedactingFormatter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        "django.request": {"level": "ERROR"},
+        # Its warnings quote URLs.
+        "urllib3": {"level": "ERROR"},
+    },
+}
+
+CELERY_BROKER_URL = _environment.redis_url or "memory://localhost"
+CELERY_BROKER_TRANSPORT_OPTIONS = {} if IS_SCALED else {"polling_interval": 0.05}
+# The memory broker stalls on bursts unless its prefetch is unlimited.
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if IS_SCALED else 0
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_TASK_DEFAULT_QUEUE = "arqueo"
+CELERY_TASK_IGNORE_RESULT = True
+# The sweep picks up whatever a lost message left behind, so no request waits for the broker.
+CELERY_TASK_PUBLISH_RETRY = False
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": seconds, "options": {"expires": 6 * seconds}}
+    for task, seconds in {"sync.sweep": 5, "sync.refresh_prices": 15 if IS_DEMO else 60}.items()
+}

@@ -1,0 +1,51 @@
+import os
+import signal
+import socket
+from collections.abc import Callable
+
+import uvicorn
+
+from config.asgi import application
+from config.environment import StartupError
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Bound before anything else starts, so that a taken port is a plain error and port 0 has a number."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise StartupError(f"Cannot listen on {host}:{port}: {reason}. Try --port or --host.") from None
+
+
+class _Server(uvicorn.Server):
+    on_ready: Callable[[], None]
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        self.on_ready()
+
+
+def run_until_stopped(listener: socket.socket, *, on_ready: Callable[[], None]) -> None:
+    server = _Server(
+        uvicorn.Config(
+            application,
+            interface="asgi3",
+            lifespan="off",
+            ws="none",
+            log_config=None,
+            # Request lines would hold the tokens of one-time links.
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=5,
+        )
+    )
+    server.on_ready = on_ready
+    # Once it has stopped, uvicorn raises the signal again; the rest still has to be wound down.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, server.handle_exit)
+    try:
+        server.run(sockets=[listener])
+    finally:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_DFL)

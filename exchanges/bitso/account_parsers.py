@@ -1,0 +1,103 @@
+from decimal import Decimal
+
+from exchanges.bitso.market_parsers import parse_pair, parse_side
+from exchanges.records import (
+    Balance,
+    Destination,
+    Fees,
+    Limit,
+    Order,
+    Profile,
+    TradingFee,
+    Verification,
+    WithdrawalFee,
+)
+from exchanges.text import gettext_noop
+from exchanges.wire import BadField, Fields
+
+_LIMITS = (
+    (gettext_noop("Daily limit"), "daily_limit", "daily_remaining"),
+    (gettext_noop("Monthly limit"), "monthly_limit", "monthly_remaining"),
+    (gettext_noop("Cash deposits today"), "", "cash_deposit_allowance"),
+)
+_VERIFICATIONS = {
+    "cellphone_number": gettext_noop("Mobile phone"),
+    "official_id": gettext_noop("Official ID"),
+    "proof_of_residency": gettext_noop("Proof of residency"),
+    "signed_contract": gettext_noop("Signed contract"),
+    "origin_of_funds": gettext_noop("Origin of funds"),
+}
+
+
+def parse_profile(status: Fields) -> Profile:
+    limits = [
+        Limit(name=name, asset="MXN", total=_shown(status, total), remaining=_shown(status, remaining))
+        for name, total, remaining in _LIMITS
+    ]
+    return Profile(
+        identity=status.id("client_id"),
+        holder=f"{status.text('first_name')} {status.text('last_name')}".strip(),
+        status=status.text("status"),
+        limits=tuple(limit for limit in limits if (limit.total, limit.remaining) != (None, None)),
+        verifications=tuple(
+            Verification(name, status.text(field))
+            for field, name in _VERIFICATIONS.items()
+            if status.text(field)
+        ),
+    )
+
+
+def _shown(row: Fields, name: str) -> Decimal | None:
+    """A figure that is only displayed; an odd one must not cost the account its identity or its fees."""
+    try:
+        return row.optional_amount(name)
+    except BadField:
+        return None
+
+
+def parse_balance(row: Fields) -> Balance:
+    return Balance(
+        asset=row.asset("currency"), total=row.amount("total"), available=row.optional_amount("available")
+    )
+
+
+def parse_fees(fees: Fields) -> Fees:
+    withdrawal = fees.child("withdrawal_fees")
+    return Fees(
+        trading=tuple(
+            TradingFee(pair=parse_pair(row), maker=_rate(row, "maker"), taker=_rate(row, "taker"))
+            for row in fees.children("fees")
+        ),
+        withdrawal=tuple(
+            WithdrawalFee(asset.upper(), amount)
+            for asset in withdrawal.values
+            if (amount := _shown(withdrawal, asset)) is not None
+        ),
+    )
+
+
+def _rate(row: Fields, role: str) -> Decimal | None:
+    name = f"{role}_fee_decimal"
+    return row.optional_amount(name if row.has(name) else "fee_decimal")
+
+
+def parse_order(row: Fields) -> Order:
+    return Order(
+        id=row.id("oid"),
+        pair=parse_pair(row),
+        side=parse_side(row, "side"),
+        type=row.text("type"),
+        time=row.time("created_at"),
+        raw_status=row.text("status"),
+        price=row.optional_amount("price"),
+        amount=row.optional_amount("original_amount"),
+        unfilled=row.optional_amount("unfilled_amount"),
+        client_id=row.text("origin_id"),
+    )
+
+
+def parse_destination(row: Fields, *, asset: str) -> Destination:
+    address, _, tag = row.id("account_identifier", 500).partition("?dt=")
+    label = row.text("account_identifier_name")
+    is_bank_account = asset == "MXN" or "CLABE" in label.upper()
+    return Destination(asset=asset, label=label, address=address, tag=tag, is_bank_account=is_bank_account)

@@ -1,0 +1,158 @@
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+from functools import partial
+from typing import Self, TypeVar
+from urllib.parse import quote
+
+import msgspec
+
+from exchanges.bitso import account_parsers, history_parsers, market_parsers
+from exchanges.bitso.market_parsers import book_name
+from exchanges.bitso.paging import PAGE_SIZE, next_marker
+from exchanges.bitso.session import BitsoSession
+from exchanges.capabilities import HistorySource
+from exchanges.errors import UnreadableReply
+from exchanges.gate import Gate, LocalGate
+from exchanges.hosts import checked_url, configured_url
+from exchanges.records import (
+    Balance,
+    Candle,
+    Credentials,
+    Destination,
+    Direction,
+    Fees,
+    Listing,
+    Market,
+    Order,
+    OrderBook,
+    Page,
+    Pair,
+    Profile,
+    PublicTrade,
+    Ticker,
+)
+from exchanges.text import gettext_noop
+from exchanges.wire import EPOCH, Fields, read_object, read_row, read_rows, split_list
+
+T = TypeVar("T")
+
+PRODUCTION_URL = "https://bitso.com/api/v3"
+OPEN_ORDERS_SIZE = 500
+CANDLE_SECONDS = (60, 300, 900, 1800, 3600, 14400, 43200, 86400, 604800)
+
+TRADES = HistorySource("user_trades", gettext_noop("Trades"), history_parsers.read_trade)
+FUNDINGS = HistorySource(
+    "fundings", gettext_noop("Fundings"), history_parsers.read_funding, Direction.FUNDING
+)
+WITHDRAWALS = HistorySource(
+    "withdrawals", gettext_noop("Withdrawals"), history_parsers.read_withdrawal, Direction.WITHDRAWAL
+)
+LEDGER = HistorySource("ledger", gettext_noop("Ledger"), history_parsers.read_ledger_row, is_optional=True)
+_SOURCES = {source.name: source for source in (TRADES, FUNDINGS, WITHDRAWALS, LEDGER)}
+
+
+class _Balances(msgspec.Struct):
+    balances: msgspec.Raw
+
+
+class BitsoClient:
+    """Bitso's v3 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
+
+    history_sources: Sequence[HistorySource] = tuple(_SOURCES.values())
+    home_asset = "MXN"
+    lookup_size = 25
+
+    def __init__(
+        self, credentials: Credentials | None = None, *, url: str | None = None, gate: Gate | None = None
+    ) -> None:
+        url = checked_url(url, name="url") if url else configured_url("ARQUEO_BITSO_URL", PRODUCTION_URL)
+        self._session = BitsoSession(url, credentials, gate or LocalGate())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._session.close()
+
+    def markets(self) -> Listing[Market]:
+        return _listing(self._session.public("available_books"), market_parsers.parse_market, "books")
+
+    def ticker(self, pair: Pair) -> Ticker:
+        payload = self._session.public("ticker", {"book": book_name(pair)})
+        return read_object(payload, market_parsers.parse_ticker, what="ticker")
+
+    def tickers(self) -> Listing[Ticker]:
+        payload = self._session.public("ticker")
+        if bytes(payload).startswith(b"{"):
+            payload = msgspec.Raw(b"[%b]" % bytes(payload))
+        return _listing(payload, market_parsers.parse_ticker, "tickers")
+
+    def order_book(self, pair: Pair, *, aggregate: bool = True) -> OrderBook:
+        query = {"book": book_name(pair), "aggregate": "true" if aggregate else "false"}
+        payload = self._session.public("order_book", query)
+        return read_object(payload, market_parsers.parse_order_book, what="order book")
+
+    def public_trades(self, pair: Pair) -> Listing[PublicTrade]:
+        payload = self._session.public("trades", {"book": book_name(pair), "limit": PAGE_SIZE})
+        return _listing(payload, market_parsers.parse_public_trade, "trades")
+
+    def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]:
+        if seconds not in CANDLE_SECONDS:
+            raise ValueError(f"Bitso's candles last one of {CANDLE_SECONDS} seconds, not {seconds}")
+        start_ms, end_ms = ((moment - EPOCH) // timedelta(milliseconds=1) for moment in (start, end))
+        payload = self._session.public(
+            "ohlc", {"book": book_name(pair), "time_bucket": seconds, "start": start_ms, "end": end_ms}
+        )
+        return _listing(payload, market_parsers.parse_candle, "candles")
+
+    def profile(self) -> Profile:
+        payload = self._session.private("account_status")
+        return read_object(payload, account_parsers.parse_profile, what="account status")
+
+    def balances(self) -> Listing[Balance]:
+        try:
+            rows = msgspec.json.decode(self._session.private("balance"), type=_Balances).balances
+        except msgspec.DecodeError:
+            raise UnreadableReply("balance: no list of balances") from None
+        return _listing(rows, account_parsers.parse_balance, "balances")
+
+    def fees(self) -> Fees:
+        return read_object(self._session.private("fees"), account_parsers.parse_fees, what="fees")
+
+    def open_orders(self) -> Listing[Order]:
+        payload = self._session.private("open_orders", {"limit": OPEN_ORDERS_SIZE})
+        rows = _listing(payload, account_parsers.parse_order, "open orders").rows
+        # No marker is known for this list, so a full one may be cut short.
+        return Listing(rows=rows, is_complete=len(rows) < OPEN_ORDERS_SIZE)
+
+    def destination(self, asset: str) -> Destination:
+        payload = self._session.private("funding_destination", {"fund_currency": asset.lower()})
+        parse = partial(account_parsers.parse_destination, asset=asset.upper())
+        return read_object(payload, parse, what="funding destination")
+
+    def history(self, source: str, marker: str | None = None) -> Page:
+        """One page of `user_trades`, `fundings`, `withdrawals` or `ledger`. Pages can overlap."""
+        listed = _SOURCES[source]
+        query: dict[str, str | int] = {"limit": PAGE_SIZE}
+        if marker:
+            query["marker"] = marker
+        rows = read_rows(split_list(self._session.private(source, query), what=source), listed.read_row)
+        marker = next_marker(rows, overlap=listed.direction is None)
+        return Page(rows=rows, next_marker=marker, is_complete=marker is None)
+
+    def movements_by_id(self, direction: Direction, ids: Sequence[str]) -> Page:
+        if direction is Direction.FUNDING:
+            source = FUNDINGS
+            payload = self._session.private("fundings/" + "-".join(quote(fid, safe="") for fid in ids))
+        else:
+            source = WITHDRAWALS
+            payload = self._session.private("withdrawals", {"wids": ",".join(ids)})
+        raws = [payload] if bytes(payload).startswith(b"{") else split_list(payload, what=source.name)
+        return Page(rows=read_rows(raws, source.read_row))
+
+
+def _listing(payload: msgspec.Raw, parse: Callable[[Fields], T], what: str) -> Listing[T]:
+    return Listing(rows=read_rows(split_list(payload, what=what), lambda raw: read_row(raw, parse, None)))

@@ -1,0 +1,16 @@
+from exchanges.bitso.client import BitsoClient
+from exchanges.protocols import ExchangeProtocol
+from exchanges.text import gettext_noop
+
+BITSO = ExchangeProtocol(
+    name="bitso",
+    exchange="bitso",
+    label="Bitso",
+    make_client=lambda credentials, gate: BitsoClient(credentials, gate=gate),
+    key_steps=(
+        gettext_noop("On bitso.com, open Profile, then API. Bitso asks for two-factor authentication first."),
+        gettext_noop("Add a key for Arqueo alone. Sharing one with another program makes calls fail."),
+        gettext_noop("Allow it to view balances and to view account information."),
+        gettext_noop("Leave placing orders and withdrawing off: syncing needs neither."),
+    ),
+)

@@ -1,0 +1,86 @@
+"""Bitso's envelope, and what its error codes mean."""
+
+from collections.abc import Iterable
+
+import msgspec
+
+from exchanges.errors import (
+    BadCredentials,
+    ExchangeError,
+    MissingPermission,
+    NonceRejected,
+    RateLimited,
+    Refused,
+    Unavailable,
+    UnreadableReply,
+)
+from exchanges.http import Reply
+from exchanges.text import gettext_noop
+from exchanges.wire import BadField, Fields
+
+LOCKOUT_SECONDS = 60
+LONGEST_LOCKOUT_SECONDS = 24 * 3600
+# Bitso uses this one code for a wrong key and for a wrong nonce.
+NONCE_OR_CREDENTIALS = "0201"
+
+_NONCE = {"0104", "0206", "0207"}
+_THROTTLED = {"0801", "0802"}
+_TEMPORARY = {"0101", "1000", "1003"}
+_RESTRICTED = gettext_noop("Bitso has restricted this account. Contact Bitso's support.")
+_BAD_KEY: dict[str, str | None] = {
+    NONCE_OR_CREDENTIALS: None,
+    "0215": None,
+    "0326": None,
+    "0213": gettext_noop("Bitso does not allow this key from this server's IP address. Add it to the key."),
+    "0216": _RESTRICTED,
+    "0705": _RESTRICTED,
+}
+
+
+class _Envelope(msgspec.Struct):
+    success: bool = False
+    payload: msgspec.Raw = msgspec.Raw(b"null")
+    error: msgspec.Raw = msgspec.Raw(b"null")
+
+
+def payload_of(reply: Reply, *, secrets: Iterable[str] = ()) -> msgspec.Raw:
+    try:
+        envelope = msgspec.json.decode(reply.body, type=_Envelope)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        envelope = _Envelope()
+    if envelope.success and 200 <= reply.status < 300:
+        return envelope.payload
+    try:
+        error = Fields.decode(envelope.error)
+    except BadField:
+        error = Fields({})
+    code, message = error.text("code"), error.text("message")
+    for secret in secrets:
+        code, message = code.replace(secret, "[hidden]"), message.replace(secret, "[hidden]")
+    raise _error_for(reply, code.zfill(4)[:16] if code else "", message or f"HTTP {reply.status}")
+
+
+def _error_for(reply: Reply, code: str, message: str) -> ExchangeError:
+    if reply.status in (420, 429) or code in _THROTTLED:
+        return RateLimited(message, code=code, retry_after=_lockout(reply))
+    if code in _NONCE:
+        return NonceRejected(message, code=code)
+    if code == "0202":
+        return MissingPermission(message, code=code)
+    if code in _BAD_KEY:
+        return BadCredentials(message, code=code, advice=_BAD_KEY[code])
+    if reply.status >= 500 or code in _TEMPORARY:
+        return Unavailable(message, code=code)
+    if code:
+        return Refused(message, code=code)
+    if 200 <= reply.status < 300:
+        return UnreadableReply("not Bitso's JSON envelope")
+    # Without one of Bitso's codes, this may be a proxy or a firewall speaking.
+    return Unavailable(message)
+
+
+def _lockout(reply: Reply) -> int:
+    try:
+        return min(max(int(reply.headers["Retry-After"]), 1), LONGEST_LOCKOUT_SECONDS)
+    except (KeyError, ValueError):
+        return LOCKOUT_SECONDS

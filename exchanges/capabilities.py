@@ -1,0 +1,74 @@
+"""What a client can do. Callers test for these, never for the name of an exchange."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Protocol, runtime_checkable
+
+from exchanges.records import (
+    Balance,
+    Candle,
+    Destination,
+    Direction,
+    Fees,
+    HistoryRecord,
+    Listing,
+    Market,
+    Order,
+    Page,
+    Pair,
+    Profile,
+    Row,
+    Ticker,
+)
+
+
+@dataclass(frozen=True)
+class HistorySource:
+    """One of the lists that make up an account's history."""
+
+    name: str
+    label: str
+    read_row: Callable[[str], Row[HistoryRecord]]
+    # Set when the rows are movements, whose status changes after they are listed.
+    direction: Direction | None = None
+    # The books stand without it, so its failure does not fail a sync.
+    is_optional: bool = False
+
+
+class Client(Protocol):
+    """What every protocol offers."""
+
+    history_sources: Sequence[HistorySource]
+
+    def close(self) -> None: ...
+
+    def markets(self) -> Listing[Market]: ...
+
+    def tickers(self) -> Listing[Ticker]: ...
+
+    def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]: ...
+
+    def profile(self) -> Profile: ...
+
+    def balances(self) -> Listing[Balance]: ...
+
+    def fees(self) -> Fees: ...
+
+    def open_orders(self) -> Listing[Order]: ...
+
+    def history(self, source: str, marker: str | None = None) -> Page: ...
+
+
+@runtime_checkable
+class LooksUpMovements(Protocol):
+    lookup_size: int
+
+    def movements_by_id(self, direction: Direction, ids: Sequence[str]) -> Page: ...
+
+
+@runtime_checkable
+class GivesDestinations(Protocol):
+    home_asset: str
+
+    def destination(self, asset: str) -> Destination: ...

@@ -1,0 +1,44 @@
+"""The exchange's time, so that a wrong local clock never becomes a nonce."""
+
+import time
+from collections.abc import Mapping
+from email.utils import parsedate_to_datetime
+
+NANOSECONDS = 10**9
+# A Date header counts whole seconds and arrives late; a smaller skew is only noise.
+NOISE = 5 * NANOSECONDS
+
+
+def _wall_minus_monotonic() -> int:
+    return time.time_ns() - time.monotonic_ns()
+
+
+class ExchangeClock:
+    def __init__(self) -> None:
+        self._skew = 0
+        self._wall_minus_monotonic: int | None = None
+
+    @property
+    def is_known(self) -> bool:
+        """False before the first reply, and after the local clock has jumped or the machine has slept."""
+        seen = self._wall_minus_monotonic
+        return seen is not None and abs(_wall_minus_monotonic() - seen) < NOISE
+
+    def observe(self, headers: Mapping[str, str]) -> None:
+        self._wall_minus_monotonic = _wall_minus_monotonic()
+        try:
+            seconds = int(parsedate_to_datetime(headers["Date"]).timestamp()) + int(headers.get("Age", 0))
+        except (KeyError, ValueError, OverflowError):
+            return
+        skew = seconds * NANOSECONDS - time.time_ns()
+        self._skew = skew if abs(skew) > NOISE else 0
+
+    def now_ns(self) -> int:
+        return time.time_ns() + self._skew
+
+
+_clocks: dict[str, ExchangeClock] = {}
+
+
+def clock_of(url: str) -> ExchangeClock:
+    return _clocks.setdefault(url, ExchangeClock())

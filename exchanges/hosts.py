@@ -1,0 +1,39 @@
+"""Where requests go: a protocol's own hosts, or those named in the operator's environment."""
+
+import ipaddress
+import os
+from urllib.parse import urlsplit
+
+from exchanges.errors import HostNotAllowed
+
+LOOPBACK_ONLY = "ARQUEO_LOOPBACK_ONLY"
+_PLAIN_SCHEME = {"https": "http", "wss": "ws"}
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def checked_url(url: str, *, name: str, scheme: str = "https") -> str:
+    try:
+        parts = urlsplit(url)
+        is_plain_address = bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        raise HostNotAllowed(f"{name} is not a URL") from None
+    if not is_plain_address or parts.scheme not in (scheme, _PLAIN_SCHEME[scheme]):
+        raise HostNotAllowed(f"{name} must start with {scheme}://")
+    if parts.username or parts.query or parts.fragment:
+        raise HostNotAllowed(f"{name} must have no user, query or fragment")
+    if not is_loopback(parts.hostname):
+        if parts.scheme != scheme:
+            raise HostNotAllowed(f"{name} may use {parts.scheme}:// only on loopback")
+        if os.environ.get(LOOPBACK_ONLY):
+            raise HostNotAllowed(f"{name} must be on loopback in the demo and in tests")
+    return url.rstrip("/")
+
+
+def configured_url(variable: str, default: str) -> str:
+    return checked_url(os.environ.get(variable) or default, name=variable, scheme=urlsplit(default).scheme)

@@ -1,0 +1,82 @@
+"""Locks shared by every process that uses the database."""
+
+import os
+import socket
+import uuid
+from datetime import datetime, timedelta
+from functools import cache
+from pathlib import Path
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from exchanges.models import Lease
+
+WANTED_FOR = timedelta(seconds=1)
+
+
+@cache
+def _process_space() -> str:
+    """Names the set of processes whose ids mean the same as ours; containers can share a host name."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot}-{Path('/proc/self/ns/pid').stat().st_ino}"
+    except OSError:
+        return socket.gethostname()[:100]
+
+
+def _is_dead(holder: str) -> bool:
+    """Spares the wait for expiry when the holder is provably gone."""
+    space, pid, _ = holder.rsplit("/", 2)
+    if os.name != "posix" or space != _process_space():
+        return False
+    try:
+        os.kill(int(pid), 0)
+    except ProcessLookupError:
+        return True
+    except PermissionError:
+        return False
+    return False
+
+
+class Claim:
+    """One party's claim on a named lease."""
+
+    def __init__(self, name: str, *, seconds: float) -> None:
+        self._name = name
+        self._duration = timedelta(seconds=seconds)
+        self._holder = f"{_process_space()}/{os.getpid()}/{uuid.uuid4().hex}"
+        self.was_abandoned = False
+
+    def take(self, *, urgent: bool = False) -> bool:
+        with transaction.atomic():
+            lease, _ = Lease.objects.select_for_update().get_or_create(name=self._name)
+            now = timezone.now()
+            if self._is_held(lease, now):
+                if urgent:
+                    Lease.objects.filter(name=self._name).update(wanted_at=now)
+                return False
+            if not urgent and lease.wanted_at and abs(now - lease.wanted_at) < WANTED_FOR:
+                return False
+            self.was_abandoned = bool(lease.holder)
+            Lease.objects.filter(name=self._name).update(
+                holder=self._holder, expires_at=now + self._duration, wanted_at=None
+            )
+            return True
+
+    def renew(self) -> bool:
+        """False when the lease ran out and someone else has taken it."""
+        return bool(self._mine().update(expires_at=timezone.now() + self._duration))
+
+    def release(self) -> None:
+        self._mine().update(holder="", expires_at=None)
+
+    def _mine(self) -> QuerySet[Lease]:
+        return Lease.objects.filter(name=self._name, holder=self._holder)
+
+    def _is_held(self, lease: Lease, now: datetime) -> bool:
+        if not lease.holder or lease.expires_at is None:
+            return False
+        # An expiry further off than any lease lasts was written before the clock was set back.
+        return now < lease.expires_at <= now + 2 * self._duration and not _is_dead(lease.holder)

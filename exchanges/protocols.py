@@ -1,0 +1,17 @@
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from exchanges.capabilities import Client
+from exchanges.gate import Gate
+from exchanges.records import Credentials
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExchangeProtocol:
+    """One version of one exchange's API. Versions of an exchange share `exchange`, and its identities."""
+
+    name: str
+    exchange: str
+    label: str
+    make_client: Callable[[Credentials | None, Gate], Client]
+    key_steps: tuple[str, ...]

@@ -1,0 +1,283 @@
+"""What exchanges report, in one shape for all of them.
+
+Assets are upper case, times are aware UTC, and None means that the exchange did not say. History
+records are stored as JSON, so a field is never renamed and a new one has a default.
+"""
+
+from datetime import datetime
+from decimal import Decimal
+from enum import StrEnum
+from typing import Generic, TypeVar
+
+from msgspec import Struct
+
+T = TypeVar("T")
+
+MAIN_WALLET = "exchange"
+
+
+class Side(StrEnum):
+    BUY = "buy"
+    SELL = "sell"
+
+
+class Direction(StrEnum):
+    FUNDING = "funding"
+    WITHDRAWAL = "withdrawal"
+
+
+class MovementStatus(StrEnum):
+    PENDING = "pending"
+    COMPLETE = "complete"
+    FAILED = "failed"
+    OTHER = "other"
+
+
+class EventKind(StrEnum):
+    TRADE = "trade"
+    FUNDING = "funding"
+    WITHDRAWAL = "withdrawal"
+    FEE = "fee"
+    OTHER = "other"
+
+
+class Record(Struct, frozen=True, omit_defaults=True):
+    pass
+
+
+class Credentials(Record, frozen=True):
+    key: str
+    secret: str
+
+    def __repr__(self) -> str:
+        return "Credentials(hidden)"
+
+
+class Pair(Record, frozen=True):
+    base: str
+    quote: str
+
+    def __str__(self) -> str:
+        return f"{self.base}/{self.quote}"
+
+
+class Market(Record, frozen=True, kw_only=True):
+    pair: Pair
+    min_amount: Decimal | None = None
+    max_amount: Decimal | None = None
+    min_price: Decimal | None = None
+    max_price: Decimal | None = None
+    min_value: Decimal | None = None
+    max_value: Decimal | None = None
+    tick_size: Decimal | None = None
+
+
+class Ticker(Record, frozen=True, kw_only=True):
+    pair: Pair
+    time: datetime
+    last: Decimal | None
+    bid: Decimal | None = None
+    ask: Decimal | None = None
+    high: Decimal | None = None
+    low: Decimal | None = None
+    volume: Decimal | None = None
+    vwap: Decimal | None = None
+    change: Decimal | None = None
+
+
+class Candle(Record, frozen=True, kw_only=True):
+    start: datetime
+    open: Decimal
+    high: Decimal
+    low: Decimal
+    close: Decimal
+    volume: Decimal
+
+
+class BookLine(Record, frozen=True):
+    price: Decimal
+    amount: Decimal
+    order_id: str = ""
+
+
+class OrderBook(Record, frozen=True, kw_only=True):
+    bids: tuple[BookLine, ...]
+    asks: tuple[BookLine, ...]
+    sequence: int | None = None
+    time: datetime | None = None
+
+
+class PublicTrade(Record, frozen=True, kw_only=True):
+    id: str
+    pair: Pair
+    time: datetime
+    taker_side: Side
+    price: Decimal
+    amount: Decimal
+
+
+class Limit(Record, frozen=True, kw_only=True):
+    name: str
+    asset: str
+    total: Decimal | None = None
+    remaining: Decimal | None = None
+
+
+class Verification(Record, frozen=True):
+    name: str
+    status: str
+
+
+class Profile(Record, frozen=True, kw_only=True):
+    identity: str
+    holder: str = ""
+    status: str = ""
+    limits: tuple[Limit, ...] = ()
+    verifications: tuple[Verification, ...] = ()
+
+
+class TradingFee(Record, frozen=True, kw_only=True):
+    """Rates are fractions: 0.0065 is 0.65%."""
+
+    pair: Pair
+    maker: Decimal | None
+    taker: Decimal | None
+
+
+class WithdrawalFee(Record, frozen=True):
+    asset: str
+    amount: Decimal
+
+
+class Fees(Record, frozen=True, kw_only=True):
+    trading: tuple[TradingFee, ...] = ()
+    withdrawal: tuple[WithdrawalFee, ...] = ()
+
+
+class Balance(Record, frozen=True, kw_only=True):
+    asset: str
+    total: Decimal
+    available: Decimal | None = None
+    wallet: str = MAIN_WALLET
+
+
+class Destination(Record, frozen=True, kw_only=True):
+    asset: str
+    label: str
+    address: str
+    tag: str = ""
+    is_bank_account: bool = False
+
+
+class Order(Record, frozen=True, kw_only=True):
+    id: str
+    pair: Pair
+    side: Side
+    type: str
+    time: datetime
+    raw_status: str
+    price: Decimal | None = None
+    amount: Decimal | None = None
+    unfilled: Decimal | None = None
+    client_id: str = ""
+
+
+class Trade(Record, frozen=True, kw_only=True, tag="trade"):
+    """One fill. `amount` and `value` are positive and gross; a positive `fee` was paid."""
+
+    id: str
+    time: datetime
+    pair: Pair
+    side: Side
+    amount: Decimal
+    value: Decimal
+    price: Decimal
+    fee: Decimal
+    fee_asset: str
+    order_id: str = ""
+    client_id: str = ""
+    sequence: int = 0
+    wallet: str = MAIN_WALLET
+
+
+class MovementDetails(Record, frozen=True, kw_only=True):
+    method: str = ""
+    network: str = ""
+    counterparty: str = ""
+    counterparty_account: str = ""
+    bank: str = ""
+    reference: str = ""
+    concept: str = ""
+    tracking_key: str = ""
+    receipt_url: str = ""
+    address: str = ""
+    tag: str = ""
+    tx_hash: str = ""
+
+
+class Movement(Record, frozen=True, kw_only=True, tag="movement"):
+    """A funding or withdrawal. `amount` is positive: what the balance moves by once it is complete."""
+
+    id: str
+    direction: Direction
+    time: datetime
+    asset: str
+    amount: Decimal
+    status: MovementStatus
+    raw_status: str
+    details: MovementDetails = MovementDetails()
+    wallet: str = MAIN_WALLET
+
+
+class Change(Record, frozen=True):
+    asset: str
+    amount: Decimal
+    wallet: str = MAIN_WALLET
+
+
+class Reference(Record, frozen=True):
+    kind: EventKind
+    id: str
+
+
+class LedgerRow(Record, frozen=True, kw_only=True, tag="ledger"):
+    """Signed changes to the balance. `refers_to` names the trade or movement that they belong to."""
+
+    id: str
+    time: datetime
+    kind: EventKind
+    raw_kind: str
+    changes: tuple[Change, ...]
+    refers_to: Reference | None = None
+    order_id: str = ""
+
+
+HistoryRecord = Trade | Movement | LedgerRow
+
+
+class Row(Record, Generic[T], frozen=True, kw_only=True):
+    """One row of a reply with its raw text: a `record`, or the `problem` that kept it from being read."""
+
+    key: str
+    raw: str
+    record: T | None = None
+    problem: str = ""
+
+
+class Listing(Record, Generic[T], frozen=True, kw_only=True):
+    rows: tuple[Row[T], ...]
+    is_complete: bool = True
+
+    @property
+    def records(self) -> list[T]:
+        return [row.record for row in self.rows if row.record is not None]
+
+    @property
+    def unreadable(self) -> list[Row[T]]:
+        return [row for row in self.rows if row.record is None]
+
+
+class Page(Listing[HistoryRecord], frozen=True, kw_only=True):
+    """Part of a history, newest first. `next_marker` asks for older rows, and is None at the end."""
+
+    next_marker: str | None = None

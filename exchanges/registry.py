@@ -1,0 +1,3 @@
+from exchanges.bitso.protocol import BITSO
+
+PROTOCOLS = {protocol.name: protocol for protocol in (BITSO,)}

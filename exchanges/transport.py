@@ -1,0 +1,105 @@
+"""Clients whose rate budgets, key lock and nonce are shared by all processes through the database."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+
+import msgspec
+from django.db import transaction
+
+from exchanges import vault
+from exchanges.capabilities import Client
+from exchanges.errors import KeyBusy
+from exchanges.gate import Budget, Spending
+from exchanges.http import LONGEST_CALL_SECONDS
+from exchanges.leases import Claim
+from exchanges.models import Connection, Nonce, RateBudget
+from exchanges.records import Credentials
+from exchanges.registry import PROTOCOLS
+
+CREDENTIALS = "credentials"
+# Background work leaves the rest of each budget to people who are waiting.
+BACKGROUND_PERCENT = 90
+KEY_LEASE_SECONDS = LONGEST_CALL_SECONDS + 5
+URGENT_PATIENCE_SECONDS = 20
+BACKGROUND_PATIENCE_SECONDS = 1
+POLL_SECONDS = 0.02
+
+
+class DatabaseGate:
+    def __init__(self, *, key_fingerprint: str = "", identity: str = "", urgent: bool = False) -> None:
+        self._key = key_fingerprint
+        self._user = identity or key_fingerprint
+        self._urgent = urgent
+
+    def spend(self, budget: Budget) -> None:
+        calls = budget.calls if self._urgent else max(1, budget.calls * BACKGROUND_PERCENT // 100)
+        with self._spending(budget) as spending:
+            spending.spend(budget, calls=calls, now=time.time())
+
+    def block(self, budget: Budget, seconds: float) -> None:
+        with self._spending(budget) as spending:
+            spending.block(seconds=seconds, now=time.time())
+
+    @contextmanager
+    def turn(self, budget: Budget, clock: Callable[[], int]) -> Iterator[int]:
+        claim = Claim(f"key:{self._key}", seconds=KEY_LEASE_SECONDS)
+        give_up_at = time.monotonic() + (
+            URGENT_PATIENCE_SECONDS if self._urgent else BACKGROUND_PATIENCE_SECONDS
+        )
+        while (nonce := self._try_turn(claim, budget, clock)) is None:
+            if time.monotonic() > give_up_at:
+                raise KeyBusy(retry_after=1)
+            time.sleep(POLL_SECONDS)
+        try:
+            yield nonce
+        finally:
+            claim.release()
+
+    def forget_nonce(self) -> None:
+        Nonce.objects.filter(key_fingerprint=self._key).update(last=0)
+
+    @transaction.atomic
+    def _try_turn(self, claim: Claim, budget: Budget, clock: Callable[[], int]) -> int | None:
+        if not claim.take(urgent=self._urgent):
+            return None
+        self.spend(budget)
+        nonce, _ = Nonce.objects.get_or_create(key_fingerprint=self._key)
+        nonce.last = max(nonce.last + 1, clock())
+        nonce.save(update_fields=["last"])
+        return nonce.last
+
+    @contextmanager
+    def _spending(self, budget: Budget) -> Iterator[Spending]:
+        name = f"{budget.name}:{self._user}" if budget.is_per_user else budget.name
+        with transaction.atomic():
+            row, _ = RateBudget.objects.select_for_update().get_or_create(name=name)
+            spending = Spending(**row.spending)
+            yield spending
+            row.spending = asdict(spending)
+            row.save(update_fields=["spending"])
+
+
+def seal_credentials(credentials: Credentials) -> str:
+    return vault.seal(msgspec.json.encode(credentials).decode(), purpose=CREDENTIALS)
+
+
+def public_client(protocol: str, *, urgent: bool = False) -> "closing[Client]":
+    return closing(PROTOCOLS[protocol].make_client(None, DatabaseGate(urgent=urgent)))
+
+
+def client_with(
+    protocol: str, credentials: Credentials, *, identity: str = "", urgent: bool = False
+) -> "closing[Client]":
+    # By key and not by connection: one key can serve two portfolios, or two versions of an API.
+    fingerprint = hashlib.sha256(f"{PROTOCOLS[protocol].exchange}:{credentials.key}".encode()).hexdigest()
+    gate = DatabaseGate(key_fingerprint=fingerprint, identity=identity, urgent=urgent)
+    return closing(PROTOCOLS[protocol].make_client(credentials, gate))
+
+
+def client_for(connection: Connection, *, urgent: bool = False) -> "closing[Client]":
+    plaintext = vault.unseal(connection.sealed_credentials, purpose=CREDENTIALS)
+    credentials = msgspec.json.decode(plaintext, type=Credentials)
+    return client_with(connection.protocol, credentials, identity=connection.identity, urgent=urgent)

@@ -1,0 +1,171 @@
+"""Reading JSON replies field by field, so that one bad row names its cause and spoils no other."""
+
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from typing import Any, TypeVar
+
+import msgspec
+
+from exchanges.amounts import to_amount
+from exchanges.errors import UnreadableReply
+from exchanges.records import Row
+
+T = TypeVar("T")
+
+MAX_ID_LENGTH = 100
+MAX_ASSET_LENGTH = 32
+MAX_TEXT_LENGTH = 1000
+EARLIEST_YEAR, LATEST_YEAR = 2009, 2200
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The keys of rows that have no id start with this.
+CONTENT_KEY = "#"
+
+_decoder = msgspec.json.Decoder(float_hook=Decimal)
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
+
+
+class BadField(ValueError):
+    pass
+
+
+class Fields:
+    """One JSON object. A required field that is missing or malformed raises BadField."""
+
+    __slots__ = ("values",)
+
+    def __init__(self, values: object) -> None:
+        if not isinstance(values, dict):
+            raise BadField("not a JSON object")
+        self.values: dict[str, Any] = values
+
+    @classmethod
+    def decode(cls, raw: str | bytes | msgspec.Raw) -> "Fields":
+        try:
+            return cls(_decoder.decode(raw))
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
+            raise BadField("not valid JSON") from None
+
+    def has(self, name: str) -> bool:
+        return self.values.get(name) not in (None, "")
+
+    def bad(self, name: str, why: str) -> BadField:
+        if not self.has(name):
+            return BadField(f"{name} is missing")
+        return BadField(f"{name} is {str(self.values[name])[:60]!r}: {why}")
+
+    def amount(self, name: str) -> Decimal:
+        try:
+            return to_amount(self.values.get(name))
+        except ValueError as error:
+            raise self.bad(name, str(error)) from None
+
+    def optional_amount(self, name: str) -> Decimal | None:
+        return self.amount(name) if self.has(name) else None
+
+    def integer(self, name: str) -> int:
+        amount = self.amount(name)
+        if amount != int(amount):
+            raise self.bad(name, "not a whole number")
+        return int(amount)
+
+    def id(self, name: str, limit: int = MAX_ID_LENGTH) -> str:
+        value = self.values.get(name)
+        text = str(value).strip() if type(value) in (str, int) else ""
+        if not text or len(text) > limit or _CONTROL.search(text):
+            raise self.bad(name, f"not a code of 1 to {limit} characters")
+        return text
+
+    def optional_id(self, name: str) -> str:
+        return self.id(name) if self.has(name) else ""
+
+    def asset(self, name: str) -> str:
+        return self.id(name, MAX_ASSET_LENGTH).upper()[:MAX_ASSET_LENGTH]
+
+    def text(self, *names: str) -> str:
+        """The first of these that holds text or a number. The raw row keeps whatever is cut off."""
+        for name in names:
+            value = self.values.get(name)
+            if type(value) in (str, int, Decimal) and (text := clean_text(str(value))):
+                return text
+        return ""
+
+    def time(self, name: str) -> datetime:
+        try:
+            moment = datetime.fromisoformat(self.values.get(name, ""))
+        except (TypeError, ValueError):
+            raise self.bad(name, "not an ISO 8601 time") from None
+        if moment.tzinfo is None:
+            raise self.bad(name, "no time zone")
+        return self._plausible(name, moment).astimezone(UTC)
+
+    def epoch_ms(self, name: str) -> datetime:
+        try:
+            return self._plausible(name, EPOCH + timedelta(milliseconds=self.integer(name)))
+        except OverflowError:
+            raise self.bad(name, "not a time") from None
+
+    def _plausible(self, name: str, moment: datetime) -> datetime:
+        if not EARLIEST_YEAR <= moment.year <= LATEST_YEAR:
+            raise self.bad(name, f"not between {EARLIEST_YEAR} and {LATEST_YEAR}")
+        return moment
+
+    def child(self, name: str) -> "Fields":
+        """A nested object that only adds detail: when it is absent or something else, it is empty."""
+        value = self.values.get(name)
+        return Fields(value if isinstance(value, dict) else {})
+
+    def children(self, name: str) -> list["Fields"]:
+        value = self.values.get(name)
+        if not isinstance(value, list):
+            raise self.bad(name, "not a list")
+        return [Fields(item) for item in value]
+
+
+def clean_text(text: str) -> str:
+    return _CONTROL.sub(" ", text[:MAX_TEXT_LENGTH]).strip()
+
+
+def read_object(raw: msgspec.Raw, parse: Callable[[Fields], T], *, what: str) -> T:
+    try:
+        return parse(Fields.decode(raw))
+    except BadField as error:
+        raise UnreadableReply(f"{what}: {error}") from None
+
+
+def read_row(raw: str, parse: Callable[[Fields], T], key_of: Callable[[Fields], str] | None) -> Row[T]:
+    key = ""
+    try:
+        fields = Fields.decode(raw)
+        key = key_of(fields) if key_of else ""
+        return Row(key=key or _content_key(raw), raw=raw, record=parse(fields))
+    except BadField as error:
+        return Row(key=key or _content_key(raw), raw=raw, problem=str(error))
+
+
+def read_rows(raws: Iterable[msgspec.Raw], read: Callable[[str], Row[T]]) -> tuple[Row[T], ...]:
+    """Rows without an id are told apart by their content and their occurrence number."""
+    rows = []
+    occurrences: Counter[str] = Counter()
+    for raw in raws:
+        row = read(msgspec.json.format(raw, indent=-1).decode(errors="replace"))
+        if row.key.startswith(CONTENT_KEY):
+            occurrences[row.key] += 1
+            if occurrences[row.key] > 1:
+                row = msgspec.structs.replace(row, key=f"{row.key}:{occurrences[row.key]}")
+        rows.append(row)
+    return tuple(rows)
+
+
+def split_list(raw: msgspec.Raw, *, what: str) -> list[msgspec.Raw]:
+    try:
+        return msgspec.json.decode(raw, type=list[msgspec.Raw])
+    except msgspec.DecodeError:
+        raise UnreadableReply(f"{what}: not a list") from None
+
+
+def _content_key(raw: str) -> str:
+    return CONTENT_KEY + hashlib.sha256(raw.encode()).hexdigest()[:32]

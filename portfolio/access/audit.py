@@ -1,0 +1,71 @@
+"""The audit log. An event is written in the transaction of the change that it records."""
+
+from dataclasses import dataclass
+
+from django.db import models
+from django.http import HttpRequest
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext_noop
+
+from portfolio.models import AuditEvent, Portfolio, User
+
+
+class Action(models.TextChoices):
+    PORTFOLIO_CREATED = "portfolio.created", _("Created the portfolio")
+    PORTFOLIO_CHANGED = "portfolio.changed", _("Changed the portfolio's settings")
+    MEMBER_INVITED = "member.invited", _("Made an invitation")
+    INVITATION_REVOKED = "member.uninvited", _("Revoked an invitation")
+    MEMBER_JOINED = "member.joined", _("Joined")
+    ROLE_CHANGED = "member.role_changed", _("Changed a role")
+    MEMBER_REMOVED = "member.removed", _("Removed a member")
+    RESET_ISSUED = "login.reset_issued", _("Made a link to reset a login")
+    LOGIN_RESET = "login.reset", _("Reset their login")
+    PASSWORD_CHANGED = "login.password_changed", _("Changed their password")
+    MFA_ADDED = "login.mfa_added", _("Turned on two-factor authentication")
+    MFA_REMOVED = "login.mfa_removed", _("Turned off two-factor authentication")
+    ACCOUNT_ADDED = "account.added", _("Added an account")
+    ACCOUNT_RENAMED = "account.renamed", _("Renamed an account")
+    ACCOUNT_PAUSED = "account.paused", _("Paused an account")
+    ACCOUNT_RESUMED = "account.resumed", _("Resumed an account")
+    ACCOUNT_DELETED = "account.deleted", _("Deleted an account and its history")
+    TRADING_ALLOWED = "account.trading_allowed", _("Allowed trading")
+    KEY_REPLACED = "key.replaced", _("Replaced a key")
+    KEY_REMOVED = "key.removed", _("Removed a key")
+    KEY_REFUSED = "key.refused", _("Paused an account whose key was refused")
+    KEYS_ROTATED = "key.rotated", _("Rotated the master key")
+
+
+@dataclass(frozen=True)
+class Actor:
+    name: str
+    address: str = ""
+
+
+# No username can hold a bracket.
+COMMAND_LINE = Actor(gettext_noop("(command line)"))
+ARQUEO = Actor(gettext_noop("(Arqueo)"))
+
+
+def address_of(request: HttpRequest) -> str:
+    return str(request.META.get("REMOTE_ADDR", ""))[:64]
+
+
+def actor_of(request: HttpRequest) -> Actor:
+    return Actor(request.user.get_username(), address_of(request))
+
+
+def record(portfolio: Portfolio, actor: Actor, action: Action, subject: str = "", **detail: str) -> None:
+    AuditEvent.objects.create(
+        portfolio=portfolio,
+        actor=actor.name,
+        address=actor.address,
+        action=action,
+        subject=subject,
+        detail=detail,
+    )
+
+
+def record_about(user: User, actor: Actor, action: Action) -> None:
+    """A login guards every portfolio that its person is in, so each of them hears of a change to it."""
+    for portfolio in Portfolio.objects.filter(memberships__user=user):
+        record(portfolio, actor, action, user.username)

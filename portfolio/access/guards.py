@@ -1,0 +1,61 @@
+"""Every page of a portfolio passes through `portfolio_view`."""
+
+from collections.abc import Callable, Collection
+from functools import wraps
+from typing import Any
+
+from allauth.account.decorators import reauthentication_required
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.utils import timezone
+from django.views.decorators.http import require_http_methods
+
+from portfolio.models import Membership, Portfolio, Role, User
+
+View = Callable[..., HttpResponseBase]
+
+EVERYONE = tuple(Role)
+OWNERS = (Role.OWNER,)
+SYNCERS = (Role.OWNER, Role.TRADER, Role.APPROVER)
+READ = ("GET", "HEAD")
+FORM = ("GET", "HEAD", "POST")
+ACTION = ("POST",)
+LAST_PORTFOLIO = "portfolio"
+
+
+class SignedInRequest(HttpRequest):
+    user: User
+
+
+class MemberRequest(SignedInRequest):
+    membership: Membership
+    portfolio: Portfolio
+
+
+def portfolio_view(
+    roles: Collection[Role] = EVERYONE, methods: Collection[str] = READ, *, reauthenticate: bool = False
+) -> Callable[[View], View]:
+    """Someone outside the portfolio gets the 404 that they would get if it did not exist."""
+
+    def decorator(view: View) -> View:
+        guarded = require_http_methods(list(methods))(
+            reauthentication_required(view) if reauthenticate else view
+        )
+
+        @wraps(view)
+        def wrapper(request: MemberRequest, portfolio_id: int, **arguments: Any) -> HttpResponseBase:
+            memberships = Membership.objects.select_related("portfolio")
+            request.membership = get_object_or_404(memberships, portfolio__pk=portfolio_id, user=request.user)
+            request.portfolio = request.membership.portfolio
+            if request.membership.role not in roles:
+                raise PermissionDenied
+            if request.session.get(LAST_PORTFOLIO) != portfolio_id:
+                request.session[LAST_PORTFOLIO] = portfolio_id
+            with timezone.override(request.portfolio.zone):
+                response: HttpResponseBase = guarded(request, **arguments)
+            return response
+
+        return wrapper
+
+    return decorator

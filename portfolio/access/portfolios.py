@@ -1,0 +1,71 @@
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.ledger.totals import rebuild_totals
+from portfolio.models import Portfolio, Role, User
+from portfolio.models.access import DEFAULT_CURRENCY, DEFAULT_TIME_ZONE
+from portfolio.names import clean_name
+
+FIRST_NAME = "Main"
+
+
+def _free_name(name: str, portfolio: Portfolio | None = None) -> str:
+    """Names are unique in the whole installation, since commands choose a portfolio by name."""
+    name = clean_name(name)
+    if Portfolio.objects.filter(name=name).exclude(pk=portfolio.pk if portfolio else 0).exists():
+        raise Refusal(_("There is already a portfolio named “%(name)s”.") % {"name": name})
+    return name
+
+
+@transaction.atomic
+def create_portfolio(
+    *,
+    name: str,
+    owner: User | None,
+    actor: audit.Actor,
+    currency: str = DEFAULT_CURRENCY,
+    time_zone: str = DEFAULT_TIME_ZONE,
+) -> Portfolio:
+    """One that a command makes before anyone has signed up has no owner until the first person does."""
+    portfolio = Portfolio.objects.create(name=_free_name(name), currency=currency, time_zone=time_zone)
+    if owner:
+        portfolio.memberships.create(user=owner, role=Role.OWNER)
+    audit.record(portfolio, actor, audit.Action.PORTFOLIO_CREATED, portfolio.name)
+    return portfolio
+
+
+@transaction.atomic
+def change_portfolio(
+    *, portfolio: Portfolio, name: str, currency: str, time_zone: str, actor: audit.Actor
+) -> None:
+    before = Portfolio.objects.get(pk=portfolio.pk)
+    values = {"name": _free_name(name, portfolio), "currency": currency, "time_zone": time_zone}
+    Portfolio.objects.filter(pk=portfolio.pk).update(**values)
+    for field, value in values.items():
+        if value != getattr(before, field):
+            audit.record(
+                portfolio, actor, audit.Action.PORTFOLIO_CHANGED, old=getattr(before, field), new=value
+            )
+    if time_zone != before.time_zone:
+        for account in portfolio.accounts.order_by("id"):
+            rebuild_totals(account)
+
+
+def find_portfolio(name: str | None) -> Portfolio | None:
+    """For commands. None while there is no portfolio at all."""
+    portfolios = list(Portfolio.objects.all())
+    if name is None and len(portfolios) == 1:
+        return portfolios[0]
+    for portfolio in portfolios:
+        if name is not None and portfolio.name == clean_name(name):
+            return portfolio
+    names = ", ".join(portfolio.name for portfolio in portfolios)
+    if name is None and portfolios:
+        raise Refusal(_("Choose a portfolio with --portfolio: %(names)s.") % {"names": names})
+    if portfolios:
+        raise Refusal(
+            _("There is no portfolio “%(name)s”; there is %(names)s.") % {"name": name, "names": names}
+        )
+    return None

@@ -1,0 +1,87 @@
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext as _
+
+from portfolio.access.guards import ACTION, SYNCERS, MemberRequest, portfolio_view
+from portfolio.accounts.destinations import fetch_destination
+from portfolio.accounts.forms import AssetForm
+from portfolio.accounts.key_views import account_of
+from portfolio.accounts.upkeep import read_history_again
+from portfolio.forms import refusal_as_message
+from portfolio.keyset import page_of
+from portfolio.ledger.ingest import set_aside
+from portfolio.ledger.reconcile import current_lines
+from portfolio.models import BookState
+from portfolio.sync.status import attach_runs
+from portfolio.sync.tasks import request_sync
+from portfolio.valuation.holdings import value_accounts
+
+RECENT_RUNS = 6
+SET_ASIDE_SHOWN = 100
+
+
+@portfolio_view()
+def account_list(request: MemberRequest) -> HttpResponse:
+    valued = value_accounts(attach_runs(request.portfolio.accounts.all()), request.portfolio.currency)
+    return render(request, "accounts/list.html", {"valued": valued})
+
+
+@portfolio_view()
+def account_page(request: MemberRequest, account_id: int) -> HttpResponse:
+    [account] = attach_runs([account_of(request, account_id)])
+    lines = current_lines(account)
+    # An exchange lists every asset that it has; those that this account never touched say nothing.
+    touched = {(total.wallet, total.asset) for total in account.totals.all()}
+    context = {
+        "account": account,
+        "valuation": value_accounts([account], request.portfolio.currency)[0].valuation,
+        "lines": [
+            line
+            for line in lines
+            if line.reported or line.state == BookState.DIFFERS or (line.wallet, line.asset) in touched
+        ],
+        "set_aside_count": set_aside(account).count(),
+        "runs": account.runs.order_by("-id")[:RECENT_RUNS],
+        "orders": account.orders.filter(is_open=True).order_by("-time"),
+    }
+    return render(request, "accounts/account.html", context)
+
+
+@portfolio_view()
+def sync_history(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    page = page_of(account.runs.all(), ("started_at", "id"), request.GET)
+    return render(request, "accounts/syncs.html", {"account": account, "page": page})
+
+
+@portfolio_view()
+def rows_set_aside(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    rows = set_aside(account).order_by("-id")
+    context = {"account": account, "rows": rows[:SET_ASIDE_SHOWN], "count": rows.count()}
+    return render(request, "accounts/set_aside.html", context)
+
+
+@portfolio_view(SYNCERS, ACTION)
+def sync_now(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    if not account.is_syncable:
+        messages.error(request, _("This account is paused or has no key, so it cannot be synced."))
+        return redirect(account)
+    if request.POST.get("full"):
+        read_history_again(account)
+    request_sync(account)
+    return redirect(account)
+
+
+@portfolio_view(SYNCERS, ACTION)
+def ask_for_destination(request: MemberRequest, account_id: int) -> HttpResponse:
+    account, form = account_of(request, account_id), AssetForm(request.POST)
+    if not form.is_valid():
+        messages.error(request, _("Give the asset's code, such as BTC."))
+        return redirect(account)
+    with refusal_as_message(request):
+        fetch_destination(account=account, asset=form.cleaned_data["asset"].upper())
+        return redirect(f"{account.get_absolute_url()}#deposit")
+    return redirect(account)

@@ -1,0 +1,16 @@
+from django.utils.translation import gettext
+
+from exchanges.errors import ExchangeError
+
+
+class Refusal(Exception):
+    """A use case said no. The message is translated, names the cause, and is safe to show."""
+
+
+def explain(error: ExchangeError) -> str:
+    return explanation(error.advice, error.cause)
+
+
+def explanation(advice: str, cause: str) -> str:
+    """Advice is stored untranslated, and translated for whoever reads it."""
+    return f"{gettext(advice)} ({cause})" if cause else gettext(advice)

@@ -1,0 +1,83 @@
+"""Bringing entries, movements and sums into line with the source records of some events."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+
+from exchanges.records import HistoryRecord
+from portfolio.ledger.bulk import insert_rows
+from portfolio.ledger.composition import Composed, Posting, compose
+from portfolio.ledger.totals import Tally
+from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
+
+_readings: msgspec.json.Decoder[HistoryRecord] = msgspec.json.Decoder(HistoryRecord)
+
+
+def book_events(account: Account, events: Collection[str]) -> None:
+    """The caller holds the account's lock."""
+    if not events:
+        return
+    records: defaultdict[str, list[HistoryRecord]] = defaultdict(list)
+    stored = SourceRecord.objects.filter(account=account, event__in=events)
+    # Sorted here: asked to order by id, SQLite would walk the whole table.
+    for _, event, reading in sorted(stored.values_list("id", "event", "reading")):
+        records[event].append(_readings.decode(reading))
+    composed = {event: compose(reported) for event, reported in records.items()}
+    _book_entries(account, events, {event: told for event, told in composed.items() if told.postings})
+    _book_movements(account, {event: told.movement for event, told in composed.items() if told.movement})
+
+
+def _owner(account: Account, event: str) -> dict[str, Any]:
+    return {"portfolio_id": account.portfolio_id, "account_id": account.pk, "event": event}
+
+
+def _book_entries(account: Account, events: Collection[str], wanted: dict[str, Composed]) -> None:
+    tally = Tally(account)
+    stored = {
+        entry["event"]: entry for entry in Entry.objects.filter(account=account, event__in=events).values()
+    }
+    postings = _stored_postings([entry["id"] for entry in stored.values()])
+    needing_legs = {}
+    for event, entry in stored.items():
+        told = wanted.get(event)
+        if told and told.entry.items() <= entry.items() and told.postings == postings[entry["id"]]:
+            continue
+        tally.add(entry["time"], entry["kind"], postings[entry["id"]], sign=-1)
+        if told:
+            Entry.objects.filter(pk=entry["id"]).update(**told.entry)
+            Leg.objects.filter(entry=entry["id"]).delete()
+            needing_legs[event] = entry["id"]
+        else:
+            Entry.objects.filter(pk=entry["id"]).delete()
+    if new := [event for event in wanted if event not in stored]:
+        insert_rows(Entry, [_owner(account, event) | wanted[event].entry for event in new])
+        needing_legs.update(Entry.objects.filter(account=account, event__in=new).values_list("event", "id"))
+    legs = []
+    for event, entry_id in needing_legs.items():
+        told = wanted[event]
+        tally.add(told.entry["time"], told.entry["kind"], told.postings)
+        legs += [{"entry_id": entry_id, **posting._asdict()} for posting in told.postings]
+    insert_rows(Leg, legs)
+    tally.save()
+
+
+def _stored_postings(entry_ids: list[int]) -> defaultdict[int, list[Posting]]:
+    postings = defaultdict(list)
+    legs = Leg.objects.filter(entry__in=entry_ids).order_by("entry_id", "id")
+    for entry_id, *posting in legs.values_list("entry_id", *Posting._fields):
+        postings[entry_id].append(Posting(*posting))
+    return postings
+
+
+def _book_movements(account: Account, wanted: dict[str, dict[str, Any]]) -> None:
+    stored = {
+        row["event"]: row for row in Movement.objects.filter(account=account, event__in=wanted).values()
+    }
+    insert_rows(
+        Movement, [_owner(account, event) | row for event, row in wanted.items() if event not in stored]
+    )
+    for event, row in stored.items():
+        if changes := {name: value for name, value in wanted[event].items() if row[name] != value}:
+            Movement.objects.filter(pk=row["id"]).update(**changes)

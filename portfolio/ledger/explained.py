@@ -1,0 +1,80 @@
+"""Things that may have moved the exchange's balance without being in the books yet."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from decimal import Decimal
+from itertools import combinations
+
+from django.db.models import Sum
+
+from exchanges.amounts import ZERO
+from exchanges.records import MAIN_WALLET, Direction, Side
+from portfolio.ledger.ingest import UNFINISHED
+from portfolio.models import Account, Entry, Movement, Order
+
+FILL = "fill"
+# An unlisted fill's fee is not known yet. No exchange that we support charges more than this.
+HIGHEST_FEE_RATE = Decimal("0.01")
+_ROUNDING = Decimal("0.00000001")
+_MOST_ITEMS_TO_COMBINE = 10
+
+
+@dataclass(frozen=True)
+class Item:
+    kind: str
+    external_id: str
+    amount: Decimal
+    # How far below `amount` the real effect may be.
+    leeway: Decimal = ZERO
+
+
+def open_items(account: Account) -> defaultdict[tuple[str, str], list[Item]]:
+    items = defaultdict(list)
+    movements = Movement.objects.filter(account=account, status__in=UNFINISHED, is_booked=False)
+    for movement in movements.order_by("time", "external_id"):
+        amount = movement.amount if movement.direction == Direction.FUNDING else -movement.amount
+        items[movement.wallet, movement.asset].append(Item(movement.direction, movement.external_id, amount))
+    for order in account.orders.filter(is_open=True, filled__gt=0).order_by("external_id"):
+        for asset, item in _unlisted_fill(order):
+            items[MAIN_WALLET, asset].append(item)
+    return items
+
+
+def _unlisted_fill(order: Order) -> Iterator[tuple[str, Item]]:
+    fills = Entry.objects.filter(
+        account=order.account_id, time__gte=order.time - timedelta(days=1), order_id=order.external_id
+    )
+    amount = (order.filled or ZERO) - (fills.aggregate(booked=Sum("amount"))["booked"] or ZERO)
+    if amount <= 0 or order.price is None:
+        return
+    base, quote = (order.base, amount), (order.quote, amount * order.price)
+    (received_asset, received), (paid_asset, paid) = (
+        (base, quote) if order.side == Side.BUY else (quote, base)
+    )
+    yield received_asset, Item(FILL, order.external_id, received, leeway=received * HIGHEST_FEE_RATE)
+    yield paid_asset, Item(FILL, order.external_id, -paid)
+
+
+def explanation_of(gap: Decimal, items: Sequence[Item]) -> Sequence[Item] | None:
+    """The fewest items that add up to the gap, or None. Whether each one counts is up to the exchange."""
+    for group in _groups(items):
+        most = sum((item.amount for item in group), ZERO)
+        least = most - sum((item.leeway for item in group), ZERO)
+        rounding = _ROUNDING * sum(item.kind == FILL for item in group)
+        if least - rounding <= gap <= most + rounding:
+            return group
+    return None
+
+
+def _groups(items: Sequence[Item]) -> Iterator[Sequence[Item]]:
+    """Every combination of a few items. With many, whole kinds: chance alone would match some combination."""
+    units: list[list[Item]] = [[item] for item in items]
+    if len(items) > _MOST_ITEMS_TO_COMBINE:
+        units = [
+            [item for item in items if item.kind == kind] for kind in sorted({item.kind for item in items})
+        ]
+    for size in range(len(units) + 1):
+        for chosen in combinations(units, size):
+            yield [item for unit in chosen for item in unit]

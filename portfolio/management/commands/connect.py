@@ -1,0 +1,97 @@
+import sys
+from argparse import ArgumentParser
+from getpass import getpass
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from exchanges.records import Credentials
+from exchanges.registry import PROTOCOLS
+from portfolio.access import portfolios
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.accounts import keys, upkeep
+from portfolio.errors import Refusal
+from portfolio.management import base
+from portfolio.models import Account, Portfolio
+from portfolio.names import clean_name
+
+_LONGEST_LINE = 4 * keys.MAX_CREDENTIAL_LENGTH
+
+
+class Command(base.Command):
+    help = (
+        "Add an account, or replace the key of the account with that name. "
+        "The key and its secret are read as two lines on stdin, and checked before they are stored."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("protocol", choices=list(PROTOCOLS))
+        parser.add_argument("--name", required=True, help="the account's name in Arqueo")
+        base.add_portfolio_option(parser)
+        action = parser.add_mutually_exclusive_group()
+        action.add_argument(
+            "--allow-trading", action="store_true", help="mark the account as allowed to trade"
+        )
+        action.add_argument("--test", action="store_true", help="check the stored key")
+        action.add_argument("--rename", metavar="NEW_NAME")
+        action.add_argument("--pause", action="store_true", help="stop syncing")
+        action.add_argument("--resume", action="store_true", help="sync again")
+        action.add_argument("--remove", action="store_true", help="remove the key and keep the history")
+
+    def handle(self, *, protocol: str, name: str, **options: Any) -> None:
+        portfolio, name = portfolios.find_portfolio(options["portfolio"]), clean_name(name)
+        if options["rename"] is not None or any(
+            options[flag] for flag in ("test", "pause", "resume", "remove")
+        ):
+            self.tell(self._change(upkeep.find_account(portfolio, name), options))
+            return
+        credentials = Credentials(_read_line(_("API key")), _read_line(_("API secret")))
+        portfolio = portfolio or portfolios.create_portfolio(
+            name=options["portfolio"] or portfolios.FIRST_NAME, owner=None, actor=COMMAND_LINE
+        )
+        account = self._store(portfolio, name, protocol, credentials)
+        if options["allow_trading"]:
+            upkeep.allow_trading(account=account, actor=COMMAND_LINE)
+
+    def _store(self, portfolio: Portfolio, name: str, protocol: str, credentials: Credentials) -> Account:
+        if account := portfolio.accounts.filter(name=name).first():
+            keys.replace_key(account=account, protocol=protocol, credentials=credentials, actor=COMMAND_LINE)
+            self.tell(_("The key of “%(name)s” is replaced.") % {"name": name})
+            return account
+        account = keys.add_account(
+            portfolio=portfolio, name=name, protocol=protocol, credentials=credentials, actor=COMMAND_LINE
+        )
+        self.tell(
+            _("“%(name)s” is connected. `sync` reads its history now; so does `serve`.") % {"name": name}
+        )
+        return account
+
+    def _change(self, account: Account, options: dict[str, Any]) -> str:
+        if options["test"]:
+            keys.check_stored_key(account)
+            return _("The key works.")
+        if options["pause"]:
+            upkeep.pause(account=account, actor=COMMAND_LINE)
+            return _("Paused.")
+        if options["resume"]:
+            upkeep.resume(account=account, actor=COMMAND_LINE)
+            return _("Resumed.")
+        if options["remove"]:
+            keys.remove_key(account=account, actor=COMMAND_LINE)
+            return _("The key is removed and the history is kept. Revoke it at the exchange too.")
+        upkeep.rename(account=account, name=options["rename"], actor=COMMAND_LINE)
+        return _("Name saved.")
+
+
+def _read_line(label: str) -> str:
+    try:
+        line = getpass(f"{label}: ") if sys.stdin.isatty() else sys.stdin.readline(_LONGEST_LINE)
+    except EOFError:
+        line = ""
+    except UnicodeError:
+        raise Refusal(_("Standard input is not UTF-8 text.")) from None
+    if line := line.removeprefix("\ufeff").strip():
+        return line
+    raise Refusal(
+        _("The %(label)s is missing: give the key and its secret as two lines on stdin.") % {"label": label}
+    )

@@ -1,0 +1,27 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+from django.utils.translation import gettext as _
+
+from portfolio.access.logins import issue_reset
+from portfolio.management import base
+
+DEFAULT_ADDRESS = "http://127.0.0.1:8000"
+
+
+class Command(base.Command):
+    help = "Print a one-time link with which a person sets a new password."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("user", metavar="USER")
+        parser.add_argument(
+            "--clear-mfa", action="store_true", help="the link also turns off their second factor"
+        )
+
+    def handle(self, *, user: str, clear_mfa: bool, **options: Any) -> None:
+        path = issue_reset(username=user, clear_mfa=clear_mfa)
+        self.stdout.write((settings.PUBLIC_URL or DEFAULT_ADDRESS) + path)
+        self.tell(
+            _("The link works once, within an hour. If Arqueo is at another address, change its start.")
+        )

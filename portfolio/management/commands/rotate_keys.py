@@ -1,0 +1,23 @@
+from typing import Any
+
+from django.conf import settings
+from django.utils.translation import gettext as _
+
+from portfolio.accounts.rotation import rotate_keys
+from portfolio.management import base
+
+
+class Command(base.Command):
+    help = "Encrypt every secret under a new master key, or under the first of ARQUEO_MASTER_KEYS if that is set."
+
+    def handle(self, **options: Any) -> None:
+        self.tell(_("Secrets encrypted anew: %(count)d.") % {"count": rotate_keys()})
+        if settings.MASTER_KEYS:
+            self.tell(
+                _("Only the first of ARQUEO_MASTER_KEYS is needed now; the others open earlier backups.")
+            )
+        else:
+            self.tell(
+                _("The new key is the first line of %(path)s. Save a copy.")
+                % {"path": settings.MASTER_KEY_FILE}
+            )

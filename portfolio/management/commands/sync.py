@@ -1,0 +1,85 @@
+import math
+from argparse import ArgumentParser
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import ZERO, plain
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import find_portfolio
+from portfolio.accounts import keys, upkeep
+from portfolio.errors import Refusal
+from portfolio.ledger.ingest import set_aside
+from portfolio.management import base
+from portfolio.models import Account, BookState, SyncRun
+from portfolio.sync.foreground import sync_to_completion
+from portfolio.sync.runner import Outcome, Result
+
+
+class Command(base.Command):
+    help = "Sync one account, or every account, until it is complete."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("name", nargs="?", metavar="NAME")
+        parser.add_argument("--full", action="store_true", help="read the whole history again")
+        base.add_portfolio_option(parser)
+
+    def handle(self, *, name: str | None, full: bool, **options: Any) -> None:
+        portfolio = find_portfolio(options["portfolio"])
+        if name is not None:
+            accounts = [upkeep.find_account(portfolio, name)]
+        else:
+            accounts = list(portfolio.accounts.filter(connection__isnull=False)) if portfolio else []
+        if not accounts:
+            self.tell(_("There is no account with a key; add one with `connect`."))
+        failures = []
+        for account in accounts:
+            if name is None and account.paused == Account.Pause.BY_PERSON:
+                self.tell(_("%(name)s: paused, so not synced") % {"name": account.name})
+                continue
+            try:
+                self._sync(account, full=full)
+            except Refusal as refusal:
+                failures.append(f"{account.name}: {refusal}")
+        if failures:
+            raise Refusal("; ".join(failures))
+
+    def _sync(self, account: Account, *, full: bool) -> None:
+        keys.connection_of(account)
+        if account.paused == Account.Pause.BY_PERSON:
+            raise Refusal(_("The account is paused; resume it with `connect --resume`."))
+        # Its key was refused before. Asking by hand tries it again.
+        upkeep.resume(account=account, actor=COMMAND_LINE)
+        if full:
+            upkeep.read_history_again(account)
+        self._last_line = ""
+        run = sync_to_completion(account, on_progress=lambda result: self._show(account, result))
+        for line in self._summary(account, run):
+            self.tell(f"{account.name}: {line}")
+
+    def _show(self, account: Account, result: Result) -> None:
+        if result.outcome is Outcome.MORE and result.run:
+            line = _("%(count)d rows read") % {"count": result.run.rows_read}
+        elif result.outcome is Outcome.WAIT and result.wait_seconds > 1:
+            line = _("waiting %(seconds)d s for the rate limit") % {"seconds": math.ceil(result.wait_seconds)}
+        elif result.outcome is Outcome.BUSY:
+            line = _("waiting for another process that is syncing it")
+        else:
+            return
+        if line != self._last_line:
+            self._last_line = line
+            self.tell(f"{account.name}: {line}")
+
+    def _summary(self, account: Account, run: SyncRun) -> list[str]:
+        lines = [
+            _("skipped %(label)s (%(cause)s)") % (note | {"label": _(note["label"])}) for note in run.skipped
+        ]
+        if count := set_aside(account).count():
+            lines.append(_("rows that could not be read and are set aside: %(count)d") % {"count": count})
+        for line in account.reconciliation.filter(state=BookState.DIFFERS).order_by("asset"):
+            lines.append(
+                _("%(asset)s differs by %(amount)s")
+                % {"asset": line.asset, "amount": plain(line.remainder or ZERO)}
+            )
+        done = _("done, %(count)d new or changed rows, books: %(state)s")
+        return [*lines, done % {"count": run.rows_changed, "state": account.book_state}]

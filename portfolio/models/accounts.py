@@ -1,0 +1,174 @@
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import msgspec
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from exchanges import records
+from exchanges.fields import ExactDecimalField
+from exchanges.models import Connection
+from exchanges.registry import PROTOCOLS
+from portfolio.errors import explanation
+from portfolio.models.access import Portfolio
+from portfolio.models.reconciliation import BookState
+from portfolio.names import MAX_NAME_LENGTH
+
+if TYPE_CHECKING:
+    from portfolio.models.sync import SyncRun
+
+
+class Side(models.TextChoices):
+    BUY = "buy", _("Buy")
+    SELL = "sell", _("Sell")
+
+
+class Account(models.Model):
+    """Workers and people change this row at once: write it with `change`, never with a whole `save`."""
+
+    class Pause(models.TextChoices):
+        BY_PERSON = "person"
+        BY_BAD_KEY = "key"
+
+    portfolio = models.ForeignKey(
+        Portfolio, models.PROTECT, related_name="accounts", verbose_name=_("portfolio")
+    )
+    name = models.CharField(_("name"), max_length=MAX_NAME_LENGTH)
+    exchange = models.CharField(_("exchange"), max_length=32)
+    identity = models.CharField(max_length=100, default="")
+    connection = models.OneToOneField(Connection, models.SET_NULL, null=True, related_name="account")
+    trading_allowed = models.BooleanField(default=False)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    paused = models.CharField(max_length=16, choices=Pause, default="")
+    problem_advice = models.TextField(default="")
+    problem_cause = models.TextField(default="")
+    failures = models.PositiveIntegerField(default=0)
+    sync_due_at = models.DateTimeField(default=timezone.now)
+    sync_requested = models.BooleanField(default=False)
+    # When a message was last queued for it; the sweep sends another if that one seems lost.
+    woken_at = models.DateTimeField(null=True)
+    synced_at = models.DateTimeField(_("synced"), null=True)
+
+    balances_at = models.DateTimeField(null=True)
+    book_state = models.CharField(_("books"), max_length=16, choices=BookState, default=BookState.UNVERIFIED)
+    has_alarm = models.BooleanField(default=False)
+
+    stored_profile = models.JSONField(null=True)
+    stored_fees = models.JSONField(null=True)
+    details_at = models.DateTimeField(null=True)
+    details_due = models.BooleanField(default=True)
+    destinations_at = models.DateTimeField(null=True)
+    has_more_orders = models.BooleanField(default=False)
+
+    current_run: "SyncRun | None" = None
+
+    class Meta:
+        verbose_name = _("account")
+        verbose_name_plural = _("accounts")
+        ordering = ["name"]
+        constraints = [
+            models.UniqueConstraint(fields=["portfolio", "name"], name="one_account_a_name"),
+            models.UniqueConstraint(
+                fields=["portfolio", "exchange", "identity"],
+                condition=~models.Q(identity=""),
+                name="one_account_an_identity",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def get_absolute_url(self) -> str:
+        return reverse("account", args=[self.portfolio_id, self.pk])
+
+    def change(self, **values: object) -> None:
+        Account.objects.filter(pk=self.pk).update(**values)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def lock(self) -> None:
+        """Make this transaction the only writer of the account's books, and see the row as it is now."""
+        self.refresh_from_db(from_queryset=Account.objects.select_for_update(no_key=True))
+
+    @property
+    def exchange_label(self) -> str:
+        labels = (protocol.label for protocol in PROTOCOLS.values() if protocol.exchange == self.exchange)
+        return next(labels, self.exchange)
+
+    @property
+    def is_syncable(self) -> bool:
+        return self.connection_id is not None and not self.paused
+
+    @property
+    def is_syncing(self) -> bool:
+        """Or about to be."""
+        return self.is_syncable and (self.current_run is not None or self.sync_due_at <= timezone.now())
+
+    @property
+    def problem(self) -> str:
+        return explanation(self.problem_advice, self.problem_cause) if self.problem_advice else ""
+
+    @property
+    def profile(self) -> records.Profile | None:
+        return msgspec.convert(self.stored_profile, records.Profile) if self.stored_profile else None
+
+    @property
+    def fees(self) -> records.Fees | None:
+        return msgspec.convert(self.stored_fees, records.Fees) if self.stored_fees else None
+
+
+class ReportedBalance(models.Model):
+    """What the exchange said at the account's `balances_at`."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="balances", db_index=False)
+    wallet = models.CharField(max_length=32)
+    asset = models.CharField(max_length=32)
+    total = ExactDecimalField()
+    available = ExactDecimalField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["account", "wallet", "asset"], name="one_balance_an_asset")
+        ]
+
+    @property
+    def locked(self) -> Decimal | None:
+        return None if self.available is None else self.total - self.available
+
+
+class DepositDestination(models.Model):
+    account = models.ForeignKey(Account, models.CASCADE, related_name="destinations", db_index=False)
+    asset = models.CharField(max_length=32)
+    label = models.TextField()
+    address = models.TextField()
+    tag = models.TextField()
+    is_bank_account = models.BooleanField()
+    observed_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["-is_bank_account", "asset"]
+        constraints = [models.UniqueConstraint(fields=["account", "asset"], name="one_destination_an_asset")]
+
+
+class Order(models.Model):
+    """An order as the exchange last reported it."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="orders", db_index=False)
+    external_id = models.CharField(max_length=100)
+    client_id = models.TextField(default="")
+    time = models.DateTimeField()
+    base = models.CharField(max_length=32)
+    quote = models.CharField(max_length=32)
+    side = models.CharField(max_length=4, choices=Side)
+    type = models.TextField()
+    price = ExactDecimalField(null=True)
+    amount = ExactDecimalField(null=True)
+    filled = ExactDecimalField(null=True)
+    raw_status = models.TextField()
+    is_open = models.BooleanField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "external_id"], name="one_order_an_id")]

@@ -1,0 +1,179 @@
+"""The books. Source records, an entry and a movement that share an `event` tell of the same thing."""
+
+from django.db import models
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.fields import ExactDecimalField
+from portfolio.models.access import Portfolio
+from portfolio.models.accounts import Account, Side
+
+EVENT_LENGTH = 200
+
+
+class SourceRecord(models.Model):
+    account = models.ForeignKey(Account, models.CASCADE, related_name="records", db_index=False)
+    source = models.CharField(max_length=64)
+    key = models.CharField(max_length=160)
+    raw = models.TextField()
+    # The exchange-neutral record that was read from `raw`, as JSON. The books are made of these alone.
+    reading = models.TextField(default="")
+    event = models.CharField(max_length=EVENT_LENGTH, default="")
+    # Set aside when not empty; `read_by` is the version that could not read it.
+    problem = models.TextField(default="")
+    read_by = models.CharField(max_length=32, default="")
+    # A movement that has not ended, and is asked for again at each sync.
+    is_followed = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "source", "key"], name="one_record_a_key")]
+        indexes = [
+            models.Index(fields=["account", "event"], name="record_by_event"),
+            models.Index(fields=["account", "id"], condition=~models.Q(problem=""), name="record_set_aside"),
+            models.Index(
+                fields=["account", "source"], condition=models.Q(is_followed=True), name="record_followed"
+            ),
+        ]
+
+
+class Event(models.Model):
+    portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="+", db_index=False)
+    account = models.ForeignKey(Account, models.CASCADE, db_index=False, verbose_name=_("account"))
+    event = models.CharField(max_length=EVENT_LENGTH)
+    external_id = models.CharField(_("id at the exchange"), max_length=100)
+    time = models.DateTimeField(_("time"))
+    search = models.TextField(default="")
+
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return self.event
+
+    @property
+    def records(self) -> models.QuerySet[SourceRecord]:
+        return SourceRecord.objects.filter(account=self.account_id, event=self.event).order_by("id")
+
+
+class Entry(Event):
+    class Kind(models.TextChoices):
+        TRADE = "trade", _("Trade")
+        FUNDING = "funding", _("Funding")
+        WITHDRAWAL = "withdrawal", _("Withdrawal")
+        FEE = "fee", _("Fee")
+        OTHER = "other", _("Other")
+
+    kind = models.CharField(_("kind"), max_length=16, choices=Kind)
+    sequence = models.BigIntegerField(default=0)
+    # The exchange's own words: a counterparty, a method, or the name of an unknown operation.
+    description = models.TextField(_("description"), default="")
+    order_id = models.CharField(max_length=100, default="")
+    base = models.CharField(max_length=32, default="")
+    quote = models.CharField(max_length=32, default="")
+    side = models.CharField(max_length=4, choices=Side, default="")
+    amount = ExactDecimalField(null=True)
+    price = ExactDecimalField(null=True)
+
+    class Meta:
+        verbose_name = _("entry")
+        verbose_name_plural = _("entries")
+        constraints = [models.UniqueConstraint(fields=["account", "event"], name="one_entry_an_event")]
+        indexes = [
+            models.Index(fields=["portfolio", "time", "sequence", "id"], name="entry_by_portfolio"),
+            models.Index(fields=["portfolio", "kind", "time", "sequence", "id"], name="entry_by_kind"),
+            models.Index(fields=["account", "time", "sequence", "id"], name="entry_by_account"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("entry", args=[self.portfolio_id, self.pk])
+
+
+class Leg(models.Model):
+    entry = models.ForeignKey(Entry, models.CASCADE, related_name="legs")
+    wallet = models.CharField(max_length=32)
+    asset = models.CharField(max_length=32)
+    amount = ExactDecimalField()
+    is_fee = models.BooleanField()
+
+    class Meta:
+        ordering = ["id"]
+
+
+class Movement(Event):
+    class Direction(models.TextChoices):
+        FUNDING = "funding", _("Funding")
+        WITHDRAWAL = "withdrawal", _("Withdrawal")
+
+    class Status(models.TextChoices):
+        PENDING = "pending", _("Pending")
+        COMPLETE = "complete", _("Complete")
+        FAILED = "failed", _("Failed")
+        OTHER = "other", _("Other")
+
+    direction = models.CharField(_("direction"), max_length=16, choices=Direction)
+    status = models.CharField(_("status"), max_length=16, choices=Status)
+    raw_status = models.TextField()
+    wallet = models.CharField(max_length=32)
+    asset = models.CharField(_("asset"), max_length=32)
+    # The fee comes on top of the amount. Where no source states one, it is null and inside the amount.
+    amount = ExactDecimalField(_("amount"))
+    fee = ExactDecimalField(_("fee"), null=True)
+    is_booked = models.BooleanField()
+
+    method = models.TextField(_("Method"), default="")
+    network = models.TextField(_("Network"), default="")
+    counterparty = models.TextField(_("Counterparty"), default="")
+    counterparty_account = models.TextField(_("Bank account"), default="")
+    bank = models.TextField(_("Bank"), default="")
+    reference = models.TextField(_("Reference"), default="")
+    concept = models.TextField(_("Concepto"), default="")
+    tracking_key = models.TextField(_("Clave de rastreo"), default="")
+    receipt_url = models.TextField(default="")
+    address = models.TextField(_("Address"), default="")
+    tag = models.TextField(_("Tag or memo"), default="")
+    tx_hash = models.TextField(_("Transaction hash"), default="")
+
+    class Meta:
+        verbose_name = _("movement")
+        verbose_name_plural = _("movements")
+        constraints = [models.UniqueConstraint(fields=["account", "event"], name="one_movement_an_event")]
+        indexes = [
+            models.Index(fields=["portfolio", "direction", "time", "id"], name="movement_by_direction"),
+            models.Index(fields=["portfolio", "time", "id"], name="movement_by_portfolio"),
+            models.Index(fields=["account", "status"], name="movement_by_status"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return reverse("movement", args=[self.portfolio_id, self.pk])
+
+
+class Total(models.Model):
+    account = models.ForeignKey(Account, models.CASCADE, related_name="totals", db_index=False)
+    wallet = models.CharField(max_length=32)
+    asset = models.CharField(max_length=32)
+    amount = ExactDecimalField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["account", "wallet", "asset"], name="one_total_an_asset")
+        ]
+
+
+class DailyRollup(models.Model):
+    """The signed sums of one day, in the portfolio's time zone."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="rollups", db_index=False)
+    day = models.DateField()
+    wallet = models.CharField(max_length=32)
+    asset = models.CharField(max_length=32)
+    kind = models.CharField(max_length=16, choices=Entry.Kind)
+    inflow = ExactDecimalField()
+    outflow = ExactDecimalField()
+    fees = ExactDecimalField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account", "day", "wallet", "asset", "kind"], name="one_rollup_a_day"
+            )
+        ]

@@ -1,0 +1,60 @@
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from portfolio.errors import explanation
+from portfolio.models.accounts import Account
+from portfolio.models.reconciliation import BookState
+
+
+class SyncCursor(models.Model):
+    """How far one list has been read. It is written in the same transaction as the page's rows."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="cursors", db_index=False)
+    source = models.CharField(max_length=64)
+    # Where the pass under way goes on; empty between passes.
+    marker = models.TextField(default="")
+    recent_markers = models.JSONField(default=list)
+    reached_end = models.BooleanField(default=False)
+    answered_at = models.DateTimeField(null=True)
+    # The daily review reads on, through known pages, until their rows are older than this.
+    review_floor = models.DateTimeField(null=True)
+    reviewed_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "source"], name="one_cursor_a_source")]
+
+
+class SyncRun(models.Model):
+    class State(models.TextChoices):
+        RUNNING = "running", _("Running")
+        DONE = "done", _("Done")
+        FAILED = "failed", _("Failed")
+        INTERRUPTED = "interrupted", _("Interrupted")
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="runs", db_index=False)
+    state = models.CharField(max_length=16, choices=State, default=State.RUNNING)
+    started_at = models.DateTimeField(default=timezone.now)
+    updated_at = models.DateTimeField(default=timezone.now)
+    progress = models.JSONField(default=dict)
+    # Untranslated names of the step under way, and of the optional calls that failed.
+    activity = models.TextField(default="")
+    skipped = models.JSONField(default=list)
+    is_waiting = models.BooleanField(default=False)
+    rows_read = models.PositiveIntegerField(default=0)
+    rows_changed = models.PositiveIntegerField(default=0)
+    book_state = models.CharField(max_length=16, choices=BookState, default="")
+    problem_advice = models.TextField(default="")
+    problem_cause = models.TextField(default="")
+
+    class Meta:
+        indexes = [models.Index(fields=["account", "id"], name="run_by_account")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account"], condition=models.Q(state="running"), name="one_run_at_a_time"
+            )
+        ]
+
+    @property
+    def problem(self) -> str:
+        return explanation(self.problem_advice, self.problem_cause) if self.problem_advice else ""

@@ -1,0 +1,53 @@
+"""Numbers for people, in their language's spelling. An amount is never rounded; a value or price is."""
+
+from decimal import ROUND_HALF_EVEN, Decimal
+
+from babel.numbers import format_currency, format_decimal, format_percent
+from django.utils.translation import get_language, to_locale
+
+FIAT = frozenset({"MXN", "USD", "EUR", "ARS", "BRL", "COP"})
+MISSING = "—"
+_PRICE_DIGITS = 5
+
+
+def _locale() -> str:
+    return to_locale(get_language() or "en")
+
+
+def _with_minus_sign(text: str) -> str:
+    return text.replace("-", "−")
+
+
+def amount(number: Decimal | None, asset: str = "") -> str:
+    if number is None:
+        return MISSING
+    pattern = "#,##0.00" if asset in FIAT else "#,##0.##"
+    return _with_minus_sign(format_decimal(number + 0, pattern, _locale(), decimal_quantization=False))
+
+
+def signed(number: Decimal, asset: str = "") -> str:
+    return ("+" if number > 0 else "") + amount(number, asset)
+
+
+def money(value: Decimal | None, currency: str) -> str:
+    return MISSING if value is None else _in_currency(value, currency, places=2 if currency in FIAT else 8)
+
+
+def price(value: Decimal | None, currency: str) -> str:
+    """With enough places for a coin that costs a fraction of a cent."""
+    if value is None:
+        return MISSING
+    return _in_currency(value, currency, places=max(2, _PRICE_DIGITS - 1 - value.adjusted()))
+
+
+def _in_currency(value: Decimal, currency: str, *, places: int) -> str:
+    rounded = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_EVEN) + 0
+    if currency not in FIAT:
+        return f"{amount(rounded)} {currency}"
+    return _with_minus_sign(format_currency(rounded, currency, locale=_locale(), decimal_quantization=False))
+
+
+def percent(fraction: Decimal | None, places: int = 1) -> str:
+    if fraction is None:
+        return MISSING
+    return _with_minus_sign(format_percent(fraction, f"#,##0.{'0' * places}%", _locale()))

@@ -1,0 +1,31 @@
+from django.http import HttpResponse
+from django.shortcuts import render
+
+from portfolio.access.guards import MemberRequest, portfolio_view
+from portfolio.ledger.ingest import UNFINISHED
+from portfolio.models import Entry, Movement
+from portfolio.overview.allocation import slices_of
+from portfolio.sync.status import attach_runs
+from portfolio.valuation.holdings import combined, value_accounts
+
+RECENT_ENTRIES = 8
+PENDING_SHOWN = 4
+
+
+@portfolio_view()
+def overview(request: MemberRequest) -> HttpResponse:
+    portfolio = request.portfolio
+    accounts = attach_runs(portfolio.accounts.all())
+    valued = value_accounts(accounts, portfolio.currency)
+    valuation = combined(valued)
+    entries = Entry.objects.filter(portfolio=portfolio).select_related("account").prefetch_related("legs")
+    pending = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
+    context = {
+        "valued": valued,
+        "valuation": valuation,
+        "slices": slices_of(valuation.holdings),
+        "unread": [account for account in accounts if account.balances_at is None],
+        "pending": pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
+        "entries": entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],
+    }
+    return render(request, "overview/overview.html", context)

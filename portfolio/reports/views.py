@@ -1,0 +1,122 @@
+"""The history's lists, their detail pages and their downloads."""
+
+from collections.abc import AsyncIterator, Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from asgiref.sync import sync_to_async
+from django.db.models import QuerySet
+from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from portfolio.access.guards import MemberRequest, portfolio_view
+from portfolio.keyset import page_of
+from portfolio.models import Entry, Movement
+from portfolio.reports import tables
+from portfolio.reports.filters import HistoryFilter, LedgerFilter, MovementFilter, TradeFilter
+from portfolio.reports.writers import csv_chunks
+
+
+@dataclass(frozen=True)
+class History:
+    title: Any
+    template: str
+    rows: QuerySet[Any]
+    filter_class: type[HistoryFilter]
+    order: Sequence[str]
+    table: Callable[[QuerySet[Any]], tables.Table]
+
+
+def _entries(title: Any, template: str, filter_class: type[HistoryFilter], **conditions: str) -> History:
+    return History(
+        title, template, Entry.objects.filter(**conditions), filter_class, tables.ENTRY_ORDER, tables.ledger
+    )
+
+
+def _movements(title: Any, direction: str) -> History:
+    rows = Movement.objects.filter(direction=direction)
+    return History(
+        title, "reports/movements.html", rows, MovementFilter, tables.MOVEMENT_ORDER, tables.movements
+    )
+
+
+HISTORIES = {
+    "ledger": _entries(_("Ledger"), "reports/ledger.html", LedgerFilter),
+    "trades": _entries(_("Trades"), "reports/trades.html", TradeFilter, kind=Entry.Kind.TRADE),
+    "fundings": _movements(_("Fundings"), Movement.Direction.FUNDING),
+    "withdrawals": _movements(_("Withdrawals"), Movement.Direction.WITHDRAWAL),
+}
+_WORDS = ("counterparty", "bank", "concept", "method", "network")
+_CODES = ("counterparty_account", "reference", "tracking_key", "address", "tag", "tx_hash")
+
+
+@portfolio_view()
+def history(request: MemberRequest, name: str) -> HttpResponseBase:
+    listed = HISTORIES[name]
+    chosen = listed.filter_class(request.GET, listed.rows, portfolio=request.portfolio)
+    is_valid = chosen.is_valid()
+    if is_valid and request.GET.get("format") == "csv":
+        return _download(name, listed.table(chosen.qs))
+    rows = (chosen.qs if is_valid else listed.rows.none()).select_related("account")
+    context = {
+        "title": listed.title,
+        "name": name,
+        "form": chosen.form,
+        "is_filtered": chosen.form.has_changed(),
+        "page": page_of(
+            rows.prefetch_related("legs") if rows.model is Entry else rows, listed.order, request.GET
+        ),
+    }
+    return render(request, listed.template, context, status=200 if is_valid else 400)
+
+
+@portfolio_view()
+def export(request: MemberRequest, name: str, account_id: int | None = None) -> HttpResponseBase:
+    accounts = request.portfolio.accounts.all()
+    if name not in tables.EXPORTS:
+        raise Http404
+    chosen = list(accounts) if account_id is None else [get_object_or_404(accounts, pk=account_id)]
+    return _download(name, tables.EXPORTS[name](chosen))
+
+
+def _download(name: str, table: tables.Table) -> StreamingHttpResponse:
+    chunks = csv_chunks(table)
+
+    # Under ASGI, Django would gather a plain iterator into memory before sending any of it.
+    async def stream() -> AsyncIterator[bytes]:
+        while chunk := await sync_to_async(lambda: next(chunks, b""))():
+            yield chunk
+
+    disposition = f'attachment; filename="arqueo-{name}-{timezone.localdate()}.csv"'
+    return StreamingHttpResponse(
+        stream(), content_type="text/csv; charset=utf-8", headers={"Content-Disposition": disposition}
+    )
+
+
+@portfolio_view()
+def entry_page(request: MemberRequest, entry_id: int) -> HttpResponse:
+    entry = get_object_or_404(Entry, portfolio=request.portfolio, pk=entry_id)
+    return _event_page(
+        request, entry, Movement.objects.filter(account=entry.account, event=entry.event).first()
+    )
+
+
+@portfolio_view()
+def movement_page(request: MemberRequest, movement_id: int) -> HttpResponse:
+    movement = get_object_or_404(Movement, portfolio=request.portfolio, pk=movement_id)
+    return _event_page(
+        request, Entry.objects.filter(account=movement.account, event=movement.event).first(), movement
+    )
+
+
+def _event_page(request: MemberRequest, entry: Entry | None, movement: Movement | None) -> HttpResponse:
+    labels = {field.name: field.verbose_name for field in Movement._meta.fields}
+    details = [
+        (labels[name], value, name in _CODES)
+        for name in _WORDS + _CODES
+        if (value := getattr(movement, name, ""))
+    ]
+    context = {"event": movement or entry, "entry": entry, "movement": movement, "details": details}
+    return render(request, "reports/event.html", context)

@@ -1,0 +1,80 @@
+"""Where a run stands. It is stored with each step, so any process can take the next one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+
+import msgspec
+from django.db import transaction
+from django.utils import timezone
+
+from exchanges.capabilities import Client
+from exchanges.errors import BadCredentials, ExchangeError, RateLimited
+from exchanges.leases import Claim
+from portfolio.models import Account, SyncRun
+
+
+class Superseded(Exception):
+    """The account was paused, given another key or taken over by another process during this step."""
+
+
+class Pass(msgspec.Struct):
+    """One reading of one list, from its newest row back."""
+
+    # False while finishing a pass that an earlier run began, which says nothing of newer rows.
+    is_from_top: bool
+    # Unfinished movements that this pass has not come across yet.
+    wanted: list[str] = []
+    to_look_up: list[str] = []
+    has_looked_up: bool = False
+
+
+class Progress(msgspec.Struct):
+    step: str = ""
+    round: int = 1
+    before: list[tuple[str, str, Decimal]] = []
+    reading: Pass | None = None
+    assets_to_ask: list[str] | None = None
+    may_lack_rows: bool = False
+    retry_details: bool = False
+
+
+@dataclass
+class Job:
+    account: Account
+    protocol: str
+    client: Client
+    claim: Claim
+    run: SyncRun
+    progress: Progress
+
+    def source_name(self, listed: str) -> str:
+        return f"{self.protocol}:{listed}"
+
+    @contextmanager
+    def committing(self) -> Iterator[None]:
+        """One transaction for a step's rows and its progress. No network call belongs inside."""
+        with transaction.atomic():
+            try:
+                self.account.lock()
+            except Account.DoesNotExist:
+                raise Superseded from None
+            is_running = SyncRun.objects.filter(pk=self.run.pk, state=SyncRun.State.RUNNING).exists()
+            if not is_running or self.account.paused or not self.claim.renew():
+                raise Superseded
+            yield
+            self.run.progress = msgspec.to_builtins(self.progress)
+            self.run.updated_at = timezone.now()
+            self.run.save()
+
+    def note_skipped(self, label: str, error: ExchangeError) -> None:
+        self.run.skipped = [
+            *(note for note in self.run.skipped if note["label"] != label),
+            {"label": label, "cause": error.cause},
+        ]
+
+
+def is_beyond_one_call(error: ExchangeError) -> bool:
+    """The run cannot simply go on without this call: every other one would fail too."""
+    return isinstance(error, RateLimited | BadCredentials)

@@ -1,0 +1,76 @@
+"""Storing what an exchange says about an account's present: balances, orders and deposit details."""
+
+from datetime import datetime
+
+from django.utils import timezone
+
+from exchanges import records
+from portfolio.ledger.ingest import replace_set_aside
+from portfolio.models import Account, DepositDestination, Order, ReportedBalance
+
+BALANCES = "balances"
+_ORDER_COLUMNS = ["client_id", "type", "price", "amount", "filled", "raw_status", "is_open"]
+
+
+def store_balances(
+    account: Account, listing: records.Listing[records.Balance], *, observed_at: datetime
+) -> None:
+    balances = {(row.wallet, row.asset): (row.total, row.available) for row in listing.records}
+    stored = {(row.wallet, row.asset): (row.total, row.available) for row in account.balances.all()}
+    replace_set_aside(account, BALANCES, listing.unreadable)
+    account.change(balances_at=observed_at)
+    if balances == stored:
+        return
+    account.balances.all().delete()
+    ReportedBalance.objects.bulk_create(
+        ReportedBalance(account=account, wallet=wallet, asset=asset, total=total, available=available)
+        for (wallet, asset), (total, available) in balances.items()
+    )
+    # Open orders, limits and fee tiers hardly change unless a balance does.
+    account.change(details_due=True)
+
+
+def store_open_orders(account: Account, listing: records.Listing[records.Order]) -> None:
+    orders = {order.id: _order_row(account, order) for order in listing.records}
+    Order.objects.bulk_create(
+        orders.values(),
+        update_conflicts=True,
+        unique_fields=["account", "external_id"],
+        update_fields=_ORDER_COLUMNS,
+    )
+    is_whole = listing.is_complete and not listing.unreadable
+    if is_whole:
+        account.orders.filter(is_open=True).exclude(external_id__in=orders).update(is_open=False)
+    account.change(has_more_orders=not is_whole)
+
+
+def _order_row(account: Account, order: records.Order) -> Order:
+    return Order(
+        account=account,
+        external_id=order.id,
+        client_id=order.client_id,
+        time=order.time,
+        base=order.pair.base,
+        quote=order.pair.quote,
+        side=order.side,
+        type=order.type,
+        price=order.price,
+        amount=order.amount,
+        filled=None if order.amount is None or order.unfilled is None else order.amount - order.unfilled,
+        raw_status=order.raw_status,
+        is_open=True,
+    )
+
+
+def store_destination(account: Account, destination: records.Destination) -> None:
+    DepositDestination.objects.update_or_create(
+        account=account,
+        asset=destination.asset,
+        defaults={
+            "label": destination.label,
+            "address": destination.address,
+            "tag": destination.tag,
+            "is_bank_account": destination.is_bank_account,
+            "observed_at": timezone.now(),
+        },
+    )

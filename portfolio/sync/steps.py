@@ -1,0 +1,164 @@
+"""The steps of a sync, in order. Each makes at most one private request and says when it is finished."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+from typing import TypeVar
+
+import msgspec
+from django.utils import timezone
+from django.utils.translation import gettext_noop
+
+from exchanges.capabilities import Client, GivesDestinations, HistorySource
+from exchanges.errors import ExchangeError, Refused
+from exchanges.markets import refresh_markets
+from portfolio.ledger.reconcile import reconcile, reported_totals
+from portfolio.sync import snapshots
+from portfolio.sync.history import HistoryReader
+from portfolio.sync.progress import Job, is_beyond_one_call
+
+T = TypeVar("T")
+
+MOST_ROUNDS = 3
+DETAILS_AGE = timedelta(days=1)
+MOST_DESTINATIONS = 12
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    label: str
+    take: Callable[[Job], bool]
+
+
+def steps_of(client: Client) -> list[Step]:
+    return [
+        Step("prices", gettext_noop("Prices"), _read_prices),
+        Step("before", gettext_noop("Balances"), _read_balances_before),
+        *(
+            Step(source.name, source.label, partial(_read_history, source))
+            for source in client.history_sources
+        ),
+        Step("orders", gettext_noop("Open orders"), _read_orders),
+        Step("after", gettext_noop("Balances"), _read_balances_after),
+        Step("profile", gettext_noop("Limits"), _read_profile),
+        Step("fees", gettext_noop("Fees"), _read_fees),
+        Step("destinations", gettext_noop("Deposit details"), _read_destination),
+    ]
+
+
+def reconcile_run(job: Job) -> None:
+    reconcile(
+        job.account,
+        before={(wallet, asset): total for wallet, asset, total in job.progress.before},
+        after=reported_totals(job.account),
+        may_lack_rows=job.progress.may_lack_rows,
+        now=timezone.now(),
+    )
+
+
+def _read_prices(job: Job) -> bool:
+    try:
+        refresh_markets(job.protocol)
+    except ExchangeError as error:
+        job.note_skipped(job.run.activity, error)
+    return True
+
+
+def _read_balances(job: Job) -> list[tuple[str, str, Decimal]]:
+    asked_at = timezone.now()
+    balances = job.client.balances()
+    with job.committing():
+        snapshots.store_balances(job.account, balances, observed_at=asked_at)
+    return sorted((row.wallet, row.asset, row.total) for row in balances.records)
+
+
+def _read_balances_before(job: Job) -> bool:
+    job.progress.before = _read_balances(job)
+    if _is_old(job.account.details_at):
+        job.account.change(details_due=True)
+    return True
+
+
+def _read_history(source: HistorySource, job: Job) -> bool:
+    return HistoryReader(job, source).step()
+
+
+def _read_balances_after(job: Job) -> bool:
+    """If something landed while the history was being read, read its newest pages once more."""
+    progress, after = job.progress, _read_balances(job)
+    if after == progress.before or progress.round == MOST_ROUNDS:
+        return True
+    progress.before, progress.round = after, progress.round + 1
+    progress.step = job.client.history_sources[0].name
+    return False
+
+
+def _is_old(moment: datetime | None) -> bool:
+    return moment is None or abs(timezone.now() - moment) >= DETAILS_AGE
+
+
+def _detail(job: Job, call: Callable[[], T]) -> T | None:
+    """A call that the books do not need. It is made when due, and its failure is only noted."""
+    if not job.account.details_due:
+        return None
+    try:
+        return call()
+    except ExchangeError as error:
+        if is_beyond_one_call(error):
+            raise
+        job.note_skipped(job.run.activity, error)
+        job.progress.retry_details |= not isinstance(error, Refused)
+        return None
+
+
+def _read_orders(job: Job) -> bool:
+    if orders := _detail(job, job.client.open_orders):
+        with job.committing():
+            snapshots.store_open_orders(job.account, orders)
+    return True
+
+
+def _read_profile(job: Job) -> bool:
+    if profile := _detail(job, job.client.profile):
+        job.account.change(stored_profile=msgspec.to_builtins(profile))
+    return True
+
+
+def _read_fees(job: Job) -> bool:
+    if fees := _detail(job, job.client.fees):
+        job.account.change(stored_fees=msgspec.to_builtins(fees))
+    if job.account.details_due and not job.progress.retry_details:
+        job.account.change(details_due=False, details_at=timezone.now())
+    return True
+
+
+def _read_destination(job: Job) -> bool:
+    client, account, progress = job.client, job.account, job.progress
+    if not isinstance(client, GivesDestinations) or not _is_old(account.destinations_at):
+        return True
+    if progress.assets_to_ask is None:
+        shown = account.destinations.values_list("asset", flat=True)
+        funded = account.rollups.filter(kind="funding").order_by("asset").values_list("asset", flat=True)
+        assets = dict.fromkeys([client.home_asset, *funded.distinct()[:MOST_DESTINATIONS], *shown])
+        progress.assets_to_ask = list(assets)
+    asset = progress.assets_to_ask[0]
+    try:
+        destination = client.destination(asset)
+    except ExchangeError as error:
+        if is_beyond_one_call(error):
+            raise
+        if isinstance(error, Refused):
+            # An address that the exchange no longer gives must not stay on the page.
+            account.destinations.filter(asset=asset).delete()
+        else:
+            job.note_skipped(job.run.activity, error)
+    else:
+        with job.committing():
+            snapshots.store_destination(account, destination)
+    del progress.assets_to_ask[0]
+    if not progress.assets_to_ask:
+        account.change(destinations_at=timezone.now())
+    return not progress.assets_to_ask

@@ -1,0 +1,66 @@
+"""Messages only wake a worker. What has to happen is in the account's row, where the sweep finds it."""
+
+import logging
+import threading
+from datetime import timedelta
+
+from celery import shared_task
+from django.db import transaction
+from django.db.models import Q
+from django.utils import timezone
+from kombu.exceptions import OperationalError
+
+from exchanges.errors import ExchangeError
+from exchanges.markets import refresh_markets
+from exchanges.models import Connection
+from portfolio.models import Account
+from portfolio.sync.runner import Outcome, advance
+
+logger = logging.getLogger(__name__)
+
+MESSAGE_SEEMS_LOST = timedelta(seconds=30)
+# Set when the process is asked to stop; work under way ends after its current request.
+stopping = threading.Event()
+
+
+def request_sync(account: Account) -> None:
+    account.change(sync_requested=True, sync_due_at=timezone.now())
+    transaction.on_commit(lambda: _wake(account.pk))
+
+
+def _wake(account_id: int) -> None:
+    Account.objects.filter(pk=account_id).update(woken_at=timezone.now())
+    try:
+        sync_account.delay(account_id)
+    except OperationalError:
+        logger.warning("The broker did not take a message; the sweep will send it again.")
+
+
+@shared_task(name="sync.sweep")
+def sweep() -> None:
+    now = timezone.now()
+    due = Account.objects.filter(
+        Q(sync_due_at__lte=now) | Q(sync_due_at__gt=now + timedelta(days=1)),
+        connection__isnull=False,
+        paused="",
+    ).exclude(woken_at__range=(now - MESSAGE_SEEMS_LOST, now + MESSAGE_SEEMS_LOST))
+    for account_id in due.order_by("sync_due_at").values_list("id", flat=True):
+        _wake(account_id)
+
+
+@shared_task(name="sync.sync_account")
+def sync_account(account_id: int) -> None:
+    if stopping.is_set():
+        return
+    outcome = advance(account_id, only_if_due=True, should_stop=stopping.is_set).outcome
+    if outcome is Outcome.MORE and not stopping.is_set():
+        _wake(account_id)
+
+
+@shared_task(name="sync.refresh_prices")
+def refresh_prices() -> None:
+    for protocol in Connection.objects.values_list("protocol", flat=True).distinct():
+        try:
+            refresh_markets(protocol)
+        except ExchangeError as error:
+            logger.info("The prices of %s were not refreshed: %s", protocol, error)

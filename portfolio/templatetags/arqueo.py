@@ -1,0 +1,93 @@
+from collections.abc import Iterable
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+import segno
+from babel.dates import format_timedelta
+from django import template
+from django.conf import settings
+from django.templatetags.static import static
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.formats import date_format
+from django.utils.html import format_html
+from django.utils.translation import get_language, gettext, to_locale
+
+from portfolio import numbers
+from portfolio.models import Leg
+from portfolio.valuation.holdings import Observation
+
+register = template.Library()
+
+for _format in (numbers.amount, numbers.signed, numbers.money, numbers.price, numbers.percent):
+    register.filter(_format.__name__, _format)
+register.filter("decimal", lambda text: Decimal(text))
+register.filter("translated", lambda text: gettext(text) if text else "")
+
+
+@register.simple_tag
+def icon(name: str) -> str:
+    return format_html(
+        '<svg class="icon" aria-hidden="true"><use href="{}#{}"/></svg>', static("arqueo/icons.svg"), name
+    )
+
+
+@register.simple_tag(takes_context=True)
+def here(context: template.Context, name: str, *arguments: object) -> str:
+    """The URL of a page of the portfolio that is being shown."""
+    return reverse(name, args=[context["portfolio"].pk, *arguments])
+
+
+@register.simple_tag(takes_context=True)
+def nav_link(context: template.Context, name: str, label: str, symbol: str) -> str:
+    url, path = here(context, name), context["request"].path
+    is_current = path == url or (name != "overview" and path.startswith(url))
+    current = format_html(' aria-current="{}"', "page") if is_current else ""
+    return format_html('<a href="{}"{}>{}<span>{}</span></a>', url, current, icon(symbol), label)
+
+
+@register.filter
+def moment(time: datetime | None) -> str:
+    if time is None:
+        return numbers.MISSING
+    local = timezone.localtime(time)
+    exact = date_format(local, "Y-m-d H:i:s T")
+    return format_html(
+        '<time datetime="{}" title="{}">{}</time>', time.isoformat(), exact, date_format(local, "j M Y, H:i")
+    )
+
+
+@register.filter
+def age(time: datetime) -> str:
+    """The browser keeps this text current."""
+    text = format_timedelta(time - timezone.now(), add_direction=True, locale=to_locale(get_language()))
+    exact = date_format(timezone.localtime(time), "Y-m-d H:i:s T")
+    return format_html('<time datetime="{}" title="{}" data-age>{}</time>', time.isoformat(), exact, text)
+
+
+@register.inclusion_tag("parts/freshness.html")
+def freshness(observation: Observation | None, label: str = "", quiet: bool = False) -> dict[str, Any]:
+    is_stale = observation is not None and observation.stale_at <= timezone.now()
+    return {"observation": observation, "is_stale": is_stale, "label": label, "quiet": quiet}
+
+
+@register.filter
+def qr_code(text: str) -> str:
+    return segno.make(text, micro=False).svg_data_uri(scale=4, border=3, light="white")
+
+
+@register.filter
+def colour_of(asset: str, slices: Any) -> int:
+    return next((each.colour for each in slices or () if each.label == asset), 0)
+
+
+@register.filter
+def received_first(legs: Iterable[Leg]) -> list[Leg]:
+    return sorted(legs, key=lambda leg: (leg.is_fee, leg.amount < 0))
+
+
+@register.inclusion_tag("parts/demo_banner.html")
+def demo_banner() -> dict[str, Any]:
+    """A tag and not a context variable, since Django renders its error pages without a context."""
+    return {"is_demo": settings.IS_DEMO}

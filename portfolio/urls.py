@@ -1,0 +1,71 @@
+from allauth.account import views as allauth_views
+from django.urls import include, path, register_converter
+from django.urls.converters import IntConverter
+
+from portfolio.access import link_views
+from portfolio.access import views as access
+from portfolio.accounts import key_views
+from portfolio.accounts import views as accounts
+from portfolio.overview.views import overview
+from portfolio.reports import views as reports
+
+
+class IdConverter(IntConverter):
+    regex = "[0-9]{1,18}"
+
+
+register_converter(IdConverter, "id")
+
+# Only these of allauth's pages: the rest send mail.
+login_patterns = [
+    path("login/", allauth_views.login, name="account_login"),
+    path("logout/", allauth_views.logout, name="account_logout"),
+    # Says that there is no signing up; allauth's login page needs the name.
+    path("signup/", allauth_views.signup, name="account_signup"),
+    path("inactive/", allauth_views.account_inactive, name="account_inactive"),
+    path("reauthenticate/", allauth_views.reauthenticate, name="account_reauthenticate"),
+    path("password/", allauth_views.password_change, name="account_change_password"),
+    path("2fa/", include("allauth.mfa.urls")),
+]
+
+account_patterns = [
+    path("", accounts.account_page, name="account"),
+    path("syncs/", accounts.sync_history, name="account_syncs"),
+    path("set-aside/", accounts.rows_set_aside, name="account_set_aside"),
+    path("sync/", accounts.sync_now, name="account_sync"),
+    path("deposit-details/", accounts.ask_for_destination, name="account_destination"),
+    path("export/<slug:name>.csv", reports.export, name="account_export"),
+    path("manage/", key_views.manage, name="account_manage"),
+    path("test-key/", key_views.check_key, name="account_test_key"),
+    path("replace-key/", key_views.replace_key, name="account_replace_key"),
+    path("remove-key/", key_views.remove_key, name="account_remove_key"),
+    path("pause/", key_views.pause, name="account_pause"),
+    path("resume/", key_views.resume, name="account_resume"),
+    path("delete/", key_views.delete, name="account_delete"),
+]
+
+portfolio_patterns = [
+    path("", overview, name="overview"),
+    path("accounts/", accounts.account_list, name="accounts"),
+    path("accounts/add/", key_views.add, name="account_add"),
+    path("accounts/<id:account_id>/", include(account_patterns)),
+    *(path(f"{name}/", reports.history, {"name": name}, name=name) for name in reports.HISTORIES),
+    path("entries/<id:entry_id>/", reports.entry_page, name="entry"),
+    path("movements/<id:movement_id>/", reports.movement_page, name="movement"),
+    path("export/<slug:name>.csv", reports.export, name="export"),
+    path("members/", access.member_list, name="members"),
+    path("members/<id:member_id>/role/", access.change_role, name="member_role"),
+    path("members/<id:member_id>/remove/", access.remove_member, name="member_remove"),
+    path("invitations/", access.invite, name="invite"),
+    path("invitations/<id:link_id>/revoke/", access.revoke_invitation, name="invitation_revoke"),
+    path("audit/", access.audit_log, name="audit"),
+    path("settings/", access.portfolio_settings, name="settings"),
+]
+
+urlpatterns = [
+    path("", access.home, name="home"),
+    path("auth/", include(login_patterns)),
+    path("link/<slug:token>/", link_views.follow_link, name="link"),
+    path("portfolios/new/", access.new_portfolio, name="portfolio_new"),
+    path("p/<id:portfolio_id>/", include(portfolio_patterns)),
+]

@@ -1,0 +1,65 @@
+"""The price of any asset in one currency, through as few markets as possible."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from exchanges.models import Market
+
+PRICE_FRESH_FOR = timedelta(minutes=3)
+MOST_HOPS = 3
+# Between routes of one length, those through these assets are the most liquid.
+_BRIDGES = ("USD", "MXN", "USDT", "BTC", "ETH")
+_ONE = Decimal(1)
+
+
+@dataclass(frozen=True)
+class Rate:
+    """A fraction, so that a value is divided once, at the end."""
+
+    numerator: Decimal = _ONE
+    denominator: Decimal = _ONE
+    # The oldest price on the route. The currency's own rate needs none.
+    observed_at: datetime | None = None
+    via: tuple[str, ...] = ()
+
+    def value_of(self, amount: Decimal) -> Decimal:
+        return amount * self.numerator / self.denominator
+
+    @property
+    def price(self) -> Decimal:
+        return self.value_of(_ONE)
+
+
+def rates_in(currency: str, markets: Iterable[Market], *, now: datetime) -> dict[str, Rate]:
+    """A longer route of fresh prices beats a shorter one through a market that has gone quiet."""
+    priced = [market for market in markets if market.last and market.last > 0 and market.observed_at]
+    priced.sort(key=lambda market: market.observed_at or now, reverse=True)
+    fresh = [market for market in priced if now - (market.observed_at or now) <= PRICE_FRESH_FOR]
+    return _routes(currency, priced) | _routes(currency, fresh)
+
+
+def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
+    neighbours = defaultdict(list)
+    for market in markets:
+        assert market.last is not None
+        neighbours[market.quote].append((market.base, market.last, _ONE, market.observed_at))
+        neighbours[market.base].append((market.quote, _ONE, market.last, market.observed_at))
+    rates, frontier = {currency: Rate()}, [currency]
+    for _ in range(MOST_HOPS):
+        reached = []
+        for known in sorted(frontier, key=lambda asset: ((*_BRIDGES, asset).index(asset), asset)):
+            rate = rates[known]
+            for asset, numerator, denominator, observed_at in neighbours[known]:
+                if asset not in rates:
+                    rates[asset] = Rate(
+                        rate.numerator * numerator,
+                        rate.denominator * denominator,
+                        min(filter(None, (rate.observed_at, observed_at))),
+                        via=(known, *rate.via) if known != currency else (),
+                    )
+                    reached.append(asset)
+        frontier = reached
+    return rates

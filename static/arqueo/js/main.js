@@ -1,0 +1,3 @@
+import "./controls.js";
+import "./freshness.js";
+import "./regions.js";
