@@ -1,8 +1,10 @@
 """Celery's worker and beat as threads of the one process of embedded mode."""
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from celery.beat import EmbeddedService
 from celery.worker import state
@@ -27,7 +29,7 @@ def embedded_celery() -> Iterator[None]:
         without_gossip=True,
     )
     thread = threading.Thread(target=worker.start, name="worker", daemon=True)
-    beat = EmbeddedService(app, thread=True)
+    beat: Any = EmbeddedService(app, thread=True)
     thread.start()
     beat.start()
     tasks.sweep.delay()
@@ -35,6 +37,8 @@ def embedded_celery() -> Iterator[None]:
         yield
     finally:
         tasks.stopping.set()
-        state.should_stop = 0
-        beat.stop()
-        thread.join()
+        state.should_stop = 0  # type: ignore[assignment]
+        beat.service.stop()
+        # Only the tasks are waited for: the idle threads take seconds to notice, and hold nothing.
+        while state.reserved_requests:
+            time.sleep(0.02)

@@ -25,6 +25,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 CONTENT_KEY = "#"
 
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
+_ESCAPE = re.compile(r"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(\\ud[89a-f]\w\w)", re.IGNORECASE)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 
 
@@ -125,6 +126,12 @@ class Fields:
         return [Fields(item) for item in value]
 
 
+def repaired(body: bytes) -> bytes:
+    """A sender's note in another encoding, or cut off inside an emoji, must not spoil a whole page."""
+    text = body.decode("utf-8-sig", errors="replace")
+    return _ESCAPE.sub(lambda match: "\ufffd" if match[1] else match[0], text).encode()
+
+
 def clean_text(text: str) -> str:
     return _CONTROL.sub(" ", text[:MAX_TEXT_LENGTH]).strip()
 
@@ -151,7 +158,7 @@ def read_rows(raws: Iterable[msgspec.Raw], read: Callable[[str], Row[T]]) -> tup
     rows = []
     occurrences: Counter[str] = Counter()
     for raw in raws:
-        row = read(msgspec.json.format(raw, indent=-1).decode(errors="replace"))
+        row = read(msgspec.json.format(raw, indent=-1).decode())
         if row.key.startswith(CONTENT_KEY):
             occurrences[row.key] += 1
             if occurrences[row.key] > 1:

@@ -52,6 +52,7 @@ site = Site()
 
 class BooksAdmin(ModelAdmin):  # type: ignore[misc]
     actions = None
+    view_on_site = False
     show_full_result_count = False
 
     def get_queryset(self, request: Any) -> QuerySet[Any]:

@@ -10,7 +10,7 @@ MISSING = "—"
 _PRICE_DIGITS = 5
 
 
-def _locale() -> str:
+def locale() -> str:
     return to_locale(get_language() or "en")
 
 
@@ -22,7 +22,7 @@ def amount(number: Decimal | None, asset: str = "") -> str:
     if number is None:
         return MISSING
     pattern = "#,##0.00" if asset in FIAT else "#,##0.##"
-    return _with_minus_sign(format_decimal(number + 0, pattern, _locale(), decimal_quantization=False))
+    return _with_minus_sign(format_decimal(number + 0, pattern, locale(), decimal_quantization=False))
 
 
 def signed(number: Decimal, asset: str = "") -> str:
@@ -44,10 +44,10 @@ def _in_currency(value: Decimal, currency: str, *, places: int) -> str:
     rounded = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_EVEN) + 0
     if currency not in FIAT:
         return f"{amount(rounded)} {currency}"
-    return _with_minus_sign(format_currency(rounded, currency, locale=_locale(), decimal_quantization=False))
+    return _with_minus_sign(format_currency(rounded, currency, locale=locale(), decimal_quantization=False))
 
 
 def percent(fraction: Decimal | None, places: int = 1) -> str:
     if fraction is None:
         return MISSING
-    return _with_minus_sign(format_percent(fraction, f"#,##0.{'0' * places}%", _locale()))
+    return _with_minus_sign(format_percent(fraction, f"#,##0.{'0' * places}%", locale()))

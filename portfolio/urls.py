@@ -1,5 +1,5 @@
 from allauth.account import views as allauth_views
-from django.urls import include, path, register_converter
+from django.urls import URLPattern, URLResolver, include, path, register_converter
 from django.urls.converters import IntConverter
 
 from portfolio.access import link_views
@@ -17,7 +17,7 @@ class IdConverter(IntConverter):
 register_converter(IdConverter, "id")
 
 # Only these of allauth's pages: the rest send mail.
-login_patterns = [
+login_patterns: list[URLPattern | URLResolver] = [
     path("login/", allauth_views.login, name="account_login"),
     path("logout/", allauth_views.logout, name="account_logout"),
     # Says that there is no signing up; allauth's login page needs the name.
@@ -44,7 +44,7 @@ account_patterns = [
     path("delete/", key_views.delete, name="account_delete"),
 ]
 
-portfolio_patterns = [
+portfolio_patterns: list[URLPattern | URLResolver] = [
     path("", overview, name="overview"),
     path("accounts/", accounts.account_list, name="accounts"),
     path("accounts/add/", key_views.add, name="account_add"),

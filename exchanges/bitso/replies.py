@@ -16,7 +16,7 @@ from exchanges.errors import (
 )
 from exchanges.http import Reply
 from exchanges.text import gettext_noop
-from exchanges.wire import BadField, Fields
+from exchanges.wire import BadField, Fields, repaired
 
 LOCKOUT_SECONDS = 60
 LONGEST_LOCKOUT_SECONDS = 24 * 3600
@@ -45,8 +45,8 @@ class _Envelope(msgspec.Struct):
 
 def payload_of(reply: Reply, *, secrets: Iterable[str] = ()) -> msgspec.Raw:
     try:
-        envelope = msgspec.json.decode(reply.body, type=_Envelope)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        envelope = msgspec.json.decode(repaired(reply.body), type=_Envelope)
+    except (msgspec.DecodeError, RecursionError):
         envelope = _Envelope()
     if envelope.success and 200 <= reply.status < 300:
         return envelope.payload

@@ -71,7 +71,7 @@ class LoginForm(PasswordForm):
     field_order = ["username", "password1", "password2"]
 
     def clean_username(self) -> str:
-        username = User.normalize_username(self.cleaned_data["username"]).lower()
+        username: str = User.normalize_username(self.cleaned_data["username"]).lower()
         User._meta.get_field("username").run_validators(username)
         return username
 

@@ -11,7 +11,7 @@ from portfolio.models import Portfolio
 
 @transaction.atomic
 def rotate_keys() -> int:
-    """Seal every secret under the current master key, a new one if keys live in the file. Returns how many."""
+    """Seal every secret under the first master key, a new one if keys live in the file, and count them."""
     Canary.objects.select_for_update().get()
     if not settings.MASTER_KEYS:
         vault.add_key_to_file()

@@ -72,7 +72,7 @@ def _stored_postings(entry_ids: list[int]) -> defaultdict[int, list[Posting]]:
 
 
 def _book_movements(account: Account, wanted: dict[str, dict[str, Any]]) -> None:
-    stored = {
+    stored: dict[str, Any] = {
         row["event"]: row for row in Movement.objects.filter(account=account, event__in=wanted).values()
     }
     insert_rows(

@@ -179,7 +179,7 @@ def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Postin
     principal, fee = sums[False], sums[True]
     if not has_principal:
         principal = stated - fee
-    elif True not in sums:
+    elif not any(posting.is_fee for posting in own):
         principal, fee = max(principal, stated), -abs(principal - stated)
     # With both kinds of row the ledger stands as it is, whether the stated amount included the fee or not.
     postings = [Posting(movement.wallet, movement.asset, principal, False)]

@@ -7,9 +7,9 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from exchanges import records
 from exchanges.fields import ExactDecimalField
 from exchanges.models import Connection
+from exchanges.records import Fees, Profile
 from exchanges.registry import PROTOCOLS
 from portfolio.errors import explanation
 from portfolio.models.access import Portfolio
@@ -112,12 +112,12 @@ class Account(models.Model):
         return explanation(self.problem_advice, self.problem_cause) if self.problem_advice else ""
 
     @property
-    def profile(self) -> records.Profile | None:
-        return msgspec.convert(self.stored_profile, records.Profile) if self.stored_profile else None
+    def profile(self) -> Profile | None:
+        return msgspec.convert(self.stored_profile, Profile) if self.stored_profile else None
 
     @property
-    def fees(self) -> records.Fees | None:
-        return msgspec.convert(self.stored_fees, records.Fees) if self.stored_fees else None
+    def fees(self) -> Fees | None:
+        return msgspec.convert(self.stored_fees, Fees) if self.stored_fees else None
 
 
 class ReportedBalance(models.Model):

@@ -8,7 +8,7 @@ from portfolio.overview.allocation import slices_of
 from portfolio.sync.status import attach_runs
 from portfolio.valuation.holdings import combined, value_accounts
 
-RECENT_ENTRIES = 8
+RECENT_ENTRIES = 6
 PENDING_SHOWN = 4
 
 

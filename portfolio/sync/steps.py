@@ -141,9 +141,8 @@ def _read_destination(job: Job) -> bool:
         return True
     if progress.assets_to_ask is None:
         shown = account.destinations.values_list("asset", flat=True)
-        funded = account.rollups.filter(kind="funding").order_by("asset").values_list("asset", flat=True)
-        assets = dict.fromkeys([client.home_asset, *funded.distinct()[:MOST_DESTINATIONS], *shown])
-        progress.assets_to_ask = list(assets)
+        held = account.balances.filter(total__gt=0).order_by("asset").values_list("asset", flat=True)
+        progress.assets_to_ask = list(dict.fromkeys([client.home_asset, *held[:MOST_DESTINATIONS], *shown]))
     asset = progress.assets_to_ask[0]
     try:
         destination = client.destination(asset)

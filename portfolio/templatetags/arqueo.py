@@ -12,7 +12,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.formats import date_format
 from django.utils.html import format_html
-from django.utils.translation import get_language, gettext, to_locale
+from django.utils.translation import gettext
 
 from portfolio import numbers
 from portfolio.models import Leg
@@ -61,7 +61,7 @@ def moment(time: datetime | None) -> str:
 @register.filter
 def age(time: datetime) -> str:
     """The browser keeps this text current."""
-    text = format_timedelta(time - timezone.now(), add_direction=True, locale=to_locale(get_language()))
+    text = format_timedelta(time - timezone.now(), add_direction=True, locale=numbers.locale())
     exact = date_format(timezone.localtime(time), "Y-m-d H:i:s T")
     return format_html('<time datetime="{}" title="{}" data-age>{}</time>', time.isoformat(), exact, text)
 

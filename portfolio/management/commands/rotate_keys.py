@@ -8,7 +8,7 @@ from portfolio.management import base
 
 
 class Command(base.Command):
-    help = "Encrypt every secret under a new master key, or under the first of ARQUEO_MASTER_KEYS if that is set."
+    help = "Encrypt every secret under a new master key, or under the first of ARQUEO_MASTER_KEYS."
 
     def handle(self, **options: Any) -> None:
         self.tell(_("Secrets encrypted anew: %(count)d.") % {"count": rotate_keys()})

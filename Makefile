@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo run test lint bench
+
+demo: .venv/product
+	@$(BIN)/python manage.py serve --demo --open $(ARGS)
+
+run: .venv/product
+	@$(BIN)/python manage.py serve --open $(ARGS)
+
+test: .venv/tools
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: .venv/tools
+	$(BIN)/python -m pytest --quiet --capture=no -o python_files='bench_*.py' tests/benchmarks $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Arqueo needs Python 3.11 or later; try make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/product: requirements.txt pyproject.toml | $(BIN)/python
+	@echo "Installing Arqueo into .venv ..."
+	@$(INSTALL) --constraint requirements.txt --editable .
+	@touch $@
+
+.venv/tools: .venv/product
+	@echo "Installing the test tools ..."
+	@$(INSTALL) --requirement requirements.txt
+	@touch $@
+
+# Another client of the exchanges, which the tests hold the simulator to.
+.peers/ccxt/ready:
+	$(PYTHON) -m venv .peers/ccxt
+	.peers/ccxt/bin/python -m pip install --quiet --disable-pip-version-check ccxt==4.5.98
+	@touch $@

@@ -1,0 +1,148 @@
+"""Every route, as everyone. A new route fails here until it is given a rule."""
+
+import pytest
+from django.db import transaction
+from django.test import Client
+from django.urls import URLResolver, get_resolver, reverse
+
+from portfolio.access import members
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import create_portfolio
+from portfolio.models import Entry, Movement, Role
+from tests.support.books import connect, sync
+from tests.support.people import signed_in
+
+OWNER, TRADER, APPROVER, VIEWER = Role
+OUTSIDER, SIGNED_OUT = "outsider", "signed out"
+MEMBERS = set(Role)
+SIGNED_IN = MEMBERS | {OUTSIDER}
+
+RULES = [
+    (SIGNED_IN | {SIGNED_OUT}, "healthz link account_login account_logout account_signup account_inactive"),
+    (SIGNED_IN | {SIGNED_OUT}, "mfa_authenticate"),
+    (SIGNED_IN, "home account_reauthenticate account_change_password mfa_index mfa_reauthenticate"),
+    (SIGNED_IN, "mfa_activate_totp mfa_deactivate_totp mfa_view_recovery_codes mfa_generate_recovery_codes"),
+    (SIGNED_IN, "mfa_download_recovery_codes"),
+    ({OWNER, OUTSIDER}, "portfolio_new"),
+    (MEMBERS, "overview accounts account account_syncs account_set_aside account_export export members"),
+    (MEMBERS, "ledger trades fundings withdrawals entry movement"),
+    ({OWNER, TRADER, APPROVER}, "account_sync account_destination"),
+    ({OWNER}, "account_add account_manage account_test_key account_replace_key account_remove_key"),
+    ({OWNER}, "account_pause account_resume account_delete audit settings"),
+    ({OWNER}, "invite invitation_revoke member_role member_remove"),
+    (
+        {OWNER, TRADER, OUTSIDER},
+        "admin:index admin:search admin:login admin:logout admin:jsi18n admin:app_list",
+    ),
+    ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
+    (set(), "admin:autocomplete"),
+]
+for _model in ("account", "entry", "movement"):
+    _name = f"admin:portfolio_{_model}"
+    RULES += [
+        ({OWNER, TRADER, OUTSIDER}, f"{_name}_changelist"),
+        ({OWNER, TRADER}, f"{_name}_change {_name}_history"),
+        (set(), f"{_name}_add {_name}_delete"),
+    ]
+ALLOWED = {name: people for people, names in RULES for name in names.split()}
+# These answer 404 to someone who has no second factor.
+WITHOUT_SECOND_FACTOR = {"mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_download_recovery_codes"}
+MARKS = ("Secret portfolio", "Secret account", "Secret sender")
+
+
+def routes(resolver=None, namespace="", parameters=()):
+    for pattern in (resolver or get_resolver()).url_patterns:
+        names = (*parameters, *pattern.pattern.regex.groupindex)
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern, f"{pattern.namespace}:" if pattern.namespace else namespace, names)
+        elif pattern.name:
+            yield namespace + pattern.name, names
+        else:
+            assert namespace == "admin:", "only the admin's own redirects go without a name"
+
+
+def is_let_in(response, name):
+    if response.status_code == 302:
+        target = response["Location"].partition("?")[0]
+        turned_away = [reverse("account_login"), reverse("admin:login")]
+        if name.endswith(("_change", "_history", "_delete", ":logout")) and target == reverse("admin:index"):
+            return False
+        return target not in turned_away or name in ("account_logout", "mfa_authenticate")
+    return response.status_code in (200, 400) or (
+        response.status_code == 404 and name in WITHOUT_SECOND_FACTOR
+    )
+
+
+@pytest.fixture
+def arguments(db, remote):
+    portfolio = create_portfolio(name=MARKS[0], owner=None, actor=COMMAND_LINE)
+    remote.fund("MXN", "10", details={"sender_name": MARKS[2]})
+    account = connect(portfolio, remote, MARKS[1])
+    sync(account)
+    founder = signed_in(portfolio, OWNER, username="founder").user.memberships.get()
+    path = members.invite(inviter=founder, role=VIEWER, note="", actor=COMMAND_LINE)
+    return portfolio, {
+        "portfolio_id": portfolio.pk,
+        "account_id": account.pk,
+        "entry_id": Entry.objects.get().pk,
+        "movement_id": Movement.objects.get().pk,
+        "member_id": founder.pk,
+        "link_id": portfolio.links.get().pk,
+        "token": path.split("/")[2],
+        "name": "ledger",
+        "app_label": "portfolio",
+    }
+
+
+def url_of(name, parameters, values):
+    if "object_id" in parameters:
+        values = {**values, "object_id": values[f"{name.split('_')[1]}_id"]}
+    return reverse(name, kwargs={parameter: values[parameter] for parameter in parameters})
+
+
+def visit(client, method, url):
+    """As if it were the only request: whatever it does, signing out included, is undone."""
+    visitor = Client()
+    visitor.cookies.load({name: cookie.value for name, cookie in client.cookies.items()})
+    with transaction.atomic():
+        response = visitor.generic(method, url)
+        body = b"".join(response).decode()
+        transaction.set_rollback(True)
+    return response, body
+
+
+@pytest.mark.parametrize("person", [*Role, OUTSIDER, SIGNED_OUT])
+def test_every_route_lets_in_exactly_whom_it_should(arguments, person):
+    portfolio, values = arguments
+    if person == OUTSIDER:
+        client = signed_in(create_portfolio(name="Other", owner=None, actor=COMMAND_LINE), OWNER)
+    else:
+        client = Client() if person == SIGNED_OUT else signed_in(portfolio, person)
+    assert {name for name, _ in routes()} == set(ALLOWED)
+
+    let_in = set()
+    for name, parameters in routes():
+        for method in ("GET", "POST"):
+            response, body = visit(client, method, url_of(name, parameters, values))
+            assert response.status_code < 500, name
+            if is_let_in(response, name):
+                let_in.add(name)
+            if person not in MEMBERS and name != "link":
+                assert not any(mark in body for mark in MARKS), name
+            if not name.startswith("admin:"):
+                assert "default-src 'none'" in response["Content-Security-Policy"], name
+                assert "unsafe" not in response["Content-Security-Policy"], name
+
+    assert let_in == {name for name, people in ALLOWED.items() if person in people}
+
+
+def test_an_id_from_another_portfolio_does_not_work_under_ones_own(arguments):
+    _, values = arguments
+    own = create_portfolio(name="Other", owner=None, actor=COMMAND_LINE)
+    client = signed_in(own, OWNER)
+    foreign = [(name, names) for name, names in routes() if sum(each.endswith("_id") for each in names) == 2]
+
+    for name, parameters in foreign:
+        url = url_of(name, parameters, values | {"portfolio_id": own.pk})
+        assert {visit(client, method, url)[0].status_code for method in ("GET", "POST")} <= {404, 405}, name
+    assert len(foreign) >= 18

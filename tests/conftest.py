@@ -1,0 +1,113 @@
+import os
+from pathlib import Path
+
+import pytest
+from django.db import connections
+from hypothesis import settings as hypothesis_settings
+
+from exchanges import clock
+from exchanges.simulator import Simulator
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import create_portfolio
+from portfolio.models import Role
+from tests.support.books import connect
+from tests.support.canned import CannedBitso
+from tests.support.installation import Installation
+from tests.support.people import signed_in
+
+hypothesis_settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=100
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("ARQUEO_TEST_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _let_tests_empty_the_audit_log():
+    """Emptying SQLite between tests is a DELETE, which the audit log's trigger refuses."""
+    connection = connections["default"]
+    if connection.vendor != "sqlite":
+        yield
+        return
+    flush = connection.ops.execute_sql_flush
+
+    def flush_past_the_trigger(statements):
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT sql FROM sqlite_master WHERE name = 'audit_refuses_delete'")
+            flush(["DROP TRIGGER audit_refuses_delete", *statements, cursor.fetchone()[0]])
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(connection.ops, "execute_sql_flush", flush_past_the_trigger)
+        yield
+
+
+@pytest.fixture(scope="session")
+def samples():
+    if not os.environ.get("ARQUEO_SAMPLES"):
+        pytest.skip("set ARQUEO_SAMPLES to the folder of recorded replies")
+    return Path(os.environ["ARQUEO_SAMPLES"])
+
+
+@pytest.fixture
+def sim(monkeypatch):
+    clock._clocks.clear()
+    with Simulator(seed=7) as simulator:
+        for name, value in simulator.environment().items():
+            monkeypatch.setenv(name, value)
+        yield simulator
+
+
+@pytest.fixture
+def remote(sim):
+    """An account at the simulated exchange."""
+    return sim.bitso.open_account(name="Prueba")
+
+
+@pytest.fixture
+def portfolio(db):
+    return create_portfolio(name="Main", owner=None, actor=COMMAND_LINE)
+
+
+@pytest.fixture
+def account(portfolio, remote):
+    """`remote`, connected and not yet synced."""
+    return connect(portfolio, remote)
+
+
+@pytest.fixture
+def owner(portfolio):
+    """A browser that is signed in as an owner who has just confirmed their password."""
+    return signed_in(portfolio, Role.OWNER)
+
+
+@pytest.fixture
+def embedded(tmp_path, sim):
+    with Installation(tmp_path, sim.environment(), is_scaled=False) as installation:
+        yield installation
+
+
+@pytest.fixture
+def scaled(tmp_path, sim):
+    with Installation(tmp_path, sim.environment(), is_scaled=True) as installation:
+        yield installation
+
+
+@pytest.fixture(params=["embedded", "scaled"])
+def arqueo(request):
+    """A real installation, in each mode."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def canned(monkeypatch):
+    server = CannedBitso()
+    monkeypatch.setenv("ARQUEO_BITSO_URL", server.url)
+    yield server
+    server.stop()

@@ -1,0 +1,78 @@
+import csv
+import io
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+from django.db import connection
+
+from exchanges import Credentials
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.accounts.keys import add_account
+from portfolio.ledger.reconcile import current_lines
+from portfolio.reports.tables import EXPORTS
+from portfolio.reports.writers import csv_chunks
+from portfolio.sync.foreground import sync_to_completion
+
+HISTORY = ("user_trades", "fundings", "withdrawals", "ledger")
+
+
+def days_ago(days):
+    return datetime.now(UTC) - timedelta(days=days)
+
+
+def connect(portfolio, remote, name="Bitso"):
+    credentials = Credentials(remote.key, remote.secret)
+    return add_account(
+        portfolio=portfolio, name=name, protocol="bitso", credentials=credentials, actor=COMMAND_LINE
+    )
+
+
+def sync(account):
+    return sync_to_completion(account, sleep=lambda seconds: None)
+
+
+def booked(account):
+    return {total.asset: total.amount for total in account.totals.all() if total.amount}
+
+
+def held(remote):
+    return {asset: total for asset, total in remote.totals().items() if total}
+
+
+def line_for(account, asset):
+    return next(line for line in current_lines(account) if line.asset == asset)
+
+
+def csv_rows(text):
+    return list(csv.DictReader(io.StringIO(text, newline="")))
+
+
+def exported(account, what):
+    account.refresh_from_db()
+    return csv_rows(b"".join(csv_chunks(EXPORTS[what]([account]))).decode())
+
+
+def rollups_of(account):
+    return sorted(account.rollups.values_list("day", "wallet", "asset", "kind", "inflow", "outflow", "fees"))
+
+
+def books_of(account):
+    """All that the books say, without ids or the account's name."""
+    tables = [[list(row.values())[1:] for row in exported(account, what)] for what in ("ledger", "movements")]
+    records = sorted(account.records.values_list("source", "key", "raw", "reading", "event", "problem"))
+    return [*map(sorted, tables), records, rollups_of(account), booked(account)]
+
+
+def private_calls(sim):
+    return [request.endpoint for request in sim.requests if request.private]
+
+
+def in_threads(count, work):
+    def run(index):
+        try:
+            return work(index)
+        finally:
+            connection.close()
+
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(run, range(count)))

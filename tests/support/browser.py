@@ -1,0 +1,36 @@
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.people import PASSWORD
+
+expect.set_options(timeout=30_000)
+
+
+@contextmanager
+def chromium_page():
+    """Fails if any page logs an error, which is also how a breach of the content security policy shows."""
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not program:
+        pytest.skip("browser tests need chromium on the PATH")
+    errors = []
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        browser = playwright.chromium.launch(executable_path=program, args=quiet)
+        context = browser.new_context()
+        context.on("weberror", lambda error: errors.append(str(error.error)))
+        context.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        yield context.new_page()
+        browser.close()
+    assert [error for error in errors if "net::ERR_" not in error] == []
+
+
+def become_owner(page, arqueo):
+    page.goto(arqueo.link)
+    page.get_by_label("Username").fill("owner")
+    page.get_by_label("Password", exact=True).fill(PASSWORD)
+    page.get_by_label("Password again").fill(PASSWORD)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="Overview")).to_be_visible()

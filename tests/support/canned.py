@@ -1,0 +1,43 @@
+"""A server of fixed replies, for what the simulator would never say and for the recordings."""
+
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import urlsplit
+
+
+def envelope(payload):
+    return json.dumps({"success": True, "payload": payload}).encode()
+
+
+class CannedBitso:
+    key, secret = "a-canned-key", "a-canned-secret"
+
+    def __init__(self):
+        self.replies = {
+            "account_status": envelope({"client_id": "1234"}),
+            "balance": envelope({"balances": []}),
+            **dict.fromkeys(("user_trades", "fundings", "withdrawals"), envelope([])),
+        }
+        canned = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                reply = canned.replies.get(urlsplit(self.path).path.split("/")[3], (404, b"Not found"))
+                reply = reply(self.path) if callable(reply) else reply
+                status, body = reply if isinstance(reply, tuple) else (200, reply)
+                self.send_response(status)
+                self.send_header("Content-Length", str(len(body)))
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, *arguments):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/api/v3"
+        threading.Thread(target=self._server.serve_forever, args=[0.01], daemon=True).start()
+
+    def stop(self):
+        self._server.shutdown()
+        self._server.server_close()
