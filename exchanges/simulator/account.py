@@ -1,15 +1,16 @@
 """One user's money at a simulated exchange. An operation happens whole or raises and changes nothing."""
 
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from random import Random
 
 from .clock import epoch_seconds
 from .history import HistoryMaker
+from .holdings import Holdings
 from .identifiers import hexadecimal, letters
+from .lag import Backlog, StatusChange
 from .listing import Listing
 from .markets import Market, find_market
 from .money import ZERO, Amount, exact, plain, positive_amount, round_down, signed_amount
@@ -27,24 +28,43 @@ class Account:
         self.withdrawals: Listing[Movement] = Listing()
         self.ledger: Listing[LedgerEntry] = Listing()
         self.open_orders: dict[str, Order] = {}
+        self.movements: dict[str, Movement] = {}
+        self.movement_listeners: list[Callable[[Movement], object]] = []
+        # A movement changes `movements` and the money at once, and the listings this much later.
+        self.api_lag_seconds: float = 0
         self._random = Random(f"{venue.seed}:account:{client_id}")
         self._lagging: list[Trade] = []
-        self._settled: defaultdict[str, Decimal] = defaultdict(Decimal)
-        self._in_orders: defaultdict[str, Decimal] = defaultdict(Decimal)
-        self._pending_in: defaultdict[str, Decimal] = defaultdict(Decimal)
-        self._pending_out: defaultdict[str, Decimal] = defaultdict(Decimal)
+        self._holdings = Holdings()
+        self._backlog = Backlog()
 
     def balances(self) -> list[Balance]:
         """One for each asset that the account has held or is waiting for."""
         with self.venue.lock, exact():
-            return [self._balance(asset) for asset in sorted({*self._settled, *self._pending_in})]
+            return self._holdings.balances(self.venue.pending_withdrawals_leave_total)
+
+    def reported_balances(self) -> list[Balance]:
+        """The balances without the movements that the listings do not show yet."""
+        with self.venue.lock, exact():
+            return self._backlog.taken_from(self._holdings).balances(
+                self.venue.pending_withdrawals_leave_total
+            )
+
+    def list_due_movements(self) -> None:
+        with self.venue.lock:
+            for change in self._backlog.release(self.venue.moment(None)):
+                movement = change.movement
+                (self.fundings if movement.direction == "funding" else self.withdrawals).put(
+                    movement.id, movement
+                )
+                for entry in change.entries:
+                    self.ledger.add(entry.id, entry, group=entry.operation)
 
     def totals(self) -> dict[str, Decimal]:
         return {balance.asset: balance.total for balance in self.balances()}
 
     def available(self, asset: str) -> Decimal:
         with self.venue.lock, exact():
-            return self._available(asset)
+            return self._holdings.available(asset)
 
     def fund(
         self,
@@ -74,11 +94,11 @@ class Account:
     def set_status(self, movement_id: str, status: str, at: datetime | None = None) -> None:
         """Leaving `complete` adds reversing ledger rows. Any status but that and `failed` is pending."""
         with self.venue.lock, exact():
-            for movements in (self.fundings, self.withdrawals):
-                if movement_id in movements:
-                    self._change_status(movements[movement_id], status, self.venue.moment(at))
-                    return
-        raise ValueError(f"There is no movement {movement_id!r}.")
+            if movement_id not in self.movements:
+                raise ValueError(f"There is no movement {movement_id!r}.")
+            movement, at = self.movements[movement_id], self.venue.moment(at)
+            if status != movement.status:
+                self._change_status(movement, status, at)
 
     def trade(
         self,
@@ -99,8 +119,9 @@ class Account:
     ) -> str:
         with self.venue.lock, exact():
             order = self._new_order(find_market(market), side, amount, price, at)
-            self._in_orders[order.paying_asset] += order.held
+            self._holdings.in_orders[order.paying_asset] += order.held
             self.open_orders[order.id] = order
+            self.venue.books.place(order)
             return order.id
 
     def fill_order(
@@ -114,12 +135,14 @@ class Account:
             if amount > order.unfilled:
                 raise ValueError(f"Only {plain(order.unfilled)} of the order is unfilled.")
             rest = replace(order, unfilled=order.unfilled - amount, updated_at=at)
-            self._in_orders[order.paying_asset] -= order.held - rest.held
+            self._holdings.in_orders[order.paying_asset] -= order.held - rest.held
             if rest.unfilled:
                 self.open_orders[order_id] = rest
             else:
                 del self.open_orders[order_id]
-            return self._fill(order, amount, at, is_maker=True, listed=listed)
+            trade_id = self._fill(order, amount, at, is_maker=True, listed=listed)
+            self.venue.books.fill(rest, amount, int(trade_id))
+            return trade_id
 
     def list_lagging_trades(self) -> None:
         with self.venue.lock, exact():
@@ -139,7 +162,7 @@ class Account:
         amount, at = signed_amount(amount), self.venue.moment(at)
         with self.venue.lock, exact():
             self._require(asset, -amount)
-            self._settled[asset] += amount
+            self._holdings.settled[asset] += amount
             if in_ledger:
                 self._write(operation, at, None, (asset, amount))
 
@@ -158,28 +181,20 @@ class Account:
             maker = HistoryMaker(self, Random(self._random.getrandbits(64)))
             maker.make(trades, fundings, withdrawals, days, epoch_seconds(self.venue.moment(until)))
 
-    def _available(self, asset: str) -> Decimal:
-        held = self._in_orders.get(asset, ZERO) + self._pending_out.get(asset, ZERO)
-        return self._settled.get(asset, ZERO) - held
-
-    def _balance(self, asset: str) -> Balance:
-        available = self._available(asset)
-        pending_out = self._pending_out.get(asset, ZERO)
-        locked = self._in_orders.get(asset, ZERO)
-        if not self.venue.pending_withdrawals_leave_total:
-            locked += pending_out
-        pending_in = self._pending_in.get(asset, ZERO)
-        return Balance(asset, available + locked, locked, available, pending_in, pending_out)
-
     def _require(self, asset: str, amount: Decimal) -> None:
-        available = self._available(asset)
+        available = self._holdings.available(asset)
         if amount > available:
             raise ValueError(
                 f"{self.name} needs {plain(amount)} {asset} and has {plain(available)} available."
             )
 
-    def _write(self, operation: str, at: datetime, cause: Trade | Movement | None, *changes: Change) -> None:
-        entry = LedgerEntry(hexadecimal(self._random, 32), operation, at, changes, cause)
+    def _entry(
+        self, operation: str, at: datetime, cause: Trade | Movement | None, *changes: Change
+    ) -> LedgerEntry:
+        return LedgerEntry(hexadecimal(self._random, 32), operation, at, changes, cause)
+
+    def _write(self, operation: str, at: datetime, cause: Trade | None, *changes: Change) -> None:
+        entry = self._entry(operation, at, cause, *changes)
         self.ledger.add(entry.id, entry, group=operation)
 
     def _new_order(
@@ -210,9 +225,9 @@ class Account:
             fee=round_down((amount if is_buy else value) * fee_rate),
             is_maker=is_maker,
         )
-        self._settled[market.base] += trade.base_change
-        self._settled[market.quote] += trade.quote_change
-        self._settled[trade.fee_asset] -= trade.fee
+        self._holdings.settled[market.base] += trade.base_change
+        self._holdings.settled[market.quote] += trade.quote_change
+        self._holdings.settled[trade.fee_asset] -= trade.fee
         if listed:
             self._list(trade)
         else:
@@ -244,28 +259,31 @@ class Account:
             # It starts as failed, the one status with no effect to undo.
             movement = Movement(movement_id, direction, at, asset, amount, fee, dict(details or {}), FAILED)
             self._change_status(movement, status, at)
-            (self.fundings if direction == "funding" else self.withdrawals).add(movement_id, movement)
             return movement_id
 
     def _change_status(self, movement: Movement, status: str, at: datetime) -> None:
         asset, amount = movement.asset, movement.amount
         settling = (status == COMPLETE) - (movement.status == COMPLETE)
         waiting = _is_pending(status) - _is_pending(movement.status)
-        if movement.direction == "funding":
-            self._require(asset, -settling * amount)
-            pending, sign = self._pending_in, settling
-        else:
-            self._require(asset, (settling + waiting) * amount)
-            pending, sign = self._pending_out, -settling
-        if waiting:
-            pending[asset] += waiting * amount
+        is_funding = movement.direction == "funding"
+        self._require(asset, (-settling if is_funding else settling + waiting) * amount)
+        sign = settling if is_funding else -settling
+        movement = replace(movement, status=status, ever_completed=movement.ever_completed or bool(settling))
+        entries = []
         if settling:
-            self._settled[asset] += sign * amount
-            self._write(movement.direction, at, movement, (asset, sign * (amount - movement.fee)))
+            entries.append(
+                self._entry(movement.direction, at, movement, (asset, sign * (amount - movement.fee)))
+            )
             if movement.fee:
-                self._write("fee", at, movement, (asset, sign * movement.fee))
-            movement.ever_completed = True
-        movement.status = status
+                entries.append(self._entry("fee", at, movement, (asset, sign * movement.fee)))
+        due = self.venue.moment(None) + timedelta(seconds=self.api_lag_seconds)
+        is_new_asset = asset not in self._holdings.assets()
+        self._backlog.add(StatusChange(movement, sign * amount, waiting * amount, entries, is_new_asset, due))
+        self._holdings.move(movement, settled=sign * amount, pending=waiting * amount)
+        self.movements[movement.id] = movement
+        self.list_due_movements()
+        for listener in self.movement_listeners:
+            listener(movement)
 
 
 def _is_pending(status: str) -> bool:

@@ -86,7 +86,10 @@ class _Story:
         self, market: str, side: Side, amount: Decimal, percent_of_price: int, at: datetime
     ) -> str:
         tick = MARKETS[market].tick
-        price = self._venue.price(market, at) * percent_of_price / 100 // tick * tick
+        # Clear of today's price too, or the order would hold the whole book away from it.
+        farther = min if side == "buy" else max
+        reference = farther(self._venue.price(market, at), self._venue.price(market, self._now))
+        price = reference * percent_of_price / 100 // tick * tick
         return self.account.place_order(market, side, amount, price, at=at)
 
 

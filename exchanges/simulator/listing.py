@@ -26,6 +26,13 @@ class Listing(Generic[Row]):
         if group is not None:
             self._groups[group].append(position)
 
+    def put(self, row_id: str, row: Row) -> None:
+        """Replace the row where it stands, or add it."""
+        if row_id in self:
+            self._rows[self._positions[row_id]] = row
+        else:
+            self.add(row_id, row)
+
     def after(self, marker: str | None, *, newest_first: bool, group: str | None = None) -> Iterator[Row]:
         """The rows past `marker`, lazily, so that a page costs the same at any depth."""
         positions: Sequence[int] = range(len(self._rows)) if group is None else self._groups.get(group, [])

@@ -1,17 +1,15 @@
-"""What everybody else appears to be doing: candles, order books and the trade tape."""
+"""What follows from the prices alone: candles, the spread and past trades. Nothing is stored."""
 
 from dataclasses import dataclass
 from decimal import Decimal
 from random import Random
 
 from .clock import DAY, HOUR
-from .identifiers import letters
 from .markets import MARKETS, Market
 from .money import exact, round_down
 from .prices import Prices
 from .records import Side
 
-_BOOK_LEVELS = 60
 _SECONDS_BETWEEN_TRADES = 5
 
 
@@ -29,19 +27,14 @@ class Candle:
 
 
 @dataclass(frozen=True, slots=True)
-class BookOrder:
-    id: str
-    price: Decimal
-    amount: Decimal
-
-
-@dataclass(frozen=True, slots=True)
 class TapeTrade:
     id: int
-    second: int
+    millisecond: int
     price: Decimal
     amount: Decimal
     maker_side: Side
+    maker_order_id: str = ""
+    taker_order_id: str = ""
 
 
 class MarketData:
@@ -68,12 +61,6 @@ class MarketData:
             half_spread = market.tick * (price / market.tick // 5_000 + 1)
             return price - half_spread, price + half_spread
 
-    def bids_and_asks(self, market: Market, now: int) -> tuple[list[BookOrder], list[BookOrder]]:
-        """Each side best first; some prices have several orders."""
-        random = self._random("book", market, now)
-        bid, ask = self.best_bid_and_ask(market, now)
-        return self._side(random, market, now, bid, -1), self._side(random, market, now, ask, 1)
-
     def tape(
         self, market: Market, now: int, *, marker: int | None, newest_first: bool, limit: int
     ) -> list[TapeTrade]:
@@ -89,24 +76,11 @@ class MarketData:
         second = slot * _SECONDS_BETWEEN_TRADES
         return TapeTrade(
             id=slot * len(MARKETS) + list(MARKETS).index(market.symbol),
-            second=second,
+            millisecond=1000 * second,
             price=self._prices.at(market, second),
             amount=self._prices.amount_worth(random.randrange(50, 4_000), market.base, second),
             maker_side="buy" if random.getrandbits(1) else "sell",
         )
-
-    def _side(self, random: Random, market: Market, now: int, best: Decimal, away: int) -> list[BookOrder]:
-        orders = []
-        price = best
-        with exact():
-            widest_gap = int(best / market.tick) // 3_000 + 2
-            for level in range(_BOOK_LEVELS):
-                for _ in range(random.choice((1, 1, 1, 2, 3))):
-                    pesos = random.randrange(500, 30_000 + 2_000 * level)
-                    amount = self._prices.amount_worth(pesos, market.base, now)
-                    orders.append(BookOrder(letters(random, 16), price, amount))
-                price += away * market.tick * random.randint(1, widest_gap)
-        return orders
 
     def _random(self, purpose: str, market: Market, moment: int) -> Random:
         return Random(f"{self._seed}:{purpose}:{market.symbol}:{moment}")

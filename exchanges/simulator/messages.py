@@ -1,11 +1,13 @@
-"""Requests, replies and the log of both."""
+"""Requests, replies and a bounded log."""
 
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from email.message import Message
 from threading import Lock
-from typing import Literal, overload
+from typing import Literal, TypeVar, overload
+
+Entry = TypeVar("Entry")
 
 
 @dataclass(slots=True)
@@ -44,36 +46,36 @@ def html_page(status: int, title: str) -> Reply:
     return Reply(status, f"<html><body><h1>{title}</h1></body></html>".encode(), "text/html")
 
 
-class RequestLog(Sequence[Request]):
-    """The latest requests, oldest first. Safe to read while more arrive."""
+class Log(Sequence[Entry]):
+    """The latest entries, oldest first. Safe to read while more arrive."""
 
     def __init__(self, capacity: int = 100_000) -> None:
-        self._requests: deque[Request] = deque(maxlen=capacity)
+        self._entries: deque[Entry] = deque(maxlen=capacity)
         self._lock = Lock()
 
-    def append(self, request: Request) -> None:
+    def append(self, entry: Entry) -> None:
         with self._lock:
-            self._requests.append(request)
+            self._entries.append(entry)
 
     def clear(self) -> None:
         with self._lock:
-            self._requests.clear()
+            self._entries.clear()
 
     def __len__(self) -> int:
-        return len(self._requests)
+        return len(self._entries)
 
-    def __iter__(self) -> Iterator[Request]:
+    def __iter__(self) -> Iterator[Entry]:
         with self._lock:
-            return iter(list(self._requests))
+            return iter(list(self._entries))
 
     @overload
-    def __getitem__(self, index: int) -> Request: ...
+    def __getitem__(self, index: int) -> Entry: ...
 
     @overload
-    def __getitem__(self, index: slice) -> list[Request]: ...
+    def __getitem__(self, index: slice) -> list[Entry]: ...
 
-    def __getitem__(self, index: int | slice) -> Request | list[Request]:
-        return list(self)[index] if isinstance(index, slice) else self._requests[index]
+    def __getitem__(self, index: int | slice) -> Entry | list[Entry]:
+        return list(self)[index] if isinstance(index, slice) else self._entries[index]
 
     def __repr__(self) -> str:
-        return f"RequestLog({list(self)!r})"
+        return f"Log({list(self)!r})"

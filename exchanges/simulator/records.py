@@ -13,6 +13,9 @@ Side = Literal["buy", "sell"]
 Direction = Literal["funding", "withdrawal"]
 Change = tuple[str, Decimal]
 
+SIDES: tuple[Side, Side] = ("buy", "sell")
+OPPOSITE: dict[Side, Side] = {"buy": "sell", "sell": "buy"}
+
 COMPLETE = "complete"
 FAILED = "failed"
 
@@ -44,7 +47,7 @@ class Trade:
     is_maker: bool
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Movement:
     """`amount` is positive and includes the fee."""
 

@@ -8,7 +8,7 @@ from .bitso.call import PREFIX
 from .bitso.exchange import ENDPOINTS, Bitso
 from .clock import Clock, system_clock
 from .faults import Fault, Faults
-from .messages import Incoming, Reply, Request, RequestLog, html_page
+from .messages import Incoming, Log, Reply, Request, html_page
 from .server import HOST, LoopbackServer
 
 
@@ -17,7 +17,7 @@ class Simulator:
         self.seed = seed
         self.bitso = Bitso(seed=seed, clock=clock)
         self.faults = Faults(seed, ENDPOINTS)
-        self.requests = RequestLog()
+        self.requests: Log[Request] = Log()
         self.before_request: Callable[[Request], object] | None = None
         self._clock = clock
         self._port = port
@@ -30,17 +30,23 @@ class Simulator:
         self.stop()
 
     def start(self) -> Self:
-        """Serve in the background. After a `stop`, it comes back on the same port with the same accounts."""
+        """Serve in the background. After a `stop`, it comes back on the same ports with the same accounts."""
         if self._server is None:
-            self._server = LoopbackServer(self._port, self._respond, self._clock)
-            self._port = self._server.port
-            self._server.start()
+            server = LoopbackServer(self._port, self._respond, self._clock)
+            try:
+                self.bitso.start()
+            except OSError:
+                server.server_close()
+                raise
+            self._server, self._port = server, server.port
+            server.start()
         return self
 
     def stop(self) -> None:
         server, self._server = self._server, None
         if server is not None:
             server.stop()
+            self.bitso.stop()
 
     @property
     def url(self) -> str:
@@ -49,7 +55,7 @@ class Simulator:
         return f"http://{HOST}:{self._port}"
 
     def environment(self) -> dict[str, str]:
-        return {"ARQUEO_BITSO_URL": self.url + PREFIX}
+        return {"ARQUEO_BITSO_URL": self.url + PREFIX, "ARQUEO_BITSO_WS_URL": self.bitso.stream.url}
 
     def _respond(self, incoming: Incoming) -> Reply:
         request = self.bitso.identify(incoming)

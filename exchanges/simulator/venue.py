@@ -5,6 +5,7 @@ from decimal import Decimal
 from itertools import count
 from threading import RLock
 
+from .books.live import Books
 from .clock import Clock, epoch_seconds
 from .market_data import MarketData
 from .markets import find_market
@@ -19,6 +20,7 @@ class Venue:
         self.taker_fee = taker_fee
         self.prices = Prices(seed)
         self.market_data = MarketData(seed, self.prices)
+        self.books = Books(seed, clock, self.prices, self.market_data)
         self.lock = RLock()
         self.trade_ids = count(40_000_001)
         # True: a pending withdrawal has already left the total. False: it stays in it, locked.

@@ -1,1 +1,1 @@
-"""Bitso's v3 REST protocol, over the neutral accounts and prices."""
+"""Bitso's REST protocol, stream and webhooks, over the neutral accounts, prices and books."""

@@ -1,12 +1,23 @@
 """A Bitso user: an account with keys, permissions and a rate limit."""
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 from ..account import Account
+from ..markets import PESO
 from ..rate_limit import RateLimit
+from ..records import Direction
 from ..venue import Venue
 from .keys import Keyring
+from .transfers import invented_deposit
 from .wire import Json
+
+
+@dataclass(frozen=True, slots=True)
+class Subscription:
+    id: int
+    callback_url: str
+    events: tuple[Direction, ...]
 
 
 class BitsoAccount(Account):
@@ -17,9 +28,27 @@ class BitsoAccount(Account):
         self.rate_limit = RateLimit()
         self.denied: set[str] = set()
         self.corruptions: dict[str, Json] = {}
+        self.v3_callback_url: str | None = None
+        self.subscriptions: dict[str, Subscription] = {}
         self._keyring = keyring
         self._endpoints = endpoints
         self.key, self.secret = self.new_key()
+
+    @property
+    def callback_urls(self) -> list[str]:
+        return self.callback_urls_for("funding", "withdrawal")
+
+    def callback_urls_for(self, *events: Direction) -> list[str]:
+        with self.venue.lock:
+            urls = [
+                each.callback_url for each in self.subscriptions.values() if set(events) & set(each.events)
+            ]
+            return [url for url in dict.fromkeys([self.v3_callback_url, *urls]) if url is not None]
+
+    def receive_spei(self) -> str:
+        with self.venue.lock:
+            amount, details = invented_deposit(self._random)
+            return self.fund(PESO, amount, details=details)
 
     def new_key(self) -> tuple[str, str]:
         with self.venue.lock:
@@ -38,6 +67,6 @@ class BitsoAccount(Account):
     def corrupt(self, row_id: str, /, **fields: object) -> None:
         """Override wire fields of a listed trade or movement. No fields restores the row."""
         with self.venue.lock:
-            if not any(row_id in rows for rows in (self.trades, self.fundings, self.withdrawals)):
+            if row_id not in self.trades and row_id not in self.movements:
                 raise ValueError(f"There is no trade or movement {row_id!r}.")
             self.corruptions[row_id] = fields

@@ -8,6 +8,9 @@ from ..markets import Market
 from .wire import BOOKS, Problem, Refusal
 
 PREFIX = "/api/v3"
+WEBHOOKS = "webhooks"
+PUBLIC_KEY = "webhooks_public_key"
+_V4_WEBHOOKS = "/api/v4/webhooks"
 _LONGEST_NUMBER = 19
 
 
@@ -24,10 +27,14 @@ class Call:
     endpoint: str
     tail: str
     query: dict[str, str]
+    version: int = 3
 
     @classmethod
     def parse(cls, target: str) -> Self:
         path, _, query = target.partition("?")
+        if f"{path}/".startswith(f"{_V4_WEBHOOKS}/"):
+            tail = path.removeprefix(_V4_WEBHOOKS).removeprefix("/").removesuffix("/")
+            return cls(PUBLIC_KEY, "", {}, 4) if tail == "public-key" else cls(WEBHOOKS, tail, {}, 4)
         if not path.startswith(f"{PREFIX}/"):
             return cls("", "", {})
         endpoint, _, tail = path.removeprefix(f"{PREFIX}/").removesuffix("/").partition("/")

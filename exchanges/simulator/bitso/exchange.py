@@ -1,6 +1,7 @@
 """Bitso's front door: routing, keys and rate limits."""
 
 from decimal import Decimal
+from functools import partial
 from itertools import count
 
 from ..clock import Clock
@@ -9,13 +10,17 @@ from ..money import exact
 from ..rate_limit import RateLimit
 from ..venue import Venue
 from .account import BitsoAccount
-from .call import Call
+from .call import PUBLIC_KEY, WEBHOOKS, Call
 from .keys import Keyring
 from .private import PRIVATE, TAKE_A_TAIL
 from .public import PUBLIC
-from .wire import NoSuchPath, Problem, Refusal, success
+from .registration import Registrar
+from .stream import Stream
+from .webhooks import Webhooks
+from .wire import NoSuchPath, Problem, Refusal, encode, success
 
-ENDPOINTS = frozenset({*PUBLIC, *PRIVATE})
+_SIGNED = frozenset({*PRIVATE, WEBHOOKS})
+ENDPOINTS = frozenset({*PUBLIC, PUBLIC_KEY, *_SIGNED})
 
 
 class Bitso(Venue):
@@ -26,25 +31,38 @@ class Bitso(Venue):
         self.private_limit: int | None = 300
         self.window_seconds: float = 60
         self.nonce_tolerance_seconds: float | None = None
+        self.stream = Stream(self)
+        self.webhooks = Webhooks()
+        self._registrar = Registrar()
         self._keyring = Keyring(seed)
         self._client_ids = count(700_001)
         self._public_rate_limit = RateLimit()
 
+    def start(self) -> None:
+        self.stream.start()
+        self.webhooks.start()
+
+    def stop(self) -> None:
+        self.stream.stop()
+        self.webhooks.stop()
+
     def open_account(self, name: str = "Cuenta") -> BitsoAccount:
         with self.lock:
             client_id = str(next(self._client_ids))
-            return BitsoAccount(
-                self, name=name, client_id=client_id, keyring=self._keyring, endpoints=PRIVATE
+            account = BitsoAccount(
+                self, name=name, client_id=client_id, keyring=self._keyring, endpoints=_SIGNED
             )
+            account.movement_listeners.append(partial(self.webhooks.announce, account))
+            return account
 
     def identify(self, incoming: Incoming) -> Request:
         endpoint = Call.parse(incoming.path).endpoint
-        return Request(incoming.method, incoming.path, endpoint, private=endpoint in PRIVATE)
+        return Request(incoming.method, incoming.path, endpoint, private=endpoint in _SIGNED)
 
     def answer(self, incoming: Incoming) -> Reply:
         try:
             with exact():
-                return success(self._payload(incoming))
+                return self._route(incoming)
         except Refusal as refusal:
             return refusal.problem.reply()
         except NoSuchPath:
@@ -56,20 +74,32 @@ class Bitso(Venue):
     def stale_nonce(self) -> Reply:
         return Problem.NONCE_VALUE.reply()
 
-    def _payload(self, incoming: Incoming) -> object:
+    def _route(self, incoming: Incoming) -> Reply:
         call = Call.parse(incoming.path)
         if not self._serves(call):
             raise NoSuchPath
+        if call.endpoint == WEBHOOKS:
+            with self.lock:
+                return self._registrar.answer(self._admit(incoming, call), incoming, call)
         if incoming.method != "GET":
             raise Refusal(Problem.METHOD)
-        if call.endpoint in PUBLIC:
+        if call.endpoint in PRIVATE:
             with self.lock:
-                self._count(self._public_rate_limit, self.public_limit)
-            return PUBLIC[call.endpoint](self, call)
+                account = self._admit(incoming, call)
+                account.list_due_movements()
+                payload = PRIVATE[call.endpoint](account, call)
+            return success(payload)
         with self.lock:
-            return PRIVATE[call.endpoint](self._admit(incoming, call), call)
+            self._count(self._public_rate_limit, self.public_limit)
+        if call.endpoint == PUBLIC_KEY:
+            return Reply(200, encode(self.webhooks.public_keys()))
+        return success(PUBLIC[call.endpoint](self, call))
 
     def _serves(self, call: Call) -> bool:
+        if call.endpoint == PUBLIC_KEY:
+            return call.version == 4
+        if call.version == 4:
+            return self.webhooks.v4_enabled
         if call.endpoint == "ledger":
             return self.ledger_enabled
         return call.endpoint in (TAKE_A_TAIL if call.tail else ENDPOINTS)

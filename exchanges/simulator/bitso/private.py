@@ -45,7 +45,7 @@ def account_status(account: BitsoAccount, call: Call) -> Json:
 
 
 def balance(account: BitsoAccount, call: Call) -> Json:
-    return {"balances": [balance_row(balance) for balance in account.balances()]}
+    return {"balances": [balance_row(balance) for balance in account.reported_balances()]}
 
 
 def fees(account: BitsoAccount, call: Call) -> Json:

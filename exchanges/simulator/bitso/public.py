@@ -1,10 +1,11 @@
 """The endpoints that need no key. Each returns a payload."""
 
-from collections.abc import Callable
-from itertools import groupby
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 
+from ..books.book import BookOrder, summed_by_price
 from ..clock import DAY, HOUR, MINUTE, from_epoch
-from ..market_data import BookOrder, Candle
+from ..market_data import Candle
 from ..markets import ASSETS, Market
 from ..money import ZERO, plain, round_down
 from ..venue import Venue
@@ -72,26 +73,27 @@ def ticker(venue: Venue, call: Call) -> Json | list[Json]:
 
 
 def order_book(venue: Venue, call: Call) -> Json:
-    market, now = call.market(), venue.second()
+    market = call.market()
     side_rows = _order_rows if call.query.get("aggregate", "").lower() == "false" else _level_rows
-    bids, asks = venue.market_data.bids_and_asks(market, now)
+    with venue.lock:
+        state = venue.books.current(market).book.state()
     return {
-        "bids": side_rows(book_name(market), bids),
-        "asks": side_rows(book_name(market), asks),
-        "updated_at": colon_time(from_epoch(now)),
-        "sequence": str(now),
+        "bids": side_rows(book_name(market), state.bids),
+        "asks": side_rows(book_name(market), state.asks),
+        "updated_at": colon_time(from_epoch(state.millisecond // 1000)),
+        "sequence": str(state.sequence),
     }
 
 
 def trades(venue: Venue, call: Call) -> list[Json]:
     market, marker = call.market(), call.number("marker", Problem.PAGING)
-    tape = venue.market_data.tape(
-        market, venue.second(), marker=marker, newest_first=call.newest_first(), limit=call.limit()
-    )
+    newest_first, limit = call.newest_first(), call.limit()
+    with venue.lock:
+        tape = venue.books.current(market).tape.page(marker=marker, newest_first=newest_first, limit=limit)
     return [
         {
             "book": book_name(market),
-            "created_at": compact_time(from_epoch(trade.second)),
+            "created_at": compact_time(from_epoch(trade.millisecond // 1000)),
             "amount": plain(trade.amount),
             "maker_side": trade.maker_side,
             "price": plain(trade.price),
@@ -124,36 +126,45 @@ PUBLIC: dict[str, Callable[[Venue, Call], object]] = {
 
 def _ticker_row(venue: Venue, market: Market, now: int) -> Json:
     day = venue.market_data.last_day(market, now)
-    bid, ask = venue.market_data.best_bid_and_ask(market, now)
+    bid, ask = _bid_and_ask(venue, market, now)
+    last = min(max(day.close, bid), ask)
     earlier = venue.prices.at(market, now - 6 * HOUR)
     return {
         "book": book_name(market),
         "created_at": colon_time(from_epoch(now)),
-        "last": plain(day.close),
-        "high": plain(day.high),
-        "low": plain(day.low),
+        "last": plain(last),
+        "high": plain(max(day.high, last)),
+        "low": plain(min(day.low, last)),
         "vwap": plain(day.average),
         "volume": plain(day.volume),
         "bid": plain(bid),
         "ask": plain(ask),
-        "change_24": plain(day.close - day.open),
-        "rolling_average_change": {"6": plain(round_down(100 * (day.close - earlier) / earlier, 4))},
+        "change_24": plain(last - day.open),
+        "rolling_average_change": {"6": plain(round_down(100 * (last - earlier) / earlier, 4))},
     }
 
 
-def _order_rows(book: str, orders: list[BookOrder]) -> list[Json]:
+def _bid_and_ask(venue: Venue, market: Market, now: int) -> tuple[Decimal, Decimal]:
+    """A book that nobody has asked for is not made: it would open at the spread that the price implies."""
+    with venue.lock:
+        if not venue.books.is_open(market):
+            return venue.market_data.best_bid_and_ask(market, now)
+        state = venue.books.current(market).book.state()
+    return state.bids[0].price if state.bids else ZERO, state.asks[0].price
+
+
+def _order_rows(book: str, orders: Sequence[BookOrder]) -> list[Json]:
     return [
         {"book": book, "price": plain(order.price), "amount": plain(order.amount), "oid": order.id}
         for order in orders
     ]
 
 
-def _level_rows(book: str, orders: list[BookOrder]) -> list[Json]:
-    levels: list[Json] = [
-        {"book": book, "price": plain(price), "amount": plain(sum((order.amount for order in level), ZERO))}
-        for price, level in groupby(orders, key=lambda order: order.price)
+def _level_rows(book: str, orders: Sequence[BookOrder]) -> list[Json]:
+    return [
+        {"book": book, "price": plain(price), "amount": plain(amount)}
+        for price, amount in summed_by_price(orders)[:_AGGREGATED_LEVELS]
     ]
-    return levels[:_AGGREGATED_LEVELS]
 
 
 def _candle_row(candle: Candle) -> Json:

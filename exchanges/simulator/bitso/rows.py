@@ -4,27 +4,24 @@ Bitso spells ids and offsets in two ways. A row's id picks one, so pages mix the
 """
 
 from datetime import datetime
-from decimal import Decimal
 
 from ..money import plain, round_down
-from ..records import Balance, LedgerEntry, Movement, Order, Trade
+from ..records import OPPOSITE, Balance, LedgerEntry, Movement, Order, Trade
 from .account import BitsoAccount
 from .transfers import method_fields, movement_details
-from .wire import Json, book_name, colon_time, compact_time
+from .wire import Json, book_name, colon_time, compact_time, padded
 
-_EIGHT_PLACES = Decimal("0.00000000")
 _ID_FIELDS = {"funding": "fid", "withdrawal": "wid"}
-_OPPOSITE = {"buy": "sell", "sell": "buy"}
 
 
 def balance_row(balance: Balance) -> Json:
     return {
         "currency": balance.asset.lower(),
-        "available": _padded(balance.available),
-        "locked": _padded(balance.locked),
-        "total": _padded(balance.total),
-        "pending_deposit": _padded(balance.pending_in),
-        "pending_withdrawal": _padded(balance.pending_out),
+        "available": padded(balance.available),
+        "locked": padded(balance.locked),
+        "total": padded(balance.total),
+        "pending_deposit": padded(balance.pending_in),
+        "pending_withdrawal": padded(balance.pending_out),
     }
 
 
@@ -32,15 +29,15 @@ def trade_row(account: BitsoAccount, trade: Trade) -> Json:
     return {
         "book": book_name(trade.market),
         "created_at": _time(trade.at, trade.order_id),
-        "major": _padded(trade.base_change),
+        "major": padded(trade.base_change),
         "major_currency": trade.market.base.lower(),
-        "minor": _padded(trade.quote_change),
+        "minor": padded(trade.quote_change),
         "minor_currency": trade.market.quote.lower(),
-        "fees_amount": _padded(trade.fee),
+        "fees_amount": padded(trade.fee),
         "fees_currency": trade.fee_asset.lower(),
         "price": plain(trade.price),
         "side": trade.side,
-        "maker_side": trade.side if trade.is_maker else _OPPOSITE[trade.side],
+        "maker_side": trade.side if trade.is_maker else OPPOSITE[trade.side],
         "oid": trade.order_id,
         "tid": _trade_id(trade, trade.id),
         **account.corruptions.get(trade.id, {}),
@@ -80,8 +77,8 @@ def order_row(order: Order) -> Json:
         "type": "limit",
         "status": "open" if order.unfilled == order.amount else "partially filled",
         "price": plain(order.price),
-        "original_amount": _padded(order.amount),
-        "unfilled_amount": _padded(order.unfilled),
+        "original_amount": padded(order.amount),
+        "unfilled_amount": padded(order.unfilled),
         "original_value": plain(round_down(order.amount * order.price)),
         "created_at": _time(order.at, order.id),
         "updated_at": _time(order.updated_at, order.id),
@@ -96,10 +93,6 @@ def _ledger_details(entry: LedgerEntry) -> Json:
         return {"tid": _trade_id(cause, entry.id), "oid": cause.order_id}
     method = {} if entry.operation == "fee" else method_fields(cause.asset)
     return {_ID_FIELDS[cause.direction]: cause.id, **method}
-
-
-def _padded(amount: Decimal) -> str:
-    return plain(amount + _EIGHT_PLACES)
 
 
 def _is_odd(row_id: str) -> bool:

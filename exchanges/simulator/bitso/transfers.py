@@ -3,18 +3,26 @@
 All of it is derived from ids and names, so a counterparty keeps its bank account and nothing is stored.
 """
 
+from decimal import Decimal
 from random import Random
 
 from ..account import Account
 from ..identifiers import address, clabe, digits, letters, transaction_hash
 from ..markets import ASSETS, PESO
-from ..money import plain
+from ..money import WIDE, plain
 from ..records import Movement
 from .wire import Json, Problem, Refusal
 
 _OWN_BANK_CODE = "646"
 _BANKS = (("002", "Banamex"), ("012", "BBVA México"), ("014", "Santander"), ("072", "Banorte"))
 _COMPANIES = ("Comercial Ejemplo SA de CV", "Servicios Ficticios SC", "Distribuidora de Prueba S de RL")
+_CUSTOMERS = (
+    "Panadería Imaginaria SA de CV",
+    "Diseño y Señalización Ficticia SC",
+    "Cafés Hipotéticos de Mérida S de RL",
+    "Logística Simulada del Pacífico SA de CV",
+)
+_PURPOSES = ("Liquidación de factura", "Anticipo según cotización", "Depósito por pedido")
 _METHODS = {PESO: ("sp", "SPEI Transfer"), "XRP": ("rp", "Ripple")}
 
 
@@ -34,6 +42,13 @@ def movement_details(account: Account, movement: Movement) -> Json:
     random = Random(movement.id)
     describe = _spei_details if movement.asset == PESO else _chain_details
     return {**describe(account, movement, random), **movement.details}
+
+
+def invented_deposit(random: Random) -> tuple[Decimal, Json]:
+    """A customer's payment: a round price with 16% VAT on top."""
+    centavos = random.randrange(150, 4_000) * 10 * 116
+    purpose = f"{random.choice(_PURPOSES)} {digits(random, 4)}"
+    return Decimal(centavos).scaleb(-2, WIDE), {"sender_name": random.choice(_CUSTOMERS), "concepto": purpose}
 
 
 def _own_identifier(account: Account, asset: str) -> str:

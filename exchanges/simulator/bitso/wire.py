@@ -2,12 +2,16 @@
 
 import json
 from datetime import datetime
+from decimal import Decimal
 from enum import Enum
 
 from ..markets import MARKETS, Market
 from ..messages import Reply
+from ..money import plain
 
 Json = dict[str, object]
+
+_EIGHT_PLACES = Decimal("0.00000000")
 
 
 class Problem(Enum):
@@ -20,6 +24,9 @@ class Problem(Enum):
     TIME_FRAME = ("0302", 400, "No such time bucket")
     MISSING_FIELD = ("0303", 400, "A required parameter is missing")
     INVALID_FIELD = ("0304", 400, "A parameter has an unusable value")
+    CALLBACK_URL = ("0304", 400, "The callback URL must be http or https, on loopback")
+    SUBSCRIBED = ("0304", 400, "One of these events already has a subscription")
+    WEBHOOK_ID = ("0304", 404, "This user has no such subscription")
     WITHDRAWAL_ID = ("0310", 400, "This user has no such withdrawal")
     FUNDING_ID = ("0311", 400, "This user has no such funding")
     CURRENCY = ("0313", 400, "This currency cannot be funded")
@@ -30,8 +37,12 @@ class Problem(Enum):
 
     def reply(self) -> Reply:
         code, status, message = self.value
-        body = _encode({"success": False, "error": {"code": code, "message": message}})
+        body = encode({"success": False, "error": {"code": code, "message": message}})
         return Reply(status, body, error_code=code)
+
+    def bare_reply(self) -> Reply:
+        code, status, message = self.value
+        return Reply(status, encode({"error": {"code": code, "message": message}}), error_code=code)
 
 
 class Refusal(Exception):
@@ -45,7 +56,7 @@ class NoSuchPath(Exception):
 
 
 def success(payload: object) -> Reply:
-    return Reply(200, _encode({"success": True, "payload": payload}))
+    return Reply(200, encode({"success": True, "payload": payload}))
 
 
 def book_name(market: Market) -> str:
@@ -53,6 +64,10 @@ def book_name(market: Market) -> str:
 
 
 BOOKS = {book_name(market): market for market in MARKETS.values()}
+
+
+def padded(amount: Decimal) -> str:
+    return plain(amount + _EIGHT_PLACES)
 
 
 def compact_time(moment: datetime) -> str:
@@ -63,5 +78,5 @@ def colon_time(moment: datetime) -> str:
     return moment.isoformat(timespec="seconds")
 
 
-def _encode(document: Json) -> bytes:
+def encode(document: object) -> bytes:
     return json.dumps(document, ensure_ascii=False, separators=(",", ":"), default=str).encode()

@@ -1,0 +1,96 @@
+"""Registering callback URLs: one for everything in v3, or subscriptions by event in v4."""
+
+import json
+from itertools import count
+from typing import get_args
+
+from ..callbacks import Callback
+from ..messages import Incoming, Reply
+from ..records import Direction
+from .account import BitsoAccount, Subscription
+from .call import Call
+from .wire import Json, Problem, Refusal, encode, success
+
+
+class Registrar:
+    def __init__(self) -> None:
+        self._ids = count(101)
+
+    def answer(self, account: BitsoAccount, incoming: Incoming, call: Call) -> Reply:
+        if call.version == 3:
+            return _register(account, incoming)
+        try:
+            return self._answer_v4(account, incoming, call.tail)
+        except Refusal as refusal:
+            return refusal.problem.bare_reply()
+
+    def _answer_v4(self, account: BitsoAccount, incoming: Incoming, subscription_id: str) -> Reply:
+        match incoming.method, bool(subscription_id):
+            case "GET", False:
+                return Reply(200, encode([_row(each) for each in account.subscriptions.values()]))
+            case "POST", False:
+                return Reply(201, encode(_row(self._subscribe(account, _fields(incoming)))))
+            case "DELETE", True:
+                if account.subscriptions.pop(subscription_id, None) is None:
+                    raise Refusal(Problem.WEBHOOK_ID)
+                return Reply(204, b"")
+        raise Refusal(Problem.METHOD)
+
+    def _subscribe(self, account: BitsoAccount, fields: Json) -> Subscription:
+        url, events = _callback_url(fields), _events(fields)
+        if any(event in each.events for each in account.subscriptions.values() for event in events):
+            raise Refusal(Problem.SUBSCRIBED)
+        subscription = Subscription(next(self._ids), url, events)
+        account.subscriptions[str(subscription.id)] = subscription
+        return subscription
+
+
+def _register(account: BitsoAccount, incoming: Incoming) -> Reply:
+    if incoming.method != "POST":
+        raise Refusal(Problem.METHOD)
+    account.v3_callback_url = _callback_url(_fields(incoming))
+    # The URL comes back, as it does from Bitso: a client must keep this reply out of its logs.
+    return success(f"Events will be posted to {account.v3_callback_url}")
+
+
+def _row(subscription: Subscription) -> Json:
+    return {
+        "id": subscription.id,
+        "callback_url": subscription.callback_url,
+        "events": subscription.events,
+        "is_active": True,
+    }
+
+
+def _fields(incoming: Incoming) -> Json:
+    try:
+        fields = json.loads(incoming.body)
+    except (ValueError, RecursionError):
+        raise Refusal(Problem.INVALID_FIELD) from None
+    if not isinstance(fields, dict):
+        raise Refusal(Problem.INVALID_FIELD)
+    return fields
+
+
+def _required(fields: Json, name: str) -> object:
+    if name not in fields:
+        raise Refusal(Problem.MISSING_FIELD)
+    return fields[name]
+
+
+def _callback_url(fields: Json) -> str:
+    url = _required(fields, "callback_url")
+    if not isinstance(url, str):
+        raise Refusal(Problem.CALLBACK_URL)
+    try:
+        Callback.parse(url)
+    except ValueError:
+        raise Refusal(Problem.CALLBACK_URL) from None
+    return url
+
+
+def _events(fields: Json) -> tuple[Direction, ...]:
+    events = _required(fields, "events")
+    if not (isinstance(events, list) and events and all(event in get_args(Direction) for event in events)):
+        raise Refusal(Problem.INVALID_FIELD)
+    return tuple(dict.fromkeys(events))

@@ -1,0 +1,1 @@
+"""Order books that hold state, in no exchange's spelling. Callers hold the venue's lock."""

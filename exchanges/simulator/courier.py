@@ -1,0 +1,93 @@
+"""Webhook deliveries, made one at a time in the background and retried when that may help."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from heapq import heappop, heappush
+from itertools import count
+from threading import Condition, Thread
+from time import monotonic
+
+from .callbacks import Callback
+from .messages import Log
+
+Message = tuple[bytes, dict[str, str]]
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """One attempt. `status` is None for a timeout or a network fault."""
+
+    url: str = field(repr=False)
+    movement_id: str
+    status: int | None
+    seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """`message` is called for each attempt, in the background, because signing is slow."""
+
+    url: str
+    movement_id: str
+    message: Callable[[], Message]
+    timeout_seconds: float
+    retry_seconds: Sequence[float]
+
+
+class Courier:
+    """Its thread lives only while there is something to deliver."""
+
+    def __init__(self, log: Log[Delivery]) -> None:
+        self._log = log
+        self._changed = Condition()
+        # (when it is due, arrival number, the parcel, attempts made)
+        self._queue: list[tuple[float, int, Parcel, int]] = []
+        self._arrivals = count()
+        self._is_working = False
+        self._is_closed = False
+
+    def send(self, parcel: Parcel) -> None:
+        self._enqueue(parcel, attempts=0, delay=0)
+
+    def close(self) -> None:
+        """Drop what is waiting. An attempt under way ends by itself."""
+        with self._changed:
+            self._is_closed = True
+            self._queue.clear()
+            self._changed.notify_all()
+
+    def wait_until_idle(self, timeout: float) -> None:
+        with self._changed:
+            if not self._changed.wait_for(lambda: not self._is_working, timeout):
+                raise TimeoutError(f"Deliveries were still going out after {timeout} seconds.")
+
+    def _enqueue(self, parcel: Parcel, *, attempts: int, delay: float) -> None:
+        with self._changed:
+            if self._is_closed:
+                return
+            heappush(self._queue, (monotonic() + delay, next(self._arrivals), parcel, attempts))
+            self._changed.notify_all()
+            if not self._is_working:
+                self._is_working = True
+                Thread(target=self._work, name="simulator-webhooks", daemon=True).start()
+
+    def _work(self) -> None:
+        while job := self._next_job():
+            parcel, attempts = job
+            body, headers = parcel.message()
+            began = monotonic()
+            status = Callback.parse(parcel.url).post(body, headers, parcel.timeout_seconds)
+            self._log.append(Delivery(parcel.url, parcel.movement_id, status, monotonic() - began))
+            if (status is None or status >= 500) and attempts < len(parcel.retry_seconds):
+                self._enqueue(parcel, attempts=attempts + 1, delay=parcel.retry_seconds[attempts])
+
+    def _next_job(self) -> tuple[Parcel, int] | None:
+        with self._changed:
+            while self._queue:
+                wait = self._queue[0][0] - monotonic()
+                if wait <= 0:
+                    return heappop(self._queue)[2:]
+                self._changed.wait(wait)
+            self._is_working = False
+            self._changed.notify_all()
+            return None
