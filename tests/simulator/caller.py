@@ -34,6 +34,9 @@ class Answer:
     headers: Message
     body: bytes
 
+    def json(self):
+        return json.loads(self.body)
+
     @property
     def refusal(self):
         return self.status, json.loads(self.body)["error"]["code"]
@@ -51,15 +54,26 @@ class Caller:
     def connect(self, timeout=10):
         return closing(HTTPConnection(self.sim.url.removeprefix("http://"), timeout=timeout))
 
-    def sign(self, path, *, nonce=None, credentials=None):
+    def sign(self, path, **signing):
+        return self._authorization(f"GET/api/v3/{path}", **signing)
+
+    def _authorization(self, content, *, nonce=None, credentials=None):
         key, secret = credentials or (self.account.key, self.account.secret)
         nonce = next(self._nonces) if nonce is None else nonce
-        signature = hmac.new(secret.encode(), f"{nonce}GET/api/v3/{path}".encode(), hashlib.sha256)
+        signature = hmac.new(secret.encode(), f"{nonce}{content}".encode(), hashlib.sha256)
         return {"Authorization": f"Bitso {key}:{nonce}:{signature.hexdigest()}"}
 
     def send(self, path, headers=None, *, method="GET", timeout=10):
         with self.connect(timeout) as connection:
             connection.request(method, f"/api/v3/{path}", headers=headers or {})
+            response = connection.getresponse()
+            return Answer(response.status, response.headers, response.read())
+
+    def call(self, method, full_path, document=None, *, signed=True):
+        body = "" if document is None else json.dumps(document)
+        headers = self._authorization(f"{method}{full_path}{body}") if signed else {}
+        with self.connect() as connection:
+            connection.request(method, full_path, body, headers)
             response = connection.getresponse()
             return Answer(response.status, response.headers, response.read())
 

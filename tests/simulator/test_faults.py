@@ -121,7 +121,8 @@ def test_stopping_cuts_open_connections_and_starting_again_keeps_the_address(cal
         assert connection.sock.recv(1) == b""
 
     caller.sim.start()
-    assert environment == {"ARQUEO_BITSO_URL": f"{caller.sim.url}/api/v3"}
+    assert environment == caller.sim.environment()
+    assert environment["ARQUEO_BITSO_URL"] == f"{caller.sim.url}/api/v3"
     assert caller.get("balance").status == 200
 
 
