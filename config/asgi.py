@@ -1,11 +1,46 @@
+import asyncio
 import warnings
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
 
+from channels.auth import AuthMiddlewareStack
 from django.conf import settings
 from django.core.asgi import get_asgi_application
 
-from config.body_limit import with_body_limit
+from config.body_limit import Receive, Send, with_body_limit
+from portfolio.events import bus
+from portfolio.live.consumer import LiveConsumer
+from portfolio.live.feed_service import run_feed
+from portfolio.live.hub import Hub
+from portfolio.webhooks.addresses import PATH_PREFIX
+from portfolio.webhooks.receiver import MAX_BODY_BYTES, Receiver
 
 # WhiteNoise's files are small enough to be held whole, and it runs without collected files.
 warnings.filterwarnings("ignore", message="StreamingHttpResponse must consume synchronous iterators")
 
-application = with_body_limit(get_asgi_application(), lambda path: settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+_hub = Hub()
+_pages = with_body_limit(get_asgi_application(), settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+_webhooks = with_body_limit(Receiver(), MAX_BODY_BYTES)
+_sockets: Any = AuthMiddlewareStack(LiveConsumer.as_asgi(hub=_hub))
+
+
+async def application(scope: dict[str, Any], receive: Receive, send: Send) -> None:
+    if scope["type"] == "websocket":
+        await _sockets(scope, receive, send)
+    else:
+        await (_webhooks if scope["path"].startswith(PATH_PREFIX) else _pages)(scope, receive, send)
+
+
+@asynccontextmanager
+async def live_services() -> AsyncIterator[None]:
+    """What runs in the server's loop beside the requests."""
+    bus.use_this_loop()
+    services = [_hub.run()] if settings.IS_SCALED else [_hub.run(), run_feed()]
+    tasks = [asyncio.create_task(service) for service in services]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)

@@ -1,4 +1,4 @@
-"""Celery's worker and beat as threads of the one process of embedded mode."""
+"""Celery's workers and beat as threads of a process that has other work too."""
 
 import threading
 import time
@@ -6,32 +6,56 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from celery import Celery
 from celery.beat import EmbeddedService
 from celery.worker import state
 from celery.worker.worker import WorkController
+from django.conf import settings
 
-from config.celery import app
+from config.celery import app, make_app
 from portfolio.sync import tasks
 
 SYNC_THREADS = 8
+URGENT_THREADS = 4
+
+_threads: list[threading.Thread] = []
 
 
-@contextmanager
-def embedded_celery() -> Iterator[None]:
-    app.loader.import_default_modules()
+def is_running() -> bool:
+    return all(thread.is_alive() for thread in _threads)
+
+
+def _start_pool(celery: Celery, queue: str, threads: int) -> None:
+    celery.loader.import_default_modules()
     worker = WorkController(
-        app=app,
-        hostname="embedded@localhost",
+        app=celery,
+        hostname=f"{queue}@localhost",
+        queues=[queue],
         pool_cls="threads",
-        concurrency=SYNC_THREADS,
+        concurrency=threads,
+        # Without the event loop, of which a process has only one, a limited prefetch stalls on bursts.
+        use_eventloop=False,
+        prefetch_multiplier=0,
         without_heartbeat=True,
         without_mingle=True,
         without_gossip=True,
     )
-    thread = threading.Thread(target=worker.start, name="worker", daemon=True)
-    beat: Any = EmbeddedService(app, thread=True)
-    thread.start()
+    _threads.append(threading.Thread(target=worker.start, name=queue, daemon=True))
+    _threads[-1].start()
+
+
+def start_urgent_pool() -> None:
+    """On an app of its own, since a Celery app has only one selection of queues."""
+    _start_pool(make_app(), settings.URGENT_QUEUE, URGENT_THREADS)
+
+
+@contextmanager
+def embedded_celery() -> Iterator[None]:
+    _start_pool(app, settings.CELERY_TASK_DEFAULT_QUEUE, SYNC_THREADS)
+    start_urgent_pool()
+    beat: Any = EmbeddedService(app, thread=True, scheduler_cls=settings.CELERY_BEAT_SCHEDULER)
     beat.start()
+    _threads.append(beat)
     tasks.sweep.delay()
     try:
         yield

@@ -9,9 +9,8 @@ Send = Callable[[Message], Awaitable[None]]
 Application = Callable[[Any, Any, Any], Awaitable[None]]
 
 
-def with_body_limit(application: Application, limit_for: Callable[[str], int]) -> Application:
+def with_body_limit(application: Application, limit: int) -> Application:
     async def limited(scope: dict[str, Any], receive: Receive, send: Send) -> None:
-        limit = limit_for(scope["path"])
         if int(dict(scope["headers"]).get(b"content-length", 0)) > limit:
             await _refuse(send, limit)
             return

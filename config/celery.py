@@ -2,8 +2,16 @@ from typing import Any
 
 from celery import Celery, signals
 
-app = Celery("arqueo", include=["portfolio.sync.tasks"])
-app.config_from_object("django.conf:settings", namespace="CELERY")
+
+def make_app() -> Celery:
+    made = Celery(
+        "arqueo", include=["portfolio.sync.tasks", "portfolio.webhooks.tasks"], set_as_current=False
+    )
+    made.config_from_object("django.conf:settings", namespace="CELERY")
+    return made
+
+
+app = make_app()
 app.set_default()
 
 

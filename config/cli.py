@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import unicodedata
 from contextlib import ExitStack
 
 import django
@@ -18,15 +19,26 @@ COMMANDS = {
     "connect": "add an account, or test, rename, pause or remove one",
     "sync": "sync accounts now",
     "export": "print balances, ledger, movements or reconciliation",
+    "webhook": "print, register or change an account's webhook URL",
+    "replay_book": "rebuild an order book from a recording",
     "reset_login": "print a link that sets a new password",
     "rotate_keys": "encrypt every secret under a new master key",
     "migrate": "upgrade the database",
     "simulate": "run the simulated exchange alone",
     "worker": "run background work (scaled mode)",
     "beat": "schedule background work (scaled mode)",
+    "feed": "stream market data (scaled mode)",
 }
 UPGRADING = {"serve", "migrate"}
-NEED_NO_DATA = {"simulate", "check", "makemessages", "compilemessages", "makemigrations", "help"}
+NEED_NO_DATA = {
+    "simulate",
+    "replay_book",
+    "check",
+    "makemessages",
+    "compilemessages",
+    "makemigrations",
+    "help",
+}
 REPLACED = {"runserver": "serve", "createsuperuser": "serve", "changepassword": "reset_login"}
 
 
@@ -56,6 +68,13 @@ def _run(arguments: list[str]) -> None:
         return
     if command in REPLACED:
         raise StartupError(f"Use `arqueo {REPLACED[command]}` instead of `{command}`.")
+    if command == "migrate" and set(arguments[1:]) - {"--noinput", "--no-input"}:
+        raise StartupError("`migrate` upgrades the whole database, and takes no arguments.")
+    if (
+        any(unicodedata.category(character) == "Cs" for character in "".join(arguments))
+        and command != "replay_book"
+    ):
+        raise StartupError("An argument is not UTF-8 text.")
     if command == "serve" and "--demo" in arguments:
         home.enter_demo()
     environment = read_environment()

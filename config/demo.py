@@ -2,11 +2,14 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from django.conf import settings
+from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
+from django.views.decorators.http import require_POST
 
 from exchanges.records import Credentials
 from exchanges.simulator import Simulator, populate_demo
@@ -14,8 +17,11 @@ from portfolio.access import links, portfolios
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.keys import add_account
 from portfolio.models import Link, User
+from portfolio.webhooks import addresses
 
 SEED = 2
+# Filled while the demo runs.
+_send_deposit: list[Callable[[], str]] = []
 
 
 @dataclass(frozen=True)
@@ -26,21 +32,34 @@ class Demo:
 
 
 @contextmanager
-def running_demo() -> Iterator[Demo]:
+def running_demo(address: str) -> Iterator[Demo]:
     with Simulator(seed=SEED) as simulator:
         os.environ.update(simulator.environment())
         password = secrets.token_urlsafe(9)
         user = User.objects.create_user("demo", password, is_administrator=True)
         portfolio = portfolios.create_portfolio(name=_("Demo"), owner=user, actor=COMMAND_LINE)
-        for account in populate_demo(simulator):
+        settings.PUBLIC_URL = address
+        accounts = populate_demo(simulator)
+        _send_deposit.append(accounts[0].receive_spei)
+        for account in accounts:
             credentials = Credentials(account.key, account.secret)
-            add_account(
+            connected = add_account(
                 portfolio=portfolio,
                 name=account.name,
                 protocol="bitso",
                 credentials=credentials,
                 actor=COMMAND_LINE,
             )
+            addresses.register(account=connected, actor=COMMAND_LINE)
         spare = simulator.bitso.open_account(name="Spare")
         spare.make_history(trades=240, fundings=20, withdrawals=10)
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, Credentials(spare.key, spare.secret))
+
+
+@require_POST
+def receive_deposit(request: HttpRequest) -> HttpResponse:
+    """It tells only the simulator. Arqueo hears of the deposit as it would of a real one."""
+    if not _send_deposit:
+        raise Http404
+    _send_deposit[0]()
+    return HttpResponse(status=204)

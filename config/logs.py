@@ -1,7 +1,7 @@
 import logging
 import re
 
-_SECRET_PATH = re.compile(r"(/link/)[^/\s]+")
+_SECRET_PATH = re.compile(r"(/link/|/hooks/[^/\s]*/)[^/\s]+")
 
 
 class RedactingFormatter(logging.Formatter):

@@ -199,15 +199,28 @@ LOGGING = {
         "django.request": {"level": "ERROR"},
         # Its warnings quote URLs.
         "urllib3": {"level": "ERROR"},
+        # While Redis is down, it would print a traceback every second.
+        "channels_redis.pubsub": {"level": "CRITICAL"},
     },
+}
+
+CHANNEL_LAYERS = {
+    "default": {
+        "BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer",
+        "CONFIG": {"hosts": [_environment.redis_url], "prefix": "arqueo"},
+    }
+    if IS_SCALED
+    else {"BACKEND": "channels.layers.InMemoryChannelLayer"}
 }
 
 CELERY_BROKER_URL = _environment.redis_url or "memory://localhost"
 CELERY_BROKER_TRANSPORT_OPTIONS = {} if IS_SCALED else {"polling_interval": 0.05}
-# The memory broker stalls on bursts unless its prefetch is unlimited.
-CELERY_WORKER_PREFETCH_MULTIPLIER = 1 if IS_SCALED else 0
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "arqueo"
+# What someone is waiting for has a pool of its own, which no backfill can fill.
+URGENT_QUEUE = "arqueo-urgent"
+CELERY_TASK_ROUTES = {f"webhooks.{task}": {"queue": URGENT_QUEUE} for task in ("sweep", "process")}
 CELERY_TASK_IGNORE_RESULT = True
 # The sweep picks up whatever a lost message left behind, so no request waits for the broker.
 CELERY_TASK_PUBLISH_RETRY = False
@@ -216,5 +229,10 @@ CELERY_WORKER_HIJACK_ROOT_LOGGER = False
 CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": 6 * seconds}}
-    for task, seconds in {"sync.sweep": 5, "sync.refresh_prices": 15 if IS_DEMO else 60}.items()
+    for task, seconds in {
+        "sync.sweep": 5,
+        "webhooks.sweep": 2,
+        "webhooks.find_polls": 10,
+        "sync.refresh_prices": 15 if IS_DEMO else 60,
+    }.items()
 }

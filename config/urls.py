@@ -4,6 +4,8 @@ from django.http import HttpRequest, HttpResponse
 from django.urls import include, path
 from django.views.decorators.http import require_safe
 
+from config import background
+from config.demo import receive_deposit
 from portfolio.admin import site
 
 
@@ -15,11 +17,14 @@ def healthz(request: HttpRequest) -> HttpResponse:
             cursor.execute("SELECT 1")
     except DatabaseError:
         return HttpResponse("database unavailable\n", status=503, content_type="text/plain")
+    if not background.is_running():
+        return HttpResponse("background work has stopped\n", status=503, content_type="text/plain")
     return HttpResponse("ok\n", content_type="text/plain")
 
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
+    path("demo/deposit/", receive_deposit, name="demo_deposit"),
     path("admin/", site.urls),
     path("", include("portfolio.urls")),
 ]

@@ -5,14 +5,17 @@ from collections.abc import Callable
 
 import uvicorn
 
-from config.asgi import application
+from config.asgi import application, live_services
 from config.environment import StartupError
+from portfolio.live.consumer import MAX_MESSAGE_BYTES
 
 
 def listen(host: str, port: int) -> socket.socket:
     """Bound before anything else starts, so that a taken port is a plain error and port 0 has a number."""
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        return socket.create_server(
+            (host, port), backlog=2048, family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise StartupError(f"Cannot listen on {host}:{port}: {reason}. Try --port or --host.") from None
@@ -20,6 +23,10 @@ def listen(host: str, port: int) -> socket.socket:
 
 class _Server(uvicorn.Server):
     on_ready: Callable[[], None]
+
+    async def serve(self, sockets: list[socket.socket] | None = None) -> None:
+        async with live_services():
+            await super().serve(sockets)
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
@@ -32,9 +39,12 @@ def run_until_stopped(listener: socket.socket, *, on_ready: Callable[[], None]) 
             application,
             interface="asgi3",
             lifespan="off",
-            ws="none",
+            ws="websockets-sansio",
+            ws_max_size=MAX_MESSAGE_BYTES,
+            # Compressing would cost every viewer its own encoding of each frame.
+            ws_per_message_deflate=False,
             log_config=None,
-            # Request lines would hold the tokens of one-time links.
+            # Request lines would hold the tokens of one-time links and webhooks.
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=5,

@@ -15,9 +15,11 @@ from exchanges.records import (
     Listing,
     Market,
     Order,
+    OrderBook,
     Page,
     Pair,
     Profile,
+    PublicTrade,
     Row,
     Ticker,
 )
@@ -49,6 +51,10 @@ class Client(Protocol):
 
     def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]: ...
 
+    def order_book(self, pair: Pair, *, aggregate: bool = True) -> OrderBook: ...
+
+    def public_trades(self, pair: Pair) -> Listing[PublicTrade]: ...
+
     def profile(self) -> Profile: ...
 
     def balances(self) -> Listing[Balance]: ...
@@ -72,3 +78,14 @@ class GivesDestinations(Protocol):
     home_asset: str
 
     def destination(self, asset: str) -> Destination: ...
+
+
+@runtime_checkable
+class SendsWebhooks(Protocol):
+    def can_deliver_to(self, url: str) -> bool: ...
+
+    def register_webhook(self, url: str, *, replaces: str) -> str:
+        """Earlier URLs whose path holds `replaces` are ours to remove. Names the API that took it."""
+
+    def webhook_keys(self) -> dict[str, str]:
+        """The public keys that sign deliveries, by id. It gives up quickly."""

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 from exchanges.errors import HostNotAllowed
 
 LOOPBACK_ONLY = "ARQUEO_LOOPBACK_ONLY"
+_PRIVATE_DOMAINS = (".local", ".localhost", ".internal", ".lan", ".home.arpa")
 _PLAIN_SCHEME = {"https": "http", "wss": "ws"}
 
 
@@ -15,6 +16,14 @@ def is_loopback(host: str | None) -> bool:
         return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
     except ValueError:
         return False
+
+
+def is_on_the_internet(host: str | None) -> bool:
+    """As far as its name tells."""
+    try:
+        return ipaddress.ip_address(host or "").is_global
+    except ValueError:
+        return "." in (host or "") and not str(host).endswith(_PRIVATE_DOMAINS)
 
 
 def checked_url(url: str, *, name: str, scheme: str = "https") -> str:
@@ -35,5 +44,5 @@ def checked_url(url: str, *, name: str, scheme: str = "https") -> str:
     return url.rstrip("/")
 
 
-def configured_url(variable: str, default: str) -> str:
-    return checked_url(os.environ.get(variable) or default, name=variable, scheme=urlsplit(default).scheme)
+def configured_url(variable: str, default: str, *, scheme: str = "https") -> str:
+    return checked_url(os.environ.get(variable) or default, name=variable, scheme=scheme)

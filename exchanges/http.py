@@ -16,6 +16,8 @@ from exchanges.version import __version__
 CONNECT_SECONDS = 5
 SILENCE_SECONDS = 15
 BODY_SECONDS = 20
+# For a call that someone else's short deadline is waiting on.
+HURRIED_SECONDS = 1
 LONGEST_CALL_SECONDS = CONNECT_SECONDS + BODY_SECONDS + SILENCE_SECONDS
 MAX_REPLY_BYTES = 32 * 1024 * 1024
 
@@ -43,16 +45,22 @@ class Http:
         self._session.close()
 
     def send(
-        self, method: str, path: str, *, headers: Mapping[str, str] | None = None, body: bytes = b""
+        self,
+        method: str,
+        path: str,
+        *,
+        headers: Mapping[str, str] | None = None,
+        body: bytes = b"",
+        is_hurried: bool = False,
     ) -> Reply:
-        deadline = time.monotonic() + BODY_SECONDS
+        deadline = time.monotonic() + (HURRIED_SECONDS if is_hurried else BODY_SECONDS)
         try:
             with self._session.request(
                 method,
                 self._origin + path,
                 headers=headers,
                 data=body or None,
-                timeout=(CONNECT_SECONDS, SILENCE_SECONDS),
+                timeout=HURRIED_SECONDS if is_hurried else (CONNECT_SECONDS, SILENCE_SECONDS),
                 allow_redirects=False,
                 stream=True,
             ) as response:

@@ -1,7 +1,9 @@
 """Keeping the stored markets and their latest prices current. Needs no account."""
 
 import logging
-from datetime import timedelta
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import TypeVar
 
 from django.db import transaction
@@ -11,7 +13,7 @@ from exchanges.capabilities import Client
 from exchanges.errors import ExchangeError
 from exchanges.leases import Claim
 from exchanges.models import Market
-from exchanges.records import Listing
+from exchanges.records import Listing, PublicTrade
 from exchanges.registry import PROTOCOLS
 from exchanges.transport import public_client
 
@@ -25,11 +27,12 @@ _LIMITS = ["min_amount", "max_amount", "min_price", "max_price", "min_value", "m
 _PRICES = ["last", "bid", "ask", "high", "low", "volume", "change"]
 
 
-def refresh_markets(protocol: str) -> None:
+def refresh_markets(protocol: str) -> bool:
+    """False if it was done a moment ago."""
     exchange = PROTOCOLS[protocol].exchange
     # Left to run out, so that however many accounts ask, the public budget pays once.
     if not Claim(f"prices:{exchange}", seconds=PRICE_SECONDS).take():
-        return
+        return False
     with public_client(protocol) as client:
         if not Market.objects.filter(exchange=exchange, listed_at__gt=timezone.now() - LISTING_AGE).exists():
             try:
@@ -37,6 +40,7 @@ def refresh_markets(protocol: str) -> None:
             except ExchangeError as error:
                 logger.info("The markets of %s were not listed: %s", exchange, error)
         _refresh_prices(client, exchange)
+    return True
 
 
 def _refresh_listing(client: Client, exchange: str) -> None:
@@ -71,7 +75,34 @@ def _refresh_prices(client: Client, exchange: str) -> None:
         )
         for pair, ticker in tickers.items()
     ]
+    # The stream may have brought a later trade than this ticker knows of.
+    stored = {
+        market.pair: market
+        for market in Market.objects.filter(exchange=exchange, observed_at__lte=timezone.now())
+    }
+    for row in rows:
+        if (known := stored.get(row.pair)) and known.last and known.observed_at:
+            _move_price(row, known.last, known.observed_at)
     _upsert(rows, [*_PRICES, "observed_at"])
+
+
+@transaction.atomic
+def record_trades(exchange: str, trades: Iterable[PublicTrade]) -> None:
+    for trade in sorted(trades, key=lambda trade: (trade.pair.base, trade.pair.quote)):
+        for market in Market.objects.filter(exchange=exchange, base=trade.pair.base, quote=trade.pair.quote):
+            if _move_price(market, trade.price, min(trade.time, timezone.now())):
+                market.save(update_fields=["last", "change", "high", "low", "observed_at"])
+
+
+def _move_price(market: Market, price: Decimal, observed_at: datetime) -> bool:
+    if market.observed_at and market.observed_at >= observed_at:
+        return False
+    if market.change is not None and market.last is not None:
+        market.change += price - market.last
+    if market.high is not None and market.low is not None:
+        market.high, market.low = max(market.high, price), min(market.low, price)
+    market.last, market.observed_at = price, observed_at
+    return True
 
 
 def _upsert(rows: list[Market], fields: list[str]) -> None:

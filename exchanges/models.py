@@ -41,6 +41,14 @@ class RateBudget(models.Model):
     spending = models.JSONField(default=dict)
 
 
+class SigningKey(models.Model):
+    """A public key with which an exchange signs its webhook deliveries."""
+
+    protocol = models.CharField(max_length=32)
+    key_id = models.TextField()
+    public_key = models.TextField()
+
+
 class Market(models.Model):
     """A market's limits and its latest ticker."""
 

@@ -1,9 +1,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from exchanges.books.stream import Stream
 from exchanges.capabilities import Client
 from exchanges.gate import Gate
 from exchanges.records import Credentials
+from exchanges.webhooks import DeliveryFormat
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,3 +17,5 @@ class ExchangeProtocol:
     label: str
     make_client: Callable[[Credentials | None, Gate], Client]
     key_steps: tuple[str, ...]
+    stream: Stream
+    deliveries: DeliveryFormat | None = None

@@ -64,6 +64,12 @@ class Fields:
         except ValueError as error:
             raise self.bad(name, str(error)) from None
 
+    def positive(self, name: str) -> Decimal:
+        amount = self.amount(name)
+        if amount <= 0:
+            raise self.bad(name, "not above zero")
+        return amount
+
     def optional_amount(self, name: str) -> Decimal | None:
         return self.amount(name) if self.has(name) else None
 

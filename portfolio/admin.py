@@ -13,10 +13,12 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.decorators import method_decorator
-from django.utils.translation import gettext as _
+from django.utils.formats import date_format
+from django.utils.translation import gettext_lazy as _
 from unfold.admin import ModelAdmin
 from unfold.sites import UnfoldAdminSite
 
+from portfolio import numbers
 from portfolio.models import Account, Entry, Movement
 from portfolio.models.access import TRADING_ROLES
 
@@ -25,7 +27,7 @@ _theme_policy = csp_update({"script-src": [UNSAFE_EVAL], "style-src": [UNSAFE_IN
 
 
 def environment_label(request: HttpRequest) -> list[str] | None:
-    return [_("Simulated data"), "warning"] if settings.IS_DEMO else None
+    return [str(_("Simulated data")), "warning"] if settings.IS_DEMO else None
 
 
 class Site(UnfoldAdminSite):  # type: ignore[misc]
@@ -60,6 +62,10 @@ class BooksAdmin(ModelAdmin):  # type: ignore[misc]
         rows: QuerySet[Any] = super().get_queryset(request)
         return rows.filter(portfolio__in=portfolios)
 
+    @admin.display(description=_("time"), ordering="time")
+    def local_time(self, row: Entry | Movement) -> str:
+        return date_format(row.time.astimezone(row.portfolio.zone), "j M Y, H:i T")
+
     def has_module_permission(self, request: Any) -> bool:
         return bool(site.has_permission(request))
 
@@ -80,24 +86,21 @@ class AccountAdmin(BooksAdmin):
 
 @admin.register(Entry, site=site)
 class EntryAdmin(BooksAdmin):
-    list_display = fields = ["time", "account", "kind", "external_id", "description"]
+    list_display = fields = ["local_time", "account", "kind", "external_id", "description"]
     list_filter = ["kind"]
+    list_select_related = ["account", "portfolio"]
     search_fields = ["search"]
     ordering = ["-time", "-sequence", "-id"]
 
 
 @admin.register(Movement, site=site)
 class MovementAdmin(BooksAdmin):
-    list_display = fields = [
-        "time",
-        "account",
-        "direction",
-        "asset",
-        "amount",
-        "fee",
-        "status",
-        "counterparty",
-    ]
+    list_display = fields = ["local_time", "account", "direction", "sum", "status", "counterparty"]
     list_filter = ["direction", "status"]
     search_fields = ["search"]
     ordering = ["-time", "-id"]
+    list_select_related = ["account", "portfolio"]
+
+    @admin.display(description=_("amount"), ordering="amount")
+    def sum(self, movement: Movement) -> str:
+        return f"{numbers.amount(movement.amount, movement.asset)} {movement.asset}"

@@ -2,7 +2,7 @@
 
 from decimal import ROUND_HALF_EVEN, Decimal
 
-from babel.numbers import format_currency, format_decimal, format_percent
+from babel.numbers import format_compact_decimal, format_currency, format_decimal, format_percent
 from django.utils.translation import get_language, to_locale
 
 FIAT = frozenset({"MXN", "USD", "EUR", "ARS", "BRL", "COP"})
@@ -51,3 +51,9 @@ def percent(fraction: Decimal | None, places: int = 1) -> str:
     if fraction is None:
         return MISSING
     return _with_minus_sign(format_percent(fraction, f"#,##0.{'0' * places}%", locale()))
+
+
+def compact(number: Decimal | None) -> str:
+    if number is None:
+        return MISSING
+    return format_compact_decimal(round(number, 2 if number >= 1 else 6), fraction_digits=2, locale=locale())

@@ -4,8 +4,9 @@ from django.urls.converters import IntConverter
 
 from portfolio.access import link_views
 from portfolio.access import views as access
-from portfolio.accounts import key_views
+from portfolio.accounts import key_views, webhook_views
 from portfolio.accounts import views as accounts
+from portfolio.markets import views as markets
 from portfolio.overview.views import overview
 from portfolio.reports import views as reports
 
@@ -35,6 +36,10 @@ account_patterns = [
     path("sync/", accounts.sync_now, name="account_sync"),
     path("deposit-details/", accounts.ask_for_destination, name="account_destination"),
     path("export/<slug:name>.csv", reports.export, name="account_export"),
+    path("deliveries/", webhook_views.deliveries, name="account_deliveries"),
+    path("webhook/", webhook_views.webhook_page, name="account_webhook"),
+    path("webhook/register/", webhook_views.register, name="account_webhook_register"),
+    path("webhook/rotate/", webhook_views.rotate, name="account_webhook_rotate"),
     path("manage/", key_views.manage, name="account_manage"),
     path("test-key/", key_views.check_key, name="account_test_key"),
     path("replace-key/", key_views.replace_key, name="account_replace_key"),
@@ -53,6 +58,9 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("entries/<id:entry_id>/", reports.entry_page, name="entry"),
     path("movements/<id:movement_id>/", reports.movement_page, name="movement"),
     path("export/<slug:name>.csv", reports.export, name="export"),
+    path("markets/", markets.market_list, name="markets"),
+    path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
+    path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),
     path("members/", access.member_list, name="members"),
     path("members/<id:member_id>/role/", access.change_role, name="member_role"),
     path("members/<id:member_id>/remove/", access.remove_member, name="member_remove"),

@@ -48,7 +48,7 @@ def parse_profile(status: Fields) -> Profile:
 
 
 def _shown(row: Fields, name: str) -> Decimal | None:
-    """A figure that is only displayed; an odd one must not cost the account its identity or its fees."""
+    """A figure that is only displayed; an odd one must not cost us the rest of its row."""
     try:
         return row.optional_amount(name)
     except BadField:
@@ -56,9 +56,7 @@ def _shown(row: Fields, name: str) -> Decimal | None:
 
 
 def parse_balance(row: Fields) -> Balance:
-    return Balance(
-        asset=row.asset("currency"), total=row.amount("total"), available=row.optional_amount("available")
-    )
+    return Balance(asset=row.asset("currency"), total=row.amount("total"), available=_shown(row, "available"))
 
 
 def parse_fees(fees: Fields) -> Fees:

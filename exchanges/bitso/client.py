@@ -2,18 +2,19 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from functools import partial
 from typing import Self, TypeVar
-from urllib.parse import quote
+from urllib.parse import quote, urlsplit
 
 import msgspec
 
-from exchanges.bitso import account_parsers, history_parsers, market_parsers
+from exchanges.bitso import account_parsers, history_parsers, market_parsers, registration
 from exchanges.bitso.market_parsers import book_name
 from exchanges.bitso.paging import PAGE_SIZE, next_marker
 from exchanges.bitso.session import BitsoSession
+from exchanges.bitso.urls import v3_url, v4_url
 from exchanges.capabilities import HistorySource
 from exchanges.errors import UnreadableReply
 from exchanges.gate import Gate, LocalGate
-from exchanges.hosts import checked_url, configured_url
+from exchanges.hosts import checked_url, is_loopback, is_on_the_internet
 from exchanges.records import (
     Balance,
     Candle,
@@ -36,7 +37,6 @@ from exchanges.wire import EPOCH, Fields, read_object, read_row, read_rows, spli
 
 T = TypeVar("T")
 
-PRODUCTION_URL = "https://bitso.com/api/v3"
 OPEN_ORDERS_SIZE = 500
 CANDLE_SECONDS = (60, 300, 900, 1800, 3600, 14400, 43200, 86400, 604800)
 
@@ -65,8 +65,11 @@ class BitsoClient:
     def __init__(
         self, credentials: Credentials | None = None, *, url: str | None = None, gate: Gate | None = None
     ) -> None:
-        url = checked_url(url, name="url") if url else configured_url("ARQUEO_BITSO_URL", PRODUCTION_URL)
-        self._session = BitsoSession(url, credentials, gate or LocalGate())
+        url = checked_url(url, name="url") if url else v3_url()
+        gate = gate or LocalGate()
+        self._url = url
+        self._session = BitsoSession(url, credentials, gate)
+        self._v4 = BitsoSession(v4_url(url), credentials, gate, is_v4=True)
 
     def __enter__(self) -> Self:
         return self
@@ -76,6 +79,7 @@ class BitsoClient:
 
     def close(self) -> None:
         self._session.close()
+        self._v4.close()
 
     def markets(self) -> Listing[Market]:
         return _listing(self._session.public("available_books"), market_parsers.parse_market, "books")
@@ -152,6 +156,18 @@ class BitsoClient:
             payload = self._session.private("withdrawals", {"wids": ",".join(ids)})
         raws = [payload] if bytes(payload).startswith(b"{") else split_list(payload, what=source.name)
         return Page(rows=read_rows(raws, source.read_row))
+
+    def can_deliver_to(self, url: str) -> bool:
+        parts = urlsplit(url)
+        return is_loopback(urlsplit(self._url).hostname) or (
+            parts.scheme == "https" and is_on_the_internet(parts.hostname)
+        )
+
+    def register_webhook(self, url: str, *, replaces: str) -> str:
+        return registration.register(self._session, self._v4, url, replaces=replaces)
+
+    def webhook_keys(self) -> dict[str, str]:
+        return registration.signing_keys(self._v4)
 
 
 def _listing(payload: msgspec.Raw, parse: Callable[[Fields], T], what: str) -> Listing[T]:

@@ -51,6 +51,10 @@ def read_ledger_row(raw: str) -> Row[HistoryRecord]:
     return read_row(raw, _parse_ledger_row, lambda row: row.optional_id("eid"))
 
 
+def parse_status(text: str) -> MovementStatus:
+    return _STATUSES.get(text.lower(), MovementStatus.OTHER)
+
+
 def _trade_key(row: Fields) -> str:
     """Someone who trades with their own order gets one `tid` twice, once for each side."""
     return row.id("tid") + (":sell" if row.text("side").lower() == Side.SELL else "")
@@ -88,7 +92,7 @@ def _parse_movement(row: Fields, direction: Direction, id_field: str) -> Movemen
         time=row.time("created_at"),
         asset=row.asset("currency" if row.has("currency") or not row.has("asset") else "asset"),
         amount=amount.copy_abs(),
-        status=_STATUSES.get(raw_status.lower(), MovementStatus.OTHER),
+        status=parse_status(raw_status),
         raw_status=raw_status,
         details=_parse_details(row, "sender" if direction is Direction.FUNDING else "beneficiary"),
     )

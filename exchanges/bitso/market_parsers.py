@@ -62,7 +62,7 @@ def parse_candle(row: Fields) -> Candle:
 def parse_order_book(book: Fields) -> OrderBook:
     def lines(side: str) -> tuple[BookLine, ...]:
         return tuple(
-            BookLine(row.amount("price"), row.amount("amount"), row.optional_id("oid"))
+            BookLine(row.positive("price"), row.amount("amount"), row.optional_id("oid"))
             for row in book.children(side)
         )
 

@@ -8,7 +8,7 @@ from exchanges.wire import CONTENT_KEY
 
 PAGE_SIZE = 100
 USUAL_OVERLAP = 5
-OVERLAP_WHEN_SHUFFLED = PAGE_SIZE // 2
+OVERLAP_WHEN_SHUFFLED = PAGE_SIZE - 1
 
 
 def next_marker(rows: Sequence[Row[HistoryRecord]], *, overlap: bool) -> str | None:

@@ -1,4 +1,6 @@
 from exchanges.bitso.client import BitsoClient
+from exchanges.bitso.deliveries import BitsoDeliveries
+from exchanges.bitso.stream import BitsoStream
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -7,6 +9,8 @@ BITSO = ExchangeProtocol(
     exchange="bitso",
     label="Bitso",
     make_client=lambda credentials, gate: BitsoClient(credentials, gate=gate),
+    stream=BitsoStream(),
+    deliveries=BitsoDeliveries(),
     key_steps=(
         gettext_noop("On bitso.com, open Profile, then API. Bitso asks for two-factor authentication first."),
         gettext_noop("Add a key for Arqueo alone. Sharing one with another program makes calls fail."),

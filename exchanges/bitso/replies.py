@@ -43,13 +43,22 @@ class _Envelope(msgspec.Struct):
     error: msgspec.Raw = msgspec.Raw(b"null")
 
 
-def payload_of(reply: Reply, *, secrets: Iterable[str] = ()) -> msgspec.Raw:
+def payload_of(reply: Reply, *, secrets: Iterable[str] = (), is_v4: bool = False) -> msgspec.Raw:
+    """v4 has no envelope, and its refusals need no code."""
+    body = repaired(reply.body)
     try:
-        envelope = msgspec.json.decode(repaired(reply.body), type=_Envelope)
+        envelope = msgspec.json.decode(body, type=_Envelope)
     except (msgspec.DecodeError, RecursionError):
         envelope = _Envelope()
     if envelope.success and 200 <= reply.status < 300:
         return envelope.payload
+    if (
+        is_v4
+        and 200 <= reply.status < 300
+        and bytes(envelope.error) == b"null"
+        and body.lstrip()[:1] in b"[{"
+    ):
+        return msgspec.Raw(body.strip())
     try:
         error = Fields.decode(envelope.error)
     except BadField:
@@ -57,6 +66,8 @@ def payload_of(reply: Reply, *, secrets: Iterable[str] = ()) -> msgspec.Raw:
     code, message = error.text("code"), error.text("message")
     for secret in secrets:
         code, message = code.replace(secret, "[hidden]"), message.replace(secret, "[hidden]")
+    if is_v4 and not code and reply.status in (400, 409):
+        raise Refused(message or f"HTTP {reply.status}")
     raise _error_for(reply, code.zfill(4)[:16] if code else "", message or f"HTTP {reply.status}")
 
 

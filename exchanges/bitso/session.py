@@ -2,7 +2,7 @@
 
 import hashlib
 import hmac
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from urllib.parse import urlencode
 
@@ -27,7 +27,8 @@ def authorization(credentials: Credentials, *, nonce: int, method: str, path: st
 
 
 class BitsoSession:
-    def __init__(self, url: str, credentials: Credentials | None, gate: Gate) -> None:
+    def __init__(self, url: str, credentials: Credentials | None, gate: Gate, *, is_v4: bool = False) -> None:
+        self._is_v4 = is_v4
         self._http = Http(url)
         self._credentials = credentials
         self._gate = gate
@@ -35,9 +36,11 @@ class BitsoSession:
     def close(self) -> None:
         self._http.close()
 
-    def public(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
+    def public(self, endpoint: str, query: Query | None = None, *, is_hurried: bool = False) -> msgspec.Raw:
         self._gate.spend(PUBLIC)
-        return self._payload(self._http.send("GET", self._path(endpoint, query)), PUBLIC)
+        return self._payload(
+            self._http.send("GET", self._path(endpoint, query), is_hurried=is_hurried), PUBLIC
+        )
 
     def private(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
         """A read. It is tried once more after a nonce error, which is safe because it changes nothing."""
@@ -49,16 +52,23 @@ class BitsoSession:
                 raise
         return self._signed("GET", path)
 
-    def _signed(self, method: str, path: str) -> msgspec.Raw:
+    def change(self, method: str, endpoint: str, values: object = None, *, secret_url: str) -> msgspec.Raw:
+        """A write, sent once. Bitso echoes a webhook's URL, which must not end up in an error."""
+        token = secret_url.rstrip("/").rpartition("/")[2]
+        body = b"" if values is None else msgspec.json.encode(values)
+        return self._signed(method, self._path(endpoint, None), body, secrets=[secret_url, token])
+
+    def _signed(self, method: str, path: str, body: bytes = b"", secrets: Sequence[str] = ()) -> msgspec.Raw:
         if self._credentials is None:
             raise BadCredentials("this call needs a key")
         self._learn_the_time()
         # Nanoseconds have 19 digits and start with the milliseconds, as both of Bitso's schemes need.
         with self._gate.turn(PRIVATE, self._http.clock.now_ns) as nonce:
-            header = authorization(self._credentials, nonce=nonce, method=method, path=path)
+            header = authorization(self._credentials, nonce=nonce, method=method, path=path, body=body)
+            headers = {"Authorization": header} | ({"Content-Type": "application/json"} if body else {})
             try:
                 return self._payload(
-                    self._http.send(method, path, headers={"Authorization": header}), PRIVATE
+                    self._http.send(method, path, headers=headers, body=body), PRIVATE, secrets
                 )
             except Refused as error:
                 if _may_be_the_nonce(error):
@@ -71,19 +81,22 @@ class BitsoSession:
             return
         try:
             with suppress(RateLimited):
-                self.public("available_books")
+                self.public("webhooks/public-key" if self._is_v4 else "available_books")
         except ExchangeError as error:
             if isinstance(error, Unavailable) and not self._http.clock.is_known:
                 raise
 
     def _path(self, endpoint: str, query: Query | None) -> str:
-        path = f"{self._http.base_path}/{endpoint}/"
+        path = f"{self._http.base_path}/{endpoint}" + ("" if self._is_v4 else "/")
         return f"{path}?{urlencode(query)}" if query else path
 
-    def _payload(self, reply: Reply, budget: Budget) -> msgspec.Raw:
-        secrets = (self._credentials.secret, self._credentials.key) if self._credentials else ()
+    def _payload(self, reply: Reply, budget: Budget, secrets: Sequence[str] = ()) -> msgspec.Raw:
+        if self._credentials:
+            secrets = (*secrets, self._credentials.secret, self._credentials.key)
         try:
-            return payload_of(reply, secrets=[secret for secret in secrets if len(secret) > 4])
+            return payload_of(
+                reply, secrets=[secret for secret in secrets if len(secret) > 4], is_v4=self._is_v4
+            )
         except RateLimited as error:
             self._gate.block(budget, error.retry_after)
             raise

@@ -6,6 +6,7 @@ from allauth.mfa.models import Authenticator
 from django.http import HttpRequest
 
 from exchanges import vault
+from portfolio.models import User
 
 _SECOND_FACTOR = "second factor"
 
@@ -13,6 +14,10 @@ _SECOND_FACTOR = "second factor"
 class AccountAdapter(DefaultAccountAdapter):  # type: ignore[misc]
     def is_open_for_signup(self, request: HttpRequest) -> bool:
         return False
+
+    def _get_login_attempts_cache_key(self, request: HttpRequest, **credentials: Any) -> str:
+        """allauth counts by host and username, and a guesser chooses the host's port."""
+        return str(User.normalize_username(credentials.get("username", ""))).lower()
 
     def add_message(
         self, request: HttpRequest, level: int, template: str = "", *args: Any, **kwargs: Any

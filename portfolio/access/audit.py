@@ -7,6 +7,7 @@ from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 from django.utils.translation import gettext_noop
 
+from portfolio.events import publish
 from portfolio.models import AuditEvent, Portfolio, User
 
 
@@ -29,6 +30,8 @@ class Action(models.TextChoices):
     ACCOUNT_RESUMED = "account.resumed", _("Resumed an account")
     ACCOUNT_DELETED = "account.deleted", _("Deleted an account and its history")
     TRADING_ALLOWED = "account.trading_allowed", _("Allowed trading")
+    WEBHOOK_REGISTERED = "webhook.registered", _("Registered a webhook")
+    WEBHOOK_ROTATED = "webhook.rotated", _("Changed a webhook's URL")
     KEY_REPLACED = "key.replaced", _("Replaced a key")
     KEY_REMOVED = "key.removed", _("Removed a key")
     KEY_REFUSED = "key.refused", _("Paused an account whose key was refused")
@@ -63,6 +66,7 @@ def record(portfolio: Portfolio, actor: Actor, action: Action, subject: str = ""
         subject=subject,
         detail=detail,
     )
+    publish.changed(portfolio.pk)
 
 
 def record_about(user: User, actor: Actor, action: Action) -> None:

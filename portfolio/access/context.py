@@ -5,6 +5,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from portfolio.access.guards import LAST_PORTFOLIO
+from portfolio.events import publish
 from portfolio.models import Membership
 
 THEME_COOKIE = "arqueo_theme"
@@ -24,7 +25,11 @@ def navigation(request: HttpRequest) -> dict[str, Any]:
     memberships = memberships_of(request)
     membership = getattr(request, "membership", memberships[0] if memberships else None)
     theme = request.COOKIES.get(THEME_COOKIE)
+    revision = getattr(request, "revision", None)
     return {
+        "revision": publish.revision_of(membership.portfolio_id)
+        if membership and revision is None
+        else revision,
         "is_demo": settings.IS_DEMO,
         "color_theme": theme if theme in ("light", "dark") else "",
         "served_at": timezone.now(),

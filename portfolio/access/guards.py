@@ -11,6 +11,7 @@ from django.shortcuts import get_object_or_404
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
+from portfolio.events import publish
 from portfolio.models import Membership, Portfolio, Role, User
 
 View = Callable[..., HttpResponseBase]
@@ -31,6 +32,7 @@ class SignedInRequest(HttpRequest):
 class MemberRequest(SignedInRequest):
     membership: Membership
     portfolio: Portfolio
+    revision: int
 
 
 def portfolio_view(
@@ -52,6 +54,8 @@ def portfolio_view(
                 raise PermissionDenied
             if request.session.get(LAST_PORTFOLIO) != portfolio_id:
                 request.session[LAST_PORTFOLIO] = portfolio_id
+            # Read before the page's data, so that its socket is told of every later change.
+            request.revision = publish.revision_of(portfolio_id)
             with timezone.override(request.portfolio.zone):
                 response: HttpResponseBase = guarded(request, **arguments)
             return response

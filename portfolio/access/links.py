@@ -5,7 +5,9 @@ import secrets
 from datetime import timedelta
 from typing import Any
 
+from django.conf import settings
 from django.db.models import QuerySet
+from django.http import HttpRequest
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -13,6 +15,7 @@ from django.utils.translation import gettext as _
 from portfolio.errors import Refusal
 from portfolio.models import Link, User
 
+DEFAULT_ADDRESS = "http://127.0.0.1:8000"
 LIFETIMES = {
     Link.Purpose.SETUP: timedelta(days=1),
     Link.Purpose.INVITATION: timedelta(days=7),
@@ -21,7 +24,13 @@ LIFETIMES = {
 }
 
 
-def _hash(token: str) -> str:
+def absolute_url(path: str, request: HttpRequest | None = None) -> str:
+    if request and not settings.PUBLIC_URL:
+        return request.build_absolute_uri(path)
+    return f"{settings.PUBLIC_URL or DEFAULT_ADDRESS}{path}"
+
+
+def hash_of(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()
 
 
@@ -34,7 +43,7 @@ def issue(purpose: Link.Purpose, **values: Any) -> str:
     now, token = timezone.now(), secrets.token_urlsafe(32)
     Link.objects.filter(expires_at__lte=now).delete()
     Link.objects.create(
-        purpose=purpose, token_hash=_hash(token), expires_at=now + LIFETIMES[purpose], **values
+        purpose=purpose, token_hash=hash_of(token), expires_at=now + LIFETIMES[purpose], **values
     )
     return reverse("link", args=[token])
 
@@ -44,7 +53,7 @@ def issue_setup() -> str | None:
 
 
 def find(token: str) -> Link | None:
-    return unexpired().select_related("user", "portfolio").filter(token_hash=_hash(token)).first()
+    return unexpired().select_related("user", "portfolio").filter(token_hash=hash_of(token)).first()
 
 
 def use_up(link: Link) -> None:

@@ -1,4 +1,3 @@
-from django.conf import settings
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpResponse
@@ -6,7 +5,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods, require_safe
 
-from portfolio.access import audit, members, portfolios
+from portfolio.access import audit, links, members, portfolios
 from portfolio.access.context import memberships_of
 from portfolio.access.forms import InvitationForm, PortfolioForm, RoleForm
 from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, SignedInRequest, portfolio_view
@@ -73,7 +72,7 @@ def invite(request: MemberRequest) -> HttpResponse:
             path = members.invite(
                 inviter=request.membership, actor=audit.actor_of(request), **form.cleaned_data
             )
-            url = settings.PUBLIC_URL + path if settings.PUBLIC_URL else request.build_absolute_uri(path)
+            url = links.absolute_url(path, request)
             request.session[f"{_NEW_INVITATION}:{request.portfolio.pk}"] = url
     for errors in form.errors.values():
         messages.error(request, str(errors[0]))

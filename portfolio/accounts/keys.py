@@ -16,7 +16,7 @@ from exchanges.transport import client_for, client_with, seal_credentials
 from portfolio.access import audit
 from portfolio.accounts.upkeep import free_name
 from portfolio.errors import Refusal, explain
-from portfolio.models import Account, Portfolio
+from portfolio.models import Account, Portfolio, Webhook
 from portfolio.sync.runner import interrupt_run
 
 MAX_CREDENTIAL_LENGTH = 512
@@ -102,6 +102,7 @@ def replace_key(*, account: Account, protocol: str, credentials: Credentials, ac
 def remove_key(*, account: Account, actor: audit.Actor) -> None:
     connection_of(account)
     _drop_connection(account)
+    Webhook.objects.filter(account=account).delete()
     account.change(connection=None, paused="", trading_allowed=False)
     audit.record(account.portfolio, actor, audit.Action.KEY_REMOVED, account.name)
 

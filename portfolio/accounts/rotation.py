@@ -7,6 +7,7 @@ from exchanges.transport import CREDENTIALS
 from portfolio.access import audit
 from portfolio.access.adapters import reseal_second_factors
 from portfolio.models import Portfolio
+from portfolio.webhooks.addresses import reseal_webhooks
 
 
 @transaction.atomic
@@ -19,7 +20,7 @@ def rotate_keys() -> int:
     for connection in connections:
         connection.sealed_credentials = vault.reseal(connection.sealed_credentials, purpose=CREDENTIALS)
         connection.save(update_fields=["sealed_credentials"])
-    count = len(connections) + reseal_second_factors()
+    count = len(connections) + reseal_second_factors() + reseal_webhooks()
     vault.reseal_canary()
     for portfolio in Portfolio.objects.all():
         audit.record(portfolio, audit.COMMAND_LINE, audit.Action.KEYS_ROTATED)

@@ -12,19 +12,26 @@ from portfolio.forms import refusal_as_message
 from portfolio.keyset import page_of
 from portfolio.ledger.ingest import set_aside
 from portfolio.ledger.reconcile import current_lines
+from portfolio.live.topics import price_topics
 from portfolio.models import BookState
 from portfolio.sync.status import attach_runs
 from portfolio.sync.tasks import request_sync
-from portfolio.valuation.holdings import value_accounts
+from portfolio.valuation.holdings import combined, value_accounts
+from portfolio.webhooks.addresses import standing_of
 
 RECENT_RUNS = 6
+RECENT_DELIVERIES = 4
 SET_ASIDE_SHOWN = 100
 
 
 @portfolio_view()
 def account_list(request: MemberRequest) -> HttpResponse:
     valued = value_accounts(attach_runs(request.portfolio.accounts.all()), request.portfolio.currency)
-    return render(request, "accounts/list.html", {"valued": valued})
+    return render(
+        request,
+        "accounts/list.html",
+        {"valued": valued, "price_topics": price_topics(combined(valued).markets)},
+    )
 
 
 @portfolio_view()
@@ -33,9 +40,13 @@ def account_page(request: MemberRequest, account_id: int) -> HttpResponse:
     lines = current_lines(account)
     # An exchange lists every asset that it has; those that this account never touched say nothing.
     touched = {(total.wallet, total.asset) for total in account.totals.all()}
+    valuation = value_accounts([account], request.portfolio.currency)[0].valuation
     context = {
         "account": account,
-        "valuation": value_accounts([account], request.portfolio.currency)[0].valuation,
+        "valuation": valuation,
+        "price_topics": price_topics(valuation.markets),
+        "webhook": standing_of(account),
+        "deliveries": account.deliveries.defer("body").order_by("-received_at", "-id")[:RECENT_DELIVERIES],
         "lines": [
             line
             for line in lines

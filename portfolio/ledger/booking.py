@@ -15,18 +15,23 @@ from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
 _readings: msgspec.json.Decoder[HistoryRecord] = msgspec.json.Decoder(HistoryRecord)
 
 
-def book_events(account: Account, events: Collection[str]) -> None:
+def book_events(account: Account, events: Collection[str], *, is_news: bool) -> None:
     """The caller holds the account's lock."""
     if not events:
         return
     records: defaultdict[str, list[HistoryRecord]] = defaultdict(list)
     stored = SourceRecord.objects.filter(account=account, event__in=events)
-    # Sorted here: asked to order by id, SQLite would walk the whole table.
-    for _, event, reading in sorted(stored.values_list("id", "event", "reading")):
+    # Pages come newest first, so going backwards gives older entries the lower ids.
+    for _, event, reading in sorted(stored.values_list("id", "event", "reading"), reverse=True):
         records[event].append(_readings.decode(reading))
     composed = {event: compose(reported) for event, reported in records.items()}
     _book_entries(account, events, {event: told for event, told in composed.items() if told.postings})
-    _book_movements(account, {event: told.movement for event, told in composed.items() if told.movement})
+    _book_movements(
+        account, {event: told.movement for event, told in composed.items() if told.movement}, is_news
+    )
+    if returned := [event for event, told in composed.items() if told.seems_returned]:
+        ids = [composed[event].entry["external_id"] for event in returned]
+        stored.filter(event__in=returned, key__in=ids).update(is_followed=True)
 
 
 def _owner(account: Account, event: str) -> dict[str, Any]:
@@ -71,13 +76,19 @@ def _stored_postings(entry_ids: list[int]) -> defaultdict[int, list[Posting]]:
     return postings
 
 
-def _book_movements(account: Account, wanted: dict[str, dict[str, Any]]) -> None:
+def _book_movements(account: Account, wanted: dict[str, dict[str, Any]], is_news: bool) -> None:
     stored: dict[str, Any] = {
         row["event"]: row for row in Movement.objects.filter(account=account, event__in=wanted).values()
     }
     insert_rows(
-        Movement, [_owner(account, event) | row for event, row in wanted.items() if event not in stored]
+        Movement,
+        [
+            _owner(account, event) | row | {"is_news": is_news}
+            for event, row in wanted.items()
+            if event not in stored
+        ],
     )
     for event, row in stored.items():
         if changes := {name: value for name, value in wanted[event].items() if row[name] != value}:
-            Movement.objects.filter(pk=row["id"]).update(**changes)
+            has_news = row["is_news"] or (is_news and "status" in changes)
+            Movement.objects.filter(pk=row["id"]).update(**changes, is_news=has_news)

@@ -42,6 +42,8 @@ class Composed:
     entry: dict[str, Any]
     postings: list[Posting]
     movement: dict[str, Any] | None = None
+    # The ledger shows the money coming back, though the movement was last seen complete.
+    seems_returned: bool = False
 
 
 def event_of(record: HistoryRecord, *, key: str) -> str:
@@ -159,7 +161,8 @@ def _compose_movement(movement: Movement, rows: list[LedgerRow]) -> Composed:
         "is_booked": bool(postings),
         **details,
     }
-    return Composed(entry, postings, columns)
+    is_complete = movement.status is MovementStatus.COMPLETE
+    return Composed(entry, postings, columns, seems_returned=is_complete and bool(rows) and not principal)
 
 
 def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Posting]:
@@ -172,7 +175,8 @@ def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Postin
         # The ledger shows it going out and coming back, and any fee that the exchange kept.
         return ledger
     if movement.status is MovementStatus.FAILED:
-        return []
+        # With no amount going out, all that the ledger can show is a fee that the exchange kept.
+        return [] if has_principal else ledger
     if movement.status is not MovementStatus.COMPLETE and not has_principal:
         return []
     stated = movement.amount if movement.direction is Direction.FUNDING else -movement.amount

@@ -32,7 +32,11 @@ class Item:
 
 def open_items(account: Account) -> defaultdict[tuple[str, str], list[Item]]:
     items = defaultdict(list)
-    movements = Movement.objects.filter(account=account, status__in=UNFINISHED, is_booked=False)
+    # One that the exchange no longer knows of explains nothing.
+    followed = account.records.filter(is_followed=True).values("event")
+    movements = Movement.objects.filter(
+        account=account, status__in=UNFINISHED, is_booked=False, event__in=followed
+    )
     for movement in movements.order_by("time", "external_id"):
         amount = movement.amount if movement.direction == Direction.FUNDING else -movement.amount
         items[movement.wallet, movement.asset].append(Item(movement.direction, movement.external_id, amount))
@@ -66,6 +70,12 @@ def explanation_of(gap: Decimal, items: Sequence[Item]) -> Sequence[Item] | None
         if least - rounding <= gap <= most + rounding:
             return group
     return None
+
+
+def closest_explanation(gap: Decimal, items: Sequence[Item]) -> tuple[Sequence[Item], Decimal]:
+    """When nothing adds up: the items that leave the least, and what they leave."""
+    leftovers = ((group, gap - sum((item.amount for item in group), ZERO)) for group in _groups(items))
+    return min(leftovers, key=lambda leftover: abs(leftover[1]))
 
 
 def _groups(items: Sequence[Item]) -> Iterator[Sequence[Item]]:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import msgspec
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from exchanges.records import HistoryRecord, Movement, MovementStatus, Row
 from exchanges.version import __version__
@@ -23,36 +25,51 @@ _encode = msgspec.json.Encoder().encode
 
 @dataclass(frozen=True)
 class Ingested:
-    new: int = 0
-    changed: int = 0
+    # Rows that are new, or say something new.
+    changed: int
+    # Rows that no sync had paged past before.
+    unpaged: int
 
 
 @transaction.atomic
 def ingest(
-    account: Account, source: str, rows: Iterable[Row[HistoryRecord]], *, are_movements: bool = False
+    account: Account,
+    source: str,
+    rows: Iterable[Row[HistoryRecord]],
+    *,
+    are_movements: bool = False,
+    is_paging: bool = True,
+    observed_at: datetime | None = None,
 ) -> Ingested:
+    """`observed_at` is when the reply came; one that has been overtaken by a later reply changes nothing."""
     account.lock()
+    now = timezone.now()
+    observed_at = observed_at or now
     said = {row.key: _columns(row, are_movements=are_movements) for row in rows}
     records = SourceRecord.objects.filter(account=account, source=source)
     events: set[str] = set()
-    changed = 0
+    changed, unpaged = 0, []
     for stored in records.filter(key__in=said).values():
         columns = said.pop(stored["key"])
+        if not stored["is_paged"]:
+            unpaged.append(stored["id"])
         if columns["problem"]:
             # What was read before stays booked until the row can be read again.
             columns |= {"reading": stored["reading"], "event": stored["event"]}
-        if columns.items() <= stored.items():
+        if columns.items() <= stored.items() or observed_at < (stored["observed_at"] or observed_at) <= now:
             continue
-        records.filter(pk=stored["id"]).update(**columns)
+        records.filter(pk=stored["id"]).update(**columns, observed_at=observed_at)
         if columns["reading"] != stored["reading"]:
             events |= {stored["event"], columns["event"]}
             changed += 1
-    owner = {"account_id": account.pk, "source": source}
-    # Pages come newest first; stored oldest first, ids break ties in time the right way.
-    insert_rows(SourceRecord, [{**owner, "key": key, **columns} for key, columns in reversed(said.items())])
+    if is_paging:
+        records.filter(pk__in=unpaged).update(is_paged=True)
+    shared = {"account_id": account.pk, "source": source, "is_paged": is_paging, "observed_at": observed_at}
+    insert_rows(SourceRecord, [{**shared, "key": key, **columns} for key, columns in said.items()])
     events |= {columns["event"] for columns in said.values()}
-    book_events(account, events - {""})
-    return Ingested(new=len(said), changed=changed)
+    # What the first sync pages through is history, and no news.
+    book_events(account, events - {""}, is_news=account.synced_at is not None or not is_paging)
+    return Ingested(changed=changed + len(said), unpaged=len(unpaged) + len(said))
 
 
 def _columns(row: Row[HistoryRecord], *, are_movements: bool) -> dict[str, Any]:
@@ -82,7 +99,13 @@ def set_aside(account: Account) -> QuerySet[SourceRecord]:
 def replace_set_aside(account: Account, source: str, rows: Iterable[Row[Any]]) -> None:
     """For lists that describe the present, such as balances: only the latest reply's bad rows matter."""
     set_aside(account).filter(source=source).delete()
-    owner = {"account_id": account.pk, "source": source, "is_followed": False}
+    owner = {
+        "account_id": account.pk,
+        "source": source,
+        "is_followed": False,
+        "is_paged": True,
+        "observed_at": None,
+    }
     insert_rows(SourceRecord, [{**owner, "key": row.key, **_set_aside_columns(row)} for row in rows])
 
 

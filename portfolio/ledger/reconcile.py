@@ -1,19 +1,25 @@
 """Comparing the books with the exchange's own balance. A difference is recorded, never plugged."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
+from itertools import product
 
 from django.db import transaction
 
 from exchanges.amounts import ZERO, plain
-from portfolio.ledger.explained import Item, explanation_of, open_items
+from portfolio.ledger.explained import Item, closest_explanation, explanation_of, open_items
 from portfolio.ledger.ingest import set_aside
 from portfolio.models import Account, BookState, ReconciliationLine
 
 Holding = tuple[str, str]
 Amounts = Mapping[Holding, Decimal]
 Doubt = ReconciliationLine.Doubt
+
+# Fills can be listed late, so two syncs in quick succession confirm nothing.
+LONGEST_LAG = timedelta(minutes=1)
+# A remainder that changes at every sync, yet never goes away, is an alarm after this long.
+LONGEST_DRIFT = timedelta(hours=1)
 
 
 def reported_totals(account: Account) -> dict[Holding, Decimal]:
@@ -38,78 +44,90 @@ def reconcile(
     has_set_aside = set_aside(account).exists()
     lines = []
     for holding in sorted({*before, *after, *booked, *earlier}):
-        line = ReconciliationLine(
-            account=account,
-            wallet=holding[0],
-            asset=holding[1],
-            reported=after.get(holding),
-            booked=booked.get(holding, ZERO),
-        )
-        _compare(line, before.get(holding, ZERO), items[holding], earlier.get(holding), now)
+        line = _new_line(account, holding, after, booked)
+        _compare(line, before.get(holding, ZERO), items[holding], earlier.get(holding))
         if has_set_aside:
             _doubt(line, Doubt.SET_ASIDE)
-        elif may_lack_rows and line.state == BookState.DIFFERS and not line.is_alarm:
+        elif may_lack_rows and line.state == BookState.DIFFERS:
             _doubt(line, Doubt.INCOMPLETE)
+        _weigh(line, earlier.get(holding), now)
         lines.append(line)
     account.reconciliation.all().delete()
     ReconciliationLine.objects.bulk_create(lines)
-    states = {line.state for line in lines} | ({BookState.UNVERIFIED} if has_set_aside else set())
+    states = {line.state for line in lines} | (
+        {BookState.UNVERIFIED} if has_set_aside or not after else set()
+    )
     worst = next((state for state in (BookState.DIFFERS, BookState.UNVERIFIED) if state in states), None)
     account.change(book_state=worst or BookState.RECONCILED, has_alarm=any(line.is_alarm for line in lines))
 
 
+def _new_line(account: Account, holding: Holding, reported: Amounts, booked: Amounts) -> ReconciliationLine:
+    total = reported.get(holding)
+    return ReconciliationLine(
+        account=account,
+        wallet=holding[0],
+        asset=holding[1],
+        reported=total,
+        checked_total=total,
+        booked=booked.get(holding, ZERO),
+    )
+
+
 def _compare(
-    line: ReconciliationLine,
-    before: Decimal,
-    items: Sequence[Item],
-    earlier: ReconciliationLine | None,
-    now: datetime,
+    line: ReconciliationLine, before: Decimal, items: Sequence[Item], earlier: ReconciliationLine | None
 ) -> None:
-    if line.reported is None:
+    after = line.reported
+    if after is None:
         line.state = BookState.RECONCILED
         if line.booked:
             _doubt(line, Doubt.NOT_REPORTED)
         return
-    difference = line.reported - line.booked
-    known = earlier.remainder if earlier and earlier.state == BookState.DIFFERS else None
-    for remainder in (ZERO, known) if known else (ZERO,):
-        # The history was read between the two balances, so it may agree with either.
-        for reported in (line.reported, before):
-            explained = explanation_of(reported - line.booked - remainder, items)
-            if explained is not None:
-                line.reported, line.remainder = reported, remainder
-                line.explained = [
-                    {"kind": item.kind, "id": item.external_id, "amount": plain(item.amount)}
-                    for item in explained
-                ]
-                line.state = BookState.DIFFERS if remainder else BookState.RECONCILED
-                if remainder and earlier:
-                    line.since, line.is_alarm = earlier.since, True
-                return
-    line.remainder = difference
-    if before == line.reported:
-        line.state, line.since = BookState.DIFFERS, now
-    else:
+    known = earlier.remainder if earlier else None
+    # The history was read between the two balances, so it may agree with either.
+    for remainder, reported in product(dict.fromkeys([ZERO, known or ZERO]), (after, before)):
+        explained = explanation_of(reported - line.booked - remainder, items)
+        if explained is not None:
+            line.reported = reported
+            _explain(line, explained, remainder)
+            return
+    _explain(line, *closest_explanation(after - line.booked, items))
+    if before != after:
         _doubt(line, Doubt.MOVING)
+        line.remainder = known
+
+
+def _explain(line: ReconciliationLine, items: Sequence[Item], remainder: Decimal) -> None:
+    line.explained = [
+        {"kind": item.kind, "id": item.external_id, "amount": plain(item.amount)} for item in items
+    ]
+    line.remainder, line.state = remainder, BookState.DIFFERS if remainder else BookState.RECONCILED
 
 
 def _doubt(line: ReconciliationLine, doubt: str) -> None:
-    line.state, line.doubt, line.is_alarm = BookState.UNVERIFIED, doubt, False
+    line.state, line.doubt = BookState.UNVERIFIED, doubt
+
+
+def _weigh(line: ReconciliationLine, earlier: ReconciliationLine | None, now: datetime) -> None:
+    """An alarm lasts until the asset reconciles: neither a larger loss nor a new doubt ends it."""
+    if not line.remainder:
+        return
+    line.since = earlier.since if earlier and earlier.since else now
+    if earlier and earlier.is_alarm:
+        line.state, line.is_alarm = BookState.DIFFERS, True
+    elif earlier and earlier.since and line.state == BookState.DIFFERS:
+        wait = LONGEST_LAG if line.remainder == earlier.remainder else LONGEST_DRIFT
+        line.is_alarm = now - earlier.since >= wait
 
 
 def current_lines(account: Account) -> list[ReconciliationLine]:
-    """The last comparison, except where the books have moved on since: those assets are unverified."""
+    """The last comparison, except where either side has moved on since: those assets are unverified."""
     lines = {(line.wallet, line.asset): line for line in account.reconciliation.all()}
     reported, booked = reported_totals(account), booked_totals(account)
-    for holding in {*reported, *booked}:
-        amount = booked.get(holding, ZERO)
-        if holding not in lines or lines[holding].booked != amount:
-            line = lines[holding] = ReconciliationLine(
-                account=account,
-                wallet=holding[0],
-                asset=holding[1],
-                reported=reported.get(holding),
-                booked=amount,
-            )
-            _doubt(line, Doubt.INCOMPLETE)
+    for holding in {*reported, *booked, *lines}:
+        last, line = lines.get(holding), _new_line(account, holding, reported, booked)
+        if last is None or (
+            not last.is_alarm and (last.booked, last.checked_total) != (line.booked, line.reported)
+        ):
+            _doubt(line, Doubt.CHANGED if account.synced_at else Doubt.INCOMPLETE)
+            lines[holding] = line
     return [lines[holding] for holding in sorted(lines)]

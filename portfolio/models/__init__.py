@@ -1,14 +1,18 @@
 from portfolio.models.access import AuditEvent, Link, Membership, Portfolio, Role, User
 from portfolio.models.accounts import Account, DepositDestination, Order, ReportedBalance
+from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.ledger import DailyRollup, Entry, Leg, Movement, SourceRecord, Total
 from portfolio.models.reconciliation import BookState, ReconciliationLine
 from portfolio.models.sync import SyncCursor, SyncRun
+from portfolio.models.webhooks import Delivery, Webhook
 
 __all__ = [
     "Account",
+    "AccountEvent",
     "AuditEvent",
     "BookState",
     "DailyRollup",
+    "Delivery",
     "DepositDestination",
     "Entry",
     "Leg",
@@ -19,10 +23,12 @@ __all__ = [
     "Portfolio",
     "ReconciliationLine",
     "ReportedBalance",
+    "Revision",
     "Role",
     "SourceRecord",
     "SyncCursor",
     "SyncRun",
     "Total",
     "User",
+    "Webhook",
 ]

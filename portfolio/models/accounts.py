@@ -52,6 +52,9 @@ class Account(models.Model):
     woken_at = models.DateTimeField(null=True)
     synced_at = models.DateTimeField(_("synced"), null=True)
 
+    # When its movements were last looked at, by a sync or by the poll that stands in for a webhook.
+    polled_at = models.DateTimeField(null=True)
+
     balances_at = models.DateTimeField(null=True)
     book_state = models.CharField(_("books"), max_length=16, choices=BookState, default=BookState.UNVERIFIED)
     has_alarm = models.BooleanField(default=False)

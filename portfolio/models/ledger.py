@@ -24,6 +24,9 @@ class SourceRecord(models.Model):
     read_by = models.CharField(max_length=32, default="")
     # A movement that has not ended, and is asked for again at each sync.
     is_followed = models.BooleanField(default=False)
+    # False until a sync has paged past it. Only then does it show that the rows around it are known too.
+    is_paged = models.BooleanField(default=True)
+    observed_at = models.DateTimeField(null=True)
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "source", "key"], name="one_record_a_key")]
@@ -119,6 +122,8 @@ class Movement(Event):
     amount = ExactDecimalField(_("amount"))
     fee = ExactDecimalField(_("fee"), null=True)
     is_booked = models.BooleanField()
+    # It is new or has a new status, and nobody has been told yet.
+    is_news = models.BooleanField(default=False)
 
     method = models.TextField(_("Method"), default="")
     network = models.TextField(_("Network"), default="")
@@ -141,6 +146,7 @@ class Movement(Event):
             models.Index(fields=["portfolio", "direction", "time", "id"], name="movement_by_direction"),
             models.Index(fields=["portfolio", "time", "id"], name="movement_by_portfolio"),
             models.Index(fields=["account", "status"], name="movement_by_status"),
+            models.Index(fields=["account"], condition=models.Q(is_news=True), name="movement_news"),
         ]
 
     def get_absolute_url(self) -> str:

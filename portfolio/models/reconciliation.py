@@ -17,6 +17,7 @@ class ReconciliationLine(models.Model):
 
     class Doubt(models.TextChoices):
         INCOMPLETE = "incomplete", _("The history has not been read to its end.")
+        CHANGED = "changed", _("It has changed since the last sync that finished.")
         SET_ASIDE = "set_aside", _("Some rows could not be read.")
         NOT_REPORTED = "not_reported", _("The exchange reports no balance for this asset.")
         MOVING = "moving", _("The balance kept changing during the sync.")
@@ -31,7 +32,9 @@ class ReconciliationLine(models.Model):
     # The pending movements and unlisted fills that account for part of the difference.
     explained = models.JSONField(default=list)
     remainder = ExactDecimalField(null=True)
-    # When this remainder was first seen, and whether a later sync found it again.
+    # The total after the history was read; `reported` is the one before it when the books agree with that.
+    checked_total = ExactDecimalField(null=True)
+    # Since when there has been a remainder, without a break.
     since = models.DateTimeField(null=True)
     is_alarm = models.BooleanField(default=False)
 

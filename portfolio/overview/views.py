@@ -3,8 +3,10 @@ from django.shortcuts import render
 
 from portfolio.access.guards import MemberRequest, portfolio_view
 from portfolio.ledger.ingest import UNFINISHED
-from portfolio.models import Entry, Movement
+from portfolio.live.topics import price_topics
+from portfolio.models import Entry, Movement, SourceRecord
 from portfolio.overview.allocation import slices_of
+from portfolio.sync.snapshots import BALANCES
 from portfolio.sync.status import attach_runs
 from portfolio.valuation.holdings import combined, value_accounts
 
@@ -20,11 +22,17 @@ def overview(request: MemberRequest) -> HttpResponse:
     valuation = combined(valued)
     entries = Entry.objects.filter(portfolio=portfolio).select_related("account").prefetch_related("legs")
     pending = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
+    partly_read = set(
+        SourceRecord.objects.filter(account__in=accounts, source=BALANCES).values_list("account", flat=True)
+    )
     context = {
         "valued": valued,
         "valuation": valuation,
+        "price_topics": price_topics(valuation.markets),
         "slices": slices_of(valuation.holdings),
-        "unread": [account for account in accounts if account.balances_at is None],
+        "unread": [
+            account for account in accounts if account.balances_at is None or account.pk in partly_read
+        ],
         "pending": pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
         "entries": entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],
     }

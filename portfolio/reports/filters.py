@@ -40,6 +40,8 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
     def __init__(self, data: Any, queryset: QuerySet[Any], *, portfolio: Portfolio) -> None:
         super().__init__(data, queryset.filter(portfolio=portfolio))
         self._zone = portfolio.zone
+        for name in ("start", "end"):
+            self.filters.move_to_end(name)
         accounts = portfolio.accounts.all()
         self.filters["account"].queryset = accounts
         assets = {

@@ -77,6 +77,19 @@ def movements(chosen: QuerySet[Movement]) -> Table:
     return Table(("account", *columns), rows)
 
 
+def deliveries(account: Account) -> Table:
+    columns = ("received_at", "event", "external_id", "claimed_status", "signing", "outcome", "repeats")
+    chunks = chunks_of(account.deliveries.values("id", *columns), ("received_at", "id"))
+    return Table(
+        columns,
+        (
+            [str(row[name]) if name == "repeats" else row[name] for name in columns]
+            for chunk in chunks
+            for row in chunk
+        ),
+    )
+
+
 def _of_accounts(accounts: Sequence[Account]) -> dict[str, object]:
     """Naming the portfolio too lets its index give the order."""
     return {"portfolio": accounts[0].portfolio_id if accounts else 0, "account__in": accounts}

@@ -113,6 +113,9 @@ def movement_page(request: MemberRequest, movement_id: int) -> HttpResponse:
 
 def _event_page(request: MemberRequest, entry: Entry | None, movement: Movement | None) -> HttpResponse:
     labels = {field.name: field.verbose_name for field in Movement._meta.fields}
+    labels["counterparty"] = (
+        _("Sender") if movement and movement.direction == Movement.Direction.FUNDING else _("Recipient")
+    )
     details = [
         (labels[name], value, name in _CODES)
         for name in _WORDS + _CODES

@@ -1,6 +1,6 @@
 """Reading one history list, a request at a time. Cursors come from the exchange's data, never a clock."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.utils import timezone
 
@@ -9,7 +9,7 @@ from exchanges.errors import ExchangeError, RateLimited, Refused, UnreadableRepl
 from exchanges.records import Page
 from portfolio.ledger.ingest import Ingested, ingest, reread_set_aside
 from portfolio.models import SyncCursor
-from portfolio.sync.progress import Job, Pass, is_beyond_one_call
+from portfolio.sync.progress import Job, Pass, is_beyond_one_call, source_name
 
 REVIEW_EVERY = timedelta(days=1)
 REVIEW_DEPTH = timedelta(days=30)
@@ -22,7 +22,7 @@ class HistoryReader:
     def __init__(self, job: Job, source: HistorySource) -> None:
         self._job = job
         self._source = source
-        self._name = job.source_name(source.name)
+        self._name = source_name(job.protocol, source.name)
         self._are_movements = source.direction is not None
         self._cursor, _ = SyncCursor.objects.get_or_create(account=job.account, source=self._name)
         self._followed = job.account.records.filter(source=self._name, is_followed=True)
@@ -42,9 +42,15 @@ class HistoryReader:
                 self._start_over()
             if not self._source.is_optional or isinstance(error, RateLimited):
                 raise
+            if not self._pass.is_from_top:
+                # A deep page that keeps failing must not keep the newest rows from being read.
+                self._job.progress.reading = None
+                self._start_over()
+                return False
             return self._go_without(error)
+        observed_at = timezone.now()
         with self._job.committing():
-            is_done = self._turn_page(page, self._ingest(page))
+            is_done = self._turn_page(page, self._ingest(page, observed_at))
             self._cursor.answered_at = timezone.now()
             self._cursor.save()
         return is_done
@@ -57,12 +63,19 @@ class HistoryReader:
         )
         return Pass(is_from_top=True, wanted=sorted(self._followed.values_list("key", flat=True)))
 
-    def _ingest(self, page: Page) -> Ingested:
-        ingested = ingest(self._job.account, self._name, page.rows, are_movements=self._are_movements)
+    def _ingest(self, page: Page, observed_at: datetime, *, is_paging: bool = True) -> Ingested:
+        ingested = ingest(
+            self._job.account,
+            self._name,
+            page.rows,
+            are_movements=self._are_movements,
+            is_paging=is_paging,
+            observed_at=observed_at,
+        )
         seen = {row.key for row in page.rows}
         self._pass.wanted = [key for key in self._pass.wanted if key not in seen]
         self._job.run.rows_read += len(page.rows)
-        self._job.run.rows_changed += ingested.new + ingested.changed
+        self._job.run.rows_changed += ingested.changed
         return ingested
 
     def _turn_page(self, page: Page, ingested: Ingested) -> bool:
@@ -70,20 +83,23 @@ class HistoryReader:
         if not cursor.marker and self._is_review_due() and page.records:
             cursor.review_floor = max(record.time for record in page.records) - REVIEW_DEPTH
         if page.next_marker is None:
-            cursor.reached_end = True
-            # The exchange no longer lists these. They are followed again if they come back.
-            self._followed.filter(key__in=self._pass.wanted).update(is_followed=False)
-            return self._end_pass()
+            cursor.reached_end = self._pass.has_reached_end = True
+            return not self._plan_lookups() and self._end_pass()
         floor = cursor.review_floor
         is_reviewing = floor is not None and any(record.time >= floor for record in page.records)
-        is_caught_up = cursor.reached_end and not ingested.new and not is_reviewing
+        is_caught_up = cursor.reached_end and not ingested.unpaged and not is_reviewing
         if is_caught_up and not self._pass.wanted:
             return self._end_pass()
-        if is_caught_up and not self._pass.has_looked_up and isinstance(self._job.client, LooksUpMovements):
-            self._pass.to_look_up, self._pass.has_looked_up = list(self._pass.wanted), True
+        if is_caught_up:
+            self._plan_lookups()
         cursor.marker = page.next_marker
         cursor.recent_markers = [*cursor.recent_markers, page.next_marker][-_MARKERS_REMEMBERED:]
         return False
+
+    def _plan_lookups(self) -> bool:
+        if not self._pass.has_looked_up and isinstance(self._job.client, LooksUpMovements):
+            self._pass.to_look_up, self._pass.has_looked_up = list(self._pass.wanted), True
+        return bool(self._pass.to_look_up)
 
     def _look_up(self) -> bool:
         """Ask for old unfinished movements by id. Paging goes on for any that this does not bring."""
@@ -97,10 +113,14 @@ class HistoryReader:
             if is_beyond_one_call(error):
                 raise
             page = Page(rows=())
+        observed_at = timezone.now()
         with self._job.committing():
-            self._ingest(Page(rows=tuple(row for row in page.rows if row.key in ids)))
+            self._ingest(
+                Page(rows=tuple(row for row in page.rows if row.key in ids)), observed_at, is_paging=False
+            )
             del self._pass.to_look_up[: len(ids)]
-            is_done = not self._pass.wanted and self._end_pass()
+            is_spent = self._pass.has_reached_end and not self._pass.to_look_up
+            is_done = (is_spent or not self._pass.wanted) and self._end_pass()
             self._cursor.save()
         return is_done
 
@@ -112,6 +132,8 @@ class HistoryReader:
 
     def _end_pass(self) -> bool:
         cursor = self._cursor
+        # The exchange neither lists these nor finds them by id. They are followed again if they come back.
+        self._followed.filter(key__in=self._pass.wanted).update(is_followed=False)
         if cursor.review_floor:
             cursor.reviewed_at = timezone.now()
         cursor.marker, cursor.recent_markers, cursor.review_floor = "", [], None
@@ -119,7 +141,7 @@ class HistoryReader:
         return self._pass.is_from_top
 
     def _start_over(self) -> None:
-        """The exchange no longer knows our marker, so only a pass to the very end can close the gap."""
+        """Without the marker, only a pass to the very end can close the gap that it stood at."""
         self._cursor.marker, self._cursor.recent_markers, self._cursor.reached_end = "", [], False
         with self._job.committing():
             self._cursor.save()

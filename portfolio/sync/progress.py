@@ -10,9 +10,14 @@ from django.db import transaction
 from django.utils import timezone
 
 from exchanges.capabilities import Client
-from exchanges.errors import BadCredentials, ExchangeError, RateLimited
+from exchanges.errors import BadCredentials, ExchangeError, NonceRejected, RateLimited, Refused
 from exchanges.leases import Claim
+from portfolio.events import publish
 from portfolio.models import Account, SyncRun
+
+
+def source_name(protocol: str, listed: str) -> str:
+    return f"{protocol}:{listed}"
 
 
 class Superseded(Exception):
@@ -28,6 +33,7 @@ class Pass(msgspec.Struct):
     wanted: list[str] = []
     to_look_up: list[str] = []
     has_looked_up: bool = False
+    has_reached_end: bool = False
 
 
 class Progress(msgspec.Struct):
@@ -49,9 +55,6 @@ class Job:
     run: SyncRun
     progress: Progress
 
-    def source_name(self, listed: str) -> str:
-        return f"{self.protocol}:{listed}"
-
     @contextmanager
     def committing(self) -> Iterator[None]:
         """One transaction for a step's rows and its progress. No network call belongs inside."""
@@ -67,6 +70,7 @@ class Job:
             self.run.progress = msgspec.to_builtins(self.progress)
             self.run.updated_at = timezone.now()
             self.run.save()
+            publish.changed(self.account.portfolio_id)
 
     def note_skipped(self, label: str, error: ExchangeError) -> None:
         self.run.skipped = [
@@ -78,3 +82,8 @@ class Job:
 def is_beyond_one_call(error: ExchangeError) -> bool:
     """The run cannot simply go on without this call: every other one would fail too."""
     return isinstance(error, RateLimited | BadCredentials)
+
+
+def is_final(error: ExchangeError) -> bool:
+    """Asking again would get the same answer."""
+    return isinstance(error, Refused) and not isinstance(error, NonceRejected)

@@ -17,6 +17,7 @@ from exchanges.http import LONGEST_CALL_SECONDS
 from exchanges.leases import Claim
 from exchanges.transport import client_for
 from portfolio.access import audit
+from portfolio.events import publish
 from portfolio.models import Account, BookState, SyncRun
 from portfolio.sync.progress import Job, Progress, Superseded
 from portfolio.sync.steps import reconcile_run, steps_of
@@ -89,6 +90,7 @@ def _current_run(account: Account, claim: Claim) -> SyncRun:
         return run
     interrupt_run(account)
     account.change(sync_requested=False, sync_due_at=timezone.now())
+    publish.changed(account.portfolio_id)
     return account.runs.create()
 
 
@@ -147,9 +149,11 @@ def _finish(job: Job) -> Result:
     account, now = job.account, timezone.now()
     with job.committing():
         reconcile_run(job)
+        publish.news(account)
         job.run.state, job.run.book_state, job.progress = SyncRun.State.DONE, account.book_state, Progress()
         account.change(
             synced_at=now,
+            polled_at=now,
             failures=0,
             problem_advice="",
             problem_cause="",
@@ -183,4 +187,5 @@ def _fail(run: SyncRun, advice: str, cause: str, *, is_key_bad: bool) -> Result:
     if is_key_bad and not account.paused:
         account.change(paused=Account.Pause.BY_BAD_KEY)
         audit.record(account.portfolio, audit.ARQUEO, audit.Action.KEY_REFUSED, account.name)
+    publish.changed(account.portfolio_id)
     return Result(Outcome.FAILED, run)

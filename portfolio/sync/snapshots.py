@@ -1,12 +1,15 @@
 """Storing what an exchange says about an account's present: balances, orders and deposit details."""
 
+from collections.abc import Mapping
 from datetime import datetime
+from decimal import Decimal
 
 from django.utils import timezone
 
 from exchanges import records
 from portfolio.ledger.ingest import replace_set_aside
-from portfolio.models import Account, DepositDestination, Order, ReportedBalance
+from portfolio.ledger.reconcile import Holding
+from portfolio.models import Account, BookState, DepositDestination, Order, ReportedBalance
 
 BALANCES = "balances"
 _ORDER_COLUMNS = ["client_id", "type", "price", "amount", "filled", "raw_status", "is_open"]
@@ -15,10 +18,16 @@ _ORDER_COLUMNS = ["client_id", "type", "price", "amount", "filled", "raw_status"
 def store_balances(
     account: Account, listing: records.Listing[records.Balance], *, observed_at: datetime
 ) -> None:
+    if account.balances_at and observed_at < account.balances_at <= timezone.now():
+        return
     balances = {(row.wallet, row.asset): (row.total, row.available) for row in listing.records}
     stored = {(row.wallet, row.asset): (row.total, row.available) for row in account.balances.all()}
     replace_set_aside(account, BALANCES, listing.unreadable)
-    account.change(balances_at=observed_at)
+    if listing.unreadable and stored.keys() - balances.keys():
+        # What could not be read is not zero. It keeps its last figure, and so the balances keep their age.
+        balances = stored | balances
+    else:
+        account.change(balances_at=observed_at)
     if balances == stored:
         return
     account.balances.all().delete()
@@ -28,6 +37,12 @@ def store_balances(
     )
     # Open orders, limits and fee tiers hardly change unless a balance does.
     account.change(details_due=True)
+    if account.book_state == BookState.RECONCILED and _totals(balances) != _totals(stored):
+        account.change(book_state=BookState.UNVERIFIED)
+
+
+def _totals(balances: Mapping[Holding, tuple[Decimal, Decimal | None]]) -> dict[Holding, Decimal]:
+    return {holding: total for holding, (total, _) in balances.items() if total}
 
 
 def store_open_orders(account: Account, listing: records.Listing[records.Order]) -> None:

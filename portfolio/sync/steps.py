@@ -12,12 +12,12 @@ from django.utils import timezone
 from django.utils.translation import gettext_noop
 
 from exchanges.capabilities import Client, GivesDestinations, HistorySource
-from exchanges.errors import ExchangeError, Refused
+from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from portfolio.ledger.reconcile import reconcile, reported_totals
 from portfolio.sync import snapshots
 from portfolio.sync.history import HistoryReader
-from portfolio.sync.progress import Job, is_beyond_one_call
+from portfolio.sync.progress import Job, is_beyond_one_call, is_final
 
 T = TypeVar("T")
 
@@ -50,6 +50,7 @@ def steps_of(client: Client) -> list[Step]:
 
 
 def reconcile_run(job: Job) -> None:
+    had_alarm = job.account.has_alarm
     reconcile(
         job.account,
         before={(wallet, asset): total for wallet, asset, total in job.progress.before},
@@ -57,6 +58,9 @@ def reconcile_run(job: Job) -> None:
         may_lack_rows=job.progress.may_lack_rows,
         now=timezone.now(),
     )
+    if job.account.has_alarm and not had_alarm:
+        # A page that came back short looks like the end of its list, so the next sync reads them all again.
+        job.account.cursors.update(reached_end=False)
 
 
 def _read_prices(job: Job) -> bool:
@@ -68,10 +72,9 @@ def _read_prices(job: Job) -> bool:
 
 
 def _read_balances(job: Job) -> list[tuple[str, str, Decimal]]:
-    asked_at = timezone.now()
-    balances = job.client.balances()
+    balances, observed_at = job.client.balances(), timezone.now()
     with job.committing():
-        snapshots.store_balances(job.account, balances, observed_at=asked_at)
+        snapshots.store_balances(job.account, balances, observed_at=observed_at)
     return sorted((row.wallet, row.asset, row.total) for row in balances.records)
 
 
@@ -110,7 +113,7 @@ def _detail(job: Job, call: Callable[[], T]) -> T | None:
         if is_beyond_one_call(error):
             raise
         job.note_skipped(job.run.activity, error)
-        job.progress.retry_details |= not isinstance(error, Refused)
+        job.progress.retry_details |= not is_final(error)
         return None
 
 
@@ -149,7 +152,7 @@ def _read_destination(job: Job) -> bool:
     except ExchangeError as error:
         if is_beyond_one_call(error):
             raise
-        if isinstance(error, Refused):
+        if is_final(error):
             # An address that the exchange no longer gives must not stay on the page.
             account.destinations.filter(asset=asset).delete()
         else:

@@ -3,8 +3,9 @@
 import logging
 import threading
 from datetime import timedelta
+from typing import Any
 
-from celery import shared_task
+from celery import Task, shared_task
 from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
@@ -13,6 +14,7 @@ from kombu.exceptions import OperationalError
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from exchanges.models import Connection
+from portfolio.events import bus, publish
 from portfolio.models import Account
 from portfolio.sync.runner import Outcome, advance
 
@@ -25,15 +27,20 @@ stopping = threading.Event()
 
 def request_sync(account: Account) -> None:
     account.change(sync_requested=True, sync_due_at=timezone.now())
+    publish.changed(account.portfolio_id)
     transaction.on_commit(lambda: _wake(account.pk))
 
 
 def _wake(account_id: int) -> None:
     Account.objects.filter(pk=account_id).update(woken_at=timezone.now())
+    queue(sync_account, account_id)
+
+
+def queue(task: "Task[Any, None]", *arguments: object) -> None:
     try:
-        sync_account.delay(account_id)
+        task.delay(*arguments)
     except OperationalError:
-        logger.warning("The broker did not take a message; the sweep will send it again.")
+        logger.warning("The broker did not take a message; a sweep will send it again.")
 
 
 @shared_task(name="sync.sweep")
@@ -58,9 +65,10 @@ def sync_account(account_id: int) -> None:
 
 
 @shared_task(name="sync.refresh_prices")
-def refresh_prices() -> None:
-    for protocol in Connection.objects.values_list("protocol", flat=True).distinct():
+def refresh_prices(*protocols: str) -> None:
+    for protocol in protocols or Connection.objects.values_list("protocol", flat=True).distinct():
         try:
-            refresh_markets(protocol)
+            if refresh_markets(protocol):
+                bus.tell_web({"type": bus.PRICES})
         except ExchangeError as error:
             logger.info("The prices of %s were not refreshed: %s", protocol, error)

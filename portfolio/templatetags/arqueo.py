@@ -20,7 +20,14 @@ from portfolio.valuation.holdings import Observation
 
 register = template.Library()
 
-for _format in (numbers.amount, numbers.signed, numbers.money, numbers.price, numbers.percent):
+for _format in (
+    numbers.amount,
+    numbers.signed,
+    numbers.money,
+    numbers.price,
+    numbers.percent,
+    numbers.compact,
+):
     register.filter(_format.__name__, _format)
 register.filter("decimal", lambda text: Decimal(text))
 register.filter("translated", lambda text: gettext(text) if text else "")
@@ -87,7 +94,7 @@ def received_first(legs: Iterable[Leg]) -> list[Leg]:
     return sorted(legs, key=lambda leg: (leg.is_fee, leg.amount < 0))
 
 
-@register.inclusion_tag("parts/demo_banner.html")
-def demo_banner() -> dict[str, Any]:
+@register.inclusion_tag("parts/demo_banner.html", takes_context=True)
+def demo_banner(context: template.Context) -> dict[str, Any]:
     """A tag and not a context variable, since Django renders its error pages without a context."""
-    return {"is_demo": settings.IS_DEMO}
+    return {"is_demo": settings.IS_DEMO, "portfolio": context.get("portfolio")}

@@ -64,6 +64,13 @@ class Valuation:
         return sum(values, ZERO) if self.balance_observation and (values or not self.holdings) else None
 
     @property
+    def markets(self) -> list[Market]:
+        """Those whose prices it rests on, the weightiest first."""
+        return list(
+            dict.fromkeys(market for each in self.holdings if each.rate for market in each.rate.markets)
+        )
+
+    @property
     def unpriced(self) -> list[str]:
         return [holding.asset for holding in self.holdings if holding.rate is None]
 

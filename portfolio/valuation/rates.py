@@ -24,6 +24,7 @@ class Rate:
     # The oldest price on the route. The currency's own rate needs none.
     observed_at: datetime | None = None
     via: tuple[str, ...] = ()
+    markets: tuple[Market, ...] = ()
 
     def value_of(self, amount: Decimal) -> Decimal:
         return amount * self.numerator / self.denominator
@@ -45,20 +46,21 @@ def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
     neighbours = defaultdict(list)
     for market in markets:
         assert market.last is not None
-        neighbours[market.quote].append((market.base, market.last, _ONE, market.observed_at))
-        neighbours[market.base].append((market.quote, _ONE, market.last, market.observed_at))
+        neighbours[market.quote].append((market.base, market.last, _ONE, market))
+        neighbours[market.base].append((market.quote, _ONE, market.last, market))
     rates, frontier = {currency: Rate()}, [currency]
     for _ in range(MOST_HOPS):
         reached = []
         for known in sorted(frontier, key=lambda asset: ((*_BRIDGES, asset).index(asset), asset)):
             rate = rates[known]
-            for asset, numerator, denominator, observed_at in neighbours[known]:
+            for asset, numerator, denominator, market in neighbours[known]:
                 if asset not in rates:
                     rates[asset] = Rate(
                         rate.numerator * numerator,
                         rate.denominator * denominator,
-                        min(filter(None, (rate.observed_at, observed_at))),
+                        min(filter(None, (rate.observed_at, market.observed_at))),
                         via=(known, *rate.via) if known != currency else (),
+                        markets=(market, *rate.markets),
                     )
                     reached.append(asset)
         frontier = reached

@@ -72,7 +72,7 @@ def test_guessing_is_stopped_even_when_the_guess_is_finally_right(owner):
     for _ in range(5):
         assert not is_signed_in(log_in("owner", "wrong"))
 
-    locked_out = log_in("owner")
+    locked_out = log_in("Owner", client=Client(headers={"Host": "localhost:8001"}))
 
     assert not is_signed_in(locked_out)
     assert "Too many failed login attempts" in locked_out.last.text

@@ -25,17 +25,21 @@ RULES = [
     (SIGNED_IN, "mfa_download_recovery_codes"),
     ({OWNER, OUTSIDER}, "portfolio_new"),
     (MEMBERS, "overview accounts account account_syncs account_set_aside account_export export members"),
-    (MEMBERS, "ledger trades fundings withdrawals entry movement"),
+    (
+        MEMBERS,
+        "ledger trades fundings withdrawals entry movement markets market market_candles account_deliveries",
+    ),
     ({OWNER, TRADER, APPROVER}, "account_sync account_destination"),
     ({OWNER}, "account_add account_manage account_test_key account_replace_key account_remove_key"),
     ({OWNER}, "account_pause account_resume account_delete audit settings"),
+    ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (
         {OWNER, TRADER, OUTSIDER},
         "admin:index admin:search admin:login admin:logout admin:jsi18n admin:app_list",
     ),
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
-    (set(), "admin:autocomplete"),
+    (set(), "admin:autocomplete demo_deposit"),
 ]
 for _model in ("account", "entry", "movement"):
     _name = f"admin:portfolio_{_model}"
@@ -90,6 +94,9 @@ def arguments(db, remote):
         "link_id": portfolio.links.get().pk,
         "token": path.split("/")[2],
         "name": "ledger",
+        "exchange": "bitso",
+        "base": "BTC",
+        "quote": "MXN",
         "app_label": "portfolio",
     }
 

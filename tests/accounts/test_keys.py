@@ -3,10 +3,12 @@ from django.urls import reverse
 
 from exchanges import vault
 from exchanges.models import Connection
+from exchanges.simulator import Fault
 from exchanges.transport import CREDENTIALS
 from portfolio.accounts.keys import check_stored_key
 from portfolio.accounts.rotation import rotate_keys
 from portfolio.models import Account, Entry, Leg, Role, SourceRecord
+from portfolio.webhooks import addresses
 from tests.support.books import books_of, sync
 from tests.support.people import give_second_factor, is_signed_in, log_in, page_of, signed_in
 
@@ -137,14 +139,16 @@ def test_the_account_page_shows_limits_fees_and_deposit_details(account, remote,
 def test_after_a_rotation_the_old_master_key_is_needed_for_nothing(account, owner, settings):
     vault.check_master_key()
     totp, _ = give_second_factor(owner.user)
+    hook = addresses.path_of(account)
     [old], new = settings.MASTER_KEYS, vault.new_key_text()
     settings.MASTER_KEYS = [new, old]
 
-    assert rotate_keys() == 3
+    assert rotate_keys() == 4
 
     settings.MASTER_KEYS = [new]
     vault.check_master_key()
     assert check_stored_key(Account.objects.get()).identity == account.identity
+    assert addresses.path_of(account) == hook
     client = log_in("owner")
     client.post(reverse("mfa_authenticate"), {"code": totp.now()})
     assert is_signed_in(client)
@@ -161,3 +165,14 @@ def test_a_sealed_value_cannot_be_altered_or_moved():
     for text, purpose in [(altered, CREDENTIALS), (sealed, "something shown")]:
         with pytest.raises(vault.VaultError, match="damaged"):
             vault.unseal(text, purpose=purpose)
+
+
+def test_a_nonce_error_does_not_take_the_deposit_details_away(account, sim):
+    sync(account)
+    account.change(destinations_at=None)
+    sim.faults.inject(Fault.STALE_NONCE, "funding_destination", times=None)
+
+    run = sync(account)
+
+    assert [destination.asset for destination in account.destinations.all()] == ["MXN"]
+    assert [note["label"] for note in run.skipped] == ["Deposit details"]

@@ -46,6 +46,8 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     expect(page.get_by_text("Reconciled")).to_have_count(2)
 
     for path in [
+        "markets/",
+        "markets/bitso/BTC/MXN/",
         "accounts/1/",
         "ledger/",
         "trades/",
@@ -64,6 +66,9 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.goto(f"{embedded.url}/admin/portfolio/movement/")
     page.goto(f"{embedded.url}/p/1/")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+
+    page.get_by_role("button", name="Make a SPEI deposit arrive").click()
+    expect(page.locator(".toast.news")).to_contain_text("MXN received")
 
     stale = page.locator(".hero header").get_by_text("Stale")
     expect(stale).to_be_hidden()

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 import pytest
 
-from tests.support.books import HISTORY, held, in_threads, private_calls
+from tests.support.books import HISTORY, csv_rows, held, in_threads, private_calls
 
 pytestmark = pytest.mark.processes
 
@@ -68,7 +68,10 @@ def test_commands_that_race_on_an_empty_home_set_it_up_once(arqueo):
 def test_managing_an_account_with_connect(embedded, remote):
     connect = ("connect", "bitso", "--name")
     assert "API secret is missing" in embedded.refusal(*connect, "A", stdin="only-a-key\n")
-    assert "does not accept this key" in embedded.refusal(*connect, "A", stdin="wrong\nwrong\n")
+    assert "does not accept this key" in embedded.refusal(
+        *connect, "A", "--portfolio", "Typo", stdin="wrong\nwrong\n"
+    )
+    assert sql(embedded, "SELECT name FROM portfolio_portfolio") == []
     embedded.run(*connect, "A", "--allow-trading", stdin=f"\ufeff{remote.key}\r\n{remote.secret}")
     embedded.run(*connect, "A", "--rename", "B")
     embedded.run(*connect, "B", "--pause")
@@ -102,6 +105,8 @@ def test_sync_rides_out_a_brief_outage_but_names_a_lasting_one(embedded, canned)
         (["export", "everything"], {}, "invalid choice"),
         (["export", "ledger", "--account", "Nobody"], {}, "no account “Nobody”"),
         (["reset_login", "nobody"], {}, "Nobody has a login yet"),
+        (["migrate", "portfolio", "zero"], {}, "takes no arguments"),
+        (["reset_login", "\udcff"], {}, "not UTF-8"),
         (["worker"], {}, "needs DATABASE_URL"),
         (["serve", "--demo", "--host", "0.0.0.0"], {}, "loopback only"),
         (["sync"], {"REDIS_URL": "redis://127.0.0.1:1"}, "Set both"),
@@ -175,3 +180,22 @@ def test_simulate_prints_what_connect_needs(embedded):
 
     assert "reconciled" in embedded.run("sync").stderr
     assert simulator.interrupt() == 0
+
+
+def test_replay_book_prints_the_book_or_names_the_gap(embedded, sim):
+    stream, recording = sim.bitso.stream, embedded.folder / "recording.jsonl"
+    stream.frames_per_second = 0
+    lines = [stream.snapshot_text("BTC/MXN"), *stream.advance("BTC/MXN", 300)]
+    recording.write_text("\r\n".join(lines), encoding="utf-16")
+    bids, asks = stream.levels("BTC/MXN")
+
+    rows = csv_rows(embedded.run("replay_book", "bitso", recording, "--depth", "3").stdout)
+
+    assert [(row["side"], Decimal(row["price"]), Decimal(row["amount"])) for row in rows] == [
+        *(("bid", *level) for level in bids[:3]),
+        *(("ask", *level) for level in asks[:3]),
+    ]
+    stream.skip("BTC/MXN")
+    recording.write_text("\n".join([*lines, *stream.advance("BTC/MXN", 2)]))
+    assert "a gap in the sequence" in embedded.refusal("replay_book", "bitso", recording)
+    assert "No such file" in embedded.refusal("replay_book", "bitso", "missing.jsonl")

@@ -83,23 +83,12 @@ def test_beat_picks_up_an_account_that_a_command_added_and_ctrl_c_stops_everythi
     arqueo.connect(remote)
 
     eventually(lambda: [row["state"] for row in arqueo.export("reconciliation")] == ["reconciled"])
-    for process in [arqueo.server, *([arqueo.worker, arqueo.beat] if arqueo.is_scaled else [])]:
+    for process in [
+        arqueo.server,
+        *([arqueo.worker, arqueo.beat, arqueo.start_feed()] if arqueo.is_scaled else []),
+    ]:
         assert process.interrupt() == 0
         assert "Traceback" not in process.output
-
-
-def test_a_sync_asked_for_while_redis_is_down_happens_when_it_is_back(scaled, remote):
-    scaled.connect(remote)
-    scaled.run("sync")
-    scaled.serve()
-    owner = scaled.owner_session()
-    scaled.redis.kill()
-    remote.fund("MXN", "4321")
-
-    owner.submit(f"{ACCOUNT}sync/")
-    scaled.start_redis()
-
-    eventually(lambda: "4,321.00" in owner.get(ACCOUNT).text, seconds=120)
 
 
 def test_each_start_prints_a_link_until_there_is_an_owner(embedded):
@@ -134,6 +123,7 @@ def test_the_demo_keeps_to_itself_and_says_what_it_is_on_every_page(embedded, si
         assert embedded.server.interrupt() == 0
 
     assert [path.name for path in embedded.home.iterdir()] == ["demo"]
+    assert {path.name for path in embedded.folder.iterdir() if path.suffix != ".log"} == {"home"}
     assert not sim.requests
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from exchanges import BitsoClient, Credentials, Pair
 from portfolio.ledger.ingest import ingest
-from tests.support.books import booked, books_of, connect, exported, sync
+from tests.support.books import booked, books_of, connect, exported, let_pass, sync
 from tests.support.canned import envelope
 
 LEDGERS = ["ledger", "ledger_trades", "ledger_fees", "ledger_fundings", "ledger_withdrawals"]
@@ -188,6 +188,7 @@ def test_single_pages_of_a_history_are_shown_not_to_add_up(serve, account):
         serve(endpoint)
 
     sync(account)
+    let_pass(account, minutes=5)
     sync(account)
 
     assert {row["asset"]: numbers(row, "total available") for row in exported(account, "balances")} == {

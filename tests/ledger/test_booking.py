@@ -68,6 +68,7 @@ def take_in(account, *records):
         ("pending", [("withdrawal", -9), ("fee", -1)], -9, -1),
         ("other", [], 0, 0),
         ("failed", [], 0, 0),
+        ("failed", [("fee", -1)], 0, -1),
         ("failed", [("withdrawal", -9), ("fee", -1)], 0, 0),
         ("failed", [("withdrawal", -9), ("fee", -1), ("withdrawal", 9)], 0, -1),
     ],

@@ -1,10 +1,11 @@
+from datetime import timedelta
 from decimal import Decimal
 
 import pytest
 
 from exchanges.simulator import Fault
 from portfolio.sync.runner import advance
-from tests.support.books import booked, connect, exported, held, line_for, sync
+from tests.support.books import booked, connect, exported, held, let_pass, line_for, sync
 from tests.support.canned import envelope
 
 
@@ -17,9 +18,14 @@ def test_a_difference_is_shown_at_once_and_is_an_alarm_when_it_survives(account,
     assert (first.state, first.remainder, account.has_alarm) == ("differs", Decimal("-1E-8"), False)
 
     remote.withdraw("MXN", "30", status="pending")
+    let_pass(account, minutes=5)
     sync(account)
     second = line_for(account, "MXN")
-    assert (second.remainder, second.since, account.has_alarm) == (first.remainder, first.since, True)
+    assert (second.remainder, second.since, account.has_alarm) == (
+        first.remainder,
+        first.since - timedelta(minutes=5),
+        True,
+    )
     assert booked(account) == {"MXN": 100}
     assert "Unexplained: −0.00000001 MXN" in owner.get(account.get_absolute_url()).text
 
@@ -58,6 +64,7 @@ def test_an_account_that_never_holds_still_is_not_said_to_differ(account, remote
 def test_a_fill_that_is_listed_late_never_becomes_an_alarm(account, remote):
     remote.fund("MXN", "100000")
     remote.trade("BTC/MXN", "buy", "0.001", listed=False)
+    sync(account)
     sync(account)
     assert not account.has_alarm
 
@@ -112,6 +119,7 @@ def test_a_ledger_that_is_down_for_now_makes_a_difference_unverified(account, re
     sim.faults.inject(Fault.HTML_500, "ledger", times=None)
 
     sync(account)
+    let_pass(account, minutes=5)
     sync(account)
 
     assert (account.book_state, account.has_alarm) == ("unverified", False)
@@ -135,3 +143,81 @@ def test_a_balance_that_is_missing_or_unreadable_is_not_zero(portfolio, canned):
         [row] = exported(account, "reconciliation")
         assert (row["reported"], row["difference"], row["state"]) == ("", "", "unverified")
         assert line_for(account, "BTC").doubt == doubt
+
+
+def lose(account, remote, amount, asset="MXN", minutes=5):
+    remote.credit(asset, f"-{amount}", in_ledger=False)
+    let_pass(account, minutes=minutes)
+    sync(account)
+
+
+def test_an_alarm_outlasts_a_larger_loss_and_an_unreadable_row(account, remote):
+    remote.fund("MXN", "1000")
+    lose(account, remote, 100)
+    lose(account, remote, 0)
+
+    lose(account, remote, 100, minutes=0)
+    remote.corrupt(remote.fund("ETH", "1"), created_at="yesterday")
+    sync(account)
+
+    line = line_for(account, "MXN")
+    assert (line.state, line.is_alarm, line.remainder, account.has_alarm) == ("differs", True, -200, True)
+
+
+def test_a_balance_that_leaks_a_little_between_all_syncs_becomes_an_alarm(account, remote):
+    remote.fund("MXN", "1000")
+    alarms = []
+    for _ in range(4):
+        lose(account, remote, 1, minutes=25)
+        alarms.append(account.has_alarm)
+
+    assert alarms == [False, False, False, True]
+
+
+def test_a_pending_withdrawal_is_no_part_of_the_unexplained_amount(account, remote):
+    remote.fund("MXN", "60000")
+    remote.withdraw("MXN", "50000", status="pending")
+
+    lose(account, remote, 1)
+
+    line = line_for(account, "MXN")
+    assert (line.remainder, [item["amount"] for item in line.explained]) == (-1, ["-50000"])
+
+
+def test_books_are_not_called_reconciled_with_a_balance_that_has_since_moved(account, remote, sim):
+    remote.fund("MXN", "100")
+    sync(account)
+    remote.withdraw("MXN", "100")
+    sim.faults.inject(Fault.HTML_500, "user_trades")
+
+    advance(account.pk)
+
+    [row] = exported(account, "reconciliation")
+    assert (row["reported"], row["booked"], row["state"], account.book_state) == (
+        "0",
+        "100",
+        "unverified",
+        "unverified",
+    )
+
+
+def test_an_unreadable_balance_keeps_its_last_figure_and_its_age(portfolio, canned, owner):
+    def report(**bitcoin):
+        canned.replies["balance"] = envelope(
+            {"balances": [{"currency": "btc", **bitcoin}, {"currency": "mxn", "total": "5"}]}
+        )
+        sync(account)
+        return exported(account, "balances")
+
+    account = connect(portfolio, canned)
+    before = report(total="2", available="n/a")
+
+    assert report(total="n/a") == before
+    assert [(row["total"], row["available"]) for row in before] == [("2", ""), ("5", "")]
+    assert "not all the balances of Bitso" in owner.get("/", follow=True).text
+
+
+def test_with_no_reported_balance_nothing_is_proved(account):
+    sync(account)
+
+    assert account.book_state == "unverified"

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 from django.db import connection
+from django.db.models import F
 
 from exchanges import Credentials
 from portfolio.access.audit import COMMAND_LINE
@@ -29,6 +30,11 @@ def connect(portfolio, remote, name="Bitso"):
 
 def sync(account):
     return sync_to_completion(account, sleep=lambda seconds: None)
+
+
+def let_pass(account, **duration):
+    """As if every standing difference had been first seen that much earlier."""
+    account.reconciliation.update(since=F("since") - timedelta(**duration))
 
 
 def booked(account):

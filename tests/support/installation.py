@@ -161,6 +161,20 @@ class Installation:
             self.worker, self.beat = self.start("worker"), self.start("beat")
         return self.server
 
+    def start_feed(self):
+        feed = self.start("feed")
+        feed.wait_for("now runs the feed")
+        return feed
+
+    def serve_in_public(self, remote):
+        """With `remote` connected and synced, and its webhook registered."""
+        port = free_port()
+        self.environment["ARQUEO_PUBLIC_URL"] = f"http://127.0.0.1:{port}"
+        self.connect(remote)
+        self.run("sync")
+        self.hook = self.run("webhook", "Bitso", "--register").stdout.strip()
+        return self.serve(port=port)
+
     @property
     def link(self):
         return self.server.wait_for(r"http://\S+/link/\S+")
@@ -180,6 +194,11 @@ class Session(requests.Session):
 
     def request(self, method, url, **options):
         return super().request(method, url if "://" in url else self.url + url, **{"timeout": 30, **options})
+
+    def socket_options(self, path="/p/1/live/"):
+        cookies = "; ".join(f"{name}={value}" for name, value in self.cookies.items())
+        uri = self.url.replace("http", "ws") + path
+        return {"uri": uri, "origin": self.url, "additional_headers": {"Cookie": cookies}, "proxy": None}
 
     def submit(self, url, **values):
         if "arqueo_csrf" not in self.cookies:

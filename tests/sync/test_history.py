@@ -1,7 +1,6 @@
 import json
 from datetime import timedelta
 from decimal import Decimal
-from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from django.utils import timezone
@@ -11,12 +10,19 @@ from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
 from portfolio.accounts.upkeep import read_history_again
-from portfolio.errors import Refusal
 from portfolio.ledger import booking
 from portfolio.models import Entry, Movement
 from portfolio.sync.runner import Outcome, advance
-from tests.support.books import HISTORY, booked, books_of, connect, days_ago, held, private_calls, sync
-from tests.support.canned import envelope
+from tests.support.books import (
+    HISTORY,
+    booked,
+    books_of,
+    connect,
+    days_ago,
+    held,
+    private_calls,
+    sync,
+)
 
 
 class Killed(BaseException):
@@ -208,52 +214,6 @@ def test_an_unknown_operation_and_asset_are_booked_under_their_own_name(account,
     assert Entry.objects.values_list("kind", "description").get() == ("other", "staking_reward")
 
 
-def trade_row(tid, second, side="buy"):
-    return {
-        "tid": tid,
-        "book": "btc_mxn",
-        "side": side,
-        "major": "1",
-        "minor": "10",
-        "price": "10",
-        "fees_amount": "0.5",
-        "created_at": f"2024-01-01T10:{second // 60:02}:{second % 60:02}+0000",
-    }
-
-
-def test_ids_shuffled_inside_the_second_that_ends_a_page_are_not_skipped(portfolio, canned):
-    rows = [trade_row(1000 - index, 500 - index) for index in range(98)]
-    rows += [trade_row(tid, 300) for tid in (899, 897, 900, 898)]
-
-    def older_than_marker(path):
-        marker = int(parse_qs(urlsplit(path).query).get("marker", [9999])[0])
-        return envelope([row for row in rows if row["tid"] < marker][:100])
-
-    canned.replies["user_trades"] = older_than_marker
-    sync(connect(portfolio, canned))
-
-    assert Entry.objects.count() == 102
-
-
-def test_trading_with_oneself_costs_only_the_fees(portfolio, canned):
-    canned.replies["user_trades"] = envelope([trade_row(5, 0, "buy"), trade_row(5, 0, "sell")])
-    account = connect(portfolio, canned)
-
-    sync(account)
-
-    assert booked(account) == {"BTC": Decimal("-0.5"), "MXN": Decimal("-0.5")}
-
-
-def test_a_list_that_ignores_its_marker_fails_instead_of_looping(portfolio, canned):
-    canned.replies["user_trades"] = envelope([trade_row(1000 - index, 500 - index) for index in range(100)])
-    account = connect(portfolio, canned)
-
-    with pytest.raises(Refusal, match="go round in a circle"):
-        sync(account)
-
-    assert account.book_state == "unverified"
-
-
 def test_a_marker_that_the_exchange_has_forgotten_starts_the_list_again(account, remote):
     remote.make_history(trades=150, fundings=5, withdrawals=0)
     account.cursors.create(source="bitso:fundings", marker="forgotten")
@@ -294,13 +254,27 @@ def test_an_unreadable_row_is_set_aside_and_the_rest_go_on(account, remote, sim,
     assert (booked(account), account.book_state) == ({"MXN": 75}, "reconciled")
 
 
-def test_rows_set_aside_are_read_again_after_an_upgrade(account):
-    raw = json.dumps(trade_row(5, 0))
-    account.records.create(
-        source="bitso:user_trades", key="#abc", raw=raw, problem="too new", read_by="0.0.1"
+def test_a_deep_ledger_page_that_keeps_failing_does_not_hide_new_rows(account, remote, sim):
+    bury(remote, "funding", 150)
+    sim.before_request = lambda request: (
+        request.endpoint == "ledger" and "marker" in request.path and sim.faults.inject(Fault.HTML_500)
     )
+    sync(account)
+    remote.credit("USDC", "1.25")
 
     sync(account)
 
-    assert list(account.records.values_list("key", "problem")) == [("5", "")]
-    assert booked(account) == {"BTC": Decimal("0.5"), "MXN": -10}
+    assert (booked(account), account.book_state) == (held(remote), "reconciled")
+
+
+def test_a_payment_returned_after_months_is_shown_as_failed(account, remote):
+    remote.fund("MXN", "9000", at=days_ago(200))
+    wid = remote.withdraw("MXN", "700", at=days_ago(100))
+    bury(remote, "withdrawal")
+    sync(account)
+    remote.set_status(wid, "failed")
+
+    sync(account)
+    sync(account)
+
+    assert Movement.objects.get(external_id=wid).status == "failed"

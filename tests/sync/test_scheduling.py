@@ -37,7 +37,8 @@ def wait_of(account):
     return round((account.sync_due_at - timezone.now()).total_seconds() / 10) * 10
 
 
-def test_the_sweep_syncs_what_is_due_and_books_the_next_sync(account, queue):
+def test_the_sweep_syncs_what_is_due_and_books_the_next_sync(account, remote, queue):
+    remote.fund("MXN", "5")
     tasks.sweep()
     tasks.sweep()
     assert work_off(queue) == [account.pk]

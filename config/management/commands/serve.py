@@ -21,7 +21,7 @@ EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Command(BaseCommand):
-    help = "Run the dashboard. In embedded mode this also runs the worker and the scheduler."
+    help = "Run the dashboard. In embedded mode this also runs the workers, the scheduler and the feed."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
@@ -40,7 +40,7 @@ class Command(BaseCommand):
             listener = running.enter_context(listen(host, port))
             address = self._address(host, listener.getsockname()[1])
             if settings.IS_DEMO:
-                first_page, lines = self._demo_greeting(address, running.enter_context(running_demo()))
+                first_page, lines = self._demo_greeting(address, running.enter_context(running_demo(address)))
             else:
                 first_page, lines = self._greeting(address)
             connection.close()

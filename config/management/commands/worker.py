@@ -2,8 +2,9 @@ from argparse import ArgumentParser
 from typing import Any
 
 from celery import signals
+from django.conf import settings
 
-from config.background import SYNC_THREADS
+from config.background import SYNC_THREADS, start_urgent_pool
 from config.celery import app
 from config.management.scaled import ScaledCommand
 from portfolio.management.base import whole_number
@@ -11,18 +12,20 @@ from portfolio.sync import tasks
 
 
 class Command(ScaledCommand):
-    help = "Run a Celery worker (scaled mode). Any number can run."
+    help = "Run a Celery worker, with a second pool for webhooks (scaled mode). Any number can run."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--concurrency", type=whole_number(1, 64), default=SYNC_THREADS, help="threads")
 
     def run(self, **options: Any) -> None:
         signals.worker_shutting_down.connect(lambda **kwargs: tasks.stopping.set(), weak=False)
+        start_urgent_pool()
         app.Worker(
             pool_cls="threads",
             concurrency=options["concurrency"],
             without_heartbeat=True,
             without_mingle=True,
             without_gossip=True,
+            queues=[settings.CELERY_TASK_DEFAULT_QUEUE],
             quiet=True,
         ).start()

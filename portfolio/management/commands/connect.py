@@ -1,3 +1,4 @@
+import io
 import sys
 from argparse import ArgumentParser
 from getpass import getpass
@@ -46,9 +47,11 @@ class Command(base.Command):
             self.tell(self._change(upkeep.find_account(portfolio, name), options))
             return
         credentials = Credentials(_read_line(_("API key")), _read_line(_("API secret")))
-        portfolio = portfolio or portfolios.create_portfolio(
-            name=options["portfolio"] or portfolios.FIRST_NAME, owner=None, actor=COMMAND_LINE
-        )
+        if portfolio is None:
+            # Checked first, so that a failed attempt leaves no portfolio behind.
+            keys.check_key(protocol, credentials)
+            first_name = options["portfolio"] or portfolios.FIRST_NAME
+            portfolio = portfolios.create_portfolio(name=first_name, owner=None, actor=COMMAND_LINE)
         account = self._store(portfolio, name, protocol, credentials)
         if options["allow_trading"]:
             upkeep.allow_trading(account=account, actor=COMMAND_LINE)
@@ -84,8 +87,9 @@ class Command(base.Command):
 
 
 def _read_line(label: str) -> str:
+    stdin = sys.stdin or io.StringIO()
     try:
-        line = getpass(f"{label}: ") if sys.stdin.isatty() else sys.stdin.readline(_LONGEST_LINE)
+        line = getpass(f"{label}: ") if stdin.isatty() else stdin.readline(_LONGEST_LINE)
     except EOFError:
         line = ""
     except UnicodeError:

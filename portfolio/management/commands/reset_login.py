@@ -1,13 +1,11 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.conf import settings
 from django.utils.translation import gettext as _
 
+from portfolio.access.links import absolute_url
 from portfolio.access.logins import issue_reset
 from portfolio.management import base
-
-DEFAULT_ADDRESS = "http://127.0.0.1:8000"
 
 
 class Command(base.Command):
@@ -21,7 +19,7 @@ class Command(base.Command):
 
     def handle(self, *, user: str, clear_mfa: bool, **options: Any) -> None:
         path = issue_reset(username=user, clear_mfa=clear_mfa)
-        self.stdout.write((settings.PUBLIC_URL or DEFAULT_ADDRESS) + path)
+        self.stdout.write(absolute_url(path))
         self.tell(
             _("The link works once, within an hour. If Arqueo is at another address, change its start.")
         )

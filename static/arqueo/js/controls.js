@@ -1,4 +1,4 @@
-// Small conveniences. Every page works without them.
+// Small conveniences: the theme, copying, menus and forms.
 
 const root = document.documentElement;
 
@@ -41,6 +41,11 @@ document.addEventListener("keydown", ({ key }) => {
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;
+  if ("inBackground" in form.dataset) {
+    event.preventDefault();
+    fetch(form.action, { method: "POST", body: new FormData(form) });
+    return;
+  }
   if (form.ariaBusy === "true") event.preventDefault();
   form.ariaBusy = "true";
 });

@@ -21,7 +21,7 @@ function ageText(milliseconds) {
 
 export function updateFreshness() {
   const now = serverNow();
-  for (const time of document.querySelectorAll("time[data-age]")) {
+  for (const time of document.querySelectorAll("time[data-age][datetime]")) {
     const text = ageText(now - Date.parse(time.dateTime));
     if (time.textContent !== text) time.textContent = text;
   }

@@ -1,3 +1,22 @@
 import "./controls.js";
-import "./freshness.js";
-import "./regions.js";
+import { refreshSoon } from "./regions.js";
+import { onMessage, subscribe } from "./socket.js";
+import { showToast } from "./toasts.js";
+
+const PRICES_MS = 2000;
+
+function followPrices() {
+  subscribe("prices", document.body.dataset.prices?.split(" ").filter(Boolean) ?? []);
+}
+
+onMessage("changed", ({ toasts }) => {
+  toasts.forEach(showToast);
+  refreshSoon();
+});
+onMessage("prices", () => "followsPrices" in document.body.dataset && refreshSoon(PRICES_MS));
+// Prices have no revision to resume from, and a refused socket may mean that the login has ended.
+onMessage("reopened", () => refreshSoon());
+onMessage("closed", () => refreshSoon());
+
+followPrices();
+document.addEventListener("refreshed", followPrices);

@@ -1,11 +1,18 @@
-// Keeps the parts of a page marked `data-region` current, by fetching the page again.
+// Brings the parts of a page marked `data-region` up to date, by fetching the page again.
 
 import { setServerTime, updateFreshness } from "./freshness.js";
 
-const BUSY_MS = 1000;
-const IDLE_MS = 15000;
+const SHORTEST_GAP_MS = 400;
+const IN_USE_MS = 1500;
+// For a proxy that lets no socket through, and for what no event announces.
+const FALLBACK_MS = 30000;
+const TIMEOUT_MS = 20000;
+const FOCUSABLE = "a, button, summary, [tabindex]";
 
-const FOCUSABLE = "a, button, summary";
+let timer;
+let dueAt = Infinity;
+let startedAt = -Infinity;
+let isFetching = false;
 
 function isInUse(region) {
   const selection = getSelection();
@@ -14,15 +21,19 @@ function isInUse(region) {
 }
 
 function replace(region, fresh) {
-  const focused = [...region.querySelectorAll(FOCUSABLE)].indexOf(document.activeElement);
-  const wereOpen = [...region.querySelectorAll("details")].map((details) => details.open);
+  const all = (selector) => [...region.querySelectorAll(selector)];
+  const focused = all(FOCUSABLE).indexOf(document.activeElement);
+  const wereOpen = all("details").map((details) => details.open);
+  const scrolls = all(".table-wrap").map((table) => [table.scrollLeft, table.scrollTop]);
   region.replaceChildren(...fresh.childNodes);
-  region.querySelectorAll("details").forEach((details, index) => (details.open = wereOpen[index] ?? details.open));
-  region.querySelectorAll(FOCUSABLE)[focused]?.focus({ preventScroll: true });
+  all("details").forEach((details, index) => (details.open = wereOpen[index] ?? details.open));
+  all(".table-wrap").forEach((table, index) => table.scrollTo(...(scrolls[index] ?? [0, 0])));
+  all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
 }
 
 async function refresh() {
-  const response = await fetch(location.href, { headers: { "X-Refresh": "1" }, redirect: "manual" });
+  const options = { headers: { "X-Refresh": "1" }, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
+  const response = await fetch(location.href, options);
   // Signed out, or no longer a member: nothing of the portfolio should stay on screen.
   if (response.type === "opaqueredirect" || [403, 404].includes(response.status)) return location.reload();
   if (!response.ok) return;
@@ -30,19 +41,37 @@ async function refresh() {
   setServerTime(page.body.dataset.servedAt);
   for (const region of document.querySelectorAll("[data-region]")) {
     const fresh = page.querySelector(`[data-region="${region.dataset.region}"]`);
-    if (fresh && !isInUse(region)) replace(region, fresh);
+    if (isInUse(region)) refreshSoon(IN_USE_MS);
+    else if (fresh) replace(region, fresh);
   }
+  document.body.dataset.prices = page.body.dataset.prices;
+  document.body.toggleAttribute("data-follows-prices", "followsPrices" in page.body.dataset);
   updateFreshness();
+  document.dispatchEvent(new Event("refreshed"));
 }
 
-async function poll() {
+async function refreshIfDue() {
+  clearTimeout(timer);
+  if (isFetching || document.hidden || dueAt === Infinity) return;
+  if (performance.now() < dueAt) {
+    timer = setTimeout(refreshIfDue, dueAt - performance.now());
+    return;
+  }
+  [isFetching, startedAt] = [true, performance.now()];
+  dueAt = startedAt + FALLBACK_MS;
   // A failure leaves the page as it is, and its own timer marks it stale.
-  if (!document.hidden) await refresh().catch(() => {});
-  schedule();
+  await refresh().catch(() => {});
+  isFetching = false;
+  refreshIfDue();
 }
 
-function schedule() {
-  setTimeout(poll, document.querySelector(".badge.busy") ? BUSY_MS : IDLE_MS);
+/** As soon as the last refresh is this old. Any number of calls meanwhile make one request. */
+export function refreshSoon(gap = SHORTEST_GAP_MS) {
+  if (!document.querySelector("[data-region]")) return;
+  dueAt = Math.min(dueAt, startedAt + gap);
+  refreshIfDue();
 }
 
-if (document.querySelector("[data-region]")) schedule();
+if (document.querySelector("[data-region]")) dueAt = performance.now() + FALLBACK_MS;
+refreshIfDue();
+document.addEventListener("visibilitychange", refreshIfDue);

@@ -1,0 +1,60 @@
+"""What a market data stream says, in one shape for every exchange."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from enum import Enum, auto
+from typing import Protocol
+
+from exchanges.records import OrderBook, Pair, PublicTrade, Record
+
+
+class Channel(Enum):
+    BOOK = auto()
+    TRADES = auto()
+
+
+class OrderChange(Record, frozen=True):
+    """The order now rests at this price with this amount. An amount of zero removes it."""
+
+    order_id: str
+    is_bid: bool
+    price: Decimal
+    amount: Decimal
+
+
+class Diff(Record, frozen=True):
+    pair: Pair
+    sequence: int
+    changes: Sequence[OrderChange]
+
+
+class Top(Record, frozen=True):
+    """The best few orders, whole. It has no sequence, so it can only stand in for the book."""
+
+    pair: Pair
+    book: OrderBook
+
+
+class Trades(Record, frozen=True):
+    pair: Pair
+    trades: Sequence[PublicTrade]
+
+
+class Subscribed(Record, frozen=True):
+    """Diffs will follow. Not every acknowledgement names its market."""
+
+    pair: Pair | None
+
+
+StreamEvent = Diff | Top | Trades | Subscribed
+
+
+class Stream(Protocol):
+    def url(self) -> str: ...
+
+    def subscriptions(self, pair: Pair, channel: Channel) -> list[str]: ...
+
+    def decode(self, frame: str | bytes) -> StreamEvent | None:
+        """None for a frame that says nothing about a market. Raises UnreadableReply."""
+
+    def decode_snapshot(self, reply: bytes) -> OrderBook: ...

@@ -1,0 +1,63 @@
+"""Keeping one book equal to the exchange's, and knowing when it is not. No clock and no network here."""
+
+from collections import deque
+
+from exchanges.books.book import Book
+from exchanges.books.stream import Diff
+from exchanges.records import OrderBook
+
+MOST_QUEUED = 20_000
+# A repeat is of a recent frame. A sequence further back than this has started over.
+LONGEST_REPEAT = 1_000
+
+
+class BookTracker:
+    """While it is not live, diffs queue up, to be replayed over the next snapshot."""
+
+    def __init__(self) -> None:
+        self.book: Book | None = None
+        self.sequence = 0
+        self.is_live = False
+        self.problem = ""
+        self._queue: deque[Diff] = deque(maxlen=MOST_QUEUED)
+        self._highest_heard: int | None = None
+
+    def lose(self, problem: str) -> None:
+        """The stream broke, so what it has said so far cannot be joined to what it says next."""
+        self.is_live, self.problem, self._highest_heard = False, problem, None
+        self._queue.clear()
+
+    def on_diff(self, diff: Diff) -> None:
+        if self._highest_heard is not None and diff.sequence < self._highest_heard - LONGEST_REPEAT:
+            self.lose(f"the sequence went back from {self._highest_heard} to {diff.sequence}")
+        self._highest_heard = max(diff.sequence, self._highest_heard or 0)
+        self._take(diff)
+
+    def on_snapshot(self, snapshot: OrderBook) -> None:
+        if snapshot.sequence is None:
+            self.lose("the snapshot has no sequence")
+            return
+        self.book, self.sequence, self.is_live, self.problem = Book(snapshot), snapshot.sequence, True, ""
+        self._check_for_crossing(self.book)
+        queued = sorted(self._queue, key=lambda diff: diff.sequence)
+        self._queue.clear()
+        for diff in queued:
+            self._take(diff)
+
+    def _take(self, diff: Diff) -> None:
+        if self.is_live and diff.sequence > self.sequence + 1:
+            self.is_live, self.problem = (
+                False,
+                f"a gap in the sequence: {diff.sequence} follows {self.sequence}",
+            )
+        if not self.is_live or self.book is None:
+            self._queue.append(diff)
+        elif diff.sequence > self.sequence:
+            for change in diff.changes:
+                self.book.apply(change)
+            self.sequence = diff.sequence
+            self._check_for_crossing(self.book)
+
+    def _check_for_crossing(self, book: Book) -> None:
+        if book.is_crossed:
+            self.is_live, self.problem = False, f"the book is crossed at sequence {self.sequence}"

@@ -1,0 +1,29 @@
+"""What a webhook delivery says, in one shape for every exchange."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from exchanges.records import Direction, MovementStatus, Record
+
+
+class Hint(Record, frozen=True):
+    """Only a reason to ask the API. Without a direction, the event is of a kind that we do not act on."""
+
+    event: str
+    direction: Direction | None = None
+    id: str = ""
+    status: MovementStatus | None = None
+
+
+class Signature(Record, frozen=True):
+    value: str
+    key_id: str
+
+
+class DeliveryFormat(Protocol):
+    def read(self, body: bytes) -> Hint:
+        """Raises UnreadableReply for a body that is not a JSON object."""
+
+    def signature(self, headers: Mapping[str, str]) -> Signature | None: ...
+
+    def verify(self, body: bytes, signature: Signature, public_key: str) -> bool: ...

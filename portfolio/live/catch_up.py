@@ -1,0 +1,110 @@
+"""What the database says that open sockets should hear. It runs in a thread, for all of them at once."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from decimal import Decimal
+
+import msgspec
+from django.contrib.sessions.models import Session
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from exchanges.records import Direction, MovementStatus
+from portfolio import numbers
+from portfolio.events.publish import MOST_TOLD_ONE_BY_ONE
+from portfolio.live.viewer import Login
+from portfolio.models import AccountEvent, Membership, Revision
+
+Position = tuple[int, int]
+_MOST_COUNTED = 1000
+
+
+@dataclass(frozen=True)
+class Update:
+    revision: int
+    text: str
+
+
+def still_valid(logins: Collection[Login]) -> set[Login]:
+    sessions = Session.objects.filter(
+        pk__in={login.session_key for login in logins}, expire_date__gt=timezone.now()
+    )
+    open_sessions = set(sessions.values_list("pk", flat=True))
+    memberships = Membership.objects.filter(
+        user__in={login.user_id for login in logins}, user__is_active=True
+    )
+    members = set(memberships.values_list("user", "user__password", "portfolio"))
+    return {
+        login
+        for login in logins
+        if login.session_key in open_sessions
+        and (login.user_id, login.password_hash, login.portfolio_id) in members
+    }
+
+
+def updates_for(positions: Collection[Position]) -> dict[Position, Update]:
+    """A position is a portfolio and the revision of it that a browser has."""
+    latest = dict(
+        Revision.objects.filter(pk__in={portfolio for portfolio, _ in positions}).values_list("pk", "number")
+    )
+    return {
+        (portfolio, known): _update(portfolio, known, latest.get(portfolio, 0))
+        for portfolio, known in positions
+        if latest.get(portfolio, 0) != known
+    }
+
+
+def _update(portfolio_id: int, known: int, revision: int) -> Update:
+    missed = AccountEvent.objects.filter(portfolio=portfolio_id, number__gt=known, number__lte=revision)
+    events = list(missed.select_related("account").order_by("number")[:_MOST_COUNTED])
+    if len(events) > MOST_TOLD_ONE_BY_ONE:
+        toasts = [_summary(events, ", ".join(dict.fromkeys(event.account.name for event in events)))]
+    else:
+        toasts = [_toast(event) for event in events]
+    return Update(
+        revision, msgspec.json.encode({"type": "changed", "revision": revision, "toasts": toasts}).decode()
+    )
+
+
+def _toast(event: AccountEvent) -> dict[str, str]:
+    if event.kind == AccountEvent.Kind.SUMMARY:
+        return _summary([event], event.account.name)
+    detail = event.detail
+    titles = {
+        (Direction.FUNDING, MovementStatus.COMPLETE): _("%(amount)s received"),
+        (Direction.FUNDING, MovementStatus.FAILED): _("A funding of %(amount)s failed"),
+        (Direction.FUNDING, MovementStatus.PENDING): _("%(amount)s is on its way in"),
+        (Direction.WITHDRAWAL, MovementStatus.COMPLETE): _("%(amount)s sent"),
+        (Direction.WITHDRAWAL, MovementStatus.FAILED): _("A withdrawal of %(amount)s failed or was returned"),
+        (Direction.WITHDRAWAL, MovementStatus.PENDING): _("%(amount)s is on its way out"),
+    }
+    title = titles.get(
+        (detail["direction"], detail["status"]), _("A movement of %(amount)s has an unknown status")
+    )
+    has_arrived = (detail["direction"], detail["status"]) == (Direction.FUNDING, MovementStatus.COMPLETE)
+    return {
+        "title": title
+        % {"amount": f"{numbers.amount(Decimal(detail['amount']), detail['asset'])} {detail['asset']}"},
+        "text": " · ".join(filter(None, [detail["counterparty"][:80], event.account.name])),
+        "url": reverse("movement", args=[event.portfolio_id, detail["id"]]),
+        "tone": "bad" if detail["status"] == MovementStatus.FAILED else "good" if has_arrived else "plain",
+    }
+
+
+def _summary(events: list[AccountEvent], accounts: str) -> dict[str, str]:
+    count = sum(
+        sum(event.detail.values()) if event.kind == AccountEvent.Kind.SUMMARY else 1 for event in events
+    )
+    title = ngettext(
+        "%(count)d funding or withdrawal is new or has changed",
+        "%(count)d fundings and withdrawals are new or have changed",
+        count,
+    )
+    return {
+        "title": title % {"count": count},
+        "text": accounts,
+        "url": reverse("ledger", args=[events[0].portfolio_id]),
+        "tone": "plain",
+    }

@@ -1,0 +1,60 @@
+import codecs
+import io
+import sys
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from exchanges.books.replay import replay
+from exchanges.errors import ExchangeError
+from exchanges.http import MAX_REPLY_BYTES
+from exchanges.registry import PROTOCOLS
+from portfolio.errors import Refusal, explain
+from portfolio.management import base
+from portfolio.reports.tables import Table
+from portfolio.reports.writers import csv_chunks
+
+
+class Command(base.Command):
+    help = (
+        "Rebuild a book from a recording: a snapshot on the first line, then one market's frames, one a line."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("protocol", choices=list(PROTOCOLS))
+        parser.add_argument("file", type=Path, metavar="FILE")
+        parser.add_argument(
+            "--depth", type=base.whole_number(1, 10**9), help="levels on each side; all by default"
+        )
+
+    def handle(self, *, protocol: str, file: Path, depth: int | None, **options: Any) -> None:
+        try:
+            book = replay(PROTOCOLS[protocol].stream, _lines(file))
+        except ExchangeError as error:
+            raise Refusal(explain(error)) from None
+        rows = [
+            (side, *level)
+            for side, levels in (("bid", book.bids), ("ask", book.asks))
+            for level in islice(levels, depth)
+        ]
+        sys.stdout.buffer.writelines(csv_chunks(Table(("side", "price", "amount"), rows)))
+
+
+def _lines(path: Path) -> Iterator[str]:
+    with path.open("rb") as file:
+        text = io.TextIOWrapper(file, _encoding(file.peek(4)), errors="replace")
+        while line := text.readline(MAX_REPLY_BYTES + 1):
+            if len(line) > MAX_REPLY_BYTES:
+                raise Refusal(_("A line is longer than %(limit)d MB.") % {"limit": MAX_REPLY_BYTES // 2**20})
+            yield line
+
+
+def _encoding(start: bytes) -> str:
+    """PowerShell's `>` writes UTF-16. JSON starts with ASCII, so a zero byte gives it away too."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(start[:2].find(0), "utf-8-sig")

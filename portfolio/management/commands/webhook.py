@@ -1,0 +1,44 @@
+import sys
+from argparse import ArgumentParser
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.links import absolute_url
+from portfolio.access.portfolios import find_portfolio
+from portfolio.accounts.upkeep import find_account
+from portfolio.management import base
+from portfolio.reports import tables
+from portfolio.reports.writers import csv_chunks
+from portfolio.webhooks import addresses
+
+
+class Command(base.Command):
+    help = "Print an account's secret webhook URL."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("name", metavar="NAME")
+        parser.add_argument("--register", action="store_true", help="give the URL to the exchange")
+        parser.add_argument("--rotate", action="store_true", help="change the URL; the old one stops working")
+        parser.add_argument("--deliveries", action="store_true", help="print the deliveries as CSV instead")
+        base.add_portfolio_option(parser)
+
+    def handle(self, *, name: str, register: bool, rotate: bool, deliveries: bool, **options: Any) -> None:
+        account = find_account(find_portfolio(options["portfolio"]), name)
+        was_registered = rotate and addresses.rotate(account=account, actor=COMMAND_LINE)
+        if register or was_registered:
+            addresses.register(account=account, actor=COMMAND_LINE)
+        if deliveries:
+            sys.stdout.buffer.writelines(csv_chunks(tables.deliveries(account)))
+            return
+        self.stdout.write(absolute_url(addresses.path_of(account)))
+        standing, names = addresses.standing_of(account), {"exchange": account.exchange_label}
+        if standing and standing.registered_at:
+            self.tell(_("It is registered with %(exchange)s.") % names)
+        elif standing and standing.is_reachable:
+            self.tell(_("It is not registered, so movements are polled each minute. Add --register."))
+        else:
+            self.tell(
+                _("%(exchange)s cannot reach this address, so movements are polled each minute.") % names
+            )

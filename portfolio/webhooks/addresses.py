@@ -1,0 +1,103 @@
+"""An account's secret webhook URL, and registering it with the exchange."""
+
+import secrets
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges import vault
+from exchanges.capabilities import SendsWebhooks
+from exchanges.errors import ExchangeError
+from exchanges.registry import PROTOCOLS
+from exchanges.transport import client_for, public_client
+from portfolio.access import audit
+from portfolio.access.links import absolute_url, hash_of
+from portfolio.errors import Refusal, explain
+from portfolio.models import Account, Webhook
+
+PATH_PREFIX = "/hooks/"
+_TOKEN = "webhook token"
+
+
+@dataclass(frozen=True)
+class Standing:
+    is_reachable: bool
+    registered_at: datetime | None
+
+
+def standing_of(account: Account) -> Standing | None:
+    """None for an account that cannot have a webhook."""
+    if account.connection is None or PROTOCOLS[account.connection.protocol].deliveries is None:
+        return None
+    try:
+        with public_client(account.connection.protocol) as client:
+            is_reachable = isinstance(client, SendsWebhooks) and client.can_deliver_to(settings.PUBLIC_URL)
+    except ExchangeError:
+        is_reachable = False
+    registered = Webhook.objects.filter(account=account, registered_for=settings.PUBLIC_URL)
+    return Standing(
+        is_reachable and bool(settings.PUBLIC_URL), registered.values_list("registered_at", flat=True).first()
+    )
+
+
+def _new_token() -> dict[str, str]:
+    token = secrets.token_urlsafe(32)
+    return {"token_hash": hash_of(token), "sealed_token": vault.seal(token, purpose=_TOKEN)}
+
+
+def _webhook_of(account: Account) -> Webhook:
+    if standing_of(account) is None:
+        raise Refusal(_("“%(name)s” has no key, or its exchange has no webhooks.") % {"name": account.name})
+    return Webhook.objects.get_or_create(account=account, defaults=_new_token())[0]
+
+
+def _folder(account_id: int) -> str:
+    return f"{PATH_PREFIX}{account_id}/"
+
+
+def _path(webhook: Webhook) -> str:
+    return f"{_folder(webhook.account_id)}{vault.unseal(webhook.sealed_token, purpose=_TOKEN)}/"
+
+
+def path_of(account: Account) -> str:
+    return _path(_webhook_of(account))
+
+
+def register(*, account: Account, actor: audit.Actor) -> None:
+    webhook, standing = _webhook_of(account), standing_of(account)
+    if not (standing and standing.is_reachable and account.connection):
+        message = _(
+            "%(exchange)s cannot reach this server: set ARQUEO_PUBLIC_URL to its public HTTPS address."
+        )
+        raise Refusal(message % {"exchange": account.exchange_label})
+    try:
+        with client_for(account.connection, urgent=True) as client:
+            assert isinstance(client, SendsWebhooks)
+            api = client.register_webhook(absolute_url(_path(webhook)), replaces=_folder(account.pk))
+    except ExchangeError as error:
+        raise Refusal(explain(error)) from None
+    with transaction.atomic():
+        unchanged = Webhook.objects.filter(pk=webhook.pk, token_hash=webhook.token_hash)
+        unchanged.update(registered_for=settings.PUBLIC_URL, registered_at=timezone.now())
+        audit.record(account.portfolio, actor, audit.Action.WEBHOOK_REGISTERED, account.name, new=api)
+
+
+def rotate(*, account: Account, actor: audit.Actor) -> bool:
+    """The old URL stops working at once. True if it was registered, so that the new one should be."""
+    with transaction.atomic():
+        webhook = _webhook_of(account)
+        Webhook.objects.filter(pk=webhook.pk).update(**_new_token(), registered_for="", registered_at=None)
+        audit.record(account.portfolio, actor, audit.Action.WEBHOOK_ROTATED, account.name)
+    return webhook.registered_at is not None
+
+
+def reseal_webhooks() -> int:
+    webhooks = list(Webhook.objects.select_for_update())
+    for webhook in webhooks:
+        webhook.sealed_token = vault.reseal(webhook.sealed_token, purpose=_TOKEN)
+        webhook.save(update_fields=["sealed_token"])
+    return len(webhooks)

@@ -1,0 +1,29 @@
+from celery import shared_task
+
+from portfolio.sync.tasks import queue, stopping
+from portfolio.webhooks.confirming import due_deliveries, process_deliveries
+from portfolio.webhooks.polling import accounts_to_poll, poll_movements
+
+
+@shared_task(name="webhooks.process")
+def process(account_id: int) -> None:
+    while not stopping.is_set() and process_deliveries(account_id):
+        pass
+
+
+@shared_task(name="webhooks.sweep")
+def sweep() -> None:
+    for account_id in due_deliveries().values_list("account", flat=True).distinct():
+        queue(process, account_id)
+
+
+@shared_task(name="webhooks.poll")
+def poll(account_id: int) -> None:
+    if not stopping.is_set():
+        poll_movements(account_id)
+
+
+@shared_task(name="webhooks.find_polls")
+def find_polls() -> None:
+    for account_id in accounts_to_poll().values_list("id", flat=True):
+        queue(poll, account_id)

@@ -1,0 +1,19 @@
+const SHOWN_MS = 10000;
+const MOST_SHOWN = 4;
+
+function dismissLater(toast) {
+  // It waits for someone who is away, or reading it.
+  setTimeout(() => (document.hidden || toast.matches(":hover, :focus-within") ? dismissLater(toast) : toast.remove()), SHOWN_MS);
+}
+
+export function showToast({ title, text, url, tone }) {
+  const toast = document.getElementById("toast").content.firstElementChild.cloneNode(true);
+  toast.classList.add(tone, "news");
+  toast.querySelector("a").href = url;
+  toast.querySelector("strong").textContent = title;
+  toast.querySelector(".sub").textContent = text;
+  toast.querySelector("button").onclick = () => toast.remove();
+  document.querySelector(".toasts").append(toast);
+  [...document.querySelectorAll(".toast.news")].slice(0, -MOST_SHOWN).forEach((old) => old.remove());
+  dismissLater(toast);
+}
