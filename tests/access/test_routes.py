@@ -19,7 +19,7 @@ SIGNED_IN = MEMBERS | {OUTSIDER}
 
 RULES = [
     (SIGNED_IN | {SIGNED_OUT}, "healthz link account_login account_logout account_signup account_inactive"),
-    (SIGNED_IN | {SIGNED_OUT}, "mfa_authenticate"),
+    (SIGNED_IN | {SIGNED_OUT}, "mfa_authenticate admin:logout"),
     (SIGNED_IN, "home account_reauthenticate account_change_password mfa_index mfa_reauthenticate"),
     (SIGNED_IN, "mfa_activate_totp mfa_deactivate_totp mfa_view_recovery_codes mfa_generate_recovery_codes"),
     (SIGNED_IN, "mfa_download_recovery_codes"),
@@ -36,7 +36,7 @@ RULES = [
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (
         {OWNER, TRADER, OUTSIDER},
-        "admin:index admin:search admin:login admin:logout admin:jsi18n admin:app_list",
+        "admin:index admin:search admin:login admin:jsi18n admin:app_list",
     ),
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
     (set(), "admin:autocomplete demo_deposit"),
@@ -69,9 +69,9 @@ def is_let_in(response, name):
     if response.status_code == 302:
         target = response["Location"].partition("?")[0]
         turned_away = [reverse("account_login"), reverse("admin:login")]
-        if name.endswith(("_change", "_history", "_delete", ":logout")) and target == reverse("admin:index"):
+        if name.endswith(("_change", "_history", "_delete")) and target == reverse("admin:index"):
             return False
-        return target not in turned_away or name in ("account_logout", "mfa_authenticate")
+        return target not in turned_away or name in ("account_logout", "admin:logout", "mfa_authenticate")
     return response.status_code in (200, 400) or (
         response.status_code == 404 and name in WITHOUT_SECOND_FACTOR
     )

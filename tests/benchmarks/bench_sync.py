@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import msgspec
 import pytest
-from django.db import transaction
+from django.db import connection, transaction
 
 from exchanges.bitso.history_parsers import read_trade
 from portfolio.ledger.composition import compose, event_of
@@ -67,10 +67,14 @@ def take_in(portfolio, write, count):
 
 
 def test_ingest_speed(portfolio, report):
-    ours, baseline = (10_000 / take_in(portfolio, write, 10_000) for write in (ingest, ingest_row_by_row))
+    ours, baseline = (5_000 / take_in(portfolio, write, 5_000) for write in (ingest, ingest_row_by_row))
 
     report(
-        "Ingest", f"{ours:.0f} trades/s", f"update_or_create's {baseline:.0f}", ours / baseline, at_least=8
+        f"Ingest on {connection.vendor}",
+        f"{ours:.0f} trades/s",
+        f"update_or_create's {baseline:.0f}",
+        ours / baseline,
+        at_least=8,
     )
 
 

@@ -1,5 +1,4 @@
 import pytest
-from django.db import connection
 
 
 @pytest.fixture
@@ -10,8 +9,6 @@ def report():
         is_met = ratio >= at_least if at_most is None else ratio <= at_most
         target = f"at least {at_least}" if at_most is None else f"at most {at_most}"
         verdict = "met" if is_met else "MISSED"
-        print(
-            f"\n{name} [{connection.vendor}]: {ours} against {baseline} = {ratio:.3g} ({target}: {verdict})"
-        )
+        print(f"\n{name}: {ours} against {baseline} = {ratio:.3g} ({target}: {verdict})")
 
     return report

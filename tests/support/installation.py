@@ -91,7 +91,8 @@ class Installation:
     def __exit__(self, *exception):
         for process in reversed(self.processes):
             process.kill()
-            print(process.popen.args, process.output[-5000:], sep="\n")
+            if "Traceback" in process.output:
+                print(process.popen.args, process.output[-5000:], sep="\n")
         self._cleanup.close()
 
     def _start_services(self):
@@ -111,17 +112,17 @@ class Installation:
         )
 
     def start_redis(self):
-        self.redis = self._spawn(
+        self.redis = self.spawn(
             ["redis-server", "--bind", "127.0.0.1", "--port", str(self.redis_port), "--save", ""]
         )
         eventually(lambda: is_listening(self.redis_port))
 
-    def _spawn(self, command):
+    def spawn(self, command):
         self.processes.append(Process(command, self.environment, self.folder / f"{len(self.processes)}.log"))
         return self.processes[-1]
 
     def start(self, *arguments):
-        return self._spawn([*self.program, *arguments])
+        return self.spawn([*self.program, *arguments])
 
     def attempt(self, *arguments, stdin="", **variables):
         return subprocess.run(
