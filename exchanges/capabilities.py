@@ -84,8 +84,8 @@ class GivesDestinations(Protocol):
 class SendsWebhooks(Protocol):
     def can_deliver_to(self, url: str) -> bool: ...
 
-    def register_webhook(self, url: str, *, replaces: str) -> str:
-        """Earlier URLs whose path holds `replaces` are ours to remove. Names the API that took it."""
+    def register_webhook(self, url: str, *, replaces: tuple[str, ...]) -> str:
+        """Earlier URLs that start with one of `replaces` are ours to remove. Names the API that took it."""
 
     def webhook_keys(self) -> dict[str, str]:
         """The public keys that sign deliveries, by id. It gives up quickly."""

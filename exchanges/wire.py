@@ -47,7 +47,7 @@ class Fields:
     def decode(cls, raw: str | bytes | msgspec.Raw) -> "Fields":
         try:
             return cls(_decoder.decode(raw))
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
+        except (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError):
             raise BadField("not valid JSON") from None
 
     def has(self, name: str) -> bool:

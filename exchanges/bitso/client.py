@@ -148,6 +148,9 @@ class BitsoClient:
         return Page(rows=rows, next_marker=marker, is_complete=marker is None)
 
     def movements_by_id(self, direction: Direction, ids: Sequence[str]) -> Page:
+        # In a path, "." and ".." would name another endpoint.
+        if not (ids := [each for each in ids if each.strip(".")]):
+            return Page(rows=())
         if direction is Direction.FUNDING:
             source = FUNDINGS
             payload = self._session.private("fundings/" + "-".join(quote(fid, safe="") for fid in ids))
@@ -155,7 +158,7 @@ class BitsoClient:
             source = WITHDRAWALS
             payload = self._session.private("withdrawals", {"wids": ",".join(ids)})
         raws = [payload] if bytes(payload).startswith(b"{") else split_list(payload, what=source.name)
-        return Page(rows=read_rows(raws, source.read_row))
+        return Page(rows=tuple(row for row in read_rows(raws, source.read_row) if row.key in ids))
 
     def can_deliver_to(self, url: str) -> bool:
         parts = urlsplit(url)
@@ -163,7 +166,7 @@ class BitsoClient:
             parts.scheme == "https" and is_on_the_internet(parts.hostname)
         )
 
-    def register_webhook(self, url: str, *, replaces: str) -> str:
+    def register_webhook(self, url: str, *, replaces: tuple[str, ...]) -> str:
         return registration.register(self._session, self._v4, url, replaces=replaces)
 
     def webhook_keys(self) -> dict[str, str]:

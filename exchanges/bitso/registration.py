@@ -1,6 +1,6 @@
 """Telling Bitso where to post events: through today's v4 API, or else through the deprecated v3 call."""
 
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 import msgspec
 
@@ -19,18 +19,20 @@ class _Taken(Refused):
     )
 
 
-def register(v3: BitsoSession, v4: BitsoSession, url: str, *, replaces: str) -> str:
+def register(v3: BitsoSession, v4: BitsoSession, url: str, *, replaces: tuple[str, ...]) -> str:
     try:
         _register_v4(v4, url, replaces)
     except (_Taken, BadCredentials, RateLimited):
         raise
     except ExchangeError:
+        if _is_subscribed(v4, url):
+            return "v4"
         v3.change("POST", "webhooks", {"callback_url": url}, secret_url=url)
         return "v3"
     return "v4"
 
 
-def _register_v4(v4: BitsoSession, url: str, replaces: str) -> None:
+def _register_v4(v4: BitsoSession, url: str, replaces: tuple[str, ...]) -> None:
     subscription = {"callback_url": url, "events": EVENTS}
     try:
         v4.change("POST", "webhooks", subscription, secret_url=url)
@@ -39,13 +41,21 @@ def _register_v4(v4: BitsoSession, url: str, replaces: str) -> None:
         rivals = [row for row in _rows(v4.private("webhooks"), "webhooks") if _overlaps(row)]
         if not rivals or type(refusal) is not Refused:
             raise
-        if not all(replaces in urlsplit(row.text("callback_url")).path for row in rivals):
+        if not all(row.text("callback_url").startswith(replaces) for row in rivals):
             raise _Taken from None
         for row in rivals:
             v4.change(
                 "DELETE", f"webhooks/{quote(row.text('id'), safe='')}", secret_url=row.text("callback_url")
             )
         v4.change("POST", "webhooks", subscription, secret_url=url)
+
+
+def _is_subscribed(v4: BitsoSession, url: str) -> bool:
+    """It may be only the reply that was lost."""
+    try:
+        return any(row.text("callback_url") == url for row in _rows(v4.private("webhooks"), "webhooks"))
+    except ExchangeError:
+        return False
 
 
 def _overlaps(subscription: Fields) -> bool:

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from exchanges.amounts import ZERO
 from exchanges.bitso.market_parsers import book_name, parse_order_book, parse_pair
 from exchanges.bitso.urls import stream_url
-from exchanges.books.stream import Channel, Diff, OrderChange, StreamEvent, Subscribed, Top, Trades
+from exchanges.books.stream import BadFrame, Channel, Diff, OrderChange, StreamEvent, Subscribed, Top, Trades
 from exchanges.errors import UnreadableReply
 from exchanges.records import BookLine, OrderBook, Pair, PublicTrade, Side
 from exchanges.wire import BadField, Fields
@@ -27,10 +27,15 @@ class BitsoStream:
         ]
 
     def decode(self, frame: str | bytes) -> StreamEvent | None:
+        fields, pair = Fields({}), None
         try:
-            return _parse_frame(Fields.decode(frame))
+            fields = Fields.decode(frame)
+            pair = parse_pair(fields) if fields.has("book") else None
+            return _parse_frame(fields)
         except BadField as error:
-            raise UnreadableReply(f"frame: {error}") from None
+            if fields.values.get("type") in ("orders", "trades"):
+                return None
+            raise BadFrame(f"frame: {error}", pair) from None
 
     def decode_snapshot(self, reply: bytes) -> OrderBook:
         try:

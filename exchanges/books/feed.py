@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
-from exchanges.books.stream import Channel, Diff, Stream, Subscribed, Trades
+from exchanges.books.stream import BadFrame, Channel, Diff, Stream, Subscribed, Trades
 from exchanges.books.watch import Backoff, Watch, newness
-from exchanges.errors import ExchangeError, RateLimited, Unavailable, UnreadableReply
+from exchanges.errors import ExchangeError, RateLimited, Unavailable
 from exchanges.hosts import is_loopback
 from exchanges.records import OrderBook, Pair, PublicTrade
 
@@ -116,9 +116,11 @@ class Feed:
             self._heard_at = time.time()
             try:
                 self._on_frame(frame)
-            except UnreadableReply as error:
-                # It may have been a diff, of any market.
-                self._lose_all(error.detail)
+            except BadFrame as error:
+                if error.pair is None:
+                    self._lose_all(error.detail)
+                elif error.pair in self.watches:
+                    self.watches[error.pair].lose(error.detail)
             for watch in self.watches.values():
                 if watch.tracker.is_live:
                     watch.observed_at = self._heard_at
@@ -140,8 +142,13 @@ class Feed:
         self._fetches = {key: task for key, task in self._fetches.items() if not task.done()}
         for pair in self._acknowledged & self.watches.keys():
             watch = self.watches[pair]
+            watch.check(time.time())
             if watch.tracker.is_live:
-                if watch.needs_tape and (pair, Channel.TRADES) not in self._fetches:
+                if (
+                    watch.needs_tape
+                    and time.monotonic() >= watch.tape_backoff.not_before
+                    and (pair, Channel.TRADES) not in self._fetches
+                ):
                     self._fetches[pair, Channel.TRADES] = tasks.create_task(self._fill_tape(pair, watch))
             elif (pair, Channel.BOOK) not in self._fetches and time.monotonic() >= watch.backoff.not_before:
                 self._fetches[pair, Channel.BOOK] = tasks.create_task(self._resynchronise(pair, watch))
@@ -156,9 +163,10 @@ class Feed:
                 watch.backoff.not_before = time.monotonic() + error.retry_after
 
     async def _fill_tape(self, pair: Pair, watch: Watch) -> None:
-        watch.needs_tape = False
+        watch.tape_backoff.tried(time.monotonic())
         try:
             watch.on_event(Trades(pair, await self._fetch_trades(pair)), time.time())
+            watch.needs_tape = False
         except ExchangeError as error:
             logger.info("No recent trades of %s: %s", pair, error)
 

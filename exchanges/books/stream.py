@@ -5,6 +5,7 @@ from decimal import Decimal
 from enum import Enum, auto
 from typing import Protocol
 
+from exchanges.errors import UnreadableReply
 from exchanges.records import OrderBook, Pair, PublicTrade, Record
 
 
@@ -46,6 +47,14 @@ class Subscribed(Record, frozen=True):
     pair: Pair | None
 
 
+class BadFrame(UnreadableReply):
+    """It may have been a diff: of this market or, without one, of any."""
+
+    def __init__(self, detail: str, pair: Pair | None) -> None:
+        super().__init__(detail)
+        self.pair = pair
+
+
 StreamEvent = Diff | Top | Trades | Subscribed
 
 
@@ -55,6 +64,6 @@ class Stream(Protocol):
     def subscriptions(self, pair: Pair, channel: Channel) -> list[str]: ...
 
     def decode(self, frame: str | bytes) -> StreamEvent | None:
-        """None for a frame that says nothing about a market. Raises UnreadableReply."""
+        """None for a frame that says nothing about a market. Raises BadFrame."""
 
     def decode_snapshot(self, reply: bytes) -> OrderBook: ...

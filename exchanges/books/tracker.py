@@ -9,6 +9,8 @@ from exchanges.records import OrderBook
 MOST_QUEUED = 20_000
 # A repeat is of a recent frame. A sequence further back than this has started over.
 LONGEST_REPEAT = 1_000
+# Likewise for how far the stream and a snapshot can be apart.
+LONGEST_LAG = 100_000
 
 
 class BookTracker:
@@ -21,16 +23,21 @@ class BookTracker:
         self.problem = ""
         self._queue: deque[Diff] = deque(maxlen=MOST_QUEUED)
         self._highest_heard: int | None = None
+        self._has_heard_since_loss = False
 
     def lose(self, problem: str) -> None:
         """The stream broke, so what it has said so far cannot be joined to what it says next."""
-        self.is_live, self.problem, self._highest_heard = False, problem, None
+        self.is_live, self.problem, self._has_heard_since_loss = False, problem, False
         self._queue.clear()
 
     def on_diff(self, diff: Diff) -> None:
-        if self._highest_heard is not None and diff.sequence < self._highest_heard - LONGEST_REPEAT:
-            self.lose(f"the sequence went back from {self._highest_heard} to {diff.sequence}")
-        self._highest_heard = max(diff.sequence, self._highest_heard or 0)
+        heard = self._highest_heard if self._has_heard_since_loss else None
+        if (heard and diff.sequence < heard - LONGEST_REPEAT) or (
+            self.is_live and diff.sequence < self.sequence - LONGEST_LAG
+        ):
+            self.lose(f"the sequence went back from {heard or self.sequence} to {diff.sequence}")
+            heard = None
+        self._highest_heard, self._has_heard_since_loss = max(diff.sequence, heard or 0), True
         self._take(diff)
 
     def on_snapshot(self, snapshot: OrderBook) -> None:
@@ -43,6 +50,8 @@ class BookTracker:
         self._queue.clear()
         for diff in queued:
             self._take(diff)
+        if self.is_live and 0 < (self._highest_heard or 0) - self.sequence < LONGEST_LAG:
+            self.is_live, self.problem = False, "the snapshot is older than what the stream has said"
 
     def _take(self, diff: Diff) -> None:
         if self.is_live and diff.sequence > self.sequence + 1:

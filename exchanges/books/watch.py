@@ -2,6 +2,7 @@
 
 import random
 from datetime import datetime
+from itertools import islice
 
 from exchanges.books.book import Book
 from exchanges.books.stream import Diff, Top, Trades
@@ -9,7 +10,8 @@ from exchanges.books.tracker import BookTracker
 from exchanges.records import OrderBook, PublicTrade
 
 TAPE_LENGTH = 15
-MOST_TOPS_WITHOUT_DIFF = 20
+# The two channels are not in step, so they may disagree for a moment.
+DISAGREEMENT_SECONDS = 2
 
 
 class Backoff:
@@ -35,13 +37,13 @@ class Watch:
         self.backoff = Backoff()
         self.tape: list[PublicTrade] = []
         self.needs_tape = True
+        self.tape_backoff = Backoff()
         self.stand_in: Book | None = None
         # When what is shown was last known to be true, as a wall-clock time. It stops when the book is lost.
         self.observed_at: float | None = None
         # Rises with every change, so that an unchanged market is not drawn again.
         self.version = 0
-        self._tops_since_diff = 0
-        self._top: OrderBook | None = None
+        self._disagrees_since: float | None = None
 
     @property
     def shown(self) -> Book | None:
@@ -50,35 +52,48 @@ class Watch:
     def on_event(self, event: Diff | Top | Trades, now: float) -> None:
         self.version += 1
         if isinstance(event, Diff):
-            self._tops_since_diff = 0
+            if event.sequence > self.tracker.sequence:
+                self._disagrees_since = None
             self.tracker.on_diff(event)
         elif isinstance(event, Top):
-            self._on_top(event.book, now)
+            self._on_top(Book(event.book), now)
         else:
             trades = {trade.id: trade for trade in (*event.trades, *self.tape)}.values()
             self.tape = sorted(trades, key=newness, reverse=True)[:TAPE_LENGTH]
 
-    def _on_top(self, top: OrderBook, now: float) -> None:
-        if self.tracker.is_live and top != self._top:
-            # One such frame proves nothing: it may just trail the diff that it follows from.
-            self._tops_since_diff += 1
-            if self._tops_since_diff > MOST_TOPS_WITHOUT_DIFF:
-                self.lose("the diffs have stopped")
-        self._top = top
+    def _on_top(self, top: Book, now: float) -> None:
         if not self.tracker.is_live:
-            self.stand_in, self.observed_at = Book(top), now
+            self.stand_in, self.observed_at = top, now
+        elif self.tracker.book and _agrees(top, self.tracker.book):
+            self._disagrees_since = None
+        elif self._disagrees_since is None:
+            self._disagrees_since = now
+
+    def check(self, now: float) -> None:
+        """A lost diff leaves no gap until the next one comes, but the top orders show it up."""
+        if self._disagrees_since is not None and now - self._disagrees_since > DISAGREEMENT_SECONDS:
+            self.lose("the top orders disagree with the book")
 
     def on_snapshot(self, snapshot: OrderBook, now: float) -> None:
         self.version += 1
-        self._tops_since_diff = 0
+        self._disagrees_since = None
         self.tracker.on_snapshot(snapshot)
         if self.tracker.is_live:
             self.stand_in, self.observed_at = None, now
 
     def lose(self, problem: str) -> None:
         self.version += 1
-        self.needs_tape = True
+        self.needs_tape, self._disagrees_since = True, None
         self.tracker.lose(problem)
+
+
+def _agrees(top: Book, book: Book) -> bool:
+    for shown, whole in ((top.bids, book.bids), (top.asks, book.asks)):
+        # The last level may hold only some of its orders.
+        levels = list(shown)[:-1]
+        if shown.best != whole.best or levels != list(islice(whole, len(levels))):
+            return False
+    return True
 
 
 def newness(trade: PublicTrade) -> tuple[datetime, int, str]:

@@ -42,8 +42,6 @@ def register(request: MemberRequest, account_id: int) -> HttpResponse:
 def rotate(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     with refusal_as_message(request):
-        was_registered = addresses.rotate(account=account, actor=actor_of(request))
+        addresses.rotate(account=account, actor=actor_of(request))
         messages.success(request, _("The URL is changed, and the old one no longer works."))
-        if was_registered:
-            addresses.register(account=account, actor=actor_of(request))
     return redirect("account_webhook", request.portfolio.pk, account_id)

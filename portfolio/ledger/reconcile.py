@@ -76,13 +76,13 @@ def _new_line(account: Account, holding: Holding, reported: Amounts, booked: Amo
 def _compare(
     line: ReconciliationLine, before: Decimal, items: Sequence[Item], earlier: ReconciliationLine | None
 ) -> None:
-    after = line.reported
+    after, known = line.reported, earlier.remainder if earlier else None
     if after is None:
         line.state = BookState.RECONCILED
         if line.booked:
             _doubt(line, Doubt.NOT_REPORTED)
+            line.remainder = known
         return
-    known = earlier.remainder if earlier else None
     # The history was read between the two balances, so it may agree with either.
     for remainder, reported in product(dict.fromkeys([ZERO, known or ZERO]), (after, before)):
         explained = explanation_of(reported - line.booked - remainder, items)
@@ -111,12 +111,15 @@ def _weigh(line: ReconciliationLine, earlier: ReconciliationLine | None, now: da
     """An alarm lasts until the asset reconciles: neither a larger loss nor a new doubt ends it."""
     if not line.remainder:
         return
-    line.since = earlier.since if earlier and earlier.since else now
+    line.since = line.unchanged_since = now
+    if earlier and earlier.since:
+        line.since = earlier.since
+        if line.remainder == earlier.remainder:
+            line.unchanged_since = earlier.unchanged_since or now
     if earlier and earlier.is_alarm:
         line.state, line.is_alarm = BookState.DIFFERS, True
-    elif earlier and earlier.since and line.state == BookState.DIFFERS:
-        wait = LONGEST_LAG if line.remainder == earlier.remainder else LONGEST_DRIFT
-        line.is_alarm = now - earlier.since >= wait
+    elif line.state == BookState.DIFFERS:
+        line.is_alarm = now - line.unchanged_since >= LONGEST_LAG or now - line.since >= LONGEST_DRIFT
 
 
 def current_lines(account: Account) -> list[ReconciliationLine]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 
 import msgspec
@@ -19,6 +20,7 @@ from portfolio.models import AccountEvent, Membership, Revision
 
 Position = tuple[int, int]
 _MOST_COUNTED = 1000
+_SUMMARIES_MERGE_WITHIN = timedelta(minutes=1)
 
 
 @dataclass(frozen=True)
@@ -57,20 +59,24 @@ def updates_for(positions: Collection[Position]) -> dict[Position, Update]:
 
 
 def _update(portfolio_id: int, known: int, revision: int) -> Update:
-    missed = AccountEvent.objects.filter(portfolio=portfolio_id, number__gt=known, number__lte=revision)
-    events = list(missed.select_related("account").order_by("number")[:_MOST_COUNTED])
-    if len(events) > MOST_TOLD_ONE_BY_ONE:
-        toasts = [_summary(events, ", ".join(dict.fromkeys(event.account.name for event in events)))]
+    told = AccountEvent.objects.filter(portfolio=portfolio_id, number__lte=revision).select_related("account")
+    events = list(told.filter(number__gt=known).order_by("number")[:_MOST_COUNTED])
+    if any(event.kind == AccountEvent.Kind.SUMMARY for event in events):
+        # Accounts catch up one after another. Each new summary takes in, and replaces, the one before.
+        recent = told.filter(
+            kind=AccountEvent.Kind.SUMMARY, time__gt=timezone.now() - _SUMMARIES_MERGE_WITHIN
+        )
+        toasts = [_summary([*recent.filter(number__lte=known).order_by("number"), *events])]
     else:
-        toasts = [_toast(event) for event in events]
+        toasts = (
+            [_summary(events)] if len(events) > MOST_TOLD_ONE_BY_ONE else [_toast(event) for event in events]
+        )
     return Update(
         revision, msgspec.json.encode({"type": "changed", "revision": revision, "toasts": toasts}).decode()
     )
 
 
 def _toast(event: AccountEvent) -> dict[str, str]:
-    if event.kind == AccountEvent.Kind.SUMMARY:
-        return _summary([event], event.account.name)
     detail = event.detail
     titles = {
         (Direction.FUNDING, MovementStatus.COMPLETE): _("%(amount)s received"),
@@ -93,7 +99,7 @@ def _toast(event: AccountEvent) -> dict[str, str]:
     }
 
 
-def _summary(events: list[AccountEvent], accounts: str) -> dict[str, str]:
+def _summary(events: list[AccountEvent]) -> dict[str, str]:
     count = sum(
         sum(event.detail.values()) if event.kind == AccountEvent.Kind.SUMMARY else 1 for event in events
     )
@@ -104,7 +110,7 @@ def _summary(events: list[AccountEvent], accounts: str) -> dict[str, str]:
     )
     return {
         "title": title % {"count": count},
-        "text": accounts,
+        "text": ", ".join(dict.fromkeys(event.account.name for event in events)),
         "url": reverse("ledger", args=[events[0].portfolio_id]),
-        "tone": "plain",
+        "tone": "summary",
     }

@@ -9,14 +9,17 @@ from django.core.cache import cache
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from exchanges.errors import ExchangeError
 from exchanges.models import Market
 from exchanges.records import Candle
 from exchanges.registry import EXCHANGES
 from exchanges.transport import public_client
+from portfolio.errors import Refusal, explain
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
 KEPT_SECONDS = 60
+FAILURE_KEPT_SECONDS = 15
 WIDTH, HEIGHT, VOLUME_HEIGHT = 1000, 400, 60
 _GRID_LINES = 5
 
@@ -58,17 +61,21 @@ class Chart:
 
 
 def chart_of(market: Market, span: Span) -> Chart | None:
-    """None when the exchange has no candles for the span. Raises ExchangeError."""
-
-    def fetch() -> tuple[datetime, list[Candle]]:
+    """None when the exchange has no candles for the span."""
+    key = f"candles:{market.pk}:{span.seconds}"
+    if (kept := cache.get(key)) is None:
         now = timezone.now()
         start = now - timedelta(seconds=span.seconds * span.count)
-        with public_client(EXCHANGES[market.exchange].name) as client:
-            return now, client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
-
-    fetched_at, candles = (
-        cache.get_or_set(f"candles:{market.pk}:{span.seconds}", fetch, KEPT_SECONDS) or fetch()
-    )
+        try:
+            with public_client(EXCHANGES[market.exchange].name) as client:
+                kept = now, client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
+        except ExchangeError as error:
+            # A failure is kept too, or every page view would spend the budget that live books need.
+            kept = explain(error)
+        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, str) else KEPT_SECONDS)
+    if isinstance(kept, str):
+        raise Refusal(kept)
+    fetched_at, candles = kept
     candles = sorted(candles, key=lambda candle: candle.start)[-span.count :]
     return _lay_out(candles, span, fetched_at) if candles else None
 

@@ -9,12 +9,11 @@ from django.utils import timezone
 from exchanges.amounts import plain
 from exchanges.books.grouping import grouped_price
 from exchanges.books.watch import TAPE_LENGTH
-from exchanges.errors import ExchangeError
 from exchanges.models import Market
 from exchanges.records import Side
 from exchanges.registry import EXCHANGES
 from portfolio.access.guards import MemberRequest, portfolio_view
-from portfolio.errors import explain
+from portfolio.errors import Refusal
 from portfolio.live.frames import ROWS
 from portfolio.live.topics import BOOK, Topic, price_topics
 from portfolio.markets.candles import SPANS, chart_of
@@ -104,6 +103,7 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
     orders = Order.objects.filter(
         account__portfolio=request.portfolio,
         account__exchange=exchange,
+        account__connection__isnull=False,
         base=market.base,
         quote=market.quote,
         is_open=True,
@@ -151,6 +151,6 @@ def candle_chart(request: MemberRequest, exchange: str, base: str, quote: str) -
     context: dict[str, Any] = {"market": market, "span": span}
     try:
         context["chart"] = chart_of(market, span)
-    except ExchangeError as error:
-        context["problem"] = explain(error)
+    except Refusal as refusal:
+        context["problem"] = str(refusal)
     return render(request, "markets/candles.html", context)

@@ -1,3 +1,4 @@
+from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING
 
@@ -109,6 +110,11 @@ class Account(models.Model):
     def is_syncing(self) -> bool:
         """Or about to be."""
         return self.is_syncable and (self.current_run is not None or self.sync_due_at <= timezone.now())
+
+    @property
+    def orders_at(self) -> datetime | None:
+        """A sync that finds no balance changed confirms the open orders without reading them."""
+        return self.details_at if self.details_due else self.synced_at
 
     @property
     def problem(self) -> str:

@@ -34,8 +34,9 @@ class ReconciliationLine(models.Model):
     remainder = ExactDecimalField(null=True)
     # The total after the history was read; `reported` is the one before it when the books agree with that.
     checked_total = ExactDecimalField(null=True)
-    # Since when there has been a remainder, without a break.
+    # Since when there has been a remainder without a break, and since when it has been this one.
     since = models.DateTimeField(null=True)
+    unchanged_since = models.DateTimeField(null=True)
     is_alarm = models.BooleanField(default=False)
 
     class Meta:

@@ -115,9 +115,7 @@ class HistoryReader:
             page = Page(rows=())
         observed_at = timezone.now()
         with self._job.committing():
-            self._ingest(
-                Page(rows=tuple(row for row in page.rows if row.key in ids)), observed_at, is_paging=False
-            )
+            self._ingest(page, observed_at, is_paging=False)
             del self._pass.to_look_up[: len(ids)]
             is_spent = self._pass.has_reached_end and not self._pass.to_look_up
             is_done = (is_spent or not self._pass.wanted) and self._end_pass()

@@ -187,5 +187,6 @@ def _fail(run: SyncRun, advice: str, cause: str, *, is_key_bad: bool) -> Result:
     if is_key_bad and not account.paused:
         account.change(paused=Account.Pause.BY_BAD_KEY)
         audit.record(account.portfolio, audit.ARQUEO, audit.Action.KEY_REFUSED, account.name)
+    publish.news(account)
     publish.changed(account.portfolio_id)
     return Result(Outcome.FAILED, run)

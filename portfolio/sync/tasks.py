@@ -13,7 +13,8 @@ from kombu.exceptions import OperationalError
 
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
-from exchanges.models import Connection
+from exchanges.models import Connection, Market
+from exchanges.registry import PROTOCOLS
 from portfolio.events import bus, publish
 from portfolio.models import Account
 from portfolio.sync.runner import Outcome, advance
@@ -21,6 +22,7 @@ from portfolio.sync.runner import Outcome, advance
 logger = logging.getLogger(__name__)
 
 MESSAGE_SEEMS_LOST = timedelta(seconds=30)
+SILENCE_MEANS_OUTAGE = timedelta(minutes=2)
 # Set when the process is asked to stop; work under way ends after its current request.
 stopping = threading.Event()
 
@@ -67,8 +69,15 @@ def sync_account(account_id: int) -> None:
 @shared_task(name="sync.refresh_prices")
 def refresh_prices(*protocols: str) -> None:
     for protocol in protocols or Connection.objects.values_list("protocol", flat=True).distinct():
+        prices = Market.objects.filter(exchange=PROTOCOLS[protocol].exchange)
+        was_away = not prices.filter(observed_at__gt=timezone.now() - SILENCE_MEANS_OUTAGE).exists()
         try:
             if refresh_markets(protocol):
                 bus.tell_web({"type": bus.PRICES})
+                if was_away and prices.filter(observed_at__gt=timezone.now() - SILENCE_MEANS_OUTAGE).exists():
+                    # The exchange is back, so its accounts need not sit out the rest of their backoff.
+                    Account.objects.filter(connection__protocol=protocol, failures__gt=0).update(
+                        sync_due_at=timezone.now()
+                    )
         except ExchangeError as error:
             logger.info("The prices of %s were not refreshed: %s", protocol, error)

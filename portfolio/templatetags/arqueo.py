@@ -16,7 +16,7 @@ from django.utils.translation import gettext
 
 from portfolio import numbers
 from portfolio.models import Leg
-from portfolio.valuation.holdings import Observation
+from portfolio.valuation.holdings import Observation, balance_fresh_for
 
 register = template.Library()
 
@@ -77,6 +77,11 @@ def age(time: datetime) -> str:
 def freshness(observation: Observation | None, label: str = "", quiet: bool = False) -> dict[str, Any]:
     is_stale = observation is not None and observation.stale_at <= timezone.now()
     return {"observation": observation, "is_stale": is_stale, "label": label, "quiet": quiet}
+
+
+@register.filter
+def as_synced(time: datetime | None) -> Observation | None:
+    return Observation.of(time, balance_fresh_for())
 
 
 @register.filter

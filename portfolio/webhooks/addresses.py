@@ -74,10 +74,13 @@ def register(*, account: Account, actor: audit.Actor) -> None:
             "%(exchange)s cannot reach this server: set ARQUEO_PUBLIC_URL to its public HTTPS address."
         )
         raise Refusal(message % {"exchange": account.exchange_label})
+    ours = tuple(
+        address + _folder(account.pk) for address in (settings.PUBLIC_URL, webhook.registered_for) if address
+    )
     try:
         with client_for(account.connection, urgent=True) as client:
             assert isinstance(client, SendsWebhooks)
-            api = client.register_webhook(absolute_url(_path(webhook)), replaces=_folder(account.pk))
+            api = client.register_webhook(absolute_url(_path(webhook)), replaces=ours)
     except ExchangeError as error:
         raise Refusal(explain(error)) from None
     with transaction.atomic():
@@ -86,13 +89,18 @@ def register(*, account: Account, actor: audit.Actor) -> None:
         audit.record(account.portfolio, actor, audit.Action.WEBHOOK_REGISTERED, account.name, new=api)
 
 
-def rotate(*, account: Account, actor: audit.Actor) -> bool:
-    """The old URL stops working at once. True if it was registered, so that the new one should be."""
+def rotate(*, account: Account, actor: audit.Actor, and_register: bool = False) -> None:
+    """The old URL stops working at once. If it was registered, the new one takes its place."""
     with transaction.atomic():
         webhook = _webhook_of(account)
-        Webhook.objects.filter(pk=webhook.pk).update(**_new_token(), registered_for="", registered_at=None)
+        Webhook.objects.filter(pk=webhook.pk).update(**_new_token(), registered_at=None)
         audit.record(account.portfolio, actor, audit.Action.WEBHOOK_ROTATED, account.name)
-    return webhook.registered_at is not None
+    if and_register or webhook.registered_at:
+        try:
+            register(account=account, actor=actor)
+        except Refusal as refusal:
+            message = _("The URL is changed but not registered, so movements are polled. %(cause)s")
+            raise Refusal(message % {"cause": refusal}) from None
 
 
 def reseal_webhooks() -> int:

@@ -64,18 +64,31 @@ class _Round:
         count = len(self._due)
         self._check_signatures()
         self._settle(self._agreeing(), Outcome.KNOWN)
-        if self._due and self._may_ask():
-            with client_for(self._connection, urgent=True) as client:
-                try:
-                    for source in client.history_sources:
-                        self._ask_about(client, source)
-                except ExchangeError as error:
-                    self._set_wasted_until(timezone.now() + WASTE_ALLOWED + _pause_after(error))
-                if self._has_booked:
-                    movements.tell(self._account, client)
+        with client_for(self._connection, urgent=True) as client:
+            try:
+                for source in sorted(client.history_sources, key=self._urgency):
+                    self._ask_about(client, source)
+            except ExchangeError as error:
+                self._set_wasted_until(timezone.now() + WASTE_ALLOWED + _pause_after(error))
+                if not isinstance(error, RateLimited):
+                    self._try_later(self._due)
+            # A sync that is still under way may have booked it, and told nobody yet.
+            untold = Movement.objects.filter(account=self._account, is_news=True)
+            if self._has_booked or (len(self._due) < count and untold.exists()):
+                movements.tell(self._account, client)
         if has_moved := len(self._due) < count:
             publish.changed(self._account.portfolio_id)
         return has_moved
+
+    def _urgency(self, source: HistorySource) -> tuple[bool, datetime]:
+        """Signed news first, then the direction that has waited longest, so a flood starves neither."""
+        waiting = [each for each in self._due if each.direction == source.direction]
+        has_signed_news = any(
+            each.signing == Delivery.Signing.VALID and not each.attempts for each in waiting
+        )
+        return not has_signed_news, min(
+            (each.due_at for each in waiting if each.due_at), default=timezone.now()
+        )
 
     def _check_signatures(self) -> None:
         """Without the exchange's keys, a signed delivery is taken as an unsigned one is: as a hint."""
@@ -129,6 +142,10 @@ class _Round:
             if is_beyond_one_call(error):
                 raise
             page = Page(rows=())
+        if self._account.synced_at is None:
+            # Until the first sync is done, every other row is history and no news.
+            delivered = {each.external_id for each in self._due}
+            page = Page(rows=tuple(row for row in page.rows if row.key in delivered))
         if movements.book_page(self._account, self._connection.protocol, source, page):
             self._has_booked = True
         else:

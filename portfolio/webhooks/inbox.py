@@ -9,7 +9,8 @@ from datetime import timedelta
 from http import HTTPStatus
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import Count, F, Sum
+from django.db.models.functions import Length
 from django.utils import timezone
 
 from exchanges.errors import UnreadableReply
@@ -22,6 +23,7 @@ from portfolio.webhooks.addresses import PATH_PREFIX
 from portfolio.webhooks.signatures import Verifier
 
 MOST_AN_HOUR = 10_000
+MOST_BYTES_AN_HOUR = 20 * 1024 * 1024
 _PATH = re.compile(rf"{PATH_PREFIX}([0-9]{{1,18}})/([\w-]{{1,100}})/?", re.ASCII)
 Outcome = Delivery.Outcome
 
@@ -63,13 +65,21 @@ def _store(account: Account, arrivals: list[Arrival]) -> bool:
     assert account.connection is not None
     protocol, now = account.connection.protocol, timezone.now()
     verifier = Verifier(protocol)
-    room = MOST_AN_HOUR - account.deliveries.filter(received_at__gt=now - timedelta(hours=1)).count()
-    read = []
-    for arrival in arrivals[: max(room, 0)]:
+    used = account.deliveries.filter(received_at__gt=now - timedelta(hours=1)).aggregate(
+        count=Count("id"), size=Sum(Length("body"), default=0)
+    )
+    read: list[tuple[Arrival, Delivery]] = []
+    for arrival in arrivals:
         try:
-            read.append((arrival, _delivery(account, protocol, arrival, verifier)))
+            delivery = _delivery(account, protocol, arrival, verifier)
         except UnreadableReply:
             arrival.status = HTTPStatus.BAD_REQUEST
+            continue
+        has_room = used["count"] + len(read) < MOST_AN_HOUR and used["size"] < MOST_BYTES_AN_HOUR
+        # A flood must not lock the exchange's own deliveries out.
+        if has_room or delivery.signing == Delivery.Signing.VALID:
+            read.append((arrival, delivery))
+            used["size"] += len(arrival.body)
     if not read:
         return False
     with transaction.atomic():

@@ -19,11 +19,11 @@ POLL_EVERY = timedelta(seconds=55)
 
 
 def accounts_to_poll() -> QuerySet[Account]:
-    """An account whose sync is due or failing is left to that sync, so that waking up means one sync."""
+    """An account whose sync is due is left to that sync, so that waking up means one sync."""
     now = timezone.now()
     registered = Webhook.objects.filter(registered_for=settings.PUBLIC_URL, registered_at__isnull=False)
     return (
-        Account.objects.filter(connection__isnull=False, paused="", failures=0, sync_due_at__gt=now)
+        Account.objects.filter(connection__isnull=False, paused="", sync_due_at__gt=now)
         .filter(synced_at__isnull=False)
         .exclude(polled_at__range=(now - POLL_EVERY, now))
         .exclude(pk__in=registered.values("account"))

@@ -27,11 +27,10 @@ class Verifier:
             return Signing.NONE
         if self._verifies(body, signature):
             return Signing.VALID
-        if signature.key_id and signature.key_id in self._keys:
-            return Signing.WRONG
         if self._fetch_keys() and self._verifies(body, signature):
             return Signing.VALID
-        return Signing.WRONG if self._are_keys_current else Signing.UNCHECKED
+        is_key_known = bool(signature.key_id) and signature.key_id in self._keys
+        return Signing.WRONG if is_key_known or self._are_keys_current else Signing.UNCHECKED
 
     def _verifies(self, body: bytes, signature: Signature) -> bool:
         deliveries = PROTOCOLS[self._protocol].deliveries

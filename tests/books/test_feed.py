@@ -104,6 +104,16 @@ def test_a_repeat_costs_nothing_and_a_gap_costs_one_snapshot(running, stream):
     assert running.snapshots == 2
 
 
+def test_diffs_lost_at_the_end_of_a_burst_are_noticed_without_a_later_one(running, stream):
+    running.want(BTC)
+    running.catches_up()
+
+    stream.skip("BTC/MXN", 40)
+    stream.advance("BTC/MXN", 40)
+
+    running.catches_up()
+
+
 def test_without_a_snapshot_the_top_orders_stand_in_and_the_book_is_not_live(running, stream, sim):
     sim.faults.inject(Fault.HTML_500, "order_book", times=None)
     running.want(BTC)

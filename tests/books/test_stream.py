@@ -10,8 +10,8 @@ from exchanges.bitso.stream import BitsoStream
 from exchanges.bitso.urls import stream_url, v4_url
 from exchanges.books.grouping import grouped
 from exchanges.books.replay import replay
-from exchanges.books.stream import Diff, Subscribed
-from exchanges.books.watch import MOST_TOPS_WITHOUT_DIFF, Watch
+from exchanges.books.stream import BadFrame, Diff, Subscribed
+from exchanges.books.watch import Watch
 from exchanges.simulator import Simulator
 
 MARKET = "BTC/MXN"
@@ -86,6 +86,8 @@ def test_cancelled_orders_go_despite_their_amount_ids_reopen_and_old_frames_are_
         ([snapshot(), diff(11, order("b", 2, "1", "1"))], "t is '2'"),
         ([snapshot(), diff(11), diff(12, book="eth_mxn")], "a frame of ETH/MXN"),
         ([snapshot(5000), diff(5001), diff(1)], "the sequence went back"),
+        ([snapshot(5_000_000), diff(1)], "the sequence went back"),
+        ([snapshot(), '{"a": 1e9999999999999999999}'], "not valid JSON"),
     ],
 )
 def test_a_recording_that_makes_no_whole_book_is_refused_with_its_line(lines, cause):
@@ -108,20 +110,49 @@ def test_a_trades_t_is_the_takers_side():
     assert [(trade.id, trade.taker_side) for trade in watch.tape] == [("10", "sell"), ("9", "buy")]
 
 
-def test_the_top_orders_stand_in_while_the_book_is_lost_and_show_up_diffs_that_have_stopped():
-    def top(price):
-        payload = {"bids": [{"r": price, "a": "1"}, {"r": price, "a": "2"}], "asks": []}
-        return STREAM.decode(json.dumps({"type": "orders", "book": "btc_mxn", "payload": payload}))
+def top(price, amount="1"):
+    payload = {"bids": [{"r": price, "a": amount}, {"r": "1", "a": "2"}], "asks": [{"r": "110", "a": "1"}]}
+    return STREAM.decode(json.dumps({"type": "orders", "book": "btc_mxn", "payload": payload}))
 
+
+@pytest.fixture
+def watch():
     watch = Watch()
-    watch.on_snapshot(STREAM.decode_snapshot(snapshot().encode()), 1)
-    for price in range(1, MOST_TOPS_WITHOUT_DIFF + 1):
-        watch.on_event(top(price), 2)
-    assert (watch.tracker.is_live, watch.shown.bids.best) == (True, 100)
+    watch.on_snapshot(STREAM.decode_snapshot(snapshot().encode()), 0)
+    return watch
 
-    watch.on_event(top(99), 3)
 
-    assert (watch.tracker.is_live, list(watch.shown.bids), watch.observed_at) == (False, [(99, 3)], 3)
+def test_top_orders_that_go_on_disagreeing_show_up_a_lost_diff_and_then_stand_in(watch):
+    watch.on_event(top("100", "5"), 1)
+    watch.on_event(STREAM.decode(diff(11, order("a", 0, "100", "5"))), 2)
+    watch.check(10)
+    watch.on_event(top("100", "5"), 10)
+    watch.check(20)
+    watch.on_event(top("100", "4"), 20)
+    watch.check(21)
+    assert watch.tracker.is_live
+
+    watch.check(23)
+    watch.on_event(top("99"), 24)
+
+    assert (watch.tracker.is_live, watch.shown.bids.best, watch.observed_at) == (False, 99, 24)
+
+
+def test_a_snapshot_older_than_what_was_heard_before_a_reconnect_is_not_live(watch):
+    watch.on_event(STREAM.decode(diff(11, order("a", 0, "100", "1", "cancelled"))), 1)
+    watch.lose("cut")
+
+    watch.on_snapshot(STREAM.decode_snapshot(snapshot(10).encode()), 2)
+
+    assert not watch.tracker.is_live
+
+
+def test_an_unreadable_frame_costs_no_more_than_the_book_that_it_may_have_changed():
+    assert STREAM.decode('{"type": "orders", "book": "eth_mxn", "payload": {"bids": 1}}') is None
+    with pytest.raises(BadFrame) as caught:
+        STREAM.decode(diff("soon", book="eth_mxn"))
+
+    assert caught.value.pair == Pair("ETH", "MXN")
 
 
 def test_grouping_rounds_away_from_the_spread():
@@ -152,7 +183,7 @@ STEPS = (
 @given(seed=st.integers(0, 20), steps=st.lists(st.sampled_from(STEPS), min_size=30, max_size=120))
 def test_under_any_drops_repeats_and_reconnects_a_live_book_equals_the_simulators(seed, steps):
     exchange, watch = Simulator(seed=seed).bitso.stream, Watch()
-    in_flight, snapshots = [], []
+    in_flight, snapshots, delivered = [], [], [0]
 
     def take(step):
         if step == "send":
@@ -167,6 +198,7 @@ def test_under_any_drops_repeats_and_reconnects_a_live_book_equals_the_simulator
         elif step == "deliver":
             for event in in_flight[:4]:
                 watch.on_event(event, 0)
+                delivered.append(event.sequence if isinstance(event, Diff) else 0)
             del in_flight[:4]
         elif diffs := [index for index, event in enumerate(in_flight) if isinstance(event, Diff)]:
             if step == "drop":
@@ -176,6 +208,7 @@ def test_under_any_drops_repeats_and_reconnects_a_live_book_equals_the_simulator
             elif step == "swap":
                 in_flight.append(in_flight.pop(diffs[0]))
         if watch.tracker.is_live:
+            assert watch.tracker.sequence >= max(delivered)
             assert levels(watch.shown) == tuple(map(list, exchange.levels(MARKET, watch.tracker.sequence)))
 
     for step in [*steps, "send"]:

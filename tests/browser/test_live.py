@@ -72,3 +72,8 @@ def test_the_book_moves_goes_stale_and_recovers_and_a_deposit_appears(page, arqu
     expect(overview.get_by_text("321.09 MXN sent")).to_have_count(1)
     expect(overview.get_by_role("row", name="MXN 104,000.00")).to_be_visible()
     assert overview.evaluate("window.wasNotReloaded")
+
+    overview.goto(f"{arqueo.url}/p/1/members/")
+    page.get_by_label("Signed in as owner").click()
+    page.get_by_role("button", name="Sign out").click()
+    expect(overview.get_by_role("heading", name="Sign in")).to_be_visible()

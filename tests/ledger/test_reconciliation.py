@@ -221,3 +221,15 @@ def test_with_no_reported_balance_nothing_is_proved(account):
     sync(account)
 
     assert account.book_state == "unverified"
+
+
+def test_a_remainder_that_has_only_just_changed_is_not_confirmed_by_the_age_of_the_one_before(
+    account, remote
+):
+    remote.fund("MXN", "1000")
+    lose(account, remote, 1)
+    lose(account, remote, 6)
+
+    sync(account)
+
+    assert (account.book_state, account.has_alarm) == ("differs", False)

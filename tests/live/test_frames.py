@@ -120,8 +120,9 @@ def test_market_pages(account, remote, owner, portfolio, sim):
 
     sim.requests.clear()
     sim.faults.inject(Fault.HTML_500, "ohlc")
+    failed = [owner.get(reverse("market_candles", args=market)) for _ in range(2)]
     pages = [owner.get(reverse("market_candles", args=market), {"span": "quarter"}) for _ in range(3)]
-    assert "No candles for now" in pages[0].text
+    assert all("No candles for now" in page.text for page in failed)
     sticks = pages[2].context["chart"].sticks
     assert (len(sticks), len(sim.requests)) == (90, 2)
     assert all(0 <= stick.high <= stick.top < stick.bottom <= stick.low + 1 <= 400 for stick in sticks)

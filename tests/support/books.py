@@ -34,7 +34,9 @@ def sync(account):
 
 def let_pass(account, **duration):
     """As if every standing difference had been first seen that much earlier."""
-    account.reconciliation.update(since=F("since") - timedelta(**duration))
+    account.reconciliation.update(
+        **{name: F(name) - timedelta(**duration) for name in ("since", "unchanged_since")}
+    )
 
 
 def booked(account):

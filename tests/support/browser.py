@@ -24,7 +24,9 @@ def chromium_page():
         context.on("console", lambda message: message.type == "error" and errors.append(message.text))
         yield context.new_page()
         browser.close()
-    assert [error for error in errors if "net::ERR_" not in error] == []
+    assert [
+        error for error in errors if "net::ERR_" not in error and "WebSocket connection" not in error
+    ] == []
 
 
 def become_owner(page, arqueo):

@@ -182,3 +182,11 @@ def test_a_foreground_sync_waits_out_the_budget_and_is_never_throttled(account, 
     assert len(private_calls(sim)) > 16
     assert 420 not in {request.status for request in sim.requests}
     assert booked(account) == held(remote)
+
+
+def test_when_the_network_is_back_a_long_backoff_is_cut_short(account):
+    account.change(failures=7, sync_due_at=timezone.now() + timedelta(minutes=30))
+
+    tasks.refresh_prices()
+
+    assert wait_of(account) == 0

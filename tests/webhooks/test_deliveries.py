@@ -11,13 +11,15 @@ from exchanges.bitso.deliveries import load_public_key
 from exchanges.models import Lease
 from exchanges.simulator import Fault
 from exchanges.transport import client_for
+from portfolio.events.publish import revision_of
 from portfolio.ledger.ingest import ingest
 from portfolio.live.catch_up import updates_for
 from portfolio.models import Delivery, Movement, Webhook
-from portfolio.webhooks import inbox, tasks
+from portfolio.sync.runner import advance
+from portfolio.webhooks import addresses, inbox, tasks
 from portfolio.webhooks.confirming import RETRY_SECONDS
 from portfolio.webhooks.polling import accounts_to_poll, poll_movements
-from tests.support.books import booked, books_of, held, private_calls, sync
+from tests.support.books import booked, books_of, connect, held, private_calls, sync
 from tests.support.people import page_of
 
 
@@ -66,14 +68,16 @@ def test_what_a_delivery_claims_is_never_booked(post, account, remote, hooks):
     assert (booked(account), toasts(account)) == ({"MXN": 1000}, ["5.00 MXN is on its way in"])
 
 
-def test_an_invented_delivery_changes_nothing_and_is_given_up(post, account):
+@pytest.mark.parametrize("fid", ["0" * 32, ".", "..", "a/../b?c#d", "ñ %2e"])
+def test_an_invented_delivery_changes_nothing_and_is_given_up(post, account, sim, fid):
     before = books_of(account)
-    post(unsigned("0" * 32, amount="1000000", currency="mxn"))
+    post(unsigned(fid, amount="1000000", currency="mxn"))
 
     outcomes = [process(account, seconds)[0] for seconds in (0, *RETRY_SECONDS)]
 
     assert outcomes == ["waiting"] * len(RETRY_SECONDS) + ["unconfirmed"]
     assert (books_of(account), toasts(account)) == (before, [])
+    assert 401 not in {request.status for request in sim.requests}
 
 
 def test_deliveries_out_of_order_leave_the_last_status(post, account, remote, hooks):
@@ -111,12 +115,14 @@ def test_a_flood_costs_a_tenth_of_the_budget_and_hides_no_real_deposit(post, acc
         if second == 30:
             real = remote.fund("MXN", "250")
             post(unsigned(real))
+            paid = remote.withdraw("MXN", "5")
+            post(json.dumps({"event": "withdrawal", "payload": {"wid": paid, "status": "complete"}}).encode())
         started = timezone.now()
         process(account, seconds_later=1)
         Webhook.objects.update(wasted_until=F("wasted_until") + (timezone.now() - started))
 
     assert len(private_calls(sim)) <= 45
-    assert Delivery.objects.get(external_id=real).outcome == "confirmed"
+    assert [Delivery.objects.get(external_id=each).outcome for each in (real, paid)] == ["confirmed"] * 2
 
 
 def test_a_wrong_signature_is_refused(post, account, remote, hooks, sim):
@@ -172,16 +178,19 @@ def test_every_reported_spelling_of_the_public_keys_is_read(sim, canned, monkeyp
         assert BitsoClient().webhook_keys() == {"7": key}
 
 
-def test_unknown_events_are_kept_and_bad_requests_are_not(post, account, owner, monkeypatch):
+def test_unknown_events_are_kept_and_bad_requests_are_not(post, account, owner, hooks, monkeypatch):
     assert post(b'{"event": "<b>kyc</b>\\u0000", "payload": [1]}') == post(b'{"event": "funding"}') == 200
-    assert [post(body) for body in (b"", b"{", b"[]", b"[" * 100_000)] == [400] * 4
+    assert [post(body) for body in (b"", b"{", b"[]", b"[" * 100_000, b'{"a": 1e9999999999999999999}')] == [
+        400
+    ] * 5
     assert [
         post(b"{}", path=path) for path in (f"/hooks/{account.pk}/wrong/", "/hooks/", "/hooks/1/\0/")
     ] == [404] * 3
     monkeypatch.setattr(inbox, "MOST_AN_HOUR", 2)
     assert post(b"{}") == 503
+    assert post(*hooks.sign("news", {})) == 200
 
-    assert process(account) == ["kept", "kept"]
+    assert process(account) == ["kept"] * 3
     assert "&lt;b&gt;kyc" in owner.get(page_of(account, "account_deliveries")).text
 
 
@@ -253,3 +262,38 @@ def test_after_a_night_asleep_there_is_one_sync_and_one_summary(post, account, r
         ["2 fundings and withdrawals are new or have changed"],
         False,
     )
+
+
+def test_accounts_that_catch_up_one_after_another_share_one_summary(post, account, remote, portfolio, sim):
+    other_remote = sim.bitso.open_account(name="Other")
+    other = connect(portfolio, other_remote, "Other")
+    sync(other)
+    for each, at_exchange in ((account, remote), (other, other_remote)):
+        position = (portfolio.pk, revision_of(portfolio.pk))
+        for _ in range(4):
+            at_exchange.fund("MXN", "1")
+        sync(each)
+
+    [toast] = json.loads(updates_for([position])[position].text)["toasts"]
+
+    assert (toast["title"][:10], toast["text"], toast["tone"]) == ("8 fundings", "Bitso, Other", "summary")
+
+
+def test_a_deposit_is_told_even_if_the_sync_that_booked_it_fails(post, account, remote, sim):
+    remote.fund("MXN", "250")
+    sim.faults.inject(Fault.HTML_500, "withdrawals")
+
+    advance(account.pk)
+
+    assert toasts(account) == ["250.00 MXN received"]
+
+
+def test_a_delivery_before_the_first_sync_makes_no_news_of_old_history(account, remote):
+    remote.make_history(trades=0, fundings=40, withdrawals=0)
+    bodies = [unsigned(remote.fund("MXN", "7")), unsigned("a"), unsigned("b")]
+    inbox.take_in([inbox.Arrival(addresses.path_of(account), {}, body) for body in bodies])
+
+    process(account)
+    sync(account)
+
+    assert toasts(account) == ["7.00 MXN received"]

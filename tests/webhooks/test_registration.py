@@ -4,6 +4,7 @@ import pytest
 
 from exchanges import BitsoClient, Credentials
 from exchanges.hosts import LOOPBACK_ONLY
+from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
 from portfolio.models import AuditEvent, Webhook
@@ -52,12 +53,13 @@ def test_a_registration_replaces_polling_only_while_the_address_is_the_same(post
 
 
 def test_another_programs_webhook_is_left_alone(account, remote):
-    BitsoClient(Credentials(*remote.new_key())).register_webhook(f"{PUBLIC}/shop", replaces="/shop")
+    theirs = f"http://127.0.0.1:2/hooks/{account.pk}/token/"
+    BitsoClient(Credentials(*remote.new_key())).register_webhook(theirs, replaces=())
 
     with pytest.raises(Refusal, match="Another program"):
         addresses.register(account=account, actor=COMMAND_LINE)
 
-    assert remote.callback_urls == [f"{PUBLIC}/shop"]
+    assert remote.callback_urls == [theirs]
 
 
 def test_an_error_that_echoes_the_url_does_not_repeat_it(portfolio, canned):
@@ -94,3 +96,19 @@ def test_the_real_exchange_needs_a_public_https_address(monkeypatch):
     assert [url for url in [*private, "https://books.example.com"] if client.can_deliver_to(url)] == [
         "https://books.example.com"
     ]
+
+
+def test_a_registration_whose_reply_is_lost_is_not_made_twice(account, sim):
+    sim.faults.inject(Fault.DROP, "webhooks")
+
+    addresses.register(account=account, actor=COMMAND_LINE)
+
+    assert [request.path for request in sim.requests if request.method == "POST"] == ["/api/v4/webhooks"]
+
+
+def test_a_rotation_that_cannot_be_registered_says_that_the_url_has_changed(account, settings):
+    addresses.register(account=account, actor=COMMAND_LINE)
+    settings.PUBLIC_URL = ""
+
+    with pytest.raises(Refusal, match="URL is changed but not registered"):
+        addresses.rotate(account=account, actor=COMMAND_LINE)

@@ -26,8 +26,9 @@ class Command(base.Command):
 
     def handle(self, *, name: str, register: bool, rotate: bool, deliveries: bool, **options: Any) -> None:
         account = find_account(find_portfolio(options["portfolio"]), name)
-        was_registered = rotate and addresses.rotate(account=account, actor=COMMAND_LINE)
-        if register or was_registered:
+        if rotate:
+            addresses.rotate(account=account, actor=COMMAND_LINE, and_register=register)
+        elif register:
             addresses.register(account=account, actor=COMMAND_LINE)
         if deliveries:
             sys.stdout.buffer.writelines(csv_chunks(tables.deliveries(account)))

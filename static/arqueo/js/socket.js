@@ -5,6 +5,7 @@ const SILENCE_MS = 12000;
 const FIRST_WAIT_MS = 300;
 const LONGEST_WAIT_MS = 8000;
 const SAY_OFFLINE_AFTER = 3;
+const SIGNED_OUT = 4401;
 
 const { socket: path } = document.body.dataset;
 const handlers = new EventTarget();
@@ -54,7 +55,11 @@ function drop() {
 function connect() {
   socket = new WebSocket(`${location.origin.replace("http", "ws")}${path}?since=${revision}`);
   after(SILENCE_MS, drop);
-  socket.onclose = drop;
+  socket.onclose = ({ code }) => {
+    // A page that is itself signing out, or changing the password, is already on its way elsewhere.
+    if (code === SIGNED_OUT && !document.querySelector("form[aria-busy=true]")) location.reload();
+    drop();
+  };
   socket.onopen = () => {
     document.getElementById("offline").hidden = true;
     if (failures) emit({ type: "reopened" });

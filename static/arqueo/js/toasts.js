@@ -7,6 +7,7 @@ function dismissLater(toast) {
 }
 
 export function showToast({ title, text, url, tone }) {
+  if (tone === "summary") document.querySelector(".toast.summary")?.remove();
   const toast = document.getElementById("toast").content.firstElementChild.cloneNode(true);
   toast.classList.add(tone, "news");
   toast.querySelector("a").href = url;
