@@ -4,7 +4,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
 
-from channels.auth import AuthMiddlewareStack
 from django.conf import settings
 from django.core.asgi import get_asgi_application
 
@@ -22,7 +21,7 @@ warnings.filterwarnings("ignore", message="StreamingHttpResponse must consume sy
 _hub = Hub()
 _pages = with_body_limit(get_asgi_application(), settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
 _webhooks = with_body_limit(Receiver(), MAX_BODY_BYTES)
-_sockets: Any = AuthMiddlewareStack(LiveConsumer.as_asgi(hub=_hub))
+_sockets: Any = LiveConsumer.as_asgi(hub=_hub)
 
 
 async def application(scope: dict[str, Any], receive: Receive, send: Send) -> None:

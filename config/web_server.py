@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import socket
@@ -9,16 +10,22 @@ from config.asgi import application, live_services
 from config.environment import StartupError
 from portfolio.live.consumer import MAX_MESSAGE_BYTES
 
+UNSENT_BYTES = 16 * 1024
+
 
 def listen(host: str, port: int) -> socket.socket:
     """Bound before anything else starts, so that a taken port is a plain error and port 0 has a number."""
     try:
-        return socket.create_server(
+        listener = socket.create_server(
             (host, port), backlog=2048, family=socket.AF_INET6 if ":" in host else socket.AF_INET
         )
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise StartupError(f"Cannot listen on {host}:{port}: {reason}. Try --port or --host.") from None
+    if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        # Otherwise the kernel would queue minutes of old frames for a slow viewer, ahead of the latest.
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, UNSENT_BYTES)
+    return listener
 
 
 class _Server(uvicorn.Server):
@@ -30,6 +37,8 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        # What is loaded by now stays for good; walking it at each full collection would stall every socket.
+        gc.freeze()
         self.on_ready()
 
 

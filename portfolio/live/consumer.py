@@ -1,9 +1,7 @@
 """A browser's socket: `/p/ID/live/?since=REVISION`. Its one message is `{"subscribe": [TOPIC, ...]}`."""
 
-import asyncio
 import re
 import time
-from contextlib import suppress
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
@@ -11,6 +9,9 @@ import msgspec
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
+from django.contrib.auth import get_user
+from django.contrib.sessions.backends.db import SessionStore
+from django.http import HttpRequest, parse_cookie
 from django.http.request import split_domain_port, validate_host
 
 from portfolio.events.publish import revision_of
@@ -18,6 +19,7 @@ from portfolio.live.catch_up import still_valid
 from portfolio.live.hub import Hub
 from portfolio.live.topics import BOOK, MOST_A_SOCKET, MOST_BOOKS_A_SOCKET
 from portfolio.live.viewer import Login, Viewer, text_message
+from portfolio.models import User
 
 MAX_MESSAGE_BYTES = 8 * 1024
 MOST_MESSAGES_A_SECOND = 20
@@ -50,7 +52,6 @@ class LiveConsumer(AsyncWebsocketConsumer):
         super().__init__()
         self._hub = hub
         self._viewer: Viewer | None = None
-        self._writer: asyncio.Task[None] | None = None
         self._second, self._messages = 0, 0
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
@@ -59,36 +60,35 @@ class LiveConsumer(AsyncWebsocketConsumer):
         finally:
             if self._viewer:
                 self._hub.leave(self._viewer)
-            if self._writer:
-                self._writer.cancel()
+                self._viewer.stop()
 
     async def connect(self) -> None:
         viewer = await database_sync_to_async(self._admit)()
-        if viewer is None or not self._hub.join(viewer):
+        if viewer is None or not self._hub.has_room_for(viewer):
             await self.close()
             return
-        self._viewer = viewer
         await self.accept()
-        self._writer = asyncio.create_task(self._write(viewer))
+        self._viewer = viewer
+        self._hub.join(viewer)
 
     def _admit(self) -> Viewer | None:
         scope = self.scope
-        user, match = scope["user"], _PATH.fullmatch(scope["path"])
-        if not (match and user.is_authenticated and _is_same_origin(dict(scope["headers"]))):
+        match, headers = _PATH.fullmatch(scope["path"]), dict(scope["headers"])
+        if not (match and _is_same_origin(headers)):
             return None
-        login = Login(scope["session"].session_key, user.pk, user.password, int(match[1]))
+        # Channels' session middleware would look at the session again for every frame that is sent.
+        request, cookies = HttpRequest(), parse_cookie(headers.get(b"cookie", b"").decode("latin-1"))
+        request.session = SessionStore(cookies.get(settings.SESSION_COOKIE_NAME))
+        user = get_user(request)
+        if not isinstance(user, User) or request.session.session_key is None:
+            return None
+        login = Login(request.session.session_key, user.pk, user.password, int(match[1]))
         if not still_valid([login]):
             return None
         since = parse_qs(scope["query_string"].decode("latin-1")).get("since", [""])[0]
         revision = int(since) if re.fullmatch("[0-9]{1,18}", since) else revision_of(login.portfolio_id)
         send: Any = self.base_send
         return Viewer(login, revision, send)
-
-    @staticmethod
-    async def _write(viewer: Viewer) -> None:
-        # The socket can close at any moment, and the server then refuses what is sent on it.
-        with suppress(OSError, RuntimeError):
-            await viewer.write()
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         assert self._viewer is not None

@@ -44,13 +44,13 @@ class Hub:
     async def run(self) -> None:
         await all_forever(partial(bus.listen, bus.WEB, self._on_message), self._check, self._send_demand)
 
-    def join(self, viewer: Viewer) -> bool:
-        if self._sockets_of[viewer.login.user_id] >= MOST_SOCKETS_A_PERSON:
-            return False
+    def has_room_for(self, viewer: Viewer) -> bool:
+        return self._sockets_of[viewer.login.user_id] < MOST_SOCKETS_A_PERSON
+
+    def join(self, viewer: Viewer) -> None:
         self._sockets_of[viewer.login.user_id] += 1
         self._viewers.add(viewer)
         self._should_check.set()
-        return True
 
     def leave(self, viewer: Viewer) -> None:
         if viewer in self._viewers:

@@ -1,5 +1,6 @@
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Generator, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,11 +29,14 @@ class Viewer:
         self.topics: set[str] = set()
         self._send = send
         self._outbox: dict[str, Mapping[str, Any]] = {}
-        self._has_mail = asyncio.Event()
+        self._is_open = True
+        self._slow_write: asyncio.Future[None] | None = None
 
     def offer(self, subject: str, message: Mapping[str, Any]) -> None:
-        self._outbox[subject] = message
-        self._has_mail.set()
+        if self._is_open:
+            self._outbox[subject] = message
+            if self._slow_write is None:
+                self._slow_write = _start_eagerly(self._write())
 
     def is_waiting_for(self, subject: str) -> bool:
         return subject in self._outbox
@@ -40,16 +44,40 @@ class Viewer:
     def close(self, code: int, reason: str = "") -> None:
         self._outbox.clear()
         self.offer("close", {"type": "websocket.close", "code": code, "reason": reason})
+        self._is_open = False
 
-    async def write(self) -> None:
-        while True:
-            await self._has_mail.wait()
-            self._has_mail.clear()
+    def stop(self) -> None:
+        self._is_open = False
+        if self._slow_write:
+            self._slow_write.cancel()
+
+    async def _write(self) -> None:
+        try:
             while self._outbox:
-                subject = next(iter(self._outbox))
-                await self._send(self._outbox.pop(subject))
-                if subject == "close":
-                    return
+                await self._send(self._outbox.pop(next(iter(self._outbox))))
+        except (OSError, RuntimeError):
+            # How the server refuses a message for a socket that has just closed.
+            self._is_open = False
+        self._slow_write = None
+
+
+def _start_eagerly(work: Coroutine[Any, Any, None]) -> asyncio.Future[None] | None:
+    """Run it now, and make a task of it only if it has to wait, as Python 3.12's eager tasks do.
+
+    A write hardly ever waits, and waking a task for each viewer would cost as much as the write itself.
+    """
+    try:
+        awaited = work.send(None)
+    except StopIteration:
+        return None
+
+    class Rest:
+        def __await__(self) -> Generator[Any, None, None]:
+            with closing(work):
+                yield awaited
+                yield from work.__await__()
+
+    return asyncio.ensure_future(Rest())
 
 
 def text_message(text: str) -> Mapping[str, Any]:

@@ -70,18 +70,16 @@ def test_a_slow_viewer_gets_the_latest_frame_and_holds_nobody_up():
             got["quick"].append(message)
 
         viewers = [Viewer(None, 0, send_slowly), Viewer(None, 0, send_quickly)]
-        writers = [asyncio.create_task(viewer.write()) for viewer in viewers]
         for number in range(50):
             for viewer in viewers:
                 viewer.offer("book", number)
             await asyncio.sleep(0)
         is_reading.set()
         await asyncio.sleep(0)
-        for writer in writers:
-            writer.cancel()
+        viewers[0].offer("book", 50)
         return got
 
-    assert asyncio.run(scenario()) == {"slow": [0, 49], "quick": list(range(50))}
+    assert asyncio.run(scenario()) == {"slow": [0, 49, 50], "quick": list(range(50))}
 
 
 def test_the_later_of_a_trade_and_a_ticker_sets_the_price(db, sim):

@@ -1,4 +1,5 @@
 import json
+import socket as socket_module
 import time
 from contextlib import ExitStack, suppress
 
@@ -148,3 +149,25 @@ def test_a_second_feed_takes_over_and_an_emptied_redis_loses_nothing(scaled, rem
         goes_live()
     eventually(lambda: stream.connections == 0)
     eventually(lambda: [row["state"] for row in scaled.export("reconciliation")] == ["reconciled"], 90)
+
+
+def test_a_viewer_who_stops_reading_holds_nobody_up_and_then_skips_ahead(embedded, remote, sim):
+    embedded.serve_in_public(remote)
+    owner = embedded.owner_session()
+    narrow = socket_module.socket()
+    narrow.setsockopt(socket_module.SOL_SOCKET, socket_module.SO_RCVBUF, 32768)
+    narrow.connect(("127.0.0.1", int(embedded.url.rpartition(":")[2])))
+    request = json.dumps({"subscribe": [BOOK, f"{BOOK}:1", f"{BOOK}:2", f"{BOOK}:3"]})
+    with (
+        connect(**owner.socket_options(), sock=narrow, max_queue=1, close_timeout=0) as stalled,
+        connect(**owner.socket_options(), close_timeout=0) as reading,
+    ):
+        for socket in (stalled, reading):
+            socket.send(request)
+        times = [next_message(reading, state="live", topic=BOOK)["observed_at"] for _ in range(100)]
+
+        late = 0
+        while next_message(stalled, state="live", topic=BOOK)["observed_at"] < times[-1]:
+            late += 1
+
+        assert late < 60
