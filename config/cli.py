@@ -5,6 +5,7 @@ import signal
 import sys
 import unicodedata
 from contextlib import ExitStack
+from gettext import gettext as _
 
 import django
 from django.core.management import execute_from_command_line
@@ -15,19 +16,19 @@ from config.environment import StartupError, read_environment
 from exchanges.version import __version__
 
 COMMANDS = {
-    "serve": "run the dashboard (with --demo: on simulated accounts)",
-    "connect": "add an account, or test, rename, pause or remove one",
-    "sync": "sync accounts now",
-    "export": "print balances, ledger, movements or reconciliation",
-    "webhook": "print, register or change an account's webhook URL",
-    "replay_book": "rebuild an order book from a recording",
-    "reset_login": "print a link that sets a new password",
-    "rotate_keys": "encrypt every secret under a new master key",
-    "migrate": "upgrade the database",
-    "simulate": "run the simulated exchange alone",
-    "worker": "run background work (scaled mode)",
-    "beat": "schedule background work (scaled mode)",
-    "feed": "stream market data (scaled mode)",
+    "serve": _("run the dashboard (with --demo: on simulated accounts)"),
+    "connect": _("add an account, or test, rename, pause or remove one"),
+    "sync": _("sync accounts now"),
+    "export": _("print balances, ledger, movements or reconciliation"),
+    "webhook": _("print, register or change an account's webhook URL"),
+    "replay_book": _("rebuild an order book from a recording"),
+    "reset_login": _("print a link that sets a new password"),
+    "rotate_keys": _("encrypt every secret under a new master key"),
+    "migrate": _("upgrade the database"),
+    "simulate": _("run the simulated exchange alone"),
+    "worker": _("run background work (scaled mode)"),
+    "beat": _("schedule background work (scaled mode)"),
+    "feed": _("stream market data (scaled mode)"),
 }
 UPGRADING = {"serve", "migrate"}
 NEED_NO_DATA = {
@@ -67,14 +68,17 @@ def _run(arguments: list[str]) -> None:
         print(__version__)
         return
     if command in REPLACED:
-        raise StartupError(f"Use `arqueo {REPLACED[command]}` instead of `{command}`.")
+        raise StartupError(
+            _("Use `arqueo %(other)s` instead of `%(command)s`.")
+            % {"other": REPLACED[command], "command": command}
+        )
     if command == "migrate" and set(arguments[1:]) - {"--noinput", "--no-input"}:
-        raise StartupError("`migrate` upgrades the whole database, and takes no arguments.")
+        raise StartupError(_("`migrate` upgrades the whole database, and takes no arguments."))
     if (
         any(unicodedata.category(character) == "Cs" for character in "".join(arguments))
         and command != "replay_book"
     ):
-        raise StartupError("An argument is not UTF-8 text.")
+        raise StartupError(_("An argument is not UTF-8 text."))
     if command == "serve" and "--demo" in arguments:
         home.enter_demo()
     environment = read_environment()
@@ -88,7 +92,9 @@ def _run(arguments: list[str]) -> None:
 
 def _check_command_exists(command: str) -> None:
     if command not in (*COMMANDS, "shell", "dbshell", "showmigrations", "sqlmigrate", "clearsessions"):
-        raise StartupError(f"There is no command {command!r}; `arqueo --help` lists them.")
+        raise StartupError(
+            _("There is no command %(command)s; `arqueo --help` lists them.") % {"command": repr(command)}
+        )
 
 
 def _prepare_database(*, may_upgrade: bool) -> None:

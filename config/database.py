@@ -10,6 +10,7 @@ from django.core.management import call_command
 from django.db import DatabaseError, connection
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
+from django.utils.translation import gettext as _
 
 from config.environment import StartupError
 from config.home import setup_lock
@@ -26,20 +27,24 @@ def prepare_database(*, may_upgrade: bool) -> None:
     except vault.VaultError as error:
         raise StartupError(str(error)) from None
     except DatabaseError as error:
-        raise StartupError(f"The database cannot be used: {str(error).splitlines()[0]}") from None
+        raise StartupError(
+            _("The database cannot be used: %(reason)s") % {"reason": str(error).splitlines()[0]}
+        ) from None
 
 
 def _prepare(*, may_upgrade: bool) -> None:
     executor = MigrationExecutor(connection)
     if set(executor.loader.applied_migrations) - set(executor.loader.disk_migrations):
-        raise StartupError("This database was written by a newer Arqueo; upgrade Arqueo to open it.")
+        raise StartupError(_("This database was written by a newer Arqueo; upgrade Arqueo to open it."))
     # The canary is the last thing that a first setup writes, so one that was cut off starts over.
     is_set_up = Canary._meta.db_table in connection.introspection.table_names() and Canary.objects.exists()
     is_behind = bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
     if is_set_up:
         vault.check_master_key()
         if is_behind and not may_upgrade:
-            raise StartupError("This database is from an older Arqueo; run `arqueo migrate` to upgrade it.")
+            raise StartupError(
+                _("This database is from an older Arqueo; run `arqueo migrate` to upgrade it.")
+            )
         if is_behind and connection.vendor == "sqlite":
             _back_up()
     if is_behind or not is_set_up:
@@ -53,7 +58,7 @@ def _back_up() -> None:
     path.touch(mode=0o600)
     with closing(sqlite3.connect(path)) as copy:
         connection.connection.backup(copy)
-    print(f"Upgrading the database. The old one is kept as {path}.", file=sys.stderr)
+    print(_("Upgrading the database. The old one is kept as %(path)s.") % {"path": path}, file=sys.stderr)
 
 
 @contextmanager

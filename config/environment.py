@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from gettext import gettext as _
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -56,14 +57,16 @@ def read_environment() -> Environment:
     )
     if bool(environment.database_url) != bool(environment.redis_url):
         raise StartupError(
-            "Set both DATABASE_URL and REDIS_URL for scaled mode, or neither for embedded mode."
+            _("Set both DATABASE_URL and REDIS_URL for scaled mode, or neither for embedded mode.")
         )
     if environment.is_scaled:
         _check_scaled(environment)
     if 0 < len(environment.secret_key) < MIN_SECRET_LENGTH:
-        raise StartupError(f"ARQUEO_SECRET_KEY must have at least {MIN_SECRET_LENGTH} characters.")
+        raise StartupError(
+            _("ARQUEO_SECRET_KEY must have at least %(least)s characters.") % {"least": MIN_SECRET_LENGTH}
+        )
     if environment.secret_key in environment.master_keys:
-        raise StartupError("ARQUEO_SECRET_KEY must not be one of ARQUEO_MASTER_KEYS.")
+        raise StartupError(_("ARQUEO_SECRET_KEY must not be one of ARQUEO_MASTER_KEYS."))
     return environment
 
 
@@ -78,12 +81,14 @@ def _variable(name: str) -> str:
 
 def _check_scaled(environment: Environment) -> None:
     if not environment.database_url.startswith(("postgres://", "postgresql://")):
-        raise StartupError("DATABASE_URL must start with postgresql://.")
+        raise StartupError(_("DATABASE_URL must start with postgresql://."))
     if not environment.redis_url.startswith(("redis://", "rediss://")):
-        raise StartupError("REDIS_URL must start with redis:// or rediss://.")
+        raise StartupError(_("REDIS_URL must start with redis:// or rediss://."))
     needed = {"ARQUEO_MASTER_KEYS": environment.master_keys, "ARQUEO_SECRET_KEY": environment.secret_key}
     if missing := [name for name, value in needed.items() if not value]:
-        raise StartupError(f"Scaled mode generates no keys: set {' and '.join(missing)}.")
+        raise StartupError(
+            _("Scaled mode generates no keys: set %(names)s.") % {"names": " and ".join(missing)}
+        )
 
 
 def _public_url() -> str:
@@ -94,12 +99,14 @@ def _public_url() -> str:
     except ValueError:
         is_origin = False
     if url and not (is_origin and parts.scheme in ("http", "https")):
-        raise StartupError("ARQUEO_PUBLIC_URL must look like https://arqueo.example.com, with no path.")
+        raise StartupError(_("ARQUEO_PUBLIC_URL must look like https://arqueo.example.com, with no path."))
     return url.lower()
 
 
 def _sync_minutes() -> int:
     text = _variable("ARQUEO_SYNC_MINUTES") or "5"
     if not (text.isdecimal() and len(text) < 6 and 1 <= int(text) <= MAX_SYNC_MINUTES):
-        raise StartupError(f"ARQUEO_SYNC_MINUTES must be a whole number from 1 to {MAX_SYNC_MINUTES}.")
+        raise StartupError(
+            _("ARQUEO_SYNC_MINUTES must be a whole number from 1 to %(most)s.") % {"most": MAX_SYNC_MINUTES}
+        )
     return int(text)

@@ -4,6 +4,7 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from gettext import gettext as _
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -43,7 +44,9 @@ def opened(environment: Environment, *, exclusive: bool) -> Iterator[None]:
             try:
                 held.enter_context(FileLock(home / _SERVE_LOCK, blocking=False))
             except Timeout:
-                raise StartupError(f"Arqueo is already running on {home}; stop it first.") from None
+                raise StartupError(
+                    _("Arqueo is already running on %(home)s; stop it first.") % {"home": home}
+                ) from None
         with setup_lock(home):
             if environment.is_demo:
                 _clear_demo(home)
@@ -57,7 +60,10 @@ def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
-        raise StartupError(f"The data folder {folder} cannot be made: {error.strerror}.") from None
+        raise StartupError(
+            _("The data folder %(folder)s cannot be made: %(reason)s.")
+            % {"folder": folder, "reason": error.strerror}
+        ) from None
 
 
 def _make_private_database_file(path: Path) -> None:
@@ -69,7 +75,9 @@ def _clear_demo(home: Path) -> None:
     """The simulator's history ends today, so each demo starts from an empty database."""
     stored = [*home.glob("arqueo.sqlite3*"), *home.glob("master.key")]
     if stored and not (home / _DEMO_MARKER).exists():
-        raise StartupError(f"{home} holds data that the demo did not make; move it, or set ARQUEO_HOME.")
+        raise StartupError(
+            _("%(home)s holds data that the demo did not make; move it, or set ARQUEO_HOME.") % {"home": home}
+        )
     (home / _DEMO_MARKER).touch()
     for path in stored:
         path.unlink()

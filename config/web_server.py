@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable
 
 import uvicorn
+from django.utils.translation import gettext as _
 
 from config.asgi import application, live_services
 from config.environment import StartupError
@@ -21,7 +22,10 @@ def listen(host: str, port: int) -> socket.socket:
         )
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-        raise StartupError(f"Cannot listen on {host}:{port}: {reason}. Try --port or --host.") from None
+        raise StartupError(
+            _("Cannot listen on %(host)s:%(port)s: %(reason)s. Try --port or --host.")
+            % {"host": host, "port": port, "reason": reason}
+        ) from None
     if hasattr(socket, "TCP_NOTSENT_LOWAT"):
         # Otherwise the kernel would queue minutes of old frames for a slow viewer, ahead of the latest.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, UNSENT_BYTES)

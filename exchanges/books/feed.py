@@ -11,7 +11,7 @@ from websockets.exceptions import WebSocketException
 
 from exchanges.books.stream import BadFrame, Channel, Diff, Stream, Subscribed, Trades
 from exchanges.books.watch import Backoff, Watch, newness
-from exchanges.errors import ExchangeError, RateLimited, Unavailable
+from exchanges.errors import ExchangeError, HostNotAllowed, RateLimited, Unavailable
 from exchanges.hosts import is_loopback
 from exchanges.records import OrderBook, Pair, PublicTrade
 
@@ -65,7 +65,8 @@ class Feed:
             try:
                 await self._stay_connected()
             except* (OSError, WebSocketException, ExchangeError) as errors:
-                logger.info("The stream ended: %r", errors.exceptions[0])
+                level = logging.WARNING if errors.subgroup(HostNotAllowed) else logging.INFO
+                logger.log(level, "The stream ended: %s", errors.exceptions[0])
             finally:
                 self._lose_all("the connection ended")
                 self._subscribed.clear()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandParser
+from django.utils.translation import gettext as _
 
 from exchanges.vault import VaultError
 from portfolio.errors import Refusal
@@ -22,11 +23,13 @@ _DJANGOS_OPTIONS = {
 
 
 class Command(BaseCommand):
+    help: Any
     requires_system_checks: list[str] = []
     suppressed_base_arguments = _DJANGOS_OPTIONS
 
     def create_parser(self, prog_name: str, subcommand: str, **kwargs: Any) -> CommandParser:
         parser = super().create_parser(prog_name, subcommand, allow_abbrev=False, **kwargs)
+        parser.description = str(self.help)
         if parser.called_from_command_line:
             parser.error = lambda message: sys.exit(f"arqueo {subcommand}: {message}")  # type: ignore[method-assign]
         return parser
@@ -42,13 +45,15 @@ class Command(BaseCommand):
 
 
 def add_portfolio_option(parser: ArgumentParser) -> None:
-    parser.add_argument("--portfolio", metavar="NAME", help="needed only when there are several")
+    parser.add_argument("--portfolio", metavar="NAME", help=_("needed only when there are several"))
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
     def read(text: str) -> int:
         if not (text.isdecimal() and len(text) < 20 and least <= int(text) <= most):
-            raise ArgumentTypeError(f"must be a whole number from {least} to {most}")
+            raise ArgumentTypeError(
+                _("must be a whole number from %(least)s to %(most)s") % {"least": least, "most": most}
+            )
         return int(text)
 
     return read

@@ -1,5 +1,6 @@
 """The lock, nonce and budget that processes share through the database."""
 
+import os
 import subprocess
 import sys
 from datetime import timedelta
@@ -72,10 +73,11 @@ def test_a_lease_that_ran_out_or_outlasts_any_lease_is_taken_over(db, expiry):
     assert successor.renew()
 
 
-def test_a_dead_process_keeps_no_lease(db):
+@pytest.mark.parametrize("is_collected", [True, False] if sys.platform == "linux" else [True])
+def test_a_dead_process_keeps_no_lease(db, is_collected):
     Claim("key", seconds=30).take()
     gone = subprocess.Popen([sys.executable, "-c", ""])
-    gone.wait()
+    gone.wait() if is_collected else os.waitid(os.P_PID, gone.pid, os.WEXITED | os.WNOWAIT)
     space, _, token = Lease.objects.get().holder.rsplit("/", 2)
     assert not Claim("key", seconds=30).take()
 

@@ -4,13 +4,16 @@ from contextlib import suppress
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from config.management.scaled import ScaledCommand
 from portfolio.live.feed_service import run_feed_in_turn
 
 
 class Command(ScaledCommand):
-    help = "Stream market data to the web processes (scaled mode). A second copy stands by, and takes over."
+    help = gettext_lazy(
+        "Stream market data to the web processes (scaled mode). A second copy stands by, and takes over."
+    )
 
     def run(self, **options: Any) -> None:
         signal.signal(signal.SIGTERM, lambda *arguments: signal.raise_signal(signal.SIGINT))

@@ -7,6 +7,7 @@ from typing import Any
 from django.conf import settings
 from django.db import connection
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from config.background import embedded_celery
 from config.demo import Demo, running_demo
@@ -21,17 +22,19 @@ EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class Command(BaseCommand):
-    help = "Run the dashboard. In embedded mode this also runs the workers, the scheduler and the feed."
+    help = gettext_lazy(
+        "Run the dashboard. In embedded mode this also runs the workers, the scheduler and the feed."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "--demo", action="store_true", help="use simulated accounts, in a folder of their own"
+            "--demo", action="store_true", help=_("use simulated accounts, in a folder of their own")
         )
         parser.add_argument("--host", default="127.0.0.1")
         parser.add_argument(
-            "--port", type=port_number, default=8000, help="8000 by default; 0 picks a free one"
+            "--port", type=port_number, default=8000, help=_("8000 by default; 0 picks a free one")
         )
-        parser.add_argument("--open", action="store_true", help="open the dashboard in a browser")
+        parser.add_argument("--open", action="store_true", help=_("open the dashboard in a browser"))
 
     def handle(self, *, host: str, port: int, **options: Any) -> None:
         if settings.IS_DEMO and not is_loopback(host):

@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from exchanges.simulator import Simulator, populate_demo
 from portfolio.management.base import Command as BaseCommand
@@ -11,21 +12,23 @@ from portfolio.management.base import port_number, whole_number
 
 
 class Command(BaseCommand):
-    help = "Serve a simulated exchange on loopback, and print its address and its accounts' keys."
+    help = gettext_lazy(
+        "Serve a simulated exchange on loopback, and print its address and its accounts' keys."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "--port", type=port_number, default=9000, help="9000 by default; 0 picks a free one"
+            "--port", type=port_number, default=9000, help=_("9000 by default; 0 picks a free one")
         )
         parser.add_argument(
-            "--seed", type=whole_number(0, 2**32), default=1, help="decides history and faults"
+            "--seed", type=whole_number(0, 2**32), default=1, help=_("decides history and faults")
         )
         parser.add_argument(
             "--faults",
             type=whole_number(0, 100),
             default=0,
             metavar="PERCENT",
-            help="share of requests that fail",
+            help=_("share of requests that fail"),
         )
 
     def handle(self, *, port: int, seed: int, faults: int, **options: Any) -> None:

@@ -3,6 +3,8 @@ from typing import Any
 
 from celery import signals
 from django.conf import settings
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from config.background import SYNC_THREADS, start_urgent_pool
 from config.celery import app
@@ -12,10 +14,14 @@ from portfolio.sync import tasks
 
 
 class Command(ScaledCommand):
-    help = "Run a Celery worker, with a second pool for webhooks (scaled mode). Any number can run."
+    help = gettext_lazy(
+        "Run a Celery worker, with a second pool for webhooks (scaled mode). Any number can run."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--concurrency", type=whole_number(1, 64), default=SYNC_THREADS, help="threads")
+        parser.add_argument(
+            "--concurrency", type=whole_number(1, 64), default=SYNC_THREADS, help=_("threads")
+        )
 
     def run(self, **options: Any) -> None:
         signals.worker_shutting_down.connect(lambda **kwargs: tasks.stopping.set(), weak=False)

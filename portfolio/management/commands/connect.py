@@ -5,6 +5,7 @@ from getpass import getpass
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
@@ -20,24 +21,24 @@ _LONGEST_LINE = 4 * keys.MAX_CREDENTIAL_LENGTH
 
 
 class Command(base.Command):
-    help = (
+    help = gettext_lazy(
         "Add an account, or replace the key of the account with that name. "
         "The key and its secret are read as two lines on stdin, and checked before they are stored."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("protocol", choices=list(PROTOCOLS))
-        parser.add_argument("--name", required=True, help="the account's name in Arqueo")
+        parser.add_argument("--name", required=True, help=_("the account's name in Arqueo"))
         base.add_portfolio_option(parser)
         action = parser.add_mutually_exclusive_group()
         action.add_argument(
-            "--allow-trading", action="store_true", help="mark the account as allowed to trade"
+            "--allow-trading", action="store_true", help=_("mark the account as allowed to trade")
         )
-        action.add_argument("--test", action="store_true", help="check the stored key")
+        action.add_argument("--test", action="store_true", help=_("check the stored key"))
         action.add_argument("--rename", metavar="NEW_NAME")
-        action.add_argument("--pause", action="store_true", help="stop syncing")
-        action.add_argument("--resume", action="store_true", help="sync again")
-        action.add_argument("--remove", action="store_true", help="remove the key and keep the history")
+        action.add_argument("--pause", action="store_true", help=_("stop syncing"))
+        action.add_argument("--resume", action="store_true", help=_("sync again"))
+        action.add_argument("--remove", action="store_true", help=_("remove the key and keep the history"))
 
     def handle(self, *, protocol: str, name: str, **options: Any) -> None:
         portfolio, name = portfolios.find_portfolio(options["portfolio"]), clean_name(name)

@@ -5,6 +5,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from portfolio.access.portfolios import find_portfolio
 from portfolio.accounts.upkeep import find_account
@@ -15,7 +16,7 @@ from portfolio.reports.writers import csv_chunks, json_chunks, write_xlsx
 
 
 class Command(base.Command):
-    help = "Print part of the books on stdout."
+    help = gettext_lazy("Print part of the books on stdout.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("what", choices=list(EXPORTS))

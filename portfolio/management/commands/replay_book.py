@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from exchanges.books.replay import replay
 from exchanges.errors import ExchangeError
@@ -20,7 +21,7 @@ from portfolio.reports.writers import csv_chunks
 
 
 class Command(base.Command):
-    help = (
+    help = gettext_lazy(
         "Rebuild a book from a recording: a snapshot on the first line, then one market's frames, one a line."
     )
 
@@ -28,7 +29,7 @@ class Command(base.Command):
         parser.add_argument("protocol", choices=list(PROTOCOLS))
         parser.add_argument("file", type=Path, metavar="FILE")
         parser.add_argument(
-            "--depth", type=base.whole_number(1, 10**9), help="levels on each side; all by default"
+            "--depth", type=base.whole_number(1, 10**9), help=_("levels on each side; all by default")
         )
 
     def handle(self, *, protocol: str, file: Path, depth: int | None, **options: Any) -> None:

@@ -2,6 +2,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from portfolio.access.links import absolute_url
 from portfolio.access.logins import issue_reset
@@ -9,12 +10,12 @@ from portfolio.management import base
 
 
 class Command(base.Command):
-    help = "Print a one-time link with which a person sets a new password."
+    help = gettext_lazy("Print a one-time link with which a person sets a new password.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("user", metavar="USER")
         parser.add_argument(
-            "--clear-mfa", action="store_true", help="the link also turns off their second factor"
+            "--clear-mfa", action="store_true", help=_("the link also turns off their second factor")
         )
 
     def handle(self, *, user: str, clear_mfa: bool, **options: Any) -> None:

@@ -2,13 +2,16 @@ from typing import Any
 
 from django.conf import settings
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from portfolio.accounts.rotation import rotate_keys
 from portfolio.management import base
 
 
 class Command(base.Command):
-    help = "Encrypt every secret under a new master key, or under the first of ARQUEO_MASTER_KEYS."
+    help = gettext_lazy(
+        "Encrypt every secret under a new master key, or under the first of ARQUEO_MASTER_KEYS."
+    )
 
     def handle(self, **options: Any) -> None:
         self.tell(_("Secrets encrypted anew: %(count)d.") % {"count": rotate_keys()})

@@ -3,6 +3,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from exchanges.amounts import ZERO, plain
 from portfolio.access.audit import COMMAND_LINE
@@ -17,11 +18,11 @@ from portfolio.sync.runner import Outcome, Result
 
 
 class Command(base.Command):
-    help = "Sync one account, or every account, until it is complete."
+    help = gettext_lazy("Sync one account, or every account, until it is complete.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("name", nargs="?", metavar="NAME")
-        parser.add_argument("--full", action="store_true", help="read the whole history again")
+        parser.add_argument("--full", action="store_true", help=_("read the whole history again"))
         base.add_portfolio_option(parser)
 
     def handle(self, *, name: str | None, full: bool, **options: Any) -> None:

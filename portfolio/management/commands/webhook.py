@@ -3,6 +3,7 @@ from argparse import ArgumentParser
 from typing import Any
 
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.links import absolute_url
@@ -15,13 +16,17 @@ from portfolio.webhooks import addresses
 
 
 class Command(base.Command):
-    help = "Print an account's secret webhook URL."
+    help = gettext_lazy("Print an account's secret webhook URL.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("name", metavar="NAME")
-        parser.add_argument("--register", action="store_true", help="give the URL to the exchange")
-        parser.add_argument("--rotate", action="store_true", help="change the URL; the old one stops working")
-        parser.add_argument("--deliveries", action="store_true", help="print the deliveries as CSV instead")
+        parser.add_argument("--register", action="store_true", help=_("give the URL to the exchange"))
+        parser.add_argument(
+            "--rotate", action="store_true", help=_("change the URL; the old one stops working")
+        )
+        parser.add_argument(
+            "--deliveries", action="store_true", help=_("print the deliveries as CSV instead")
+        )
         base.add_portfolio_option(parser)
 
     def handle(self, *, name: str, register: bool, rotate: bool, deliveries: bool, **options: Any) -> None:
