@@ -11,7 +11,7 @@ run: .venv/product
 	@$(BIN)/python manage.py serve --open $(ARGS)
 
 test: .venv/tools
-	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=3 --dist=worksteal $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
