@@ -2,6 +2,7 @@ import gc
 import os
 import signal
 import socket
+import sys
 from collections.abc import Callable
 
 import uvicorn
@@ -12,6 +13,8 @@ from config.environment import StartupError
 from portfolio.live.consumer import MAX_MESSAGE_BYTES
 
 UNSENT_BYTES = 16 * 1024
+# Some builds of Python lack the name, though every Linux has the option.
+_LIMIT_UNSENT = getattr(socket, "TCP_NOTSENT_LOWAT", 25 if sys.platform == "linux" else None)
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -26,9 +29,9 @@ def listen(host: str, port: int) -> socket.socket:
             _("Cannot listen on %(host)s:%(port)s: %(reason)s. Try --port or --host.")
             % {"host": host, "port": port, "reason": reason}
         ) from None
-    if hasattr(socket, "TCP_NOTSENT_LOWAT"):
+    if _LIMIT_UNSENT:
         # Otherwise the kernel would queue minutes of old frames for a slow viewer, ahead of the latest.
-        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, UNSENT_BYTES)
+        listener.setsockopt(socket.IPPROTO_TCP, _LIMIT_UNSENT, UNSENT_BYTES)
     return listener
 
 

@@ -84,7 +84,7 @@ def test_one_connection_serves_every_market_and_ends_when_none_is_wanted(running
 
     assert (stream.connections, running.snapshots) == (1, 2)
     assert {channel for market, channel in stream.subscriptions if market == "XRP/MXN"} == {"trades"}
-    assert running.feed.last_trades[BTC] in running.feed.watches[BTC].tape
+    assert running.feed.last_trades[BTC].id == running.feed.watches[BTC].tape[0].id
     running.want()
     eventually(lambda: stream.connections == 0)
 
