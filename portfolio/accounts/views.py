@@ -93,6 +93,7 @@ def ask_for_destination(request: MemberRequest, account_id: int) -> HttpResponse
         messages.error(request, _("Give the asset's code, such as BTC."))
         return redirect(account)
     with refusal_as_message(request):
-        fetch_destination(account=account, asset=form.cleaned_data["asset"].upper())
-        return redirect(f"{account.get_absolute_url()}#deposit")
+        asset = form.cleaned_data["asset"].upper()
+        fetch_destination(account=account, asset=asset)
+        return redirect(f"{account.get_absolute_url()}?deposit={asset}#deposit")
     return redirect(account)

@@ -23,6 +23,9 @@ def test_from_the_first_link_to_a_reconciled_account(page, arqueo, remote):
 
     expect(page.locator(".page-head")).to_contain_text("Reconciled")
     expect(page.locator("#deposit")).to_contain_text("CLABE")
+    page.get_by_label("Asset").fill("xrp")
+    page.keyboard.press("Enter")
+    expect(page.locator(".qr:visible")).to_have_attribute("alt", "QR code of the XRP address")
     remote.fund("NEW", "42")
     page.get_by_role("button", name="Sync now").click()
     expect(page.get_by_role("row", name="NEW 42 — Unpriced")).to_be_visible()

@@ -7,7 +7,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
-from tests.support.installation import Session, eventually
+from tests.support.installation import Session, eventually, free_port
 from tests.support.people import PASSWORD
 
 pytestmark = pytest.mark.processes
@@ -171,3 +171,29 @@ def test_a_viewer_who_stops_reading_holds_nobody_up_and_then_skips_ahead(embedde
             late += 1
 
         assert late < 60
+
+
+def test_behind_a_tls_proxy_only_the_public_origin_gets_a_socket(embedded):
+    port, public = free_port(), "https://books.example.com"
+    embedded.environment["ARQUEO_PUBLIC_URL"] = public
+    server = embedded.start("serve", "--port", str(port))
+    link = server.wait_for(r"https://books\.example\.com(/link/\S+)")
+    proxy = Session(f"http://127.0.0.1:{port}")
+    proxy.headers.update({"Host": "books.example.com", "X-Forwarded-Proto": "https", "Origin": public})
+    token = proxy.get(link).cookies["arqueo_csrf"]
+    form = {
+        "username": "owner",
+        "password1": PASSWORD,
+        "password2": PASSWORD,
+        "name": "Main",
+        "currency": "MXN",
+    }
+    form |= {"time_zone": "UTC", "csrfmiddlewaretoken": token}
+
+    signed_in = proxy.post(link, data=form, headers={"Cookie": f"arqueo_csrf={token}"}, allow_redirects=False)
+
+    assert [cookie.secure for cookie in signed_in.cookies if cookie.name == "arqueo_session"] == [True]
+    with connect(**proxy.socket_options() | {"origin": public}) as socket:
+        assert next_message(socket, type="beat")
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(**proxy.socket_options() | {"origin": "http://books.example.com"})

@@ -23,10 +23,10 @@ function isInUse(region) {
 function replace(region, fresh) {
   const all = (selector) => [...region.querySelectorAll(selector)];
   const focused = all(FOCUSABLE).indexOf(document.activeElement);
-  const wereOpen = all("details").map((details) => details.open);
+  const wereOpen = new Map(all("details").map((details, index) => [details.id || index, details.open]));
   const scrolls = all(".table-wrap").map((table) => [table.scrollLeft, table.scrollTop]);
   region.replaceChildren(...fresh.childNodes);
-  all("details").forEach((details, index) => (details.open = wereOpen[index] ?? details.open));
+  all("details").forEach((details, index) => (details.open = wereOpen.get(details.id || index) ?? details.open));
   all(".table-wrap").forEach((table, index) => table.scrollTo(...(scrolls[index] ?? [0, 0])));
   all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
 }
