@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 from portfolio.errors import Refusal
 
 MAX_NAME_LENGTH = 100
+MAX_SEARCH_LENGTH = 200
 
 
 def clean_name(name: str) -> str:

@@ -18,7 +18,6 @@ View = Callable[..., HttpResponseBase]
 
 EVERYONE = tuple(Role)
 OWNERS = (Role.OWNER,)
-SYNCERS = (Role.OWNER, Role.TRADER, Role.APPROVER)
 READ = ("GET", "HEAD")
 FORM = ("GET", "HEAD", "POST")
 ACTION = ("POST",)

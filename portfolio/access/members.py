@@ -35,7 +35,7 @@ def revoke_invitation(*, link: Link, actor: audit.Actor) -> None:
 def accept_invitation(*, link: Link, user: User, address: str) -> None:
     portfolio = link.portfolio
     assert portfolio is not None
-    _lock(portfolio)
+    portfolio.lock()
     if portfolio.memberships.filter(user=user).exists():
         raise Refusal(_("You are already a member of this portfolio. The link still works for someone else."))
     links.use_up(link)
@@ -65,13 +65,9 @@ def remove_member(*, membership: Membership, actor: audit.Actor) -> None:
     audit.record(membership.portfolio, actor, audit.Action.MEMBER_REMOVED, subject, role=membership.role)
 
 
-def _lock(portfolio: Portfolio) -> None:
-    Portfolio.objects.select_for_update(no_key=True).get(pk=portfolio.pk)
-
-
 def _end_ownership(membership: Membership) -> None:
     portfolio = membership.portfolio
-    _lock(portfolio)
+    portfolio.lock()
     if not portfolio.memberships.filter(role=Role.OWNER).exclude(pk=membership.pk).exists():
         raise Refusal(_("A portfolio needs an owner. Make someone else an owner first."))
     # Otherwise they could come back through a link of their own.

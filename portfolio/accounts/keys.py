@@ -64,7 +64,7 @@ def add_account(
     profile = check_key(protocol, credentials)
     exchange = PROTOCOLS[protocol].exchange
     with transaction.atomic():
-        Portfolio.objects.select_for_update(no_key=True).get(pk=portfolio.pk)
+        portfolio.lock()
         if twin := portfolio.accounts.filter(exchange=exchange, identity=profile.identity).first():
             message = _(
                 "This exchange account is already here as “%(name)s”. To change its key, replace it there."

@@ -3,7 +3,7 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
-from portfolio.access.guards import ACTION, SYNCERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, MemberRequest, portfolio_view
 from portfolio.accounts.destinations import fetch_destination
 from portfolio.accounts.forms import AssetForm
 from portfolio.accounts.key_views import account_of
@@ -14,6 +14,7 @@ from portfolio.ledger.ingest import set_aside
 from portfolio.ledger.reconcile import current_lines
 from portfolio.live.topics import price_topics
 from portfolio.models import BookState
+from portfolio.models.access import SYNCING_ROLES
 from portfolio.sync.status import attach_runs
 from portfolio.sync.tasks import request_sync
 from portfolio.valuation.holdings import combined, value_accounts
@@ -74,7 +75,7 @@ def rows_set_aside(request: MemberRequest, account_id: int) -> HttpResponse:
     return render(request, "accounts/set_aside.html", context)
 
 
-@portfolio_view(SYNCERS, ACTION)
+@portfolio_view(SYNCING_ROLES, ACTION)
 def sync_now(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     if not account.is_syncable:
@@ -86,7 +87,7 @@ def sync_now(request: MemberRequest, account_id: int) -> HttpResponse:
     return redirect(account)
 
 
-@portfolio_view(SYNCERS, ACTION)
+@portfolio_view(SYNCING_ROLES, ACTION)
 def ask_for_destination(request: MemberRequest, account_id: int) -> HttpResponse:
     account, form = account_of(request, account_id), AssetForm(request.POST)
     if not form.is_valid():

@@ -46,12 +46,20 @@ class Composed:
     seems_returned: bool = False
 
 
+def event_key(kind: str | None, external_id: str) -> str:
+    return f"{kind}:{external_id}"
+
+
 def event_of(record: HistoryRecord, *, key: str) -> str:
     if isinstance(record, Trade):
-        return f"{EventKind.TRADE}:{record.id}"
+        return event_key(EventKind.TRADE, record.id)
     if isinstance(record, Movement):
-        return f"{record.direction}:{record.id}"
-    return f"{record.refers_to.kind}:{record.refers_to.id}" if record.refers_to else f"ledger:{key}"
+        return event_key(record.direction, record.id)
+    return (
+        event_key(record.refers_to.kind, record.refers_to.id)
+        if record.refers_to
+        else event_key("ledger", key)
+    )
 
 
 def compose(records: Sequence[HistoryRecord]) -> Composed:

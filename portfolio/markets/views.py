@@ -18,12 +18,10 @@ from portfolio.live.frames import ROWS
 from portfolio.live.topics import BOOK, Topic, price_topics
 from portfolio.markets.candles import SPANS, chart_of
 from portfolio.models import Order
-from portfolio.names import folded
+from portfolio.names import MAX_SEARCH_LENGTH, folded
 from portfolio.sync.tasks import queue, refresh_prices
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
-
-MAX_SEARCH_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -100,19 +98,23 @@ def _market(exchange: str, base: str, quote: str) -> Market:
 @portfolio_view()
 def market_page(request: MemberRequest, exchange: str, base: str, quote: str) -> HttpResponse:
     market = _market(exchange, base, quote)
-    orders = Order.objects.filter(
-        account__portfolio=request.portfolio,
-        account__exchange=exchange,
-        account__connection__isnull=False,
-        base=market.base,
-        quote=market.quote,
-        is_open=True,
-    ).select_related("account")
+    orders = (
+        Order.objects.filter(
+            account__portfolio=request.portfolio,
+            account__exchange=exchange,
+            account__connection__isnull=False,
+            base=market.base,
+            quote=market.quote,
+            is_open=True,
+        )
+        .select_related("account")
+        .order_by("-time")
+    )
     groupings = _groupings(market, list(orders))
     context = {
         "market": market,
         "quote": next(each for each in _quotes(request.portfolio.currency) if each.market == market),
-        "orders": orders.order_by("-time"),
+        "orders": orders,
         "groupings": groupings,
         "own_prices": {grouping["topic"]: grouping["own"] for grouping in groupings},
         "spans": SPANS,

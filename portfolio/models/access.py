@@ -21,6 +21,7 @@ class Role(models.TextChoices):
 
 
 TRADING_ROLES = (Role.OWNER, Role.TRADER)
+SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER)
 
 
 class UserManager(BaseUserManager["User"]):
@@ -68,6 +69,10 @@ class Portfolio(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    def lock(self) -> None:
+        """Until the transaction ends, nobody else changes who is in it or which accounts it has."""
+        Portfolio.objects.select_for_update(no_key=True).get(pk=self.pk)
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.time_zone)
@@ -92,7 +97,7 @@ class Membership(models.Model):
 
     @property
     def may_sync(self) -> bool:
-        return self.role != Role.VIEWER
+        return self.role in SYNCING_ROLES
 
 
 class Link(models.Model):

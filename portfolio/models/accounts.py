@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.fields import ExactDecimalField
 from exchanges.models import Connection
 from exchanges.records import Fees, Profile
-from exchanges.registry import PROTOCOLS
+from exchanges.registry import EXCHANGES
 from portfolio.errors import explanation
 from portfolio.models.access import Portfolio
 from portfolio.models.reconciliation import BookState
@@ -97,10 +97,14 @@ class Account(models.Model):
         """Make this transaction the only writer of the account's books, and see the row as it is now."""
         self.refresh_from_db(from_queryset=Account.objects.select_for_update(no_key=True))
 
+    def doubt_books(self) -> None:
+        """One side has moved since they were reconciled. A known difference stays as it is."""
+        if self.book_state == BookState.RECONCILED:
+            self.change(book_state=BookState.UNVERIFIED)
+
     @property
     def exchange_label(self) -> str:
-        labels = (protocol.label for protocol in PROTOCOLS.values() if protocol.exchange == self.exchange)
-        return next(labels, self.exchange)
+        return EXCHANGES[self.exchange].label if self.exchange in EXCHANGES else self.exchange
 
     @property
     def is_syncable(self) -> bool:

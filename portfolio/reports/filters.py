@@ -10,9 +10,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.models import Account, Entry, Leg, Movement, Portfolio, Total
 from portfolio.models.accounts import Side
-from portfolio.names import folded
-
-MAX_SEARCH_LENGTH = 200
+from portfolio.names import MAX_SEARCH_LENGTH, folded
 
 
 def _day_filter(label: Any, method: str) -> Any:

@@ -10,7 +10,7 @@ from exchanges.errors import ExchangeError
 from exchanges.records import Page
 from portfolio.events import publish
 from portfolio.ledger.ingest import ingest
-from portfolio.models import Account, BookState
+from portfolio.models import Account
 from portfolio.sync.progress import source_name
 from portfolio.sync.snapshots import store_balances
 
@@ -39,8 +39,8 @@ def tell(account: Account, client: Client) -> None:
         account.lock()
         if balances:
             store_balances(account, balances, observed_at=now)
-        elif account.book_state == BookState.RECONCILED:
-            account.change(book_state=BookState.UNVERIFIED)
+        else:
+            account.doubt_books()
         if not account.failures:
             account.change(sync_due_at=min(account.sync_due_at, now + SYNC_AFTER))
         publish.news(account)

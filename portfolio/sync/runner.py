@@ -18,7 +18,7 @@ from exchanges.leases import Claim
 from exchanges.transport import client_for
 from portfolio.access import audit
 from portfolio.events import publish
-from portfolio.models import Account, BookState, SyncRun
+from portfolio.models import Account, SyncRun
 from portfolio.sync.progress import Job, Progress, Superseded
 from portfolio.sync.steps import reconcile_run, steps_of
 
@@ -182,8 +182,8 @@ def _fail(run: SyncRun, advice: str, cause: str, *, is_key_bad: bool) -> Result:
         sync_requested=False,
         woken_at=None,
     )
-    if run.rows_changed and account.book_state == BookState.RECONCILED:
-        account.change(book_state=BookState.UNVERIFIED)
+    if run.rows_changed:
+        account.doubt_books()
     if is_key_bad and not account.paused:
         account.change(paused=Account.Pause.BY_BAD_KEY)
         audit.record(account.portfolio, audit.ARQUEO, audit.Action.KEY_REFUSED, account.name)

@@ -9,7 +9,7 @@ from django.utils import timezone
 from exchanges import records
 from portfolio.ledger.ingest import replace_set_aside
 from portfolio.ledger.reconcile import Holding
-from portfolio.models import Account, BookState, DepositDestination, Order, ReportedBalance
+from portfolio.models import Account, DepositDestination, Order, ReportedBalance
 
 BALANCES = "balances"
 _ORDER_COLUMNS = ["client_id", "type", "price", "amount", "filled", "raw_status", "is_open"]
@@ -37,8 +37,8 @@ def store_balances(
     )
     # Open orders, limits and fee tiers hardly change unless a balance does.
     account.change(details_due=True)
-    if account.book_state == BookState.RECONCILED and _totals(balances) != _totals(stored):
-        account.change(book_state=BookState.UNVERIFIED)
+    if _totals(balances) != _totals(stored):
+        account.doubt_books()
 
 
 def _totals(balances: Mapping[Holding, tuple[Decimal, Decimal | None]]) -> dict[Holding, Decimal]:

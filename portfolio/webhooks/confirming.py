@@ -14,6 +14,7 @@ from exchanges.records import MovementStatus, Page
 from exchanges.transport import client_for
 from exchanges.webhooks import Signature
 from portfolio.events import publish
+from portfolio.ledger.composition import event_key
 from portfolio.ledger.ingest import UNFINISHED
 from portfolio.models import Delivery, Movement, Webhook
 from portfolio.sync import movements
@@ -151,7 +152,7 @@ class _Round:
         else:
             self._set_wasted_until(self._wasted_until() + WASTE)
         self._settle(self._agreeing(), Outcome.CONFIRMED)
-        statuses, seen = self._statuses(), {f"{source.direction}:{row.key}" for row in page.rows}
+        statuses, seen = self._statuses(), {event_key(source.direction, row.key) for row in page.rows}
         overtaken = [
             each for each in self._due if _event(each) in seen and _is_later(statuses.get(_event(each)), each)
         ]
@@ -188,7 +189,7 @@ class _Round:
 
 
 def _event(delivery: Delivery) -> str:
-    return f"{delivery.direction}:{delivery.external_id}"
+    return event_key(delivery.direction, delivery.external_id)
 
 
 def _is_later(status: str | None, delivery: Delivery) -> bool:
