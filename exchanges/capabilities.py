@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol, runtime_checkable
 
+from exchanges.http import Permit
+from exchanges.orders import OrderTerms, Receipt
 from exchanges.records import (
     Balance,
     Candle,
@@ -36,6 +38,8 @@ class HistorySource:
     direction: Direction | None = None
     # The books stand without it, so its failure does not fail a sync.
     is_optional: bool = False
+    # It lists every change to the balance, so for the period that it covers the others only add detail.
+    is_whole_ledger: bool = False
 
 
 class Client(Protocol):
@@ -64,6 +68,21 @@ class Client(Protocol):
     def open_orders(self) -> Listing[Order]: ...
 
     def history(self, source: str, marker: str | None = None) -> Page: ...
+
+    def place_order(self, terms: OrderTerms, *, client_id: str, permit: Permit) -> Receipt:
+        """Sends at most one request, with `permit`. Raises Refused only if the exchange said no."""
+
+    def cancel_order(self, order_id: str) -> str:
+        """Gives the reply, which proves nothing: `order` says how it ended. Safe to repeat."""
+
+    def order(self, order_id: str) -> Order | None:
+        """None if the exchange does not show it, as it may not show one that has ended."""
+
+
+@runtime_checkable
+class FindsByClientId(Protocol):
+    def order_by_client_id(self, client_id: str) -> Receipt | None:
+        """None does not mean that it was not placed."""
 
 
 @runtime_checkable

@@ -1,5 +1,7 @@
 """What can go wrong with a call. Each error says what to do, and never holds a key or a URL."""
 
+from collections.abc import Iterable
+
 from exchanges.text import gettext_noop
 
 
@@ -14,6 +16,11 @@ class ExchangeError(Exception):
         self.code = code
         if advice is not None:
             self.advice = advice
+
+    def hide(self, secrets: Iterable[str]) -> None:
+        for secret in secrets:
+            self.detail, self.code = (text.replace(secret, "[hidden]") for text in (self.detail, self.code))
+        self.args = (self.detail,)
 
     @property
     def cause(self) -> str:

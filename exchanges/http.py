@@ -1,12 +1,16 @@
 """One HTTP exchange: sent once, never redirected, bounded in time and size."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
 from urllib.parse import urlsplit
 
 import requests
 import urllib3
+from requests.adapters import HTTPAdapter
 
 from exchanges.clock import clock_of
 from exchanges.errors import Unavailable, UnreadableReply
@@ -19,7 +23,20 @@ BODY_SECONDS = 20
 # For a call that someone else's short deadline is waiting on.
 HURRIED_SECONDS = 1
 LONGEST_CALL_SECONDS = CONNECT_SECONDS + BODY_SECONDS + SILENCE_SECONDS
+USUAL_LOCKOUT_SECONDS, LONGEST_LOCKOUT_SECONDS = 60, 24 * 3600
 MAX_REPLY_BYTES = 32 * 1024 * 1024
+
+# Called with the connection open, just before the request's first byte leaves. It raises to stop it.
+Permit = Callable[[], None]
+_last_word: ContextVar[Callable[[], Mapping[str, str]]] = ContextVar("last_word")
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    path: str = field(repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    body: bytes = field(default=b"", repr=False)
 
 
 @dataclass(frozen=True)
@@ -27,6 +44,34 @@ class Reply:
     status: int
     headers: Mapping[str, str]
     body: bytes
+
+    @property
+    def lockout_seconds(self) -> int:
+        """How long to send nothing, if this reply says that we have sent too much."""
+        try:
+            return min(max(int(self.headers["Retry-After"]), 1), LONGEST_LOCKOUT_SECONDS)
+        except (KeyError, ValueError):
+            return USUAL_LOCKOUT_SECONDS
+
+
+@cache
+def _asking_last(connection_class: Any) -> Any:
+    class Connection(connection_class):  # type: ignore[misc]
+        def request(self, *arguments: Any, headers: Mapping[str, str], **options: Any) -> None:
+            if self.is_closed:
+                self.connect()
+            super().request(*arguments, headers={**headers, **_last_word.get()()}, **options)
+
+    return Connection
+
+
+class _Adapter(HTTPAdapter):
+    """Connecting can fail or take long. Asking for the permit only afterwards means neither is in doubt."""
+
+    def get_connection_with_tls_context(self, *arguments: Any, **options: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*arguments, **options)
+        pool.ConnectionCls = _asking_last(type(pool).ConnectionCls)
+        return pool
 
 
 class Http:
@@ -36,6 +81,7 @@ class Http:
         self.clock = clock_of(base_url)
         self._origin = f"{parts.scheme}://{parts.netloc}"
         self._session = requests.Session()
+        self._session.mount(f"{parts.scheme}://", _Adapter())
         self._session.headers["User-Agent"] = f"Arqueo/{__version__}"
         self._session.trust_env = not is_loopback(parts.hostname)
         # Without an `auth`, requests would replace our Authorization header with one from ~/.netrc.
@@ -44,22 +90,20 @@ class Http:
     def close(self) -> None:
         self._session.close()
 
-    def send(
-        self,
-        method: str,
-        path: str,
-        *,
-        headers: Mapping[str, str] | None = None,
-        body: bytes = b"",
-        is_hurried: bool = False,
-    ) -> Reply:
+    def send(self, request: Request, *, permit: Permit | None = None, is_hurried: bool = False) -> Reply:
+        def permitted_headers() -> Mapping[str, str]:
+            # The signature is handed over here and nowhere else, so no request is signed without its permit.
+            if permit:
+                permit()
+            return request.headers
+
+        asking = _last_word.set(permitted_headers)
         deadline = time.monotonic() + (HURRIED_SECONDS if is_hurried else BODY_SECONDS)
         try:
             with self._session.request(
-                method,
-                self._origin + path,
-                headers=headers,
-                data=body or None,
+                request.method,
+                self._origin + request.path,
+                data=request.body or None,
                 timeout=HURRIED_SECONDS if is_hurried else (CONNECT_SECONDS, SILENCE_SECONDS),
                 allow_redirects=False,
                 stream=True,
@@ -68,6 +112,8 @@ class Http:
                 return Reply(response.status_code, response.headers, _read_body(response, deadline))
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             cause = _describe(error)
+        finally:
+            _last_word.reset(asking)
         # Raised out here so that the original, which holds the URL, is not chained to it.
         raise Unavailable(cause)
 

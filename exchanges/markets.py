@@ -34,16 +34,18 @@ def refresh_markets(protocol: str) -> bool:
     if not Claim(f"prices:{exchange}", seconds=PRICE_SECONDS).take():
         return False
     with public_client(protocol) as client:
-        if not Market.objects.filter(exchange=exchange, listed_at__gt=timezone.now() - LISTING_AGE).exists():
-            try:
-                _refresh_listing(client, exchange)
-            except ExchangeError as error:
-                logger.info("The markets of %s were not listed: %s", exchange, error)
+        try:
+            refresh_listing(client, exchange)
+        except ExchangeError as error:
+            logger.info("The markets of %s were not listed: %s", exchange, error)
         _refresh_prices(client, exchange)
     return True
 
 
-def _refresh_listing(client: Client, exchange: str) -> None:
+def refresh_listing(client: Client, exchange: str) -> None:
+    """Unless it was done within a day."""
+    if Market.objects.filter(exchange=exchange, listed_at__gt=timezone.now() - LISTING_AGE).exists():
+        return
     markets = {market.pair: market for market in _readable(client.markets())}
     now = timezone.now()
     rows = [

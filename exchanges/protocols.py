@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from exchanges.books.stream import Stream
 from exchanges.capabilities import Client
 from exchanges.gate import Gate
+from exchanges.orders import OrderRules
 from exchanges.records import Credentials
 from exchanges.webhooks import DeliveryFormat
 
@@ -18,4 +19,5 @@ class ExchangeProtocol:
     make_client: Callable[[Credentials | None, Gate], Client]
     key_steps: tuple[str, ...]
     stream: Stream
+    order_rules: OrderRules
     deliveries: DeliveryFormat | None = None

@@ -1,7 +1,8 @@
 """What exchanges report, in one shape for all of them.
 
 Assets are upper case, times are aware UTC, and None means that the exchange did not say. History
-records are stored as JSON, so a field is never renamed and a new one has a default.
+records are stored as JSON, so a field is never renamed and a new one has a default. Their `id` is
+empty where the source gives none.
 """
 
 from datetime import datetime
@@ -33,11 +34,23 @@ class MovementStatus(StrEnum):
     OTHER = "other"
 
 
+class OrderStatus(StrEnum):
+    OPEN = "open"
+    FILLED = "filled"
+    CANCELLED = "cancelled"
+    # No longer open, and the exchange does not say how it ended.
+    CLOSED = "closed"
+
+
 class EventKind(StrEnum):
     TRADE = "trade"
     FUNDING = "funding"
     WITHDRAWAL = "withdrawal"
     FEE = "fee"
+    # Between the wallets of one account.
+    TRANSFER = "transfer"
+    # Interest, rewards and rebates.
+    INCOME = "income"
     OTHER = "other"
 
 
@@ -48,6 +61,7 @@ class Record(Struct, frozen=True, omit_defaults=True):
 class Credentials(Record, frozen=True):
     key: str
     secret: str
+    client_id: str = ""
 
     def __repr__(self) -> str:
         return "Credentials(hidden)"
@@ -129,17 +143,21 @@ class Verification(Record, frozen=True):
 
 
 class Profile(Record, frozen=True, kw_only=True):
+    """`identity` is empty where the protocol does not say whose key it is."""
+
     identity: str
     holder: str = ""
     status: str = ""
     limits: tuple[Limit, ...] = ()
     verifications: tuple[Verification, ...] = ()
+    key_may_trade: bool | None = None
+    key_may_withdraw: bool | None = None
 
 
 class TradingFee(Record, frozen=True, kw_only=True):
-    """Rates are fractions: 0.0065 is 0.65%."""
+    """Rates are fractions: 0.0065 is 0.65%. Without a pair they hold for every other market."""
 
-    pair: Pair
+    pair: Pair | None
     maker: Decimal | None
     taker: Decimal | None
 
@@ -152,6 +170,10 @@ class WithdrawalFee(Record, frozen=True):
 class Fees(Record, frozen=True, kw_only=True):
     trading: tuple[TradingFee, ...] = ()
     withdrawal: tuple[WithdrawalFee, ...] = ()
+
+    def for_pair(self, pair: Pair) -> TradingFee | None:
+        by_pair = {fee.pair: fee for fee in self.trading}
+        return by_pair.get(pair) or by_pair.get(None)
 
 
 class Balance(Record, frozen=True, kw_only=True):
@@ -180,6 +202,9 @@ class Order(Record, frozen=True, kw_only=True):
     amount: Decimal | None = None
     unfilled: Decimal | None = None
     client_id: str = ""
+    status: OrderStatus = OrderStatus.OPEN
+    stop: Decimal | None = None
+    is_margin: bool = False
 
 
 class Trade(Record, frozen=True, kw_only=True, tag="trade"):
@@ -198,6 +223,12 @@ class Trade(Record, frozen=True, kw_only=True, tag="trade"):
     client_id: str = ""
     sequence: int = 0
     wallet: str = MAIN_WALLET
+    # It sums all the fills of the order, which is all that some sources give.
+    is_whole_order: bool = False
+    # The source gives no total, so `value` is the amount times the price.
+    is_value_computed: bool = False
+    # It changes a position, and moves no coins but its fee.
+    is_margin: bool = False
 
 
 class MovementDetails(Record, frozen=True, kw_only=True):
@@ -216,7 +247,10 @@ class MovementDetails(Record, frozen=True, kw_only=True):
 
 
 class Movement(Record, frozen=True, kw_only=True, tag="movement"):
-    """A funding or withdrawal. `amount` is positive: what the balance moves by once it is complete."""
+    """A funding or withdrawal. `amount` is positive: what the balance moves by once it is complete.
+
+    A stated `fee` is paid besides, in `fee_asset` or else in `asset`.
+    """
 
     id: str
     direction: Direction
@@ -227,17 +261,29 @@ class Movement(Record, frozen=True, kw_only=True, tag="movement"):
     raw_status: str
     details: MovementDetails = MovementDetails()
     wallet: str = MAIN_WALLET
+    fee: Decimal | None = None
+    fee_asset: str = ""
 
 
 class Change(Record, frozen=True):
     asset: str
     amount: Decimal
     wallet: str = MAIN_WALLET
+    # The wallet's running balance after this change.
+    balance: Decimal | None = None
 
 
 class Reference(Record, frozen=True):
     kind: EventKind
     id: str
+
+
+class FillHint(Record, frozen=True, kw_only=True):
+    """What a ledger row's text says of its fill. The numbers may be rounded."""
+
+    pair: Pair
+    amount: Decimal
+    price: Decimal
 
 
 class LedgerRow(Record, frozen=True, kw_only=True, tag="ledger"):
@@ -250,6 +296,9 @@ class LedgerRow(Record, frozen=True, kw_only=True, tag="ledger"):
     changes: tuple[Change, ...]
     refers_to: Reference | None = None
     order_id: str = ""
+    fill: FillHint | None = None
+    # For a fee that names no event: the kind of event that it was charged for.
+    fee_for: EventKind | None = None
 
 
 HistoryRecord = Trade | Movement | LedgerRow

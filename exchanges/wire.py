@@ -12,7 +12,7 @@ import msgspec
 
 from exchanges.amounts import to_amount
 from exchanges.errors import UnreadableReply
-from exchanges.records import Row
+from exchanges.records import Listing, Row
 
 T = TypeVar("T")
 
@@ -173,7 +173,20 @@ def read_rows(raws: Iterable[msgspec.Raw], read: Callable[[str], Row[T]]) -> tup
     return tuple(rows)
 
 
-def split_list(raw: msgspec.Raw, *, what: str) -> list[msgspec.Raw]:
+def read_listing(
+    payload: msgspec.Raw, parse: Callable[[Fields], T], what: str, *, may_be_one: bool = False
+) -> Listing[T]:
+    raws = split_list(payload, what=what, may_be_one=may_be_one)
+    return Listing(rows=read_rows(raws, lambda raw: read_row(raw, parse, None)))
+
+
+def text_of(raw: msgspec.Raw) -> str:
+    return clean_text(msgspec.json.format(raw, indent=-1).decode())
+
+
+def split_list(raw: msgspec.Raw, *, what: str, may_be_one: bool = False) -> list[msgspec.Raw]:
+    if may_be_one and bytes(raw).lstrip().startswith(b"{"):
+        return [raw]
     try:
         return msgspec.json.decode(raw, type=list[msgspec.Raw])
     except msgspec.DecodeError:

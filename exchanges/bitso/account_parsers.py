@@ -7,6 +7,7 @@ from exchanges.records import (
     Fees,
     Limit,
     Order,
+    OrderStatus,
     Profile,
     TradingFee,
     Verification,
@@ -27,6 +28,7 @@ _VERIFICATIONS = {
     "signed_contract": gettext_noop("Signed contract"),
     "origin_of_funds": gettext_noop("Origin of funds"),
 }
+_ENDED = {"completed": OrderStatus.FILLED, "cancelled": OrderStatus.CANCELLED, "closed": OrderStatus.CLOSED}
 
 
 def parse_profile(status: Fields) -> Profile:
@@ -80,6 +82,8 @@ def _rate(row: Fields, role: str) -> Decimal | None:
 
 
 def parse_order(row: Fields) -> Order:
+    """A market order has a price of zero and, when it was given in the quote asset, an amount of zero."""
+    amount = row.optional_amount("original_amount") or None
     return Order(
         id=row.id("oid"),
         pair=parse_pair(row),
@@ -87,10 +91,12 @@ def parse_order(row: Fields) -> Order:
         type=row.text("type"),
         time=row.time("created_at"),
         raw_status=row.text("status"),
-        price=row.optional_amount("price"),
-        amount=row.optional_amount("original_amount"),
-        unfilled=row.optional_amount("unfilled_amount"),
+        price=row.optional_amount("price") or None,
+        amount=amount,
+        unfilled=row.optional_amount("unfilled_amount") if amount else None,
         client_id=row.text("origin_id"),
+        status=_ENDED.get(row.text("status").lower(), OrderStatus.OPEN),
+        stop=_shown(row, "stop") or None,
     )
 
 

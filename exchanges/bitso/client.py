@@ -1,7 +1,7 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Self, TypeVar
+from typing import Self
 from urllib.parse import quote, urlsplit
 
 import msgspec
@@ -10,6 +10,7 @@ from exchanges.bitso import account_parsers, history_parsers, market_parsers, re
 from exchanges.bitso.market_parsers import book_name
 from exchanges.bitso.paging import PAGE_SIZE, next_marker
 from exchanges.bitso.session import BitsoSession
+from exchanges.bitso.trading import BitsoTrading
 from exchanges.bitso.urls import v3_url, v4_url
 from exchanges.capabilities import HistorySource
 from exchanges.errors import UnreadableReply
@@ -33,9 +34,7 @@ from exchanges.records import (
     Ticker,
 )
 from exchanges.text import gettext_noop
-from exchanges.wire import EPOCH, Fields, read_object, read_row, read_rows, split_list
-
-T = TypeVar("T")
+from exchanges.wire import EPOCH, read_listing, read_object, read_rows, split_list
 
 OPEN_ORDERS_SIZE = 500
 CANDLE_SECONDS = (60, 300, 900, 1800, 3600, 14400, 43200, 86400, 604800)
@@ -55,7 +54,7 @@ class _Balances(msgspec.Struct):
     balances: msgspec.Raw
 
 
-class BitsoClient:
+class BitsoClient(BitsoTrading):
     """Bitso's v3 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = tuple(_SOURCES.values())
@@ -82,7 +81,7 @@ class BitsoClient:
         self._v4.close()
 
     def markets(self) -> Listing[Market]:
-        return _listing(self._session.public("available_books"), market_parsers.parse_market, "books")
+        return read_listing(self._session.public("available_books"), market_parsers.parse_market, "books")
 
     def ticker(self, pair: Pair) -> Ticker:
         payload = self._session.public("ticker", {"book": book_name(pair)})
@@ -90,9 +89,7 @@ class BitsoClient:
 
     def tickers(self) -> Listing[Ticker]:
         payload = self._session.public("ticker")
-        if bytes(payload).startswith(b"{"):
-            payload = msgspec.Raw(b"[%b]" % bytes(payload))
-        return _listing(payload, market_parsers.parse_ticker, "tickers")
+        return read_listing(payload, market_parsers.parse_ticker, "tickers", may_be_one=True)
 
     def order_book(self, pair: Pair, *, aggregate: bool = True) -> OrderBook:
         query = {"book": book_name(pair), "aggregate": "true" if aggregate else "false"}
@@ -101,7 +98,7 @@ class BitsoClient:
 
     def public_trades(self, pair: Pair) -> Listing[PublicTrade]:
         payload = self._session.public("trades", {"book": book_name(pair), "limit": PAGE_SIZE})
-        return _listing(payload, market_parsers.parse_public_trade, "trades")
+        return read_listing(payload, market_parsers.parse_public_trade, "trades")
 
     def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]:
         if seconds not in CANDLE_SECONDS:
@@ -110,7 +107,7 @@ class BitsoClient:
         payload = self._session.public(
             "ohlc", {"book": book_name(pair), "time_bucket": seconds, "start": start_ms, "end": end_ms}
         )
-        return _listing(payload, market_parsers.parse_candle, "candles")
+        return read_listing(payload, market_parsers.parse_candle, "candles")
 
     def profile(self) -> Profile:
         payload = self._session.private("account_status")
@@ -121,14 +118,14 @@ class BitsoClient:
             rows = msgspec.json.decode(self._session.private("balance"), type=_Balances).balances
         except msgspec.DecodeError:
             raise UnreadableReply("balance: no list of balances") from None
-        return _listing(rows, account_parsers.parse_balance, "balances")
+        return read_listing(rows, account_parsers.parse_balance, "balances")
 
     def fees(self) -> Fees:
         return read_object(self._session.private("fees"), account_parsers.parse_fees, what="fees")
 
     def open_orders(self) -> Listing[Order]:
         payload = self._session.private("open_orders", {"limit": OPEN_ORDERS_SIZE})
-        rows = _listing(payload, account_parsers.parse_order, "open orders").rows
+        rows = read_listing(payload, account_parsers.parse_order, "open orders").rows
         # No marker is known for this list, so a full one may be cut short.
         return Listing(rows=rows, is_complete=len(rows) < OPEN_ORDERS_SIZE)
 
@@ -157,7 +154,7 @@ class BitsoClient:
         else:
             source = WITHDRAWALS
             payload = self._session.private("withdrawals", {"wids": ",".join(ids)})
-        raws = [payload] if bytes(payload).startswith(b"{") else split_list(payload, what=source.name)
+        raws = split_list(payload, what=source.name, may_be_one=True)
         return Page(rows=tuple(row for row in read_rows(raws, source.read_row) if row.key in ids))
 
     def can_deliver_to(self, url: str) -> bool:
@@ -171,7 +168,3 @@ class BitsoClient:
 
     def webhook_keys(self) -> dict[str, str]:
         return registration.signing_keys(self._v4)
-
-
-def _listing(payload: msgspec.Raw, parse: Callable[[Fields], T], what: str) -> Listing[T]:
-    return Listing(rows=read_rows(split_list(payload, what=what), lambda raw: read_row(raw, parse, None)))

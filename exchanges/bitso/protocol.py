@@ -1,6 +1,7 @@
 from exchanges.bitso.client import BitsoClient
 from exchanges.bitso.deliveries import BitsoDeliveries
 from exchanges.bitso.stream import BitsoStream
+from exchanges.bitso.trading import RULES
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -10,11 +11,12 @@ BITSO = ExchangeProtocol(
     label="Bitso",
     make_client=lambda credentials, gate: BitsoClient(credentials, gate=gate),
     stream=BitsoStream(),
+    order_rules=RULES,
     deliveries=BitsoDeliveries(),
     key_steps=(
         gettext_noop("On bitso.com, open Profile, then API. Bitso asks for two-factor authentication first."),
         gettext_noop("Add a key for Arqueo alone. Sharing one with another program makes calls fail."),
         gettext_noop("Allow it to view balances and to view account information."),
-        gettext_noop("Leave placing orders and withdrawing off: syncing needs neither."),
+        gettext_noop("Allow placing orders only if you will trade from Arqueo. Leave withdrawing off."),
     ),
 )

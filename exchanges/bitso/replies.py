@@ -1,7 +1,5 @@
 """Bitso's envelope, and what its error codes mean."""
 
-from collections.abc import Iterable
-
 import msgspec
 
 from exchanges.errors import (
@@ -16,10 +14,8 @@ from exchanges.errors import (
 )
 from exchanges.http import Reply
 from exchanges.text import gettext_noop
-from exchanges.wire import BadField, Fields, repaired
+from exchanges.wire import BadField, Fields
 
-LOCKOUT_SECONDS = 60
-LONGEST_LOCKOUT_SECONDS = 24 * 3600
 # Bitso uses this one code for a wrong key and for a wrong nonce.
 NONCE_OR_CREDENTIALS = "0201"
 
@@ -43,9 +39,9 @@ class _Envelope(msgspec.Struct):
     error: msgspec.Raw = msgspec.Raw(b"null")
 
 
-def payload_of(reply: Reply, *, secrets: Iterable[str] = (), is_v4: bool = False) -> msgspec.Raw:
+def payload_of(reply: Reply, *, is_v4: bool = False) -> msgspec.Raw:
     """v4 has no envelope, and its refusals need no code."""
-    body = repaired(reply.body)
+    body = reply.body
     try:
         envelope = msgspec.json.decode(body, type=_Envelope)
     except (msgspec.DecodeError, RecursionError):
@@ -64,16 +60,14 @@ def payload_of(reply: Reply, *, secrets: Iterable[str] = (), is_v4: bool = False
     except BadField:
         error = Fields({})
     code, message = error.text("code"), error.text("message")
-    for secret in secrets:
-        code, message = code.replace(secret, "[hidden]"), message.replace(secret, "[hidden]")
     if is_v4 and not code and reply.status in (400, 409):
         raise Refused(message or f"HTTP {reply.status}")
-    raise _error_for(reply, code.zfill(4)[:16] if code else "", message or f"HTTP {reply.status}")
+    raise _error_for(reply, code.zfill(4) if code else "", message or f"HTTP {reply.status}")
 
 
 def _error_for(reply: Reply, code: str, message: str) -> ExchangeError:
     if reply.status in (420, 429) or code in _THROTTLED:
-        return RateLimited(message, code=code, retry_after=_lockout(reply))
+        return RateLimited(message, code=code, retry_after=reply.lockout_seconds)
     if code in _NONCE:
         return NonceRejected(message, code=code)
     if code == "0202":
@@ -88,10 +82,3 @@ def _error_for(reply: Reply, code: str, message: str) -> ExchangeError:
         return UnreadableReply("not Bitso's JSON envelope")
     # Without one of Bitso's codes, this may be a proxy or a firewall speaking.
     return Unavailable(message)
-
-
-def _lockout(reply: Reply) -> int:
-    try:
-        return min(max(int(reply.headers["Retry-After"]), 1), LONGEST_LOCKOUT_SECONDS)
-    except (KeyError, ValueError):
-        return LOCKOUT_SECONDS

@@ -2,20 +2,23 @@
 
 import hashlib
 import hmac
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
+from functools import partial
 from urllib.parse import urlencode
 
 import msgspec
 
 from exchanges.bitso.replies import NONCE_OR_CREDENTIALS, payload_of
-from exchanges.errors import BadCredentials, ExchangeError, NonceRejected, RateLimited, Refused, Unavailable
+from exchanges.errors import Refused
 from exchanges.gate import Budget, Gate
-from exchanges.http import Http, Reply
+from exchanges.http import Permit, Reply, Request
 from exchanges.records import Credentials
+from exchanges.session import Session
 
 PUBLIC = Budget("bitso:public", calls=60, seconds=60, is_per_user=False)
 PRIVATE = Budget("bitso:private", calls=300, seconds=60, is_per_user=True)
+# Bitso does not count cancellations, so a spent budget must not hold them up.
+CANCELLING = Budget("bitso:cancelling", calls=600, seconds=60, is_per_user=True)
 
 Query = Mapping[str, str | int]
 
@@ -26,81 +29,47 @@ def authorization(credentials: Credentials, *, nonce: int, method: str, path: st
     return f"Bitso {credentials.key}:{nonce}:{signature}"
 
 
-class BitsoSession:
-    def __init__(self, url: str, credentials: Credentials | None, gate: Gate, *, is_v4: bool = False) -> None:
-        self._is_v4 = is_v4
-        self._http = Http(url)
-        self._credentials = credentials
-        self._gate = gate
+def _signed(method: str, path: str, values: object, credentials: Credentials, nonce: int) -> Request:
+    body = b"" if values is None else msgspec.json.encode(values)
+    header = authorization(credentials, nonce=nonce, method=method, path=path, body=body)
+    headers = {"Authorization": header} | ({"Content-Type": "application/json"} if body else {})
+    return Request(method, path, headers, body)
 
-    def close(self) -> None:
-        self._http.close()
+
+class BitsoSession(Session):
+    """Nonces are nanoseconds: 19 digits that start with the milliseconds, as both of Bitso's schemes need."""
+
+    def __init__(self, url: str, credentials: Credentials | None, gate: Gate, *, is_v4: bool = False) -> None:
+        super().__init__(url, credentials, gate)
+        self._is_v4 = is_v4
 
     def public(self, endpoint: str, query: Query | None = None, *, is_hurried: bool = False) -> msgspec.Raw:
-        self._gate.spend(PUBLIC)
-        return self._payload(
-            self._http.send("GET", self._path(endpoint, query), is_hurried=is_hurried), PUBLIC
-        )
+        return self._public(PUBLIC, Request("GET", self._path(endpoint, query)), is_hurried=is_hurried)
 
     def private(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
-        """A read. It is tried once more after a nonce error, which is safe because it changes nothing."""
-        path = self._path(endpoint, query)
-        try:
-            return self._signed("GET", path)
-        except Refused as error:
-            if not _may_be_the_nonce(error):
-                raise
-        return self._signed("GET", path)
+        return self._read(PRIVATE, partial(_signed, "GET", self._path(endpoint, query), None))
+
+    def instruct(self, endpoint: str, values: object, permit: Permit) -> msgspec.Raw:
+        return self._once(PRIVATE, partial(_signed, "POST", self._path(endpoint), values), permit=permit)
+
+    def cancel(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
+        return self._once(CANCELLING, partial(_signed, "DELETE", self._path(endpoint, query), None))
 
     def change(self, method: str, endpoint: str, values: object = None, *, secret_url: str) -> msgspec.Raw:
-        """A write, sent once. Bitso echoes a webhook's URL, which must not end up in an error."""
+        """A change to a webhook. Bitso echoes its URL, which must not end up in an error."""
         token = secret_url.rstrip("/").rpartition("/")[2]
-        body = b"" if values is None else msgspec.json.encode(values)
-        return self._signed(method, self._path(endpoint, None), body, secrets=[secret_url, token])
+        sign = partial(_signed, method, self._path(endpoint), values)
+        return self._once(PRIVATE, sign, secrets=[secret_url, token])
 
-    def _signed(self, method: str, path: str, body: bytes = b"", secrets: Sequence[str] = ()) -> msgspec.Raw:
-        if self._credentials is None:
-            raise BadCredentials("this call needs a key")
-        self._learn_the_time()
-        # Nanoseconds have 19 digits and start with the milliseconds, as both of Bitso's schemes need.
-        with self._gate.turn(PRIVATE, self._http.clock.now_ns) as nonce:
-            header = authorization(self._credentials, nonce=nonce, method=method, path=path, body=body)
-            headers = {"Authorization": header} | ({"Content-Type": "application/json"} if body else {})
-            try:
-                return self._payload(
-                    self._http.send(method, path, headers=headers, body=body), PRIVATE, secrets
-                )
-            except Refused as error:
-                if _may_be_the_nonce(error):
-                    self._gate.forget_nonce()
-                raise
-
-    def _learn_the_time(self) -> None:
-        """Any reply tells the time, even a refusal. With no reply at all, nothing gets signed."""
-        if self._http.clock.is_known:
-            return
-        try:
-            with suppress(RateLimited):
-                self.public("webhooks/public-key" if self._is_v4 else "available_books")
-        except ExchangeError as error:
-            if isinstance(error, Unavailable) and not self._http.clock.is_known:
-                raise
-
-    def _path(self, endpoint: str, query: Query | None) -> str:
+    def _path(self, endpoint: str, query: Query | None = None) -> str:
         path = f"{self._http.base_path}/{endpoint}" + ("" if self._is_v4 else "/")
         return f"{path}?{urlencode(query)}" if query else path
 
-    def _payload(self, reply: Reply, budget: Budget, secrets: Sequence[str] = ()) -> msgspec.Raw:
-        if self._credentials:
-            secrets = (*secrets, self._credentials.secret, self._credentials.key)
-        try:
-            return payload_of(
-                reply, secrets=[secret for secret in secrets if len(secret) > 4], is_v4=self._is_v4
-            )
-        except RateLimited as error:
-            self._gate.block(budget, error.retry_after)
-            raise
+    def _payload_of(self, reply: Reply) -> msgspec.Raw:
+        return payload_of(reply, is_v4=self._is_v4)
 
+    def _ask_anything(self) -> object:
+        return self.public("webhooks/public-key" if self._is_v4 else "available_books")
 
-def _may_be_the_nonce(error: Refused) -> bool:
-    return isinstance(error, NonceRejected) or error.code == NONCE_OR_CREDENTIALS
+    def _may_be_the_nonce(self, error: Refused) -> bool:
+        return super()._may_be_the_nonce(error) or error.code == NONCE_OR_CREDENTIALS
