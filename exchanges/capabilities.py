@@ -1,6 +1,6 @@
 """What a client can do. Callers test for these, never for the name of an exchange."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol, runtime_checkable
@@ -90,6 +90,12 @@ class LooksUpMovements(Protocol):
     lookup_size: int
 
     def movements_by_id(self, direction: Direction, ids: Sequence[str]) -> Page: ...
+
+
+@runtime_checkable
+class ListsHistoryByAsset(Protocol):
+    def history_sources_for(self, assets: Collection[str]) -> Sequence[HistorySource]:
+        """The lists that are kept for each asset, which are read besides `history_sources`."""
 
 
 @runtime_checkable

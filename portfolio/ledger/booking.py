@@ -29,6 +29,8 @@ def book_events(account: Account, events: Collection[str], *, is_news: bool) -> 
     _book_movements(
         account, {event: told.movement for event, told in composed.items() if told.movement}, is_news
     )
+    if gone := [event for event in events if event not in composed or not composed[event].movement]:
+        Movement.objects.filter(account=account, event__in=gone).delete()
     if returned := [event for event, told in composed.items() if told.seems_returned]:
         ids = [composed[event].entry["external_id"] for event in returned]
         stored.filter(event__in=returned, key__in=ids).update(is_followed=True)

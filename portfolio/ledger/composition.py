@@ -52,9 +52,9 @@ def event_key(kind: str | None, external_id: str) -> str:
 
 def event_of(record: HistoryRecord, *, key: str) -> str:
     if isinstance(record, Trade):
-        return event_key(EventKind.TRADE, record.id)
+        return event_key(EventKind.TRADE, record.id or key)
     if isinstance(record, Movement):
-        return event_key(record.direction, record.id)
+        return event_key(record.direction, record.id or key)
     return (
         event_key(record.refers_to.kind, record.refers_to.id)
         if record.refers_to

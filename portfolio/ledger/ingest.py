@@ -19,6 +19,7 @@ from portfolio.ledger.composition import event_of
 from portfolio.models import Account, SourceRecord
 
 UNFINISHED = (MovementStatus.PENDING, MovementStatus.OTHER)
+IMPORTED = "import:"
 _REREAD_BATCH = 100
 _encode = msgspec.json.Encoder().encode
 
@@ -38,14 +39,22 @@ def ingest(
     rows: Iterable[Row[HistoryRecord]],
     *,
     are_movements: bool = False,
+    is_whole_ledger: bool = False,
     is_paging: bool = True,
     observed_at: datetime | None = None,
 ) -> Ingested:
-    """`observed_at` is when the reply came; one that has been overtaken by a later reply changes nothing."""
+    """Takes one page, whose keys are unique in the whole source. Pages may come in any order.
+
+    A file's source is named `import:<id>`, and nothing in it is news or is followed. `observed_at` is
+    when the reply came; one that has been overtaken by a later reply changes nothing.
+    """
     account.lock()
     now = timezone.now()
     observed_at = observed_at or now
     said = {row.key: _columns(row, are_movements=are_movements) for row in rows}
+    is_file = source.startswith(IMPORTED)
+    if is_file:
+        said = {key: columns | {"is_followed": False} for key, columns in said.items()}
     records = SourceRecord.objects.filter(account=account, source=source)
     events: set[str] = set()
     changed, unpaged = 0, []
@@ -68,7 +77,9 @@ def ingest(
     insert_rows(SourceRecord, [{**shared, "key": key, **columns} for key, columns in said.items()])
     events |= {columns["event"] for columns in said.values()}
     # What the first sync pages through is history, and no news.
-    book_events(account, events - {""}, is_news=account.synced_at is not None or not is_paging)
+    book_events(
+        account, events - {""}, is_news=not is_file and (account.synced_at is not None or not is_paging)
+    )
     return Ingested(changed=changed + len(said), unpaged=len(unpaged) + len(said))
 
 

@@ -20,6 +20,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import change_portfolio
 from portfolio.ledger.composition import compose
 from portfolio.ledger.ingest import ingest
+from portfolio.ledger.removal import remove_source
 from portfolio.ledger.totals import rebuild_totals
 from portfolio.models import Account
 from tests.support.books import booked, books_of, in_threads, rollups_of
@@ -126,3 +127,15 @@ def test_writers_that_race_lose_no_part_of_a_total(portfolio):
     in_threads(6, write)
 
     assert booked(account) == {"BTC": -310}
+
+
+def test_removing_a_source_keeps_what_another_also_reported(portfolio):
+    account = portfolio.accounts.create(name="Books")
+    take_in(account, withdrawal(wid="both"))
+    rows = [Row(key=wid, raw="{}", record=withdrawal(wid=wid)) for wid in ("both", "only")]
+    ingest(account, "import:1", rows)
+
+    assert remove_source(account, "import:1") == 2
+
+    assert booked(account) == {"BTC": -10}
+    assert [movement.external_id for movement in account.movement_set.all()] == ["both"]
