@@ -5,8 +5,12 @@ import os
 from urllib.parse import urlsplit
 
 from exchanges.errors import HostNotAllowed
+from exchanges.text import gettext_noop
 
 LOOPBACK_ONLY = "ARQUEO_LOOPBACK_ONLY"
+SHUT_DOWN = gettext_noop(
+    "This API has shut down. It can be used only with a host that is named in the server's environment."
+)
 _PRIVATE_DOMAINS = (".local", ".localhost", ".internal", ".lan", ".home.arpa")
 _PLAIN_SCHEME = {"https": "http", "wss": "ws"}
 
@@ -46,3 +50,16 @@ def checked_url(url: str, *, name: str, scheme: str = "https") -> str:
 
 def configured_url(variable: str, default: str, *, scheme: str = "https") -> str:
     return checked_url(os.environ.get(variable) or default, name=variable, scheme=scheme)
+
+
+def required_url(variable: str) -> str:
+    """For a service that has shut down. It has no default, so that keys never go to an abandoned domain."""
+    if not os.environ.get(variable):
+        raise HostNotAllowed(f"{variable} is not set", advice=SHUT_DOWN)
+    return checked_url(os.environ[variable], name=variable)
+
+
+def socket_beside(url: str) -> str:
+    """The WebSocket origin on the host of an HTTP URL."""
+    parts = urlsplit(url)
+    return f"{parts.scheme.replace('http', 'ws')}://{parts.netloc}"

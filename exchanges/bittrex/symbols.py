@@ -1,0 +1,26 @@
+"""Bittrex's names for assets and markets. A market's name puts the quote first: BTC-LTC is LTC/BTC."""
+
+from exchanges.records import Pair
+from exchanges.wire import MAX_ASSET_LENGTH, BadField
+
+# Codes that Bittrex itself later replaced. They are read from history and never sent.
+_FORMER_CODES = {"BCC": "BCH"}
+
+
+def asset_of(code: str) -> str:
+    code = code.strip().upper()
+    return _FORMER_CODES.get(code, code)
+
+
+def pair_of(market_name: str) -> Pair:
+    """Raises BadField, a ValueError, for anything but two codes joined by a hyphen."""
+    assets = [asset_of(code) for code in market_name.split("-")]
+    if len(assets) != 2 or not all(
+        0 < len(each) <= MAX_ASSET_LENGTH and each.isprintable() for each in assets
+    ):
+        raise BadField(f"the market {market_name[:60]!r} is not QUOTE-BASE")
+    return Pair(base=assets[1], quote=assets[0])
+
+
+def market_name(pair: Pair) -> str:
+    return f"{pair.quote}-{pair.base}"
