@@ -1,0 +1,28 @@
+"""An override replaces every address of its protocol, so none of them is left pointing at production."""
+
+from urllib.parse import urlsplit
+
+from exchanges.hosts import configured_url
+
+V2, V1 = "bitfinex", "bitfinex-v1"
+PRODUCTION = {V2: "https://api.bitfinex.com/v2", V1: "https://api.bitfinex.com/v1"}
+PRODUCTION_PUBLIC = "https://api-pub.bitfinex.com/v2"
+PRODUCTION_STREAM = "wss://api-pub.bitfinex.com/ws/2"
+_PREFIXES = {V2: "ARQUEO_BITFINEX", V1: "ARQUEO_BITFINEX_V1"}
+
+
+def rest_url(protocol: str) -> str:
+    return configured_url(f"{_PREFIXES[protocol]}_URL", PRODUCTION[protocol])
+
+
+def public_url(v2: str) -> str:
+    return PRODUCTION_PUBLIC if v2 == PRODUCTION[V2] else v2
+
+
+def stream_url(protocol: str) -> str:
+    """Both protocols use v2's public stream."""
+    default = PRODUCTION_STREAM
+    if (rest := rest_url(protocol)) != PRODUCTION[protocol]:
+        parts = urlsplit(rest)
+        default = f"{parts.scheme.replace('http', 'ws')}://{parts.netloc}/ws/2"
+    return configured_url(f"{_PREFIXES[protocol]}_WS_URL", default, scheme="wss")
