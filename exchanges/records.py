@@ -206,6 +206,10 @@ class Order(Record, frozen=True, kw_only=True):
     stop: Decimal | None = None
     is_margin: bool = False
 
+    @property
+    def filled(self) -> Decimal | None:
+        return None if self.amount is None or self.unfilled is None else self.amount - self.unfilled
+
 
 class Trade(Record, frozen=True, kw_only=True, tag="trade"):
     """One fill. `amount` and `value` are positive and gross; a positive `fee` was paid."""

@@ -13,7 +13,7 @@ from portfolio.keyset import page_of
 from portfolio.ledger.ingest import set_aside
 from portfolio.ledger.reconcile import current_lines
 from portfolio.live.topics import price_topics
-from portfolio.models import BookState
+from portfolio.models import BookState, Order
 from portfolio.models.access import SYNCING_ROLES
 from portfolio.sync.status import attach_runs
 from portfolio.sync.tasks import request_sync
@@ -55,7 +55,7 @@ def account_page(request: MemberRequest, account_id: int) -> HttpResponse:
         ],
         "set_aside_count": set_aside(account).count(),
         "runs": account.runs.order_by("-id")[:RECENT_RUNS],
-        "orders": account.orders.filter(is_open=True).order_by("-time"),
+        "orders": account.orders.filter(status=Order.Status.OPEN).order_by("-time"),
     }
     return render(request, "accounts/account.html", context)
 

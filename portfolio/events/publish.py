@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import timedelta
+from decimal import Decimal
 from typing import Any
 
 from django.conf import settings
@@ -11,7 +12,7 @@ from django.utils import timezone
 
 from exchanges.amounts import plain
 from portfolio.events import bus
-from portfolio.models import Account, AccountEvent, Movement, Revision
+from portfolio.models import Account, AccountEvent, Movement, Order, Revision
 
 MOST_TOLD_ONE_BY_ONE = 3
 # A sync that is this late means that the machine slept, or had no network.
@@ -53,6 +54,16 @@ def news(account: Account) -> None:
             (AccountEvent.Kind.MOVEMENT, _detail(movement)) for movement in untold.order_by("time", "id")
         ]
     untold.update(is_news=False)
+    _tell(account, events)
+
+
+def fill(order: Order, amount: Decimal) -> None:
+    """The caller holds the account's lock."""
+    detail = {name: getattr(order, name) for name in ("id", "side", "base", "quote", "status")}
+    _tell(order.account, [(AccountEvent.Kind.FILL, detail | {"amount": plain(amount)})])
+
+
+def _tell(account: Account, events: list[tuple[str, dict[str, Any]]]) -> None:
     _raise_revision(account.portfolio_id, len(events))
     first = revision_of(account.portfolio_id) - len(events) + 1
     AccountEvent.objects.bulk_create(

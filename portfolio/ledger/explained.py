@@ -3,16 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from decimal import Decimal
 from itertools import combinations
 
-from django.db.models import Sum
+from django.db.models import Q
 
 from exchanges.amounts import ZERO
 from exchanges.records import MAIN_WALLET, Direction, Side
 from portfolio.ledger.ingest import UNFINISHED
-from portfolio.models import Account, Entry, Movement, Order
+from portfolio.models import Account, Movement, Order
 
 FILL = "fill"
 # An unlisted fill's fee is not known yet. No exchange that we support charges more than this.
@@ -40,17 +39,16 @@ def open_items(account: Account) -> defaultdict[tuple[str, str], list[Item]]:
     for movement in movements.order_by("time", "external_id"):
         amount = movement.amount if movement.direction == Direction.FUNDING else -movement.amount
         items[movement.wallet, movement.asset].append(Item(movement.direction, movement.external_id, amount))
-    for order in account.orders.filter(is_open=True, filled__gt=0).order_by("external_id"):
+    # The fills of one that has just ended may not be listed yet either.
+    followed_orders = account.orders.filter(Q(status=Order.Status.OPEN) | Q(check_at__isnull=False))
+    for order in followed_orders.filter(filled__gt=0, is_margin=False).order_by("external_id"):
         for asset, item in _unlisted_fill(order):
             items[MAIN_WALLET, asset].append(item)
     return items
 
 
 def _unlisted_fill(order: Order) -> Iterator[tuple[str, Item]]:
-    fills = Entry.objects.filter(
-        account=order.account_id, time__gte=order.time - timedelta(days=1), order_id=order.external_id
-    )
-    amount = (order.filled or ZERO) - (fills.aggregate(booked=Sum("amount"))["booked"] or ZERO)
+    amount = (order.filled or ZERO) - order.booked_amount()
     if amount <= 0 or order.price is None:
         return
     base, quote = (order.base, amount), (order.quote, amount * order.price)

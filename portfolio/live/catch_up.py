@@ -12,11 +12,11 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from exchanges.records import Direction, MovementStatus
+from exchanges.records import Direction, MovementStatus, Side
 from portfolio import numbers
 from portfolio.events.publish import MOST_TOLD_ONE_BY_ONE
 from portfolio.live.viewer import Login
-from portfolio.models import AccountEvent, Membership, Revision
+from portfolio.models import AccountEvent, Membership, Order, Revision
 
 Position = tuple[int, int]
 _MOST_COUNTED = 1000
@@ -60,7 +60,9 @@ def updates_for(positions: Collection[Position]) -> dict[Position, Update]:
 
 def _update(portfolio_id: int, known: int, revision: int) -> Update:
     told = AccountEvent.objects.filter(portfolio=portfolio_id, number__lte=revision).select_related("account")
-    events = list(told.filter(number__gt=known).order_by("number")[:_MOST_COUNTED])
+    news = list(told.filter(number__gt=known).order_by("number")[:_MOST_COUNTED])
+    fills = [event for event in news if event.kind == AccountEvent.Kind.FILL]
+    events = [event for event in news if event.kind != AccountEvent.Kind.FILL]
     if any(event.kind == AccountEvent.Kind.SUMMARY for event in events):
         # Accounts catch up one after another. Each new summary takes in, and replaces, the one before.
         recent = told.filter(
@@ -71,6 +73,7 @@ def _update(portfolio_id: int, known: int, revision: int) -> Update:
         toasts = (
             [_summary(events)] if len(events) > MOST_TOLD_ONE_BY_ONE else [_toast(event) for event in events]
         )
+    toasts += [_fill_toast(event) for event in fills[-MOST_TOLD_ONE_BY_ONE:]]
     return Update(
         revision, msgspec.json.encode({"type": "changed", "revision": revision, "toasts": toasts}).decode()
     )
@@ -96,6 +99,18 @@ def _toast(event: AccountEvent) -> dict[str, str]:
         "text": " · ".join(filter(None, [detail["counterparty"][:80], event.account.name])),
         "url": reverse("movement", args=[event.portfolio_id, detail["id"]]),
         "tone": "bad" if detail["status"] == MovementStatus.FAILED else "good" if has_arrived else "plain",
+    }
+
+
+def _fill_toast(event: AccountEvent) -> dict[str, str]:
+    detail = event.detail
+    title = _("Bought %(amount)s") if detail["side"] == Side.BUY else _("Sold %(amount)s")
+    progress = _("Order filled") if detail["status"] == Order.Status.FILLED else _("Order partly filled")
+    return {
+        "title": title % {"amount": f"{numbers.amount(Decimal(detail['amount']))} {detail['base']}"},
+        "text": f"{progress} · {detail['base']}/{detail['quote']} · {event.account.name}",
+        "url": event.account.get_absolute_url(),
+        "tone": "good",
     }
 
 

@@ -105,7 +105,7 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
             account__connection__isnull=False,
             base=market.base,
             quote=market.quote,
-            is_open=True,
+            status=Order.Status.OPEN,
         )
         .select_related("account")
         .order_by("-time")

@@ -1,7 +1,9 @@
 from portfolio.models.access import AuditEvent, Link, Membership, Portfolio, Role, User
-from portfolio.models.accounts import Account, DepositDestination, Order, ReportedBalance
+from portfolio.models.accounts import Account, DepositDestination, ReportedBalance
 from portfolio.models.events import AccountEvent, Revision
+from portfolio.models.instructions import Instruction, State
 from portfolio.models.ledger import DailyRollup, Entry, Leg, Movement, SourceRecord, Total
+from portfolio.models.orders import Order
 from portfolio.models.reconciliation import BookState, ReconciliationLine
 from portfolio.models.sync import SyncCursor, SyncRun
 from portfolio.models.webhooks import Delivery, Webhook
@@ -15,6 +17,7 @@ __all__ = [
     "Delivery",
     "DepositDestination",
     "Entry",
+    "Instruction",
     "Leg",
     "Link",
     "Membership",
@@ -26,6 +29,7 @@ __all__ = [
     "Revision",
     "Role",
     "SourceRecord",
+    "State",
     "SyncCursor",
     "SyncRun",
     "Total",

@@ -61,6 +61,8 @@ class Portfolio(models.Model):
     name = models.CharField(_("name"), max_length=MAX_NAME_LENGTH, unique=True)
     currency = models.CharField(_("reporting currency"), max_length=32, default=DEFAULT_CURRENCY)
     time_zone = models.CharField(_("time zone"), max_length=64, default=DEFAULT_TIME_ZONE)
+    # Nothing is sent to any exchange, except cancellations.
+    is_frozen = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=timezone.now)
 
     class Meta:

@@ -41,6 +41,9 @@ class Account(models.Model):
     identity = models.CharField(max_length=100, default="")
     connection = models.OneToOneField(Connection, models.SET_NULL, null=True, related_name="account")
     trading_allowed = models.BooleanField(default=False)
+    # An order worth more than this needs more than a click.
+    order_limit = ExactDecimalField(null=True)
+    order_limit_currency = models.CharField(max_length=32, default="")
     created_at = models.DateTimeField(default=timezone.now)
 
     paused = models.CharField(max_length=16, choices=Pause, default="")
@@ -66,6 +69,7 @@ class Account(models.Model):
     details_due = models.BooleanField(default=True)
     destinations_at = models.DateTimeField(null=True)
     has_more_orders = models.BooleanField(default=False)
+    orders_read_at = models.DateTimeField(null=True)
 
     current_run: "SyncRun | None" = None
 
@@ -118,7 +122,8 @@ class Account(models.Model):
     @property
     def orders_at(self) -> datetime | None:
         """A sync that finds no balance changed confirms the open orders without reading them."""
-        return self.details_at if self.details_due else self.synced_at
+        times = (self.orders_read_at, self.details_at if self.details_due else self.synced_at)
+        return max(filter(None, times), default=None)
 
     @property
     def problem(self) -> str:
@@ -164,24 +169,3 @@ class DepositDestination(models.Model):
     class Meta:
         ordering = ["-is_bank_account", "asset"]
         constraints = [models.UniqueConstraint(fields=["account", "asset"], name="one_destination_an_asset")]
-
-
-class Order(models.Model):
-    """An order as the exchange last reported it."""
-
-    account = models.ForeignKey(Account, models.CASCADE, related_name="orders", db_index=False)
-    external_id = models.CharField(max_length=100)
-    client_id = models.TextField(default="")
-    time = models.DateTimeField()
-    base = models.CharField(max_length=32)
-    quote = models.CharField(max_length=32)
-    side = models.CharField(max_length=4, choices=Side)
-    type = models.TextField()
-    price = ExactDecimalField(null=True)
-    amount = ExactDecimalField(null=True)
-    filled = ExactDecimalField(null=True)
-    raw_status = models.TextField()
-    is_open = models.BooleanField()
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["account", "external_id"], name="one_order_an_id")]

@@ -18,6 +18,7 @@ class AccountEvent(models.Model):
     class Kind(models.TextChoices):
         MOVEMENT = "movement"
         SUMMARY = "summary"
+        FILL = "fill"
 
     portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="events", db_index=False)
     account = models.ForeignKey(Account, models.CASCADE, related_name="events")

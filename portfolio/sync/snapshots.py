@@ -1,4 +1,4 @@
-"""Storing what an exchange says about an account's present: balances, orders and deposit details."""
+"""Storing what an exchange says about an account's present: balances and deposit details."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -9,10 +9,9 @@ from django.utils import timezone
 from exchanges import records
 from portfolio.ledger.ingest import replace_set_aside
 from portfolio.ledger.reconcile import Holding
-from portfolio.models import Account, DepositDestination, Order, ReportedBalance
+from portfolio.models import Account, DepositDestination, ReportedBalance
 
 BALANCES = "balances"
-_ORDER_COLUMNS = ["client_id", "type", "price", "amount", "filled", "raw_status", "is_open"]
 
 
 def store_balances(
@@ -43,38 +42,6 @@ def store_balances(
 
 def _totals(balances: Mapping[Holding, tuple[Decimal, Decimal | None]]) -> dict[Holding, Decimal]:
     return {holding: total for holding, (total, _) in balances.items() if total}
-
-
-def store_open_orders(account: Account, listing: records.Listing[records.Order]) -> None:
-    orders = {order.id: _order_row(account, order) for order in listing.records}
-    Order.objects.bulk_create(
-        orders.values(),
-        update_conflicts=True,
-        unique_fields=["account", "external_id"],
-        update_fields=_ORDER_COLUMNS,
-    )
-    is_whole = listing.is_complete and not listing.unreadable
-    if is_whole:
-        account.orders.filter(is_open=True).exclude(external_id__in=orders).update(is_open=False)
-    account.change(has_more_orders=not is_whole)
-
-
-def _order_row(account: Account, order: records.Order) -> Order:
-    return Order(
-        account=account,
-        external_id=order.id,
-        client_id=order.client_id,
-        time=order.time,
-        base=order.pair.base,
-        quote=order.pair.quote,
-        side=order.side,
-        type=order.type,
-        price=order.price,
-        amount=order.amount,
-        filled=None if order.amount is None or order.unfilled is None else order.amount - order.unfilled,
-        raw_status=order.raw_status,
-        is_open=True,
-    )
 
 
 def store_destination(account: Account, destination: records.Destination) -> None:

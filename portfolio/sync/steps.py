@@ -17,6 +17,7 @@ from exchanges.markets import refresh_markets
 from portfolio.ledger.reconcile import reconcile, reported_totals
 from portfolio.sync import snapshots
 from portfolio.sync.history import HistoryReader
+from portfolio.sync.orders import store_open_orders
 from portfolio.sync.progress import Job, is_beyond_one_call, is_final
 
 T = TypeVar("T")
@@ -118,9 +119,10 @@ def _detail(job: Job, call: Callable[[], T]) -> T | None:
 
 
 def _read_orders(job: Job) -> bool:
+    asked_at = timezone.now()
     if orders := _detail(job, job.client.open_orders):
         with job.committing():
-            snapshots.store_open_orders(job.account, orders)
+            store_open_orders(job.account, orders, asked_at=asked_at)
     return True
 
 

@@ -1,9 +1,11 @@
 import json
+import shutil
 import sqlite3
 import stat
 import threading
 from contextlib import closing
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
@@ -153,14 +155,21 @@ def test_the_master_key_is_private_rotates_and_is_never_made_again(embedded, rem
 
 
 def test_an_older_database_is_upgraded_only_on_purpose_and_a_newer_one_never(embedded):
-    embedded.run("sync")
-    for action in ("update", "delete"):
-        sql(embedded, f"DROP TRIGGER audit_refuses_{action}")
-    sql(embedded, "DELETE FROM django_migrations WHERE name = '0002_append_only_audit'")
+    older = Path(__file__).with_name("older_home")
+    embedded.home.mkdir(mode=0o700)
+    Path(shutil.copy(older / "master.key", embedded.home)).chmod(0o600)
+    with closing(sqlite3.connect(embedded.home / "arqueo.sqlite3")) as database:
+        database.executescript((older / "arqueo.sql").read_text())
     assert "run `arqueo migrate`" in embedded.refusal("sync")
 
     embedded.run("migrate")
-    embedded.run("sync")
+
+    for exported in older.glob("*.csv"):
+        before, after = csv_rows(exported.read_text()), embedded.export(exported.stem)
+        assert [{column: row[column] for column in before[0]} for row in after] == before
+    assert sql(embedded, "SELECT status FROM portfolio_order ORDER BY status") == [("closed",), ("open",)]
+    with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+        sql(embedded, "DELETE FROM portfolio_auditevent")
     assert len(list(embedded.home.glob("before-upgrade-*.sqlite3"))) == 1
 
     sql(
