@@ -1,9 +1,11 @@
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from exchanges.books.stream import Stream
 from exchanges.capabilities import Client
 from exchanges.gate import Gate
+from exchanges.hosts import LOOPBACK_ONLY
 from exchanges.orders import OrderRules
 from exchanges.records import Credentials
 from exchanges.webhooks import DeliveryFormat
@@ -21,3 +23,23 @@ class ExchangeProtocol:
     stream: Stream
     order_rules: OrderRules
     deliveries: DeliveryFormat | None = None
+    needs_client_id: bool = False
+    # Then it has no host of its own.
+    has_shut_down: bool = False
+
+    @property
+    def url_variable(self) -> str:
+        return f"ARQUEO_{self.name.upper().replace('-', '_')}_URL"
+
+    @property
+    def is_overridden(self) -> bool:
+        return bool(os.environ.get(self.url_variable))
+
+    @property
+    def is_offered(self) -> bool:
+        return self.is_overridden or not self.has_shut_down
+
+    @property
+    def has_host(self) -> bool:
+        """In the demo and in tests, a protocol's own host does not count."""
+        return self.is_overridden or not (self.has_shut_down or os.environ.get(LOOPBACK_ONLY))

@@ -1,5 +1,24 @@
 from exchanges.bitso.protocol import BITSO
+from exchanges.protocols import ExchangeProtocol
 
+# Of each exchange's versions, the newest comes first, and gives the exchange its label.
 PROTOCOLS = {protocol.name: protocol for protocol in (BITSO,)}
-# The first protocol of each exchange serves its public market data.
-EXCHANGES = {protocol.exchange: protocol for protocol in reversed(PROTOCOLS.values())}
+
+
+def versions_of(exchange: str) -> list[ExchangeProtocol]:
+    return [protocol for protocol in PROTOCOLS.values() if protocol.exchange == exchange]
+
+
+EXCHANGES = {protocol.exchange: versions_of(protocol.exchange)[0] for protocol in PROTOCOLS.values()}
+
+
+def public_protocol(exchange: str) -> ExchangeProtocol:
+    """The version that serves the exchange's market data: the newest whose host the operator has named,
+    so that an override leaves nothing going to production, or else the newest.
+    """
+    return next((each for each in versions_of(exchange) if each.is_overridden), EXCHANGES[exchange])
+
+
+def exchanges_with_hosts() -> dict[str, ExchangeProtocol]:
+    serving = {exchange: public_protocol(exchange) for exchange in EXCHANGES}
+    return {exchange: protocol for exchange, protocol in serving.items() if protocol.has_host}

@@ -98,7 +98,9 @@ class BitsoV2Client:
     def balances(self) -> Listing[Balance]:
         assets = read_object(self._session.private("balance"), parsers.balance_rows, what="balance")
         return Listing(
-            rows=tuple(read_row(msgspec.json.encode(each).decode(), parsers.parse_balance, None) for each in assets)
+            rows=tuple(
+                read_row(msgspec.json.encode(each).decode(), parsers.parse_balance, None) for each in assets
+            )
         )
 
     def fees(self) -> Fees:
@@ -129,7 +131,12 @@ class BitsoV2Client:
         """v2 takes no client id."""
         has_extras = terms.is_post_only or terms.is_hidden or terms.is_margin
         is_plain = terms.type is (OrderType.MARKET if terms.price is None else OrderType.LIMIT)
-        if terms.amount is None or has_extras or not is_plain or terms.time_in_force not in RULES.times_in_force:
+        if (
+            terms.amount is None
+            or has_extras
+            or not is_plain
+            or terms.time_in_force not in RULES.times_in_force
+        ):
             raise ValueError("Bitso v2 takes only plain limit and market orders, with an amount")
         values = {"book": book_name(terms.pair), "amount": plain(terms.amount)}
         if terms.price is not None:

@@ -44,7 +44,9 @@ _ASSET_FIELD = re.compile(r"(?!fee|tid|oid|fid|wid)[a-z]{3}")
 
 def parse_ticker(row: Fields, *, pair: Pair) -> Ticker:
     prices = {name: row.optional_amount(name) for name in ("last", "bid", "ask", "high", "low", "vwap")}
-    return Ticker(pair=pair, time=epoch_time(row, "timestamp"), volume=row.optional_amount("volume"), **prices)
+    return Ticker(
+        pair=pair, time=epoch_time(row, "timestamp"), volume=row.optional_amount("volume"), **prices
+    )
 
 
 def parse_order_book(book: Fields) -> OrderBook:

@@ -58,7 +58,9 @@ class BitsoV2Session(Session):
     def _signed(self, endpoint: str, values: Values, credentials: Credentials, nonce: int) -> Request:
         proof = {"key": credentials.key, "nonce": nonce, "signature": signature(credentials, nonce)}
         body = msgspec.json.encode({**values, **proof})
-        return Request("POST", f"{self._http.base_path}/{endpoint}", {"Content-Type": "application/json"}, body)
+        return Request(
+            "POST", f"{self._http.base_path}/{endpoint}", {"Content-Type": "application/json"}, body
+        )
 
     def _payload_of(self, reply: Reply) -> msgspec.Raw:
         code, message = _complaint(reply.body)

@@ -84,7 +84,9 @@ class BittrexClient:
     def markets(self) -> Listing[Market]:
         """Those that are active."""
         rows = read_listing(self._session.public("getmarkets"), parsers.parse_market, "markets").rows
-        return Listing(rows=tuple(row for row in rows if row.problem or parsers.is_active(Fields.decode(row.raw))))
+        return Listing(
+            rows=tuple(row for row in rows if row.problem or parsers.is_active(Fields.decode(row.raw)))
+        )
 
     def currencies(self) -> Listing[WithdrawalFee]:
         return read_listing(self._session.public("getcurrencies"), parsers.parse_currency, "currencies")
@@ -119,7 +121,9 @@ class BittrexClient:
         return Profile(identity="")
 
     def balances(self) -> Listing[Balance]:
-        listing = read_listing(self._session.private("account/getbalances"), parsers.parse_balance, "balances")
+        listing = read_listing(
+            self._session.private("account/getbalances"), parsers.parse_balance, "balances"
+        )
         by_asset: dict[str, Row[Balance]] = {}
         for row in listing.rows:
             name = row.record.asset if row.record else row.key
@@ -132,10 +136,14 @@ class BittrexClient:
 
     def destination(self, asset: str) -> Destination:
         if self._shared_addresses is None:
-            listing = read_listing(self._session.public("getcurrencies"), parsers.parse_shared_address, "currencies")
+            listing = read_listing(
+                self._session.public("getcurrencies"), parsers.parse_shared_address, "currencies"
+            )
             self._shared_addresses = dict(listing.records)
         result = self._session.private("account/getdepositaddress", {"currency": asset.upper()})
-        parse = partial(parsers.parse_destination, shared_address=self._shared_addresses.get(asset_of(asset), ""))
+        parse = partial(
+            parsers.parse_destination, shared_address=self._shared_addresses.get(asset_of(asset), "")
+        )
         destination = _one(result, parse, "deposit address")
         if destination.asset != asset_of(asset):
             raise UnreadableReply(f"deposit address: it is for {destination.asset}")
@@ -151,7 +159,9 @@ class BittrexClient:
         order history, which is read second, takes its place under the same key.
         """
         listed, endpoint = _LISTS[source]
-        results = [self._session.private("market/getopenorders", budget=OPEN_FILLS)] if listed is ORDERS else []
+        results = (
+            [self._session.private("market/getopenorders", budget=OPEN_FILLS)] if listed is ORDERS else []
+        )
         results.append(self._session.private(endpoint))
         raws = [raw for result in results for raw in split_list(result, what=source)]
         rows = {row.key: row for row in read_rows(raws, listed.read_row)}.values()
@@ -161,7 +171,11 @@ class BittrexClient:
         """Bittrex takes no client id."""
         if terms.amount is None or terms.price is None or not _is_plain_limit(terms):
             raise ValueError("Bittrex takes only plain limit orders, with an amount and a price")
-        query = {"market": market_name(terms.pair), "quantity": plain(terms.amount), "rate": plain(terms.price)}
+        query = {
+            "market": market_name(terms.pair),
+            "quantity": plain(terms.amount),
+            "rate": plain(terms.price),
+        }
         if terms.time_in_force is TimeInForce.IMMEDIATE_OR_CANCEL:
             query["timeInForce"] = "IOC"
         result = self._session.instruct(f"market/{terms.side}limit", query, permit)

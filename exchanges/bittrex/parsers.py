@@ -103,7 +103,9 @@ def parse_order_book(book: Fields) -> OrderBook:
     def lines(side: str) -> tuple[BookLine, ...]:
         is_empty = side in book.values and book.values[side] is None
         return tuple(
-            BookLine(row.positive(_first(row, "Rate", "rate")), _size(row, _first(row, "Quantity", "quantity")))
+            BookLine(
+                row.positive(_first(row, "Rate", "rate")), _size(row, _first(row, "Quantity", "quantity"))
+            )
             for row in ([] if is_empty else book.children(side))
         )
 
