@@ -12,6 +12,7 @@ from portfolio.access.portfolios import create_portfolio
 from portfolio.models import Role
 from tests.support.books import connect
 from tests.support.canned import CannedBitso
+from tests.support.canned_closed import CannedBitsoV2, CannedBittrex
 from tests.support.installation import Installation
 from tests.support.people import signed_in
 
@@ -109,5 +110,21 @@ def arqueo(request):
 def canned(monkeypatch):
     server = CannedBitso()
     monkeypatch.setenv("ARQUEO_BITSO_URL", server.url)
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def canned_bittrex(monkeypatch):
+    server = CannedBittrex()
+    monkeypatch.setenv("ARQUEO_BITTREX_URL", server.url)
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def canned_bitso_v2(monkeypatch):
+    server = CannedBitsoV2()
+    monkeypatch.setenv("ARQUEO_BITSO_V2_URL", server.url)
     yield server
     server.stop()
