@@ -6,7 +6,10 @@ from datetime import UTC, datetime
 from exchanges.amounts import ZERO
 from exchanges.bitso.market_parsers import book_name, parse_order_book, parse_pair
 from exchanges.bitso.urls import stream_url
-from exchanges.books.stream import BadFrame, Channel, Diff, OrderChange, StreamEvent, Subscribed, Top, Trades
+from exchanges.books.conversation import UNNAMED, Board, Conversation
+from exchanges.books.events import BadFrame, Channel, Diff, OrderChange, StreamEvent, Subscribed, Top, Trades
+from exchanges.books.stream import Stream
+from exchanges.books.watch import Watch
 from exchanges.errors import UnreadableReply
 from exchanges.records import BookLine, OrderBook, Pair, PublicTrade, Side
 from exchanges.wire import BadField, Fields
@@ -16,9 +19,12 @@ _CHANNELS = {Channel.BOOK: ("diff-orders", "orders"), Channel.TRADES: ("trades",
 _GONE = ("cancelled", "completed")
 
 
-class BitsoStream:
+class BitsoStream(Stream):
     def url(self) -> str:
         return stream_url()
+
+    def converse(self, board: Board) -> Conversation:
+        return BitsoConversation(self, board)
 
     def subscriptions(self, pair: Pair, channel: Channel) -> list[str]:
         return [
@@ -27,6 +33,7 @@ class BitsoStream:
         ]
 
     def decode(self, frame: str | bytes) -> StreamEvent | None:
+        """None for a frame that says nothing about a market. Raises BadFrame."""
         fields, pair = Fields({}), None
         try:
             fields = Fields.decode(frame)
@@ -43,6 +50,48 @@ class BitsoStream:
             return parse_order_book(fields.child("payload") if fields.has("success") else fields)
         except BadField as error:
             raise UnreadableReply(f"not an order book snapshot: {error}") from None
+
+
+class BitsoConversation(Conversation):
+    """Numbered changes to orders, which are replayed over a snapshot from the REST API."""
+
+    def __init__(self, stream: BitsoStream, board: Board) -> None:
+        super().__init__(board)
+        self._stream = stream
+        self._acknowledged: set[Pair] = set()
+
+    def _steer(self, now: float) -> None:
+        for pair, channel in self._newly_wanted():
+            self.outbox += self._stream.subscriptions(pair, channel)
+
+    def awaits_snapshot(self, pair: Pair) -> bool:
+        """Only once diffs are being queued, or those that follow the snapshot could be missed."""
+        return pair in self._acknowledged
+
+    def on_snapshot(self, watch: Watch, snapshot: OrderBook, now: float) -> None:
+        if not all(line.order_id for line in (*snapshot.bids, *snapshot.asks)):
+            raise UnreadableReply("the snapshot does not name its orders")
+        watch.on_snapshot(snapshot, now)
+
+    def _on_frame(self, frame: bytes, now: float) -> None:
+        if self.board.is_recording:
+            self._on_recorded(frame, now)
+            return
+        event = self._stream.decode(frame)
+        if isinstance(event, Subscribed | Diff):
+            self._acknowledged |= {event.pair} if event.pair else self._subscribed_books()
+        if event is not None and not isinstance(event, Subscribed):
+            self.board.on_event(event, now)
+
+    def _on_recorded(self, line: bytes, now: float) -> None:
+        """The snapshot comes first. It names no market, so only one market's diffs may follow."""
+        if not self.board.watches:
+            watch = self.board.watches[UNNAMED] = Watch()
+            watch.on_snapshot(self._stream.decode_snapshot(line), now)
+        elif isinstance(event := self._stream.decode(line), Diff):
+            self.board.on_event(event, now)
+            if len(self.board.watches) > 1:
+                raise UnreadableReply(f"a frame of {event.pair} among those of {next(iter(self.board.watches))}")
 
 
 def _parse_frame(frame: Fields) -> StreamEvent | None:

@@ -1,64 +1,84 @@
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Iterator
 from decimal import Decimal
 
 from exchanges.amounts import ZERO
-from exchanges.books.stream import OrderChange
+from exchanges.books.events import LevelChange, OrderChange
 from exchanges.records import OrderBook
 
 Level = tuple[Decimal, Decimal]
 
 
 class BookSide:
-    __slots__ = ("_amounts", "_is_bid", "_prices")
+    """Two lists in step, by rising price. Hashing a new Decimal costs more than finding it by bisection."""
+
+    __slots__ = ("_is_bid", "amounts", "prices")
 
     def __init__(self, *, is_bid: bool) -> None:
         self._is_bid = is_bid
-        self._prices: list[Decimal] = []
-        self._amounts: dict[Decimal, Decimal] = {}
+        self.prices: list[Decimal] = []
+        self.amounts: list[Decimal] = []
+
+    def put(self, price: Decimal, amount: Decimal) -> bool:
+        """An amount of zero removes the level. True if the level is new."""
+        prices = self.prices
+        index = bisect_left(prices, price)
+        if index < len(prices) and prices[index] == price:
+            if amount:
+                self.amounts[index] = amount
+            else:
+                del prices[index], self.amounts[index]
+        elif amount:
+            prices.insert(index, price)
+            self.amounts.insert(index, amount)
+            return True
+        return False
 
     def add(self, price: Decimal, change: Decimal) -> None:
-        before = self._amounts.get(price)
-        if before is None:
-            insort(self._prices, price)
-            self._amounts[price] = change
-        elif amount := before + change:
-            self._amounts[price] = amount
-        else:
-            del self._amounts[price], self._prices[bisect_left(self._prices, price)]
+        index = bisect_left(self.prices, price)
+        is_there = index < len(self.prices) and self.prices[index] == price
+        self.put(price, self.amounts[index] + change if is_there else change)
 
     @property
     def best(self) -> Decimal | None:
-        return self._prices[-1 if self._is_bid else 0] if self._prices else None
+        return self.prices[-1 if self._is_bid else 0] if self.prices else None
 
     def __iter__(self) -> Iterator[Level]:
         """Best first."""
-        amounts = self._amounts
-        return (
-            (price, amounts[price]) for price in (reversed(self._prices) if self._is_bid else self._prices)
-        )
+        if self._is_bid:
+            return zip(reversed(self.prices), reversed(self.amounts), strict=True)
+        return zip(self.prices, self.amounts, strict=True)
 
 
 class Book:
-    """Orders by id, summed into price levels."""
+    """Price levels, which a stream either sets itself or gives as orders to be summed."""
 
-    def __init__(self, snapshot: OrderBook) -> None:
+    __slots__ = ("_orders", "asks", "bids")
+
+    def __init__(self, snapshot: OrderBook | None = None) -> None:
         self.bids, self.asks = BookSide(is_bid=True), BookSide(is_bid=False)
         self._orders: dict[str, OrderChange] = {}
-        for is_bid, lines in ((True, snapshot.bids), (False, snapshot.asks)):
-            for index, line in enumerate(lines):
-                self.apply(
-                    OrderChange(line.order_id or f" {is_bid} {index}", is_bid, line.price, line.amount)
-                )
+        for is_bid, lines in ((True, snapshot.bids), (False, snapshot.asks)) if snapshot else ():
+            for line in lines:
+                if line.order_id:
+                    self.apply(OrderChange(line.order_id, is_bid, line.price, line.amount))
+                elif line.amount > ZERO:
+                    self._side(is_bid).add(line.price, line.amount)
 
-    def apply(self, change: OrderChange) -> None:
+    def _side(self, is_bid: bool) -> BookSide:
+        return self.bids if is_bid else self.asks
+
+    def apply(self, change: OrderChange | LevelChange) -> None:
+        if isinstance(change, LevelChange):
+            self._side(change.is_bid).put(change.price, change.amount)
+            return
         if before := self._orders.pop(change.order_id, None):
-            (self.bids if before.is_bid else self.asks).add(before.price, before.amount.copy_negate())
+            self._side(before.is_bid).add(before.price, before.amount.copy_negate())
         if change.amount > ZERO:
             self._orders[change.order_id] = change
-            (self.bids if change.is_bid else self.asks).add(change.price, change.amount)
+            self._side(change.is_bid).add(change.price, change.amount)
 
     @property
     def is_crossed(self) -> bool:
-        bid, ask = self.bids.best, self.asks.best
-        return bid is not None and ask is not None and bid >= ask
+        bids, asks = self.bids.prices, self.asks.prices
+        return bids[-1] >= asks[0] if bids and asks else False

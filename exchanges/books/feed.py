@@ -1,163 +1,121 @@
-"""One connection to one exchange, open only while some market is wanted."""
+"""The markets of one exchange, on as many connections as they need and only while some market is wanted."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
-from urllib.parse import urlsplit
+from functools import partial
 
-from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import WebSocketException
-
-from exchanges.books.stream import BadFrame, Channel, Diff, Stream, Subscribed, Trades
-from exchanges.books.watch import Backoff, Watch, newness
-from exchanges.errors import ExchangeError, HostNotAllowed, RateLimited, Unavailable
-from exchanges.hosts import is_loopback
-from exchanges.records import OrderBook, Pair, PublicTrade
+from exchanges.books.conversation import Board, Conversation
+from exchanges.books.events import Channel, Trades
+from exchanges.books.line import TICK_SECONDS, Dialler, Line
+from exchanges.books.stream import Stream
+from exchanges.books.watch import Backoff, Watch
+from exchanges.errors import ExchangeError, RateLimited
+from exchanges.records import OrderBook, Pair, PublicTrade, Ticker
 
 logger = logging.getLogger(__name__)
 
-SILENCE_SECONDS = 15
-GIVE_UP_SECONDS = 45
-MAX_FRAME_BYTES = 4 * 1024 * 1024
-# There is no unsubscribing, so books that nobody wants any more are shed by connecting anew.
-MOST_UNWANTED_BOOKS = 10
-TICK_SECONDS = 0.05
+MOST_CONNECTIONS = 20
+TAPE_FETCH_SECONDS = 3
 
-
-class _DirectConnect(connect):
-    def process_redirect(self, error: Exception) -> Exception:
-        return error
+FetchBook = Callable[[Pair], Awaitable[OrderBook]]
+FetchTrades = Callable[[Pair], Awaitable[Sequence[PublicTrade]]]
 
 
 class Feed:
-    def __init__(
-        self,
-        stream: Stream,
-        *,
-        fetch_book: Callable[[Pair], Awaitable[OrderBook]],
-        fetch_trades: Callable[[Pair], Awaitable[Sequence[PublicTrade]]],
-    ) -> None:
+    def __init__(self, stream: Stream, *, fetch_book: FetchBook, fetch_trades: FetchTrades) -> None:
         self.watches: dict[Pair, Watch] = {}
         self.last_trades: dict[Pair, PublicTrade] = {}
+        self.tickers: dict[Pair, Ticker] = {}
         self._stream, self._fetch_book, self._fetch_trades = stream, fetch_book, fetch_trades
-        self._priced: set[Pair] = set()
+        self._dialler = Dialler(stream)
+        self._markets: dict[Pair, None] = {}
         self._is_wanted = asyncio.Event()
-        self._backoff = Backoff()
-        self._subscribed: set[tuple[Pair, Channel]] = set()
-        self._acknowledged: set[Pair] = set()
-        self._fetches: dict[tuple[Pair, Channel], asyncio.Task[None]] = {}
-        self._heard_at = 0.0
 
     def want(self, *, books: Collection[Pair], prices: Collection[Pair] = ()) -> None:
         self.watches = {pair: self.watches.get(pair) or Watch() for pair in books}
-        self._priced = {*books, *prices}
-        if self._priced:
+        self._markets = dict.fromkeys((*books, *prices))
+        if self._markets:
             self._is_wanted.set()
         else:
             self._is_wanted.clear()
 
     async def run(self) -> None:
-        while True:
-            await self._is_wanted.wait()
-            await asyncio.sleep(self._backoff.not_before - time.monotonic())
-            self._backoff.tried(time.monotonic())
-            try:
-                await self._stay_connected()
-            except* (OSError, WebSocketException, ExchangeError) as errors:
-                level = logging.WARNING if errors.subgroup(HostNotAllowed) else logging.INFO
-                logger.log(level, "The stream ended: %s", errors.exceptions[0])
-            finally:
-                self._lose_all("the connection ended")
-                self._subscribed.clear()
-                self._acknowledged.clear()
+        lines: dict[asyncio.Task[None], Board] = {}
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                for board in self._share_out(list(lines.values())):
+                    converse = partial(self._stream.converse, board)
+                    line = _MarketLine(self._dialler, converse, self._fetch_book, self._fetch_trades)
+                    lines[tasks.create_task(line.run())] = board
+                for task in [task for task, board in lines.items() if not board.markets]:
+                    task.cancel()
+                    del lines[task]
+                await (asyncio.sleep(TICK_SECONDS) if lines else self._is_wanted.wait())
 
-    async def _stay_connected(self) -> None:
-        url = self._stream.url()
-        direct = is_loopback(urlsplit(url).hostname)
-        opening = _DirectConnect(
-            url, max_size=MAX_FRAME_BYTES, close_timeout=1, proxy=None if direct else True
-        )
-        async with opening as socket, asyncio.TaskGroup() as tasks:
-            self._heard_at = time.time()
-            reading = tasks.create_task(self._read(socket))
-            while self._priced and len(self._subscribed_books() - self.watches.keys()) <= MOST_UNWANTED_BOOKS:
-                await self._subscribe(socket)
-                if self._check_silence():
-                    self._start_fetches(tasks)
-                await asyncio.sleep(TICK_SECONDS)
-            reading.cancel()
-            self._cancel_fetches()
+    def _share_out(self, boards: list[Board]) -> list[Board]:
+        """A market stays on its connection for as long as it is wanted. Gives the boards that are new."""
+        known, waiting = len(boards), dict(self._markets)
+        for board in boards:
+            kept = [pair for pair in board.markets if pair in self._markets]
+            board.markets = kept[: self._room_on(board)]
+            for pair in self.watches.keys() & kept[len(board.markets) :]:
+                # The connection that it leaves must have no more say in its book.
+                self.watches[pair] = Watch()
+            for pair in board.markets:
+                del waiting[pair]
+        for pair in waiting:
+            roomy = next((board for board in boards if len(board.markets) < self._room_on(board)), None)
+            if roomy is None:
+                if len(boards) == MOST_CONNECTIONS:
+                    break
+                boards.append(roomy := Board(last_trades=self.last_trades, tickers=self.tickers))
+            roomy.markets.append(pair)
+        for board in boards:
+            board.watches = {pair: self.watches[pair] for pair in board.markets if pair in self.watches}
+        return boards[known:]
 
-    def _subscribed_books(self) -> set[Pair]:
-        return {pair for pair, channel in self._subscribed if channel is Channel.BOOK}
+    def _room_on(self, board: Board) -> int:
+        return board.room or self._stream.markets_a_connection
 
-    async def _subscribe(self, socket: ClientConnection) -> None:
-        wanted = {(pair, Channel.BOOK) for pair in self.watches} | {
-            (pair, Channel.TRADES) for pair in self._priced
-        }
-        for pair, channel in wanted - self._subscribed:
-            self._subscribed.add((pair, channel))
-            for message in self._stream.subscriptions(pair, channel):
-                await socket.send(message)
 
-    def _check_silence(self) -> bool:
-        """By the wall clock, which unlike the monotonic one goes on while a laptop sleeps."""
-        silence = abs(time.time() - self._heard_at)
-        if silence > GIVE_UP_SECONDS:
-            raise Unavailable("the stream is silent")
-        if silence > SILENCE_SECONDS and any(watch.tracker.is_live for watch in self.watches.values()):
-            self._lose_all("the stream is silent")
-        return silence <= SILENCE_SECONDS
+class _MarketLine(Line):
+    """Fetches from the REST API whatever the stream does not bring."""
 
-    async def _read(self, socket: ClientConnection) -> None:
-        while True:
-            frame = await socket.recv()
-            self._check_silence()
-            self._heard_at = time.time()
-            try:
-                self._on_frame(frame)
-            except BadFrame as error:
-                if error.pair is None:
-                    self._lose_all(error.detail)
-                elif error.pair in self.watches:
-                    self.watches[error.pair].lose(error.detail)
-            for watch in self.watches.values():
-                if watch.tracker.is_live:
-                    watch.observed_at = self._heard_at
+    def __init__(
+        self,
+        dialler: Dialler,
+        converse: Callable[[], Conversation],
+        fetch_book: FetchBook,
+        fetch_trades: FetchTrades,
+    ) -> None:
+        super().__init__(dialler, converse)
+        self._fetch_book, self._fetch_trades = fetch_book, fetch_trades
+        self._fetches: dict[tuple[Pair, Channel], asyncio.Task[None]] = {}
 
-    def _on_frame(self, frame: str | bytes) -> None:
-        event = self._stream.decode(frame)
-        if isinstance(event, Subscribed | Diff):
-            self._acknowledged |= {event.pair} if event.pair else self._subscribed_books()
-        if event is None or isinstance(event, Subscribed):
-            return
-        if isinstance(event, Trades) and event.trades and event.pair in self._priced:
-            known = [self.last_trades[event.pair]] if event.pair in self.last_trades else []
-            self.last_trades[event.pair] = max([*known, *event.trades], key=newness)
-        if watch := self.watches.get(event.pair):
-            watch.on_event(event, self._heard_at)
-
-    def _start_fetches(self, tasks: asyncio.TaskGroup) -> None:
-        """Only once diffs are being queued, or those that follow the snapshot could be missed."""
+    def _on_tick(self, conversation: Conversation, tasks: asyncio.TaskGroup) -> None:
         self._fetches = {key: task for key, task in self._fetches.items() if not task.done()}
-        for pair in self._acknowledged & self.watches.keys():
-            watch = self.watches[pair]
-            watch.check(time.time())
+        for pair, watch in conversation.board.watches.items():
             if watch.tracker.is_live:
-                if (
-                    watch.needs_tape
-                    and time.monotonic() >= watch.tape_backoff.not_before
-                    and (pair, Channel.TRADES) not in self._fetches
-                ):
+                is_needed = watch.needs_tape and not conversation.brings_tape
+                if is_needed and self._may_fetch(pair, Channel.TRADES, watch.tape_backoff):
                     self._fetches[pair, Channel.TRADES] = tasks.create_task(self._fill_tape(pair, watch))
-            elif (pair, Channel.BOOK) not in self._fetches and time.monotonic() >= watch.backoff.not_before:
-                self._fetches[pair, Channel.BOOK] = tasks.create_task(self._resynchronise(pair, watch))
+            elif conversation.awaits_snapshot(pair) and self._may_fetch(pair, Channel.BOOK, watch.backoff):
+                fetch = self._resynchronise(conversation, pair, watch)
+                self._fetches[pair, Channel.BOOK] = tasks.create_task(fetch)
 
-    async def _resynchronise(self, pair: Pair, watch: Watch) -> None:
+    def _may_fetch(self, pair: Pair, channel: Channel, backoff: Backoff) -> bool:
+        return (pair, channel) not in self._fetches and time.monotonic() >= backoff.not_before
+
+    async def _resynchronise(self, conversation: Conversation, pair: Pair, watch: Watch) -> None:
         watch.backoff.tried(time.monotonic())
+        losses = conversation.losses
         try:
-            watch.on_snapshot(await self._fetch_book(pair), time.time())
+            snapshot = await self._fetch_book(pair)
+            # Otherwise it could be older than what has been missed since it was asked for.
+            if conversation.losses == losses:
+                conversation.on_snapshot(watch, snapshot, time.time())
         except ExchangeError as error:
             logger.info("No snapshot of %s: %s", pair, error)
             if isinstance(error, RateLimited):
@@ -165,18 +123,11 @@ class Feed:
 
     async def _fill_tape(self, pair: Pair, watch: Watch) -> None:
         watch.tape_backoff.tried(time.monotonic())
+        watch.needs_tape = False
         try:
             watch.on_event(Trades(pair, await self._fetch_trades(pair)), time.time())
-            watch.needs_tape = False
         except ExchangeError as error:
+            watch.needs_tape = True
             logger.info("No recent trades of %s: %s", pair, error)
-
-    def _cancel_fetches(self) -> None:
-        for task in self._fetches.values():
-            task.cancel()
-
-    def _lose_all(self, problem: str) -> None:
-        # A snapshot that is on its way could be older than what has just been missed.
-        self._cancel_fetches()
-        for watch in self.watches.values():
-            watch.lose(problem)
+        else:
+            watch.tape_backoff = Backoff(not_before=time.monotonic() + TAPE_FETCH_SECONDS)

@@ -1,69 +1,32 @@
-"""What a market data stream says, in one shape for every exchange."""
+"""What the feed needs to know of a protocol's stream."""
 
-from collections.abc import Sequence
-from decimal import Decimal
-from enum import Enum, auto
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Protocol, runtime_checkable
 
-from exchanges.errors import UnreadableReply
-from exchanges.records import OrderBook, Pair, PublicTrade, Record
-
-
-class Channel(Enum):
-    BOOK = auto()
-    TRADES = auto()
+from exchanges.books.conversation import Board, Conversation
+from exchanges.records import Credentials
 
 
-class OrderChange(Record, frozen=True):
-    """The order now rests at this price with this amount. An amount of zero removes it."""
+class Stream(ABC):
+    """It holds no state: whatever belongs to one connection is in that connection's conversation."""
 
-    order_id: str
-    is_bid: bool
-    price: Decimal
-    amount: Decimal
+    markets_a_connection = 1000
+    connections_a_minute = 60
 
+    @abstractmethod
+    def url(self) -> str:
+        """Raises HostNotAllowed if there is none that may be used."""
 
-class Diff(Record, frozen=True):
-    pair: Pair
-    sequence: int
-    changes: Sequence[OrderChange]
+    def negotiate(self) -> str:
+        """The address for one connection. It may ask the exchange, so it runs in a thread."""
+        return self.url()
 
-
-class Top(Record, frozen=True):
-    """The best few orders, whole. It has no sequence, so it can only stand in for the book."""
-
-    pair: Pair
-    book: OrderBook
+    @abstractmethod
+    def converse(self, board: Board) -> Conversation: ...
 
 
-class Trades(Record, frozen=True):
-    pair: Pair
-    trades: Sequence[PublicTrade]
-
-
-class Subscribed(Record, frozen=True):
-    """Diffs will follow. Not every acknowledgement names its market."""
-
-    pair: Pair | None
-
-
-class BadFrame(UnreadableReply):
-    """It may have been a diff: of this market or, without one, of any."""
-
-    def __init__(self, detail: str, pair: Pair | None) -> None:
-        super().__init__(detail)
-        self.pair = pair
-
-
-StreamEvent = Diff | Top | Trades | Subscribed
-
-
-class Stream(Protocol):
-    def url(self) -> str: ...
-
-    def subscriptions(self, pair: Pair, channel: Channel) -> list[str]: ...
-
-    def decode(self, frame: str | bytes) -> StreamEvent | None:
-        """None for a frame that says nothing about a market. Raises BadFrame."""
-
-    def decode_snapshot(self, reply: bytes) -> OrderBook: ...
+@runtime_checkable
+class AnnouncesAccountChanges(Protocol):
+    def converse_privately(self, credentials: Credentials, on_change: Callable[[], None]) -> Conversation:
+        """`on_change` is only a hint that the account's orders or balances are worth reading again."""

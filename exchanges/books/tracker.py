@@ -3,7 +3,7 @@
 from collections import deque
 
 from exchanges.books.book import Book
-from exchanges.books.stream import Diff
+from exchanges.books.events import Diff
 from exchanges.records import OrderBook
 
 MOST_QUEUED = 20_000
@@ -11,6 +11,7 @@ MOST_QUEUED = 20_000
 LONGEST_REPEAT = 1_000
 # Likewise for how far the stream and a snapshot can be apart.
 LONGEST_LAG = 100_000
+CROSSED = "the book is crossed"
 
 
 class BookTracker:
@@ -29,6 +30,14 @@ class BookTracker:
         """The stream broke, so what it has said so far cannot be joined to what it says next."""
         self.is_live, self.problem, self._has_heard_since_loss = False, problem, False
         self._queue.clear()
+
+    def forget_sequence(self) -> None:
+        """For a stream whose numbers hold for one connection only."""
+        self._highest_heard = None
+
+    def adopt(self, book: Book) -> None:
+        """A whole book from the stream itself. Whoever goes on to change it answers for it."""
+        self.book, self.is_live, self.problem = book, not book.is_crossed, CROSSED if book.is_crossed else ""
 
     def on_diff(self, diff: Diff) -> None:
         heard = self._highest_heard if self._has_heard_since_loss else None
@@ -69,4 +78,4 @@ class BookTracker:
 
     def _check_for_crossing(self, book: Book) -> None:
         if book.is_crossed:
-            self.is_live, self.problem = False, f"the book is crossed at sequence {self.sequence}"
+            self.is_live, self.problem = False, f"{CROSSED} at sequence {self.sequence}"

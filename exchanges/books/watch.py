@@ -1,15 +1,17 @@
 """All that is known of one market that somebody is watching."""
 
 import random
+from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
 
 from exchanges.books.book import Book
-from exchanges.books.stream import Diff, Top, Trades
+from exchanges.books.events import Diff, Top, Trades
 from exchanges.books.tracker import BookTracker
 from exchanges.records import OrderBook, PublicTrade
 
 TAPE_LENGTH = 15
+SILENCE_SECONDS = 15
 # The two channels are not in step, so they may disagree for a moment.
 DISAGREEMENT_SECONDS = 2
 
@@ -19,9 +21,9 @@ class Backoff:
 
     FIRST, LONGEST, CALM = 0.5, 30, 30
 
-    def __init__(self) -> None:
+    def __init__(self, *, not_before: float = 0) -> None:
         self._tries = 0
-        self.not_before = 0.0
+        self.not_before = not_before
 
     def tried(self, now: float) -> None:
         if now - self.not_before > self.CALM:
@@ -29,6 +31,14 @@ class Backoff:
         wait = min(self.FIRST * 2 ** min(self._tries, 10), self.LONGEST) * random.uniform(1, 1.2)
         self._tries += 1
         self.not_before = now + wait
+
+
+@dataclass(slots=True)
+class Pulse:
+    """When a connection last spoke, by the wall clock, which goes on while a laptop sleeps."""
+
+    at: float = 0
+    lasts: float = SILENCE_SECONDS
 
 
 class Watch:
@@ -39,8 +49,8 @@ class Watch:
         self.needs_tape = True
         self.tape_backoff = Backoff()
         self.stand_in: Book | None = None
-        # When what is shown was last known to be true, as a wall-clock time. It stops when the book is lost.
-        self.observed_at: float | None = None
+        self.pulse = Pulse()
+        self._observed_at: float | None = None
         # Rises with every change, so that an unchanged market is not drawn again.
         self.version = 0
         self._disagrees_since: float | None = None
@@ -49,11 +59,17 @@ class Watch:
     def shown(self) -> Book | None:
         return self.stand_in or self.tracker.book
 
+    @property
+    def observed_at(self) -> float | None:
+        """When what is shown was last known to be true. It stops when the book is lost."""
+        return (self.tracker.is_live and self.pulse.at) or self._observed_at
+
     def on_event(self, event: Diff | Top | Trades, now: float) -> None:
         self.version += 1
         if isinstance(event, Diff):
             if event.sequence > self.tracker.sequence:
                 self._disagrees_since = None
+            self._observed_at = self.observed_at
             self.tracker.on_diff(event)
         elif isinstance(event, Top):
             self._on_top(Book(event.book), now)
@@ -63,7 +79,7 @@ class Watch:
 
     def _on_top(self, top: Book, now: float) -> None:
         if not self.tracker.is_live:
-            self.stand_in, self.observed_at = top, now
+            self.stand_in, self._observed_at = top, now
         elif self.tracker.book and _agrees(top, self.tracker.book):
             self._disagrees_since = None
         elif self._disagrees_since is None:
@@ -79,10 +95,18 @@ class Watch:
         self._disagrees_since = None
         self.tracker.on_snapshot(snapshot)
         if self.tracker.is_live:
-            self.stand_in, self.observed_at = None, now
+            self.stand_in, self._observed_at = None, now
+
+    def adopt(self, book: Book, now: float) -> None:
+        self.version += 1
+        self._observed_at = self.observed_at
+        self.tracker.adopt(book)
+        if self.tracker.is_live:
+            self.stand_in, self._observed_at = None, now
 
     def lose(self, problem: str) -> None:
         self.version += 1
+        self._observed_at = self.observed_at
         self.needs_tape, self._disagrees_since = True, None
         self.tracker.lose(problem)
 

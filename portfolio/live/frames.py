@@ -9,7 +9,6 @@ import msgspec
 
 from exchanges.amounts import ZERO, plain
 from exchanges.books.book import Book, Level
-from exchanges.books.feed import SILENCE_SECONDS
 from exchanges.books.grouping import grouped
 from exchanges.books.watch import Watch
 from portfolio.live.topics import Topic
@@ -28,7 +27,7 @@ def encode_frame(topic: Topic, watch: Watch, *, now: float) -> str:
         "topic": str(topic),
         "state": "live" if is_live else "top" if watch.stand_in else "stale",
         "observed_at": observed_at and round(observed_at * 1000),
-        "stale_at": round(min(now + FRAME_LASTS_SECONDS, (observed_at or 0) + SILENCE_SECONDS) * 1000)
+        "stale_at": round(min(now + FRAME_LASTS_SECONDS, (observed_at or 0) + watch.pulse.lasts) * 1000)
         if is_live
         else 0,
         "trades": [
