@@ -105,11 +105,10 @@ def _parse_frame(frame: Fields) -> StreamEvent | None:
             parse_pair(frame), frame.integer("sequence"), [_change(row) for row in frame.children("payload")]
         )
     if kind == "orders":
-        top = frame.child("payload")
-        return Top(parse_pair(frame), OrderBook(bids=_lines(top, "bids"), asks=_lines(top, "asks")))
+        return Top(parse_pair(frame), parse_top(frame))
     if kind == "trades":
         pair = parse_pair(frame)
-        return Trades(pair, [_trade(pair, row, frame) for row in frame.children("payload")])
+        return Trades(pair, [parse_trade(pair, row, frame) for row in frame.children("payload")])
     return None
 
 
@@ -127,11 +126,16 @@ def _change(row: Fields) -> OrderChange:
     return OrderChange(row.id("o"), _is_buying(row), row.positive("r"), row.amount("a"))
 
 
+def parse_top(frame: Fields) -> OrderBook:
+    top = frame.child("payload")
+    return OrderBook(bids=_lines(top, "bids"), asks=_lines(top, "asks"))
+
+
 def _lines(top: Fields, side: str) -> tuple[BookLine, ...]:
     return tuple(BookLine(row.positive("r"), row.amount("a")) for row in top.children(side))
 
 
-def _trade(pair: Pair, row: Fields, frame: Fields) -> PublicTrade:
+def parse_trade(pair: Pair, row: Fields, frame: Fields) -> PublicTrade:
     if row.has("x"):
         time = row.epoch_ms("x")
     else:

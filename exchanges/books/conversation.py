@@ -1,6 +1,7 @@
 """What is said on one connection, apart from the socket: frames come in, and messages go to an outbox."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from exchanges.books.events import BadFrame, Channel, Diff, Top, Trades
@@ -48,10 +49,14 @@ class Board:
             self.watches[pair] = self.watches.pop(UNNAMED, None) or Watch()
         return self.watches.get(pair)
 
+    def on_prices(self, pair: Pair, trades: Sequence[PublicTrade]) -> None:
+        if trades and pair in self.markets:
+            known = [self.last_trades[pair]] if pair in self.last_trades else []
+            self.last_trades[pair] = max([*known, *trades], key=newness)
+
     def on_event(self, event: Diff | Top | Trades, now: float) -> None:
-        if isinstance(event, Trades) and event.trades and event.pair in self.markets:
-            known = [self.last_trades[event.pair]] if event.pair in self.last_trades else []
-            self.last_trades[event.pair] = max([*known, *event.trades], key=newness)
+        if isinstance(event, Trades):
+            self.on_prices(event.pair, event.trades)
         if watch := self.watch(event.pair):
             watch.on_event(event, now)
 

@@ -41,6 +41,13 @@ class Feed:
         else:
             self._is_wanted.clear()
 
+    def take_prices(self) -> tuple[list[PublicTrade], list[Ticker]]:
+        """The latest of each market since they were last taken."""
+        prices = list(self.last_trades.values()), list(self.tickers.values())
+        self.last_trades.clear()
+        self.tickers.clear()
+        return prices
+
     async def run(self) -> None:
         lines: dict[asyncio.Task[None], Board] = {}
         async with asyncio.TaskGroup() as tasks:

@@ -9,7 +9,6 @@ from functools import partial
 from django.db import DatabaseError
 
 from exchanges.books.feed import Feed
-from exchanges.errors import UnreadableReply
 from exchanges.leases import Claim
 from exchanges.markets import record_trades
 from exchanges.protocols import ExchangeProtocol
@@ -32,10 +31,7 @@ RENEW_SECONDS = 1
 
 def _fetch_book(protocol: str, pair: Pair) -> OrderBook:
     with public_client(protocol) as client:
-        book = client.order_book(pair, aggregate=False)
-    if not all(line.order_id for line in (*book.bids, *book.asks)):
-        raise UnreadableReply("the snapshot does not name its orders")
-    return book
+        return client.order_book(pair, aggregate=False)
 
 
 def _fetch_trades(protocol: str, pair: Pair) -> list[PublicTrade]:
@@ -96,9 +92,9 @@ class FeedService:
         await self._is_wanted.wait()
         await asyncio.sleep(PRICE_SECONDS)
         for exchange, feed in self._feeds.items():
-            trades, feed.last_trades = feed.last_trades, {}
+            trades, _ = feed.take_prices()
             if trades:
-                await self._threads.run(record_trades, exchange, trades.values())
+                await self._threads.run(record_trades, exchange, trades)
                 await bus.send(bus.WEB, {"type": bus.PRICES})
 
 

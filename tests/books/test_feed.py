@@ -8,7 +8,6 @@ import pytest
 
 from exchanges import BitsoClient, Pair, RateLimited
 from exchanges.bitso.stream import BitsoStream
-from exchanges.books import feed as feed_module
 from exchanges.books.feed import Feed
 from exchanges.books.watch import Backoff
 from exchanges.simulator import Fault
@@ -153,14 +152,14 @@ def test_a_cut_connection_is_stale_until_it_is_back(running, stream):
     running.catches_up()
 
 
-def test_silence_is_stale_and_keep_alives_are_not(running, stream, monkeypatch):
+def test_silence_is_stale_and_keep_alives_are_not(running, stream):
     stream.keepalive_seconds = 0.05
     running.want(BTC)
     running.catches_up()
     watch = running.feed.watches[BTC]
     first = watch.observed_at
     eventually(lambda: watch.observed_at > first + 0.3)
-    monkeypatch.setattr(feed_module, "SILENCE_SECONDS", 0.5)
+    watch.pulse.lasts = 0.5
 
     stream.silent = True
     eventually(lambda: not running.is_live())

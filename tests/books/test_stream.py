@@ -10,7 +10,7 @@ from exchanges.bitso.stream import BitsoStream
 from exchanges.bitso.urls import stream_url, v4_url
 from exchanges.books.grouping import grouped
 from exchanges.books.replay import replay
-from exchanges.books.stream import BadFrame, Diff, Subscribed
+from exchanges.books.events import BadFrame, Diff, Subscribed
 from exchanges.books.watch import Watch
 from exchanges.simulator import Simulator
 
@@ -51,7 +51,7 @@ def test_the_recorded_stream_gives_the_book_that_its_last_word_on_each_order_imp
                 row["a"]
             )
 
-    book = replay(STREAM, [snapshot(frames[0]["sequence"] - 1, (), ()), *lines])
+    book = replay(STREAM, [snapshot(frames[0]["sequence"] - 1, (), ()), *lines])[Pair("BTC", "MXN")]
 
     assert levels(book) == (sorted(expected[0].items(), reverse=True), sorted(expected[1].items()))
     assert (book.bids.best, book.asks.best) == (1129910, 1147950)
@@ -69,7 +69,7 @@ def test_cancelled_orders_go_despite_their_amount_ids_reopen_and_old_frames_are_
         diff(14, order("y", 1, "120", None, "completed"), order("unknown", 1, "5", "1", "cancelled")),
     ]
 
-    assert levels(replay(STREAM, [snapshot(), *frames])) == (
+    assert levels(replay(STREAM, [snapshot(), *frames])[Pair("BTC", "MXN")]) == (
         [(101, 3), (100, Decimal("0.5"))],
         [(110, Decimal("1.5"))],
     )

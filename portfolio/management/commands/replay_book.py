@@ -22,7 +22,7 @@ from portfolio.reports.writers import csv_chunks
 
 class Command(base.Command):
     help = gettext_lazy(
-        "Rebuild a book from a recording: a snapshot on the first line, then one market's frames, one a line."
+        "Rebuild a book from a recording of its stream, one frame a line."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -31,12 +31,22 @@ class Command(base.Command):
         parser.add_argument(
             "--depth", type=base.whole_number(1, 10**9), help=_("levels on each side; all by default")
         )
+        parser.add_argument(
+            "--market", metavar="BASE/QUOTE", help=_("of a recording of several; the first by default")
+        )
 
-    def handle(self, *, protocol: str, file: Path, depth: int | None, **options: Any) -> None:
+    def handle(
+        self, *, protocol: str, file: Path, depth: int | None, market: str | None, **options: Any
+    ) -> None:
         try:
-            book = replay(PROTOCOLS[protocol].stream, _lines(file))
+            books = {str(pair): book for pair, book in replay(PROTOCOLS[protocol].stream, _lines(file)).items()}
         except ExchangeError as error:
             raise Refusal(explain(error)) from None
+        names = {"market": market.upper() if market else next(iter(books)), "markets": ", ".join(books)}
+        if (book := books.get(names["market"])) is None:
+            raise Refusal(_("The recording has no book of %(market)s, only of %(markets)s.") % names)
+        if not market and len(books) > 1:
+            self.stderr.write(_("This is %(market)s. Choose among %(markets)s with --market.") % names)
         rows = [
             (side, *level)
             for side, levels in (("bid", book.bids), ("ask", book.asks))

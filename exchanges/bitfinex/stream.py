@@ -1,0 +1,289 @@
+"""Bitfinex's public WebSocket, which serves both of its protocols."""
+
+import json
+import logging
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+from exchanges.amounts import MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS, ZERO
+from exchanges.bitfinex import stream_frames as frames
+from exchanges.bitfinex.stream_frames import DECODING_ERRORS, NO_SEQUENCE, decode_update
+from exchanges.bitfinex.symbols import pair_of, symbol_of
+from exchanges.bitfinex.urls import stream_url
+from exchanges.books.book import Book
+from exchanges.books.conversation import UNNAMED, Board, Conversation, Subscription
+from exchanges.books.events import BadFrame, Channel, Trades
+from exchanges.books.stream import Stream
+from exchanges.books.tracker import CROSSED
+from exchanges.books.watch import Backoff, Watch
+from exchanges.errors import Unavailable, UnreadableReply
+from exchanges.records import Pair
+from exchanges.wire import BadField, Fields
+
+logger = logging.getLogger(__name__)
+
+CHANNELS_A_CONNECTION = 25
+BOOK_LENGTH = 100
+LONGEST_UPDATE_BYTES = 256
+SEQUENCES, CHECKSUMS, BATCHES = 65536, 131072, 536870912
+RECONNECT, PAUSE, RESUME = 20051, 20060, 20061
+ALREADY_SUBSCRIBED, TOO_MANY_CHANNELS, NOT_UNSUBSCRIBED = 10301, 10305, (10400, 10401)
+
+_CHANNELS = {"book": Channel.BOOK, "trades": Channel.TRADES}
+_OPTIONS = {
+    Channel.BOOK: {"channel": "book", "prec": "P0", "freq": "F0", "len": str(BOOK_LENGTH)},
+    Channel.TRADES: {"channel": "trades"},
+}
+_LEAST, _TOO_MUCH = Decimal(f"1e-{MAX_DECIMAL_PLACES}"), Decimal(f"1e{MAX_WHOLE_DIGITS}")
+_MAINTENANCE = "the exchange is under maintenance"
+
+
+class BitfinexStream(Stream):
+    markets_a_connection = CHANNELS_A_CONNECTION // len(Channel)
+    connections_a_minute = 20
+
+    def __init__(self, protocol: str) -> None:
+        self._protocol = protocol
+
+    def url(self) -> str:
+        return stream_url(self._protocol)
+
+    def converse(self, board: Board) -> Conversation:
+        return BitfinexConversation(board)
+
+
+@dataclass(slots=True)
+class _OpenChannel:
+    pair: Pair
+    kind: Channel
+    watch: Watch | None
+    heard_at: float
+    # Set while every change since the snapshot has been applied to it.
+    book: Book | None = None
+    is_spoiled: bool = False
+    left_at: float | None = None
+
+
+class BitfinexConversation(Conversation):
+    """A channel that may have missed something is left, and subscribed to again for a new snapshot."""
+
+    # Each channel has a heartbeat about every 15 seconds.
+    silence_seconds = 20
+    brings_tape = True
+
+    def __init__(self, board: Board) -> None:
+        super().__init__(board)
+        self._channels: dict[int, _OpenChannel] = {}
+        self._asked_at: dict[Subscription, float] = {}
+        self._backoffs: defaultdict[Subscription, Backoff] = defaultdict(Backoff)
+        self._is_operative = self._is_configured = False
+        self._next: int | None = None
+        # Zero for a recording that was made without sequence numbers.
+        self._step = 1
+
+    def _on_frame(self, frame: bytes, now: float) -> None:
+        """Nearly every frame is one level of a book, so that case is done here, with the fewest calls."""
+        try:
+            update = decode_update(frame) if len(frame) <= LONGEST_UPDATE_BYTES else None
+        except DECODING_ERRORS:
+            update = None
+        if update is None:
+            self._on_other(frame, now)
+            return
+        if update.sequence == self._next:
+            self._next += self._step
+        else:
+            self._count(update.sequence)
+        channel = self._channels.get(update.channel)
+        if channel is None or (book := channel.book) is None or (watch := channel.watch) is None:
+            return
+        level = update.level
+        price, amount, side = level.price, level.amount, book.bids
+        if amount.is_signed():
+            amount, side = amount.copy_abs(), book.asks
+        try:
+            is_plausible = _LEAST <= amount < _TOO_MUCH and _LEAST <= price < _TOO_MUCH
+        except ArithmeticError:
+            is_plausible = False
+        if not is_plausible:
+            raise BadFrame("frame: a price or an amount is out of range", channel.pair)
+        if side.put(price, amount if level.count else ZERO) and book.is_crossed:
+            self._spoil(channel, CROSSED)
+        watch.version += 1
+        channel.heard_at = now
+
+    def _count(self, sequence: object) -> None:
+        expected = self._next
+        if type(sequence) is not int:
+            raise BadFrame("frame: the sequence is not a whole number", None)
+        if sequence == NO_SEQUENCE:
+            if not self.board.is_recording or (expected is not None and self._step):
+                raise UnreadableReply("a frame has no sequence number")
+            self._next, self._step = NO_SEQUENCE, 0
+            return
+        self._next, self._step = sequence + 1, 1
+        if expected not in (None, NO_SEQUENCE, sequence):
+            raise BadFrame(f"a gap in the sequence: {sequence} came instead of {expected}", None)
+
+    def _on_other(self, text: bytes, now: float) -> None:
+        try:
+            frame = frames.decode_any(text)
+        except DECODING_ERRORS:
+            raise BadFrame("frame: not valid JSON", None) from None
+        channel = None
+        try:
+            if isinstance(frame, dict):
+                self._on_event(Fields(frame), now)
+            elif isinstance(frame, list) and len(frame) > 1 and type(frame[0]) is int:
+                self._count(frames.sequence_of(frame))
+                if channel := self._channels.get(frame[0]) or self._unannounced(frame, now):
+                    self._on_data(channel, frame[1], frame[2] if len(frame) > 2 else None, now)
+            else:
+                raise BadField("neither an event nor a channel's data")
+        except BadField as error:
+            raise BadFrame(f"frame: {error}", channel.pair if channel else None) from None
+
+    def _unannounced(self, frame: list[Any], now: float) -> _OpenChannel | None:
+        """A recording may start with a book's snapshot, after the event that named its market."""
+        match frame:
+            case [number, [[_, _, _], *_], *_] if self.board.is_recording:
+                pair = Pair(UNNAMED.base, str(number))
+                self._channels[number] = _OpenChannel(pair, Channel.BOOK, self.board.watch(pair), now)
+        return self._channels.get(frame[0])
+
+    def _on_data(self, channel: _OpenChannel, body: object, item: object, now: float) -> None:
+        channel.heard_at = now
+        if channel.is_spoiled or body == "hb":
+            return
+        if channel.kind is Channel.TRADES:
+            rows = body if isinstance(body, list) else [item] if body in ("te", "tu") else []
+            trades = [frames.read_trade(channel.pair, row) for row in rows]
+            self.board.on_event(Trades(channel.pair, trades), now)
+        elif body == "cs":
+            if channel.book and item != (ours := frames.checksum(channel.book)):
+                self._spoil(channel, f"a bad checksum: the book's is {ours}, not {str(item)[:20]}")
+        elif not isinstance(body, list):
+            raise BadField("not a part of a book")
+        elif channel.watch:
+            channel.book = frames.read_snapshot(body)
+            channel.watch.pulse = self.pulse
+            channel.watch.adopt(channel.book, now)
+            if not channel.watch.tracker.is_live:
+                self._spoil(channel, CROSSED)
+
+    def _on_event(self, event: Fields, now: float) -> None:
+        match event.text("event"):
+            case "info":
+                self._on_info(event)
+            case "conf":
+                if event.text("status") != "OK":
+                    raise Unavailable("sequence numbers and checksums were refused")
+                if event.has("flags") and event.integer("flags") & BATCHES:
+                    raise UnreadableReply("batched updates are not supported")
+            case "subscribed":
+                self._on_subscribed(event, now)
+            case "unsubscribed":
+                channel = self._channels.pop(event.integer("chanId"), None)
+                if channel and not self.board.is_recording:
+                    self._spoil(channel, "the exchange ended the subscription")
+            case "error":
+                self._on_error(event)
+
+    def _on_info(self, info: Fields) -> None:
+        code = info.values.get("code")
+        if code == RECONNECT:
+            raise Unavailable("the exchange asked for a new connection")
+        if code == PAUSE or info.child("platform").values.get("status") == 0:
+            self._is_operative = False
+            self.lose_all(_MAINTENANCE)
+        elif code == RESUME:
+            self._is_operative = True
+            self._backoffs.clear()
+            self.lose_all(_MAINTENANCE)
+        elif info.has("version"):
+            self._is_operative = True
+
+    def _on_subscribed(self, event: Fields, now: float) -> None:
+        subscription = _subscription_of(event)
+        if subscription and event.text("prec") != "R0":
+            pair, kind = subscription
+            self._asked_at.pop(subscription, None)
+            self._channels[event.integer("chanId")] = _OpenChannel(pair, kind, self.board.watch(pair), now)
+
+    def _on_error(self, error: Fields) -> None:
+        code, problem = error.values.get("code"), f"{error.text('code')}: {error.text('msg')}"
+        if code in (ALREADY_SUBSCRIBED, *NOT_UNSUBSCRIBED) and not self.board.is_recording:
+            # The two ends disagree about what is open.
+            raise Unavailable(problem)
+        logger.info("The stream refused a request: %s", problem)
+        # Requests are answered in order, so one that is not named is the oldest.
+        if refused := _subscription_of(error) or next(iter(self._asked_at), None):
+            self._asked_at.pop(refused, None)
+            if code == TOO_MANY_CHANNELS:
+                self.board.room = max(1, len(self._channels) // len(Channel))
+
+    def _spoil(self, channel: _OpenChannel, problem: str) -> None:
+        if channel.kind is Channel.BOOK and channel.watch and not channel.is_spoiled:
+            channel.watch.lose(problem)
+        channel.book, channel.is_spoiled = None, True
+
+    def lose(self, pair: Pair, problem: str) -> None:
+        for channel in self._channels.values():
+            if channel.pair == pair:
+                self._spoil(channel, problem)
+
+    def lose_all(self, problem: str) -> None:
+        super().lose_all(problem)
+        for channel in self._channels.values():
+            self._spoil(channel, problem)
+
+    def _steer(self, now: float) -> None:
+        if not self._is_operative:
+            return
+        if not self._is_configured:
+            self._is_configured = True
+            self._say(event="conf", flags=SEQUENCES | CHECKSUMS)
+        wanted = self.board.wanted
+        for number, channel in self._channels.items():
+            self._leave_if_due(number, channel, (channel.pair, channel.kind) in wanted, now)
+        self._asked_at = {key: at for key, at in self._asked_at.items() if abs(now - at) < self.pulse.lasts}
+        taken = {*self._asked_at, *((channel.pair, channel.kind) for channel in self._channels.values())}
+        for key in wanted:
+            is_due = key not in taken and time.monotonic() >= self._backoffs[key].not_before
+            if is_due and len(taken) < CHANNELS_A_CONNECTION and _pair_named(symbol_of(key[0])) == key[0]:
+                taken.add(key)
+                self._asked_at[key] = now
+                self._backoffs[key].tried(time.monotonic())
+                self._say(event="subscribe", symbol=symbol_of(key[0]), **_OPTIONS[key[1]])
+
+    def _leave_if_due(self, number: int, channel: _OpenChannel, is_wanted: bool, now: float) -> None:
+        watch = self.board.watches.get(channel.pair)
+        if not is_wanted or (watch is not None and watch is not channel.watch):
+            # A new watch needs the snapshots, which come only at the start.
+            self._spoil(channel, "it is no longer followed here")
+        elif abs(now - channel.heard_at) > self.pulse.lasts:
+            self._spoil(channel, "the market's channel is silent")
+        if channel.left_at is not None:
+            if abs(now - channel.left_at) > self.pulse.lasts:
+                raise Unavailable("a channel could not be left")
+        elif channel.is_spoiled:
+            channel.left_at = now
+            self._say(event="unsubscribe", chanId=number)
+
+    def _say(self, **message: object) -> None:
+        self.outbox.append(json.dumps(message))
+
+
+def _pair_named(symbol: str) -> Pair | None:
+    try:
+        return pair_of(symbol) if symbol.startswith("t") else None
+    except ValueError:
+        return None
+
+
+def _subscription_of(event: Fields) -> Subscription | None:
+    pair, kind = _pair_named(event.text("symbol")), _CHANNELS.get(event.text("channel"))
+    return (pair, kind) if pair and kind else None

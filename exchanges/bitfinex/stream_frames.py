@@ -1,0 +1,77 @@
+"""The shapes of Bitfinex's stream frames. Arrays can grow, so whatever follows a known part is ignored."""
+
+import zlib
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from exchanges.amounts import ZERO
+from exchanges.books.book import Book
+from exchanges.records import Pair, PublicTrade, Side
+from exchanges.wire import BadField, Fields
+
+CHECKSUM_DEPTH = 25
+NO_SEQUENCE = -1
+DECODING_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError)
+
+
+class Level(msgspec.Struct, array_like=True, gc=False):
+    price: Decimal
+    count: int
+    amount: Decimal
+
+
+class Update(msgspec.Struct, array_like=True, gc=False):
+    channel: int
+    level: Level
+    sequence: int = NO_SEQUENCE
+
+
+decode_update = msgspec.json.Decoder(Update).decode
+decode_any = msgspec.json.Decoder(float_hook=Decimal).decode
+
+
+def sequence_of(frame: list[Any]) -> object:
+    """It follows the body, which is one item, or a word and its item."""
+    index = 3 if isinstance(frame[1], str) and frame[1] != "hb" else 2
+    return frame[index] if len(frame) > index else NO_SEQUENCE
+
+
+def _fields(row: object, *names: str) -> Fields:
+    if not isinstance(row, list):
+        raise BadField("a row is not a list")
+    return Fields(dict(zip(names, row, strict=False)))
+
+
+def read_snapshot(rows: list[Any]) -> Book:
+    book = Book()
+    for row in rows:
+        level = _fields(row, "price", "count", "amount")
+        amount = level.amount("amount")
+        if level.integer("count") > 0:
+            (book.bids if amount > ZERO else book.asks).put(level.positive("price"), amount.copy_abs())
+    return book
+
+
+def read_trade(pair: Pair, row: object) -> PublicTrade:
+    trade = _fields(row, "id", "time", "amount", "price")
+    amount = trade.amount("amount")
+    return PublicTrade(
+        id=trade.id("id"),
+        pair=pair,
+        time=trade.epoch_ms("time"),
+        taker_side=Side.BUY if amount > ZERO else Side.SELL,
+        price=trade.positive("price"),
+        amount=amount.copy_abs(),
+    )
+
+
+def checksum(book: Book) -> int:
+    """A Decimal keeps the digits that were sent, and turns to an exponent where JavaScript does: below 1e-6."""
+    bids = [f"{price!s}:{amount!s}" for price, amount in islice(book.bids, CHECKSUM_DEPTH)]
+    asks = [f"{price!s}:-{amount!s}" for price, amount in islice(book.asks, CHECKSUM_DEPTH)]
+    ranks = [*map(":".join, zip(bids, asks, strict=False)), *bids[len(asks) :], *asks[len(bids) :]]
+    crc = zlib.crc32(":".join(ranks).lower().encode())
+    return crc - 2**32 if crc >= 2**31 else crc
