@@ -110,7 +110,7 @@ class BitfinexConversation(Conversation):
             is_plausible = False
         if not is_plausible:
             raise BadFrame("frame: a price or an amount is out of range", channel.pair)
-        if side.put(price, amount if level.count else ZERO) and book.is_crossed:
+        if side.put(price, amount if level.count > 0 else ZERO) and book.is_crossed:
             self._spoil(channel, CROSSED)
         watch.version += 1
         channel.heard_at = now
@@ -160,8 +160,7 @@ class BitfinexConversation(Conversation):
             return
         if channel.kind is Channel.TRADES:
             rows = body if isinstance(body, list) else [item] if body in ("te", "tu") else []
-            trades = [frames.read_trade(channel.pair, row) for row in rows]
-            self.board.on_event(Trades(channel.pair, trades), now)
+            self.board.on_event(Trades(channel.pair, frames.read_trades(channel.pair, rows)), now)
         elif body == "cs":
             if channel.book and item != (ours := frames.checksum(channel.book)):
                 self._spoil(channel, f"a bad checksum: the book's is {ours}, not {str(item)[:20]}")

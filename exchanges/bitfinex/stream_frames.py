@@ -1,6 +1,7 @@
 """The shapes of Bitfinex's stream frames. Arrays can grow, so whatever follows a known part is ignored."""
 
 import zlib
+from contextlib import suppress
 from decimal import Decimal
 from itertools import islice
 from typing import Any
@@ -55,7 +56,16 @@ def read_snapshot(rows: list[Any]) -> Book:
     return book
 
 
-def read_trade(pair: Pair, row: object) -> PublicTrade:
+def read_trades(pair: Pair, rows: list[Any]) -> list[PublicTrade]:
+    """One that cannot be read changes no book, so it costs only itself."""
+    trades = []
+    for row in rows:
+        with suppress(BadField):
+            trades.append(_read_trade(pair, row))
+    return trades
+
+
+def _read_trade(pair: Pair, row: object) -> PublicTrade:
     trade = _fields(row, "id", "time", "amount", "price")
     amount = trade.amount("amount")
     return PublicTrade(
@@ -69,7 +79,7 @@ def read_trade(pair: Pair, row: object) -> PublicTrade:
 
 
 def checksum(book: Book) -> int:
-    """A Decimal keeps the digits that were sent, and turns to an exponent where JavaScript does: below 1e-6."""
+    """A Decimal keeps the digits that were sent, and like JavaScript takes an exponent below 1e-6."""
     bids = [f"{price!s}:{amount!s}" for price, amount in islice(book.bids, CHECKSUM_DEPTH)]
     asks = [f"{price!s}:-{amount!s}" for price, amount in islice(book.asks, CHECKSUM_DEPTH)]
     ranks = [*map(":".join, zip(bids, asks, strict=False)), *bids[len(asks) :], *asks[len(bids) :]]

@@ -91,7 +91,9 @@ class BitsoConversation(Conversation):
         elif isinstance(event := self._stream.decode(line), Diff):
             self.board.on_event(event, now)
             if len(self.board.watches) > 1:
-                raise UnreadableReply(f"a frame of {event.pair} among those of {next(iter(self.board.watches))}")
+                raise UnreadableReply(
+                    f"a frame of {event.pair} among those of {next(iter(self.board.watches))}"
+                )
 
 
 def _parse_frame(frame: Fields) -> StreamEvent | None:

@@ -80,6 +80,8 @@ class HubConversation(Conversation):
                 then(message, now)
             for push in message.children("M") if message.has("M") else ():
                 arguments = push.values.get("A")
-                self._on_push(push.text("M"), arguments[0] if isinstance(arguments, list) and arguments else None, now)
+                self._on_push(
+                    push.text("M"), arguments[0] if isinstance(arguments, list) and arguments else None, now
+                )
         except BadField as error:
             raise BadFrame(f"frame: {error}", None) from None

@@ -6,6 +6,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from typing import TypeVar
@@ -45,7 +46,7 @@ class BittrexStream(Stream):
 
 
 class MarketConversation(HubConversation):
-    """Deltas are queued from the subscription on, and replayed by nonce over the state that is then queried."""
+    """Deltas queue up from the subscription on, to be replayed by nonce over the state that is queried."""
 
     brings_tape = True
 
@@ -100,7 +101,8 @@ class MarketConversation(HubConversation):
     def _take_state(self, pair: Pair, state: Fields, now: float) -> None:
         if watch := self.board.watch(pair):
             bids, asks = (
-                tuple(BookLine(row.positive("R"), _quantity(row)) for row in state.children(side)) for side in "ZS"
+                tuple(BookLine(row.positive("R"), _quantity(row)) for row in state.children(side))
+                for side in "ZS"
             )
             watch.on_snapshot(OrderBook(bids=bids, asks=asks, sequence=state.integer("N")), now)
             self._take_fills(pair, state, now)
@@ -113,8 +115,9 @@ class MarketConversation(HubConversation):
             self.board.on_event(Diff(pair, delta.integer("N"), changes), now)
             self._take_fills(pair, delta, now)
         elif method == "uS":
-            for ticker in _readable(unpack(payload), "D", _ticker):
-                self.board.tickers[ticker.pair] = ticker
+            with suppress(BadField):
+                tickers = _readable(unpack(payload), "D", _ticker)
+                self.board.tickers.update((ticker.pair, ticker) for ticker in tickers)
 
     def _take_fills(self, pair: Pair, payload: Fields, now: float) -> None:
         if fills := list(_readable(payload, "f", partial(_fill, pair))):

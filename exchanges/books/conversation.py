@@ -46,7 +46,7 @@ class Board:
         if self.is_recording and pair not in self.watches:
             if pair == UNNAMED and len(self.watches) == 1:
                 return next(iter(self.watches.values()))
-            self.watches[pair] = self.watches.pop(UNNAMED, None) or Watch()
+            self.watches[pair] = self.watches.pop(UNNAMED, Watch())
         return self.watches.get(pair)
 
     def on_prices(self, pair: Pair, trades: Sequence[PublicTrade]) -> None:

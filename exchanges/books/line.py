@@ -43,8 +43,8 @@ class Dialler:
             except RateLimited as error:
                 await asyncio.sleep(error.retry_after)
         url = await asyncio.to_thread(self._stream.negotiate)
-        proxy = None if is_loopback(urlsplit(url).hostname) else True
-        return _DirectConnect(url, max_size=MAX_FRAME_BYTES, close_timeout=1, proxy=proxy)
+        direct = is_loopback(urlsplit(url).hostname)
+        return _DirectConnect(url, max_size=MAX_FRAME_BYTES, close_timeout=1, proxy=None if direct else True)
 
 
 class Line:
@@ -88,7 +88,7 @@ async def _read(socket: ClientConnection, conversation: Conversation) -> None:
 
 
 async def _write(socket: ClientConnection, conversation: Conversation) -> None:
-    """Apart from the ticks, so that a peer that has stopped reading cannot keep silence from being noticed."""
+    """Apart from the ticks, so that silence is noticed even while a send is stuck."""
     while True:
         while conversation.outbox:
             await socket.send(conversation.outbox.pop(0))

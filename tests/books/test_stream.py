@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from exchanges import ExchangeError, HostNotAllowed, Pair
 from exchanges.bitso.stream import BitsoStream
 from exchanges.bitso.urls import stream_url, v4_url
+from exchanges.books.events import BadFrame, Diff, Subscribed
 from exchanges.books.grouping import grouped
 from exchanges.books.replay import replay
-from exchanges.books.events import BadFrame, Diff, Subscribed
 from exchanges.books.watch import Watch
 from exchanges.simulator import Simulator
 

@@ -21,9 +21,7 @@ from portfolio.reports.writers import csv_chunks
 
 
 class Command(base.Command):
-    help = gettext_lazy(
-        "Rebuild a book from a recording of its stream, one frame a line."
-    )
+    help = gettext_lazy("Rebuild a book from a recording of its stream, one frame a line.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("protocol", choices=list(PROTOCOLS))
@@ -39,7 +37,9 @@ class Command(base.Command):
         self, *, protocol: str, file: Path, depth: int | None, market: str | None, **options: Any
     ) -> None:
         try:
-            books = {str(pair): book for pair, book in replay(PROTOCOLS[protocol].stream, _lines(file)).items()}
+            books = {
+                str(pair): book for pair, book in replay(PROTOCOLS[protocol].stream, _lines(file)).items()
+            }
         except ExchangeError as error:
             raise Refusal(explain(error)) from None
         names = {"market": market.upper() if market else next(iter(books)), "markets": ", ".join(books)}
