@@ -14,6 +14,7 @@ from .simulator import Simulator
 
 _MEXICO_CITY = timezone(timedelta(hours=-6))
 _DAYS = 730
+_FILL_WITHIN_SECONDS = 20
 
 _CUSTOMERS = (
     "Abarrotes Ficticios del Bajío SA de CV",
@@ -41,6 +42,7 @@ def populate_demo(sim: Simulator) -> list[BitsoAccount]:
     with sim.bitso.lock, exact():
         treasury.tell()
         saver.tell()
+        sim.bitso.books.fill_within_seconds = _FILL_WITHIN_SECONDS
     return [treasury.account, saver.account]
 
 
@@ -86,11 +88,11 @@ class _Story:
         self, market: str, side: Side, amount: Decimal, percent_of_price: int, at: datetime
     ) -> str:
         tick = MARKETS[market].tick
-        # Clear of today's price too, or the order would hold the whole book away from it.
+        # Clear of today's price too, or the order would fill as soon as its book is made.
         farther = min if side == "buy" else max
         reference = farther(self._venue.price(market, at), self._venue.price(market, self._now))
         price = reference * percent_of_price / 100 // tick * tick
-        return self.account.place_order(market, side, amount, price, at=at)
+        return self.account.place_order(market, side, amount, price, at=at, pinned=False)
 
 
 class _Treasury(_Story):

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from random import Random
 from typing import TYPE_CHECKING
 
 from .clock import DAY, HOUR, from_epoch
-from .markets import ASSETS, MARKETS, PESO, Market
-from .records import Side
+from .markets import ASSETS
+from .records import SIDES
 
 if TYPE_CHECKING:
     from .account import Account
 
-_MOVED_ASSETS = (PESO, PESO, PESO, PESO, "BTC", "ETH", "XRP", "USDT")
-_TRADES: list[tuple[Market, Side]] = [
-    (market, side) for market in MARKETS.values() for side in ("buy", "sell")
-]
+_MOVED_COINS = ("BTC", "ETH", "XRP", "USDT")
 _LARGEST_TRADE = 6_000
 _LARGEST_WITHDRAWAL = 8_000
 _SMALLEST_HOLDING = 400
@@ -29,6 +27,12 @@ class HistoryMaker:
         self._account = account
         self._prices = account.venue.prices
         self._random = random
+        markets = account.venue.markets.values()
+        traded = {asset for market in markets for asset in (market.base, market.quote)}
+        ((self._cash, _),) = Counter(market.quote for market in markets).most_common(1)
+        self._assets = [asset for asset in ASSETS if asset in traded]
+        self._moved_assets = [self._cash] * 4 + [coin for coin in _MOVED_COINS if coin in traded]
+        self._trades = [(market, side) for market in markets for side in SIDES]
 
     def make(self, trades: int, fundings: int, withdrawals: int, days: int, end: int) -> None:
         if min(trades, fundings, withdrawals) < 0 or days < 1:
@@ -37,7 +41,8 @@ class HistoryMaker:
         if fundings:
             # Enough for every withdrawal and trading fee, even if no other funding follows.
             pesos = 50_000 + 60 * trades + _LARGEST_WITHDRAWAL * withdrawals
-            self._account.fund(PESO, f"{pesos}.00", at=from_epoch(start))
+            capital = self._prices.amount_worth(pesos, self._cash, start)
+            self._account.fund(self._cash, capital, at=from_epoch(start))
         steps = [self._trade] * trades + [self._fund] * (fundings - 1) + [self._withdraw] * withdrawals
         self._random.shuffle(steps)
         seconds = sorted(self._random.randrange(start + _LONGEST_FUNDING_DELAY, end) for _ in steps)
@@ -45,14 +50,14 @@ class HistoryMaker:
             step(second)
 
     def _fund(self, second: int) -> None:
-        asset = self._random.choice(_MOVED_ASSETS)
+        asset = self._random.choice(self._moved_assets)
         amount = self._prices.amount_worth(100 * self._random.randrange(10, 400), asset, second)
         # A deposit is listed once it is confirmed but dated when it was sent, so the list is out of order.
         sent = second - self._random.randrange(_LONGEST_FUNDING_DELAY)
         self._account.fund(asset, amount, at=from_epoch(sent))
 
     def _withdraw(self, second: int) -> None:
-        for asset in (self._random.choice(_MOVED_ASSETS), *ASSETS):
+        for asset in (self._random.choice(self._moved_assets), *self._assets):
             if pesos := self._affordable(asset, _LARGEST_WITHDRAWAL, second):
                 amount = self._prices.amount_worth(pesos, asset, second)
                 self._account.withdraw(asset, amount, ASSETS[asset].withdrawal_fee, at=from_epoch(second))
@@ -60,9 +65,9 @@ class HistoryMaker:
         raise ValueError(f"{self._account.name} has nothing to withdraw: ask for at least one funding.")
 
     def _trade(self, second: int) -> None:
-        first_choice = self._random.randrange(len(_TRADES))
-        for offset in range(len(_TRADES)):
-            market, side = _TRADES[first_choice - offset]
+        first_choice = self._random.randrange(len(self._trades))
+        for offset in range(len(self._trades)):
+            market, side = self._trades[first_choice - offset]
             paying = market.quote if side == "buy" else market.base
             if pesos := self._affordable(paying, _LARGEST_TRADE, second):
                 amount = self._prices.amount_worth(pesos, market.base, second)

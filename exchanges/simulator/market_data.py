@@ -5,7 +5,7 @@ from decimal import Decimal
 from random import Random
 
 from .clock import DAY, HOUR
-from .markets import MARKETS, Market
+from .markets import Market
 from .money import exact, round_down
 from .prices import Prices
 from .records import Side
@@ -38,7 +38,8 @@ class TapeTrade:
 
 
 class MarketData:
-    def __init__(self, seed: int, prices: Prices) -> None:
+    def __init__(self, seed: int, prices: Prices, symbols: list[str]) -> None:
+        self.symbols = symbols
         self._seed = seed
         self._prices = prices
 
@@ -67,7 +68,7 @@ class MarketData:
         """A page of the last day's trades. An id encodes its time and market, so nothing is stored."""
         slots = range((now - DAY) // _SECONDS_BETWEEN_TRADES, now // _SECONDS_BETWEEN_TRADES + 1)
         if marker is not None:
-            marked = marker // len(MARKETS) - slots.start
+            marked = marker // len(self.symbols) - slots.start
             slots = slots[: max(marked, 0)] if newest_first else slots[max(marked + 1, 0) :]
         return [self._tape_trade(market, slot) for slot in (slots[::-1] if newest_first else slots)[:limit]]
 
@@ -75,7 +76,7 @@ class MarketData:
         random = self._random("tape", market, slot)
         second = slot * _SECONDS_BETWEEN_TRADES
         return TapeTrade(
-            id=slot * len(MARKETS) + list(MARKETS).index(market.symbol),
+            id=slot * len(self.symbols) + self.symbols.index(market.symbol),
             millisecond=1000 * second,
             price=self._prices.at(market, second),
             amount=self._prices.amount_worth(random.randrange(50, 4_000), market.base, second),

@@ -50,10 +50,3 @@ MARKETS = {
         Market("LINK", "USD", Decimal("0.001")),
     )
 }
-
-
-def find_market(symbol: str) -> Market:
-    try:
-        return MARKETS[symbol]
-    except KeyError:
-        raise ValueError(f"There is no market {symbol!r}. Choose from {', '.join(MARKETS)}.") from None

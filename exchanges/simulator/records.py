@@ -1,16 +1,18 @@
 """What happens in an account, in no exchange's spelling."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from decimal import Decimal
+from enum import Enum, auto
 from typing import Literal
 
 from .markets import Market
-from .money import round_down
+from .money import ZERO
 
 Side = Literal["buy", "sell"]
 Direction = Literal["funding", "withdrawal"]
+OrderStatus = Literal["open", "filled", "cancelled"]
 Change = tuple[str, Decimal]
 
 SIDES: tuple[Side, Side] = ("buy", "sell")
@@ -18,6 +20,12 @@ OPPOSITE: dict[Side, Side] = {"buy": "sell", "sell": "buy"}
 
 COMPLETE = "complete"
 FAILED = "failed"
+
+
+class TimeInForce(Enum):
+    GOOD_TILL_CANCELLED = auto()
+    FILL_OR_KILL = auto()
+    IMMEDIATE_OR_CANCEL = auto()
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,22 +72,41 @@ class Movement:
 
 @dataclass(slots=True)
 class Order:
+    """Changes in place. A market order has no `price`; the `amount` of one by `value` is what that buys."""
+
     id: str
     at: datetime
     updated_at: datetime
     market: Market
     side: Side
-    price: Decimal
+    price: Decimal | None
     amount: Decimal
     unfilled: Decimal
+    status: OrderStatus = "open"
+    client_id: str | None = None
+    value: Decimal | None = None
+    stop: Decimal | None = None
+    trail: Decimal | None = None
+    triggered_at: datetime | None = None
+    time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED
+    is_post_only: bool = False
+    is_hidden: bool = False
+    is_pinned: bool = False
+    held: Decimal = ZERO
+    trades: list[Trade] = field(default_factory=list)
 
     @property
     def paying_asset(self) -> str:
         return self.market.quote if self.side == "buy" else self.market.base
 
     @property
-    def held(self) -> Decimal:
-        return round_down(self.unfilled * self.price) if self.side == "buy" else self.unfilled
+    def is_waiting(self) -> bool:
+        return self.stop is not None and self.triggered_at is None
+
+    @property
+    def reference_price(self) -> Decimal:
+        """The price at which funds are held. A market order never rests, so it needs none."""
+        return self.price or self.stop or ZERO
 
 
 @dataclass(slots=True)

@@ -17,7 +17,7 @@ from .public import PUBLIC
 from .registration import Registrar
 from .stream import Stream
 from .webhooks import Webhooks
-from .wire import NoSuchPath, Problem, Refusal, encode, success
+from .wire import BOOKS, NoSuchPath, Problem, Refusal, encode, success
 
 _SIGNED = frozenset({*PRIVATE, WEBHOOKS})
 ENDPOINTS = frozenset({*PUBLIC, PUBLIC_KEY, *_SIGNED})
@@ -25,7 +25,13 @@ ENDPOINTS = frozenset({*PUBLIC, PUBLIC_KEY, *_SIGNED})
 
 class Bitso(Venue):
     def __init__(self, *, seed: int, clock: Clock) -> None:
-        super().__init__(seed=seed, clock=clock, maker_fee=Decimal("0.0050"), taker_fee=Decimal("0.0065"))
+        super().__init__(
+            seed=seed,
+            clock=clock,
+            markets=BOOKS.values(),
+            maker_fee=Decimal("0.0050"),
+            taker_fee=Decimal("0.0065"),
+        )
         self.ledger_enabled = True
         self.public_limit: int | None = 60
         self.private_limit: int | None = 300

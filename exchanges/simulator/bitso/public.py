@@ -8,6 +8,7 @@ from ..clock import DAY, HOUR, MINUTE, from_epoch
 from ..market_data import Candle
 from ..markets import ASSETS, Market
 from ..money import ZERO, plain, round_down
+from ..orders.limits import Limits
 from ..venue import Venue
 from .call import Call
 from .wire import BOOKS, Json, Problem, Refusal, book_name, colon_time, compact_time
@@ -16,17 +17,6 @@ _BUCKETS = (MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR, 4 * HOUR, 12 * H
 _DEFAULT_CANDLES = 100
 _MOST_CANDLES = 5_000
 _AGGREGATED_LEVELS = 50
-# asset: the least and the most that one order may hold of it
-_ORDER_SIZES = {
-    "MXN": ("10", "50000000"),
-    "USD": ("0.5", "3000000"),
-    "USDT": ("0.5", "3000000"),
-    "BTC": ("0.000005", "200"),
-    "ETH": ("0.0001", "2000"),
-    "XRP": ("0.2", "1000000"),
-    "SOL": ("0.002", "20000"),
-    "LINK": ("0.02", "100000"),
-}
 
 
 def available_books(venue: Venue, call: Call) -> list[Json]:
@@ -36,18 +26,7 @@ def available_books(venue: Venue, call: Call) -> list[Json]:
         "structure": [{"volume": "1000000000", "maker": plain(maker), "taker": plain(taker)}],
     }
     return [
-        {
-            "book": book,
-            "minimum_amount": _ORDER_SIZES[market.base][0],
-            "maximum_amount": _ORDER_SIZES[market.base][1],
-            "minimum_value": _ORDER_SIZES[market.quote][0],
-            "maximum_value": _ORDER_SIZES[market.quote][1],
-            "minimum_price": plain(market.tick * 100),
-            "maximum_price": plain(market.tick * 5_000_000),
-            "tick_size": plain(market.tick),
-            "fees": fees,
-        }
-        for book, market in BOOKS.items()
+        {"book": book, **_limit_fields(venue.limits(market)), "fees": fees} for book, market in BOOKS.items()
     ]
 
 
@@ -124,10 +103,22 @@ PUBLIC: dict[str, Callable[[Venue, Call], object]] = {
 }
 
 
+def _limit_fields(limits: Limits) -> Json:
+    return {
+        "minimum_amount": plain(limits.amount.least),
+        "maximum_amount": plain(limits.amount.most),
+        "minimum_value": plain(limits.value.least),
+        "maximum_value": plain(limits.value.most),
+        "minimum_price": plain(limits.price.least),
+        "maximum_price": plain(limits.price.most),
+        "tick_size": plain(limits.price.step),
+    }
+
+
 def _ticker_row(venue: Venue, market: Market, now: int) -> Json:
     day = venue.market_data.last_day(market, now)
     bid, ask = _bid_and_ask(venue, market, now)
-    last = min(max(day.close, bid), ask)
+    last = min(max(day.close, bid), ask) if ask else max(day.close, bid)
     earlier = venue.prices.at(market, now - 6 * HOUR)
     return {
         "book": book_name(market),
@@ -150,7 +141,7 @@ def _bid_and_ask(venue: Venue, market: Market, now: int) -> tuple[Decimal, Decim
         if not venue.books.is_open(market):
             return venue.market_data.best_bid_and_ask(market, now)
         state = venue.books.current(market).book.state()
-    return state.bids[0].price if state.bids else ZERO, state.asks[0].price
+    return state.bids[0].price if state.bids else ZERO, state.asks[0].price if state.asks else ZERO
 
 
 def _order_rows(book: str, orders: Sequence[BookOrder]) -> list[Json]:

@@ -76,10 +76,10 @@ def order_row(order: Order) -> Json:
         "side": order.side,
         "type": "limit",
         "status": "open" if order.unfilled == order.amount else "partially filled",
-        "price": plain(order.price),
+        "price": plain(order.reference_price),
         "original_amount": padded(order.amount),
         "unfilled_amount": padded(order.unfilled),
-        "original_value": plain(round_down(order.amount * order.price)),
+        "original_value": plain(round_down(order.amount * order.reference_price)),
         "created_at": _time(order.at, order.id),
         "updated_at": _time(order.updated_at, order.id),
     }

@@ -7,8 +7,7 @@ from math import ceil
 from websockets.asyncio.server import ServerConnection
 
 from ..books.book import Level, Update, summed_by_price
-from ..clock import epoch_milliseconds
-from ..markets import Market, find_market
+from ..markets import Market
 from ..money import exact
 from ..server import HOST
 from ..socket_server import Chore, SocketServer, Topic
@@ -96,7 +95,7 @@ class Stream:
 
     def advance(self, market: str, frames: int = 1) -> list[str]:
         """Returns the frames as a subscriber to every channel gets them: after `skip` and `repeat`."""
-        found, transcript = find_market(market), list[str]()
+        found, transcript = self._venue.market(market), list[str]()
         _not_negative(frames)
         with self._venue.lock:
             self._transcript = transcript
@@ -108,28 +107,28 @@ class Stream:
         return transcript
 
     def snapshot_text(self, market: str) -> str:
-        call = Call("order_book", "", {"book": book_name(find_market(market)), "aggregate": "false"})
+        call = Call("order_book", "", {"book": book_name(self._venue.market(market)), "aggregate": "false"})
         with exact():
             return success(order_book(self._venue, call)).body.decode()
 
     def levels(self, market: str, sequence: int | None = None) -> tuple[list[Level], list[Level]]:
         with self._venue.lock:
-            state = self._venue.books.open(find_market(market)).book.state(sequence)
+            state = self._venue.books.open(self._venue.market(market)).book.state(sequence)
         return summed_by_price(state.bids), summed_by_price(state.asks)
 
     def sequence(self, market: str) -> int:
         with self._venue.lock:
-            return self._venue.books.open(find_market(market)).book.state().sequence
+            return self._venue.books.open(self._venue.market(market)).book.state().sequence
 
     def skip(self, market: str, frames: int = 1) -> None:
         _not_negative(frames)
         with self._venue.lock:
-            self._to_skip[find_market(market).symbol] += frames
+            self._to_skip[self._venue.market(market).symbol] += frames
 
     def repeat(self, market: str, frames: int = 1) -> None:
         _not_negative(frames)
         with self._venue.lock:
-            self._to_repeat[find_market(market).symbol] += frames
+            self._to_repeat[self._venue.market(market).symbol] += frames
 
     def disconnect(self) -> None:
         if server := self._server:
@@ -145,7 +144,7 @@ class Stream:
             self._venue.books.open(market)
             server.subscribe(peer, (market.symbol, channel))
             if not self.silent:
-                server.send([peer], acknowledgement(market, channel, epoch_milliseconds(self._venue.clock())))
+                server.send([peer], acknowledgement(market, channel, self._venue.millisecond()))
 
     def _apply_settings(self) -> None:
         # Taking the lock also waits out a beat that began under the old settings.
@@ -163,7 +162,7 @@ class Stream:
         with self._venue.lock:
             for symbol in sorted({symbol for symbol, _ in server.topics()}):
                 for _ in range(_frames_in_a_beat(self._frames_per_second)):
-                    self._venue.books.step(find_market(symbol))
+                    self._venue.books.step(self._venue.market(symbol))
 
     def _keepalive_interval(self, server: SocketServer) -> float | None:
         return (self._keepalive_seconds or None) if server.peers() else None
@@ -175,7 +174,8 @@ class Stream:
 
     def _publish(self, update: Update) -> None:
         symbol = update.market.symbol
-        self._send(symbol, DIFF_ORDERS, [diff_frame(update)] * self._copies(symbol))
+        if update.changes:
+            self._send(symbol, DIFF_ORDERS, [diff_frame(update)] * self._copies(symbol))
         if update.trades:
             self._send(symbol, TRADES, trade_frames(update))
         if frame := orders_frame(update):

@@ -21,7 +21,10 @@ Status = Literal["open", "cancelled", "completed"]
 
 @dataclass(frozen=True, slots=True, eq=False)
 class BookOrder:
-    """Times are epoch milliseconds. `is_own` marks an order of one of the venue's accounts."""
+    """Times are epoch milliseconds. `is_own` marks an order of one of the venue's accounts.
+
+    The crowd does not trade with a pinned order. A hidden one trades, but is in no state or change.
+    """
 
     id: str
     side: Side
@@ -30,11 +33,13 @@ class BookOrder:
     created: int
     changed: int | None = None
     is_own: bool = False
+    is_pinned: bool = False
+    is_hidden: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class OrderChange:
-    """`rank` is the number of orders that were ahead of this one."""
+    """`rank` is the number of visible orders that were ahead of this one."""
 
     order: BookOrder
     status: Status
@@ -53,6 +58,8 @@ class BookState:
 
 @dataclass(frozen=True, slots=True)
 class Update:
+    """With no `changes`, as when only hidden orders were touched, the sequence number stays."""
+
     market: Market
     state: BookState
     changes: list[OrderChange]
@@ -80,6 +87,8 @@ class OrderBook:
         self.queues: dict[Side, list[BookOrder]] = {side: [] for side in SIDES}
         self._next_sequence = sequence
         self._changes: list[OrderChange] = []
+        self._trades: list[TapeTrade] = []
+        self._hidden_ids: set[str] = set()
         self._states: deque[BookState] = deque(maxlen=REMEMBERED_SEQUENCES + 1)
 
     def state(self, sequence: int | None = None) -> BookState:
@@ -89,6 +98,12 @@ class OrderBook:
         if not oldest <= sequence <= newest:
             raise ValueError(f"{self.market.symbol} remembers {oldest} to {newest}, not {sequence}.")
         return self._states[sequence - oldest]
+
+    def price_for(self, side: Side) -> Decimal | None:
+        """The best price on show to a taker on `side`."""
+        state = self.state()
+        makers = state.asks if side == "buy" else state.bids
+        return makers[0].price if makers else None
 
     def in_the_way(self, side: Side, price: Decimal) -> list[BookOrder]:
         """The orders that an order on `side` would meet at `price` or better, best first."""
@@ -103,27 +118,47 @@ class OrderBook:
         rank = _rank_behind(queue, order.side, order.price)
         queue.insert(rank, order)
         self.orders[order.id] = order
-        self._changes.append(OrderChange(order, "open", rank))
+        if order.is_hidden:
+            self._hidden_ids.add(order.id)
+        self._note(order, "open", rank)
 
     def cancel(self, order: BookOrder) -> None:
-        self._changes.append(OrderChange(order, "cancelled", self._remove(order)))
+        self._note(order, "cancelled", self._remove(order))
 
-    def fill(self, order: BookOrder, amount: Decimal, millisecond: int) -> None:
-        rest = replace(order, amount=order.amount - amount, changed=millisecond)
-        rank = self._remove(order)
+    def trade(
+        self, maker: BookOrder, amount: Decimal, millisecond: int, trade_id: int, taker_id: str
+    ) -> None:
+        rest = replace(maker, amount=maker.amount - amount, changed=millisecond)
+        rank = self._remove(maker)
         if rest.amount:
-            self.queues[order.side].insert(rank, rest)
-            self.orders[order.id] = rest
-        self._changes.append(OrderChange(rest, "open" if rest.amount else "completed", rank))
-
-    def commit(self, millisecond: int, trades: list[TapeTrade]) -> Update:
-        state = BookState(
-            self._next_sequence, millisecond, tuple(self.queues["buy"]), tuple(self.queues["sell"])
+            self.queues[maker.side].insert(rank, rest)
+            self.orders[maker.id] = rest
+        self._note(rest, "open" if rest.amount else "completed", rank)
+        self._trades.append(
+            TapeTrade(trade_id, millisecond, maker.price, amount, maker.side, maker.id, taker_id)
         )
-        self._next_sequence += 1
-        self._states.append(state)
-        changes, self._changes = self._changes, []
-        return Update(self.market, state, changes, trades)
+
+    def commit(self, millisecond: int) -> Update:
+        if self._changes:
+            bids, asks = (tuple(self._visible(self.queues[side])) for side in SIDES)
+            state = BookState(self._next_sequence, millisecond, bids, asks)
+            self._next_sequence += 1
+            self._states.append(state)
+        else:
+            state = replace(self.state(), millisecond=millisecond)
+        update = Update(self.market, state, self._changes, self._trades)
+        self._changes, self._trades = [], []
+        return update
+
+    def _note(self, order: BookOrder, status: Status, position: int) -> None:
+        if not order.is_hidden:
+            ahead = self._visible(self.queues[order.side][:position])
+            self._changes.append(OrderChange(order, status, len(ahead)))
+        elif status != "open":
+            self._hidden_ids.remove(order.id)
+
+    def _visible(self, orders: list[BookOrder]) -> list[BookOrder]:
+        return [order for order in orders if not order.is_hidden] if self._hidden_ids else orders
 
     def _remove(self, order: BookOrder) -> int:
         queue = self.queues[order.side]

@@ -1,24 +1,24 @@
-"""Everybody else: seeded traders who keep a book near the price and leave accounts' orders alone."""
+"""Everybody else: seeded traders who keep a book near the price and trade with the accounts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from itertools import islice, takewhile
 from math import ceil, floor
 from random import Random
 
-from ..identifiers import letters
-from ..market_data import MarketData, TapeTrade
+from ..market_data import MarketData
 from ..markets import ASSETS
 from ..money import round_down
 from ..prices import Prices
 from ..records import OPPOSITE, SIDES, Side
-from .book import BookOrder, OrderBook
+from .book import BookOrder, OrderBook, reaches
 
 _ORDERS_A_SIDE = 62
 _SLACK = 5
 _JOIN_A_LEVEL_EVERY = 9
 _DEPTH_IN_BASIS_POINTS = 120
+_NEAR_IN_BASIS_POINTS = 50
 _AWAY: dict[Side, int] = {"buy": -1, "sell": 1}
 
 
@@ -32,6 +32,9 @@ class Crowd:
         prices: Prices,
         market_data: MarketData,
         trade_ids: Iterator[int],
+        *,
+        new_order_id: Callable[[Random], str],
+        fill_own: Callable[[str, Decimal], int],
     ) -> None:
         self._book = book
         self._market = book.market
@@ -39,6 +42,8 @@ class Crowd:
         self._prices = prices
         self._market_data = market_data
         self._trade_ids = trade_ids
+        self._new_order_id = new_order_id
+        self._fill_own = fill_own
         self._now = 0
         self._aimed_at: int | None = None
         # The best price that the crowd offers on each side, and how far behind it the rest go, in ticks.
@@ -46,16 +51,16 @@ class Crowd:
         self._depth = 0
         self._moving: BookOrder | None = None
 
-    def step(self, millisecond: int) -> list[TapeTrade]:
+    def step(self, millisecond: int) -> None:
         """Make at least one change."""
         if self.is_behind(millisecond):
             self.regroup(millisecond)
-            return []
+            return
         if self._moving is not None:
             moving, self._moving = self._moving, None
             if self._has_room(moving.side):
                 self._book.add(replace(moving, price=self._some_price(moving.side), changed=millisecond))
-                return []
+                return
         side = SIDES[self._random.getrandbits(1)]
         if not self._has_room(side):
             side = OPPOSITE[side]
@@ -63,10 +68,10 @@ class Crowd:
         if len(others) < _ORDERS_A_SIDE + self._random.randint(-_SLACK, _SLACK):
             for _ in range(self._random.choice((1, 1, 1, 1, 1, 2, 3))):
                 self._open(side, self._some_price(side))
-            return []
+            return
         roll = self._random.randrange(100)
-        if roll < 14 and (trades := self.take(side)):
-            return trades
+        if roll < 14 and self.take(side):
+            return
         if roll < 24:
             for order in self._random.sample(others, 3):
                 self._book.cancel(order)
@@ -75,20 +80,20 @@ class Crowd:
             self._book.cancel(self._moving)
         else:
             self._book.cancel(self._random.choice(others))
-        return []
 
     def is_behind(self, millisecond: int) -> bool:
         """Whether the price has run into one side of the book."""
         self._aim(millisecond)
-        return any(self._overtaken(side) for side in SIDES)
+        return any(self._overtaken(side) or self._traded_through(side) for side in SIDES)
 
     def regroup(self, millisecond: int) -> None:
-        """Withdraw what the price has passed or left far behind, and fill both sides again."""
+        """Clear what the price has passed or left far behind, and fill both sides again."""
         self._aimed_at = None
         self._aim(millisecond)
         for side in SIDES:
             for order in self._overtaken(side):
                 self._book.cancel(order)
+            self._sweep(self._traded_through(side))
             farthest = self._price(side, self._depth)
             for order in self._others(side):
                 if _AWAY[side] * (order.price - farthest) > 0:
@@ -106,22 +111,39 @@ class Crowd:
         """An account's order came or went, which changes where the crowd may quote."""
         self._aimed_at = None
 
-    def take(self, side: Side) -> list[TapeTrade]:
-        """One taker trades with the best orders of `side`, and stops short of an account's order."""
+    def take(self, side: Side) -> bool:
+        """One taker trades with the best orders of `side`, if it can."""
         wanted = self._random.choice((1, 1, 1, 2, 3, 4))
-        makers = list(islice(takewhile(lambda order: not order.is_own, self._book.queues[side]), wanted))
+        makers = list(islice(self._within_reach(side), wanted))
+        self._sweep(makers, may_leave_some=True)
+        return bool(makers)
+
+    def seek_out(self, placed_by: int) -> None:
+        """A large taker clears the way to the accounts' orders near the spread that are old enough."""
+        for side in SIDES:
+            farthest = self._price(side, self._front[side] * _NEAR_IN_BASIS_POINTS // 10_000)
+            near = [order for order in self._within_reach(side) if reaches(side, order.price, farthest)]
+            due = [rank for rank, order in enumerate(near) if order.is_own and order.created <= placed_by]
+            if due:
+                self._sweep(near[: due[-1] + 1])
+                self.regroup(self._now)
+
+    def _within_reach(self, side: Side) -> Iterator[BookOrder]:
+        return takewhile(lambda order: not order.is_pinned, self._book.queues[side])
+
+    def _sweep(self, makers: list[BookOrder], may_leave_some: bool = False) -> None:
+        if not makers:
+            return
         ids = list(islice(self._trade_ids, len(makers)))
         self._random.shuffle(ids)
-        taker_id = letters(self._random, 16)
-        trades = []
-        for trade_id, maker in zip(ids, makers, strict=True):
+        taker_id = self._new_order_id(self._random)
+        for public_id, maker in zip(ids, makers, strict=True):
             amount = maker.amount
-            if maker is makers[-1] and self._random.randrange(3):
+            if may_leave_some and maker is makers[-1] and self._random.randrange(3):
                 part = amount * self._random.randrange(5, 80) / 100
                 amount = round_down(part, ASSETS[self._market.base].places) or amount
-            self._book.fill(maker, amount, self._now)
-            trades.append(TapeTrade(trade_id, self._now, maker.price, amount, side, maker.id, taker_id))
-        return trades
+            trade_id = self._fill_own(maker.id, amount) if maker.is_own else public_id
+            self._book.trade(maker, amount, self._now, trade_id, taker_id)
 
     def _aim(self, millisecond: int) -> None:
         self._now, second = millisecond, millisecond // 1000
@@ -130,18 +152,18 @@ class Crowd:
         self._aimed_at, tick = second, self._market.tick
         bid, ask = (int(price / tick) for price in self._market_data.best_bid_and_ask(self._market, second))
         spread = ask - bid
-        own_bid, own_ask = (self._best_own_price(side) for side in SIDES)
-        lowest_ask = 1 if own_bid is None else floor(own_bid / tick) + 1
+        pinned_bid, pinned_ask = (self._best_pinned_price(side) for side in SIDES)
+        lowest_ask = 1 if pinned_bid is None else floor(pinned_bid / tick) + 1
         if ask < lowest_ask:
             bid, ask = lowest_ask - spread, lowest_ask
-        if own_ask is not None and bid * tick >= own_ask:
-            bid = ceil(own_ask / tick) - 1
+        if pinned_ask is not None and bid * tick >= pinned_ask:
+            bid = ceil(pinned_ask / tick) - 1
             ask = max(bid + spread, lowest_ask)
         self._front = {"buy": bid, "sell": ask}
         self._depth = ask * _DEPTH_IN_BASIS_POINTS // 10_000
 
-    def _best_own_price(self, side: Side) -> Decimal | None:
-        return next((order.price for order in self._book.queues[side] if order.is_own), None)
+    def _best_pinned_price(self, side: Side) -> Decimal | None:
+        return next((order.price for order in self._book.queues[side] if order.is_pinned), None)
 
     def _others(self, side: Side) -> list[BookOrder]:
         return [order for order in self._book.queues[side] if not order.is_own]
@@ -149,6 +171,12 @@ class Crowd:
     def _overtaken(self, side: Side) -> list[BookOrder]:
         middle = self._market.tick * (self._front["buy"] + self._front["sell"]) / 2
         return [order for order in self._book.in_the_way(OPPOSITE[side], middle) if not order.is_own]
+
+    def _traded_through(self, side: Side) -> list[BookOrder]:
+        """The accounts' orders that the crowd's best offer on the other side would meet."""
+        taking = OPPOSITE[side]
+        met = self._book.in_the_way(taking, self._market.tick * self._front[taking])
+        return [order for order in met if order.is_own]
 
     def _has_room(self, side: Side) -> bool:
         """An account that sells for one tick leaves no price to bid."""
@@ -176,4 +204,4 @@ class Crowd:
     def _open(self, side: Side, price: Decimal) -> None:
         pesos = self._random.randrange(300, self._random.choice((5_000, 30_000, 150_000)))
         amount = self._prices.amount_worth(pesos, self._market.base, self._now // 1000)
-        self._book.add(BookOrder(letters(self._random, 16), side, price, amount, self._now))
+        self._book.add(BookOrder(self._new_order_id(self._random), side, price, amount, self._now))

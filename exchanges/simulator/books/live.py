@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from decimal import Decimal
 from random import Random
+from typing import Protocol
 
 from ..clock import Clock, epoch_milliseconds
-from ..identifiers import letters
-from ..market_data import MarketData, TapeTrade
+from ..market_data import MarketData
 from ..markets import Market
 from ..money import exact
 from ..prices import Prices
@@ -19,63 +20,84 @@ from .tape import Tape
 _IDLE_MILLISECONDS = 5_000
 
 
+class Accounts(Protocol):
+    def fill_maker(self, order_id: str, amount: Decimal) -> int:
+        """Settle a fill of an account's resting order, and give the trade's id."""
+
+    def book_moved(self, book: OrderBook) -> None:
+        """Called after the listeners have heard, so it may move the book again."""
+
+
+@dataclass(frozen=True, slots=True)
 class LiveMarket:
-    def __init__(
-        self, market: Market, random: Random, prices: Prices, market_data: MarketData, now: int
-    ) -> None:
-        self.book = OrderBook(market, sequence=2**32 + random.randrange(10**9))
-        self.tape = Tape(market, market_data, now // 1000)
-        self.crowd = Crowd(self.book, random, prices, market_data, self.tape.ids)
-        self.random = random
+    book: OrderBook
+    tape: Tape
+    crowd: Crowd
+    random: Random
 
     def admit(self, orders: Iterable[Order]) -> bool:
-        """Put accounts' orders on the book, and say whether any was new to it.
+        """Put accounts' orders on the book, and say whether that displaced any of the crowd's.
 
         Nothing is matched. The crowd gets out of an order's way; another account's order does not,
         so the later of the two stays off the book while they would cross.
         """
-        admitted = False
+        displaced = False
         for order in orders:
             if order.id in self.book.orders:
                 continue
-            in_the_way = self.book.in_the_way(order.side, order.price)
+            in_the_way = self.book.in_the_way(order.side, order.reference_price)
             if any(other.is_own for other in in_the_way):
                 continue
             for other in in_the_way:
                 self.book.cancel(other)
-            created = epoch_milliseconds(order.at)
-            changed = None if order.unfilled == order.amount else epoch_milliseconds(order.updated_at)
-            self.book.add(
-                BookOrder(order.id, order.side, order.price, order.unfilled, created, changed, is_own=True)
-            )
-            admitted = True
-        self.crowd.reconsider()
-        return admitted
+                displaced = True
+            self.book.add(_book_order(order))
+            self.crowd.reconsider()
+        return displaced
+
+    def commit(self, now: int) -> Update:
+        update = self.book.commit(now)
+        self.tape.record(update.trades)
+        return update
 
 
 class Books:
-    def __init__(self, seed: int, clock: Clock, prices: Prices, market_data: MarketData) -> None:
+    """`add` and `remove` show only after `publish`, so that all that one order does is one update."""
+
+    def __init__(
+        self,
+        seed: int,
+        clock: Clock,
+        prices: Prices,
+        market_data: MarketData,
+        accounts: Accounts,
+        new_order_id: Callable[[Random], str],
+    ) -> None:
         self.listeners: list[Callable[[Update], object]] = []
         # True: reading a book that has stood idle first brings it to the price, as if it had moved all along.
         self.catching_up = False
+        # If set, the crowd comes for an account's order near the spread once it has rested so long.
+        self.fill_within_seconds: int | None = None
         self._seed = seed
         self._clock = clock
         self._prices = prices
         self._market_data = market_data
+        self._accounts = accounts
+        self._new_order_id = new_order_id
         self._markets: dict[str, LiveMarket] = {}
-        self._own_orders: defaultdict[str, dict[str, Order]] = defaultdict(dict)
+        self._own_orders: defaultdict[str, list[Order]] = defaultdict(list)
 
     def is_open(self, market: Market) -> bool:
         return market.symbol in self._markets
 
     def open(self, market: Market) -> LiveMarket:
         if not self.is_open(market):
-            now, random = self._now(), Random(f"{self._seed}:book:{market.symbol}")
+            now = self._now()
             with exact():
-                live = LiveMarket(market, random, self._prices, self._market_data, now)
-                live.admit(self._own_orders[market.symbol].values())
+                live = self._new_market(market, now)
+                live.admit(self._resting(market))
                 live.crowd.regroup(now)
-            live.book.commit(now, [])
+            live.commit(now)
             self._markets[market.symbol] = live
         return self._markets[market.symbol]
 
@@ -84,48 +106,82 @@ class Books:
         if self.catching_up and now - live.book.state().millisecond >= _IDLE_MILLISECONDS:
             with exact():
                 live.crowd.regroup(now)
-                self._commit(live, now, live.crowd.take(live.random.choice(SIDES)))
+                live.crowd.take(live.random.choice(SIDES))
+                self._publish(live, now)
         return live
 
     def step(self, market: Market) -> None:
         live, now = self.open(market), self._now()
         with exact():
-            self._commit(live, now, live.crowd.step(now))
+            live.crowd.step(now)
+            if self.fill_within_seconds is not None:
+                live.crowd.seek_out(placed_by=now - 1000 * self.fill_within_seconds)
+            self._publish(live, now)
 
-    def place(self, order: Order) -> None:
-        self._own_orders[order.market.symbol][order.id] = order
-        if (live := self._markets.get(order.market.symbol)) is None:
-            return
-        now = self._now()
-        with exact():
-            displaces = bool(live.book.in_the_way(order.side, order.price))
-            if live.admit([order]):
-                if displaces:
-                    live.crowd.regroup(now)
-                self._commit(live, now, [])
+    def add(self, order: Order) -> None:
+        self._own_orders[order.market.symbol].append(order)
 
-    def fill(self, rest: Order, amount: Decimal, trade_id: int) -> None:
-        """`rest` is the account's order after trading `amount`."""
-        own_orders = self._own_orders[rest.market.symbol]
-        own_orders[rest.id] = rest
-        if not rest.unfilled:
-            del own_orders[rest.id]
-        live = self._markets.get(rest.market.symbol)
-        if live is None or rest.id not in live.book.orders:
-            return
-        now, taker_id = self._now(), letters(live.random, 16)
-        with exact():
-            live.book.fill(live.book.orders[rest.id], amount, now)
-            if live.admit(own_orders.values()):
-                live.crowd.regroup(now)
-            trade = TapeTrade(trade_id, now, rest.price, amount, rest.side, rest.id, taker_id)
-            self._commit(live, now, [trade])
+    def remove(self, order: Order) -> None:
+        if live := self._showing(order):
+            live.book.cancel(live.book.orders[order.id])
 
-    def _commit(self, live: LiveMarket, now: int, trades: list[TapeTrade]) -> None:
-        live.tape.record(trades)
-        update = live.book.commit(now, trades)
+    def publish(self, market: Market) -> None:
+        if live := self._markets.get(market.symbol):
+            live.crowd.reconsider()
+            self._publish(live, self._now())
+
+    def show_fill(self, order: Order, amount: Decimal, trade_id: int) -> None:
+        """For a fill that the account has settled already."""
+        if live := self._showing(order):
+            taker_id = self._new_order_id(live.random)
+            live.book.trade(live.book.orders[order.id], amount, self._now(), trade_id, taker_id)
+            self.publish(order.market)
+
+    def _new_market(self, market: Market, now: int) -> LiveMarket:
+        random = Random(f"{self._seed}:book:{market.symbol}")
+        book = OrderBook(market, sequence=2**32 + random.randrange(10**9))
+        tape = Tape(market, self._market_data, now // 1000)
+        crowd = Crowd(
+            book,
+            random,
+            self._prices,
+            self._market_data,
+            tape.ids,
+            new_order_id=self._new_order_id,
+            fill_own=self._accounts.fill_maker,
+        )
+        return LiveMarket(book, tape, crowd, random)
+
+    def _showing(self, order: Order) -> LiveMarket | None:
+        live = self._markets.get(order.market.symbol)
+        return live if live and order.id in live.book.orders else None
+
+    def _resting(self, market: Market) -> list[Order]:
+        orders = self._own_orders[market.symbol]
+        orders[:] = [order for order in orders if order.status == "open"]
+        return orders
+
+    def _publish(self, live: LiveMarket, now: int) -> None:
+        if live.admit(self._resting(live.book.market)):
+            live.crowd.regroup(now)
+        update = live.commit(now)
         for listener in self.listeners:
             listener(update)
+        self._accounts.book_moved(live.book)
 
     def _now(self) -> int:
         return epoch_milliseconds(self._clock())
+
+
+def _book_order(order: Order) -> BookOrder:
+    return BookOrder(
+        order.id,
+        order.side,
+        order.reference_price,
+        order.unfilled,
+        created=epoch_milliseconds(order.at),
+        changed=epoch_milliseconds(order.updated_at) if order.trades else None,
+        is_own=True,
+        is_pinned=order.is_pinned,
+        is_hidden=order.is_hidden,
+    )

@@ -4,7 +4,7 @@ from collections import deque
 from itertools import count
 
 from ..market_data import MarketData, TapeTrade
-from ..markets import MARKETS, Market
+from ..markets import Market
 
 _REMEMBERED_TRADES = 10_000
 
@@ -17,7 +17,8 @@ class Tape:
         self._trades: deque[TapeTrade] = deque(maxlen=_REMEMBERED_TRADES)
         (last,) = self._past(None, newest_first=True, limit=1)
         # The same stride as the invented trades, so that no two markets share an id.
-        self.ids = count(last.id + len(MARKETS), len(MARKETS))
+        stride = len(market_data.symbols)
+        self.ids = count(last.id + stride, stride)
 
     def record(self, trades: list[TapeTrade]) -> None:
         self._trades.extend(trades)

@@ -1,0 +1,1 @@
+"""Order matching, in no exchange's spelling. Callers hold the venue's lock and the exact context."""

@@ -1,0 +1,141 @@
+"""Takes accounts' orders to the books, and brings the fills back."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from ..books.book import OrderBook
+from ..money import ZERO, round_down
+from ..records import Order, TimeInForce
+from ..refusals import Reason, Refused
+from .route import Route, Step, plan_route
+from .stops import Stops, trailing_stop
+
+if TYPE_CHECKING:
+    from ..trading import Trading
+    from ..venue import Venue
+
+
+class Matcher:
+    def __init__(self, venue: Venue) -> None:
+        self._venue = venue
+        self._owners: dict[str, Trading] = {}
+        self._stops = Stops()
+        self._is_triggering = False
+
+    def submit(self, owner: Trading, order: Order) -> None:
+        """Raises `Refused` before the account has changed."""
+        book = self._venue.books.current(order.market).book
+        self._check_terms(order, book)
+        if order.is_waiting:
+            self._accept(owner, order, self._venue.funds_to_hold(order))
+            self._stops.add(order)
+            self.book_moved(book)
+        else:
+            route = self._route(owner, order, book)
+            self._accept(owner, order, self._cost(order, route))
+            self._execute(owner, order, route, book)
+
+    def rest(self, owner: Trading, order: Order) -> None:
+        """Put an order on the book as it is: no limits apply and nothing is matched."""
+        self._accept(owner, order, self._venue.funds_to_hold(order))
+        self._venue.books.add(order)
+        self._venue.books.publish(order.market)
+
+    def cancel(self, order: Order) -> None:
+        self._withdraw(order)
+        self._venue.books.publish(order.market)
+
+    def fill_maker(self, order_id: str, amount: Decimal) -> int:
+        owner = self._owners[order_id]
+        order = owner.orders[order_id]
+        now = self._venue.moment(None)
+        return int(owner.record_fill(order, amount, order.reference_price, now, is_maker=True))
+
+    def book_moved(self, book: OrderBook) -> None:
+        # A triggered order moves the book in its turn. The loop sees to that, where recursion could run deep.
+        if self._is_triggering:
+            return
+        self._is_triggering = True
+        try:
+            while order := self._stops.pop_reached(book):
+                self._trigger(order, book)
+        finally:
+            self._is_triggering = False
+
+    def _check_terms(self, order: Order, book: OrderBook) -> None:
+        """Also works out what the terms leave open: a trailing stop's start, and what a value buys."""
+        limits = self._venue.limits(order.market)
+        going_price = book.price_for(order.side) or self._venue.price(order.market.symbol)
+        if order.price is not None:
+            limits.check_price(order.price)
+        if order.trail is not None:
+            order.stop = trailing_stop(order, order.trail, going_price)
+        if order.stop is not None:
+            limits.check_stop(order.stop)
+        price = order.reference_price or going_price
+        if order.value is None:
+            limits.check_amount(order.amount, price)
+        else:
+            limits.check_value(order.value)
+            order.amount = order.unfilled = round_down(order.value / price)
+
+    def _route(self, owner: Trading, order: Order, book: OrderBook) -> Route:
+        route = plan_route(book, order, owner.open_orders)
+        if order.is_post_only and (route.steps or route.own_orders_met):
+            raise Refused(Reason.WOULD_TAKE, "A post-only order would have traded at once.")
+        if order.time_in_force is TimeInForce.FILL_OR_KILL and route.shortfall:
+            return Route(order.unfilled)
+        return route
+
+    def _cost(self, order: Order, route: Route) -> Decimal:
+        if order.price is not None:
+            return self._venue.funds_to_hold(order)
+        return sum((self._venue.cost(order, step.amount, step.value) for step in route.steps), ZERO)
+
+    def _accept(self, owner: Trading, order: Order, cost: Decimal) -> None:
+        owner.require(order.paying_asset, cost)
+        owner.record_order(order)
+        self._owners[order.id] = owner
+
+    def _trigger(self, order: Order, book: OrderBook) -> None:
+        owner = self._owners[order.id]
+        order.triggered_at = order.updated_at = self._venue.moment(None)
+        try:
+            route = self._route(owner, order, book)
+            owner.require(order.paying_asset, self._cost(order, route) - order.held)
+        except Refused:
+            self._withdraw(order)
+        else:
+            self._execute(owner, order, route, book)
+
+    def _execute(self, owner: Trading, order: Order, route: Route, book: OrderBook) -> None:
+        # An account never trades with itself: its older order gives way.
+        for order_id in route.own_orders_met:
+            self._withdraw(owner.orders[order_id])
+        if order.value is not None:
+            order.amount = order.unfilled = sum((step.amount for step in route.steps), route.shortfall)
+        for step in route.steps:
+            self._take(owner, order, step, book)
+        if order.status == "open":
+            if order.price is not None and order.time_in_force is TimeInForce.GOOD_TILL_CANCELLED:
+                self._venue.books.add(order)
+            else:
+                self._withdraw(order)
+        self._venue.books.publish(order.market)
+
+    def _take(self, owner: Trading, order: Order, step: Step, book: OrderBook) -> None:
+        """The tape shows a trade for each maker. The taker gets one for the level, with the first one's id."""
+        trade_ids = []
+        for maker, amount in step.parts:
+            trade_id = self.fill_maker(maker.id, amount) if maker.is_own else next(self._venue.trade_ids)
+            book.trade(maker, amount, self._venue.millisecond(), trade_id, order.id)
+            trade_ids.append(trade_id)
+        now = self._venue.moment(None)
+        owner.record_fill(order, step.amount, step.price, now, is_maker=False, trade_id=trade_ids[0])
+
+    def _withdraw(self, order: Order) -> None:
+        self._owners[order.id].record_cancellation(order)
+        self._stops.discard(order)
+        self._venue.books.remove(order)
