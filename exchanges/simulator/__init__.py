@@ -4,6 +4,18 @@ from .bitso.account import BitsoAccount
 from .demo import populate_demo
 from .faults import Fault
 from .messages import Request
+from .records import Order, TimeInForce
+from .refusals import Reason, Refused
 from .simulator import Simulator
 
-__all__ = ["BitsoAccount", "Fault", "Request", "Simulator", "populate_demo"]
+__all__ = [
+    "BitsoAccount",
+    "Fault",
+    "Order",
+    "Reason",
+    "Refused",
+    "Request",
+    "Simulator",
+    "TimeInForce",
+    "populate_demo",
+]

@@ -2,34 +2,61 @@
 
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from email.message import Message
 from threading import Lock
-from typing import Literal, TypeVar, overload
+from typing import Literal, Self, TypeVar, overload
 
 Entry = TypeVar("Entry")
 
 
-@dataclass(slots=True)
-class Request:
-    """A request as logged. `status` is None until it is answered, and stays so if the reply is dropped."""
-
-    method: str
-    path: str
-    endpoint: str
-    private: bool
-    status: int | None = None
-    error_code: str | None = None
-
-
 @dataclass(frozen=True, slots=True)
 class Incoming:
-    """A request as it came off the wire. Its credentials stay out of the log."""
+    """A request as it came off the wire. Its headers stay out of the log.
+
+    One that `is_late` counts as let in when it arrived: newer nonces and the rate limit do not stop it.
+    """
 
     method: str
     path: str
     headers: Message
     body: bytes
+    received_at: float
+    is_late: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Purpose:
+    endpoint: str
+    private: bool
+    places_order: bool = False
+    cancels_order: bool = False
+
+
+@dataclass(slots=True)
+class Request:
+    """A request as logged. `status` is None until it is answered, and stays so if the reply is dropped.
+
+    `received_at` is on the clock of `time.monotonic`.
+    """
+
+    protocol: str
+    method: str
+    path: str
+    body: bytes
+    received_at: float
+    endpoint: str
+    private: bool
+    places_order: bool
+    cancels_order: bool
+    status: int | None = None
+    error_code: str | None = None
+
+    @classmethod
+    def of(cls, incoming: Incoming, protocol: str, purpose: Purpose) -> Self:
+        return cls(
+            protocol, incoming.method, incoming.path, incoming.body, incoming.received_at, **asdict(purpose)
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -87,6 +87,7 @@ class Order:
     value: Decimal | None = None
     stop: Decimal | None = None
     trail: Decimal | None = None
+    slippage_percent: Decimal | None = None
     triggered_at: datetime | None = None
     time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED
     is_post_only: bool = False

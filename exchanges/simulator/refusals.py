@@ -16,7 +16,6 @@ class Reason(Enum):
     TOO_PRECISE = auto()
     OFF_TICK = auto()
     INSUFFICIENT_FUNDS = auto()
-    WOULD_TAKE = auto()
     NOT_OPEN = auto()
 
 

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from email.utils import formatdate
@@ -73,12 +74,13 @@ class _Handler(BaseHTTPRequestHandler):
     disable_nagle_algorithm = True
 
     def _serve(self) -> None:
+        received_at = time.monotonic()
         length = self.headers.get("Content-Length", "0")
         if not length.isdecimal() or len(length) > 9 or int(length) > _LARGEST_BODY:
             self.send_error(400, "Unusable Content-Length")
             return
         reply = self.server.respond(
-            Incoming(self.command, self.path, self.headers, self.rfile.read(int(length)))
+            Incoming(self.command, self.path, self.headers, self.rfile.read(int(length)), received_at)
         )
         if reply.delivery != "whole":
             self.close_connection = True

@@ -1,27 +1,36 @@
-"""The server, the exchanges behind it and the faults between them."""
+"""The servers, the exchanges behind them and the faults between."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Self
+from functools import partial
+from typing import Self, TypeVar
 
-from .bitso.call import PREFIX
-from .bitso.exchange import ENDPOINTS, Bitso
+from .bitso.exchange import Bitso
 from .clock import Clock, system_clock
 from .faults import Fault, Faults
-from .messages import Incoming, Log, Reply, Request, html_page
+from .front_door import Api, FrontDoor
+from .messages import Incoming, Log, Purpose, Reply, Request, html_page
 from .server import HOST, LoopbackServer
+from .socket_server import SocketServer
+
+SomeApi = TypeVar("SomeApi", bound=Api)
 
 
 class Simulator:
     def __init__(self, seed: int = 1, port: int = 0, clock: Clock = system_clock) -> None:
         self.seed = seed
-        self.bitso = Bitso(seed=seed, clock=clock)
-        self.faults = Faults(seed, ENDPOINTS)
         self.requests: Log[Request] = Log()
         self.before_request: Callable[[Request], object] | None = None
         self._clock = clock
         self._port = port
+        self._socket_port = 0
         self._server: LoopbackServer | None = None
+        self._running = ExitStack()
+        self._door = FrontDoor()
+        self.faults = Faults(seed, self._door.endpoints)
+
+        self.bitso = self.add(Bitso(seed=seed, clock=clock))
 
     def __enter__(self) -> Self:
         return self.start()
@@ -29,24 +38,32 @@ class Simulator:
     def __exit__(self, *exception: object) -> None:
         self.stop()
 
+    def add(self, api: SomeApi) -> SomeApi:
+        if self._server is not None:
+            raise RuntimeError("An exchange cannot be added while the simulator runs.")
+        self._door.add(api)
+        return api
+
     def start(self) -> Self:
         """Serve in the background. After a `stop`, it comes back on the same ports with the same accounts."""
         if self._server is None:
-            server = LoopbackServer(self._port, self._respond, self._clock)
-            try:
-                self.bitso.start()
-            except OSError:
-                server.server_close()
-                raise
-            self._server, self._port = server, server.port
-            server.start()
+            with ExitStack() as running:
+                for api in self._door.apis:
+                    running.enter_context(api.running())
+                server = LoopbackServer(self._port, self._respond, self._clock)
+                running.callback(server.server_close)
+                sockets = SocketServer(self._socket_port, self._door.streams)
+                sockets.start()
+                running.callback(sockets.stop)
+                self._server, self._port, self._socket_port = server, server.port, sockets.port
+                server.start()
+                running.callback(server.stop)
+                self._running = running.pop_all()
         return self
 
     def stop(self) -> None:
-        server, self._server = self._server, None
-        if server is not None:
-            server.stop()
-            self.bitso.stop()
+        self._running.close()
+        self._server = None
 
     @property
     def url(self) -> str:
@@ -55,22 +72,26 @@ class Simulator:
         return f"http://{HOST}:{self._port}"
 
     def environment(self) -> dict[str, str]:
-        return {"ARQUEO_BITSO_URL": self.url + PREFIX, "ARQUEO_BITSO_WS_URL": self.bitso.stream.url}
+        return {name: value for api in self._door.apis for name, value in api.environment(self.url).items()}
 
     def _respond(self, incoming: Incoming) -> Reply:
-        request = self.bitso.identify(incoming)
+        api = self._door.http.find(incoming.path)
+        if api is None:
+            request = Request.of(incoming, "", Purpose("", private=False))
+        else:
+            request = Request.of(incoming, api.protocol, api.identify(incoming))
         self.requests.append(request)
         if (before_request := self.before_request) is not None:
             before_request(request)
-        reply = self._reply(incoming, self.faults.draw(request))
+        reply = self._reply(api, incoming, self.faults.draw(request)) if api else html_page(404, "Not Found")
         if reply.delivery != "none":
             request.status, request.error_code = reply.status, reply.error_code
         return reply
 
-    def _reply(self, incoming: Incoming, fault: Fault | None) -> Reply:
+    def _reply(self, api: Api, incoming: Incoming, fault: Fault | None) -> Reply:
         match fault:
             case None:
-                return self.bitso.answer(incoming)
+                return api.answer(incoming)
             case Fault.HTML_500:
                 return html_page(500, "Internal Server Error")
             case Fault.UNAVAILABLE:
@@ -82,15 +103,21 @@ class Simulator:
             case Fault.REDIRECT:
                 return replace(html_page(302, "Found"), headers={"Location": f"{self.url}/redirected"})
             case Fault.THROTTLE:
-                return self.bitso.throttled()
+                return api.throttled()
             case Fault.STALE_NONCE:
-                return self.bitso.stale_nonce()
+                return api.stale_nonce()
             case Fault.DROP:
-                return replace(self.bitso.answer(incoming), delivery="none")
+                return replace(api.answer(incoming), delivery="none")
             case Fault.TRUNCATED:
-                return replace(self.bitso.answer(incoming), delivery="half")
+                return replace(api.answer(incoming), delivery="half")
+            case Fault.ERROR_AFTER:
+                api.answer(incoming)
+                return html_page(502, "Bad Gateway")
+            case Fault.LATE:
+                self.faults.hold(partial(api.answer, replace(incoming, is_late=True)))
+                return Reply(504, b"", delivery="none")
             case Fault.STALL:
-                reply = self.bitso.answer(incoming)
+                reply = api.answer(incoming)
                 if (server := self._server) is not None:
                     server.stopping.wait(self.faults.stall_seconds)
                 return reply

@@ -34,6 +34,7 @@ class Trading(Funds):
         value: Amount | None = None,
         stop: Amount | None = None,
         trail: Amount | None = None,
+        slippage_percent: Decimal | None = None,
         time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED,
         post_only: bool = False,
         hidden: bool = False,
@@ -43,6 +44,7 @@ class Trading(Funds):
 
         With no `price` it is a market order, which may give a `value` in place of an `amount`.
         With a `stop`, or a `trail` (the distance at which a stop follows the price), it waits first.
+        A post-only order that would trade, like a fill-or-kill that cannot, is accepted and cancelled.
         """
         if (amount is None) == (value is None) or None not in (value, price):
             raise ValueError("An order has an amount, or else a value and no price.")
@@ -51,6 +53,7 @@ class Trading(Funds):
         with self.venue.lock, exact():
             order = self._new_order(market, side, _if_given(amount) or ZERO, _if_given(price), None)
             order.value, order.stop, order.trail = _if_given(value), _if_given(stop), _if_given(trail)
+            order.slippage_percent = slippage_percent
             order.time_in_force, order.client_id = time_in_force, client_id
             order.is_post_only, order.is_hidden = post_only, hidden
             self.venue.matcher.submit(self, order)

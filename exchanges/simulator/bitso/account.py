@@ -26,7 +26,7 @@ class BitsoAccount(Account):
     ) -> None:
         super().__init__(venue, name=name, client_id=client_id)
         self.rate_limit = RateLimit()
-        self.denied: set[str] = set()
+        self._denied: set[tuple[str, str | None]] = set()
         self.corruptions: dict[str, Json] = {}
         self.v3_callback_url: str | None = None
         self.subscriptions: dict[str, Subscription] = {}
@@ -58,11 +58,20 @@ class BitsoAccount(Account):
         with self.venue.lock:
             self._keyring.revoke(self, key)
 
-    def deny(self, endpoint: str) -> None:
+    def deny(self, endpoint: str, key: str | None = None) -> None:
+        """For one key, or for all. Denying "orders" stops placing and cancelling, but not looking up."""
         if endpoint not in self._endpoints:
             raise ValueError(f"There is no private endpoint {endpoint!r}.")
         with self.venue.lock:
-            self.denied.add(endpoint)
+            self._denied.add((endpoint, key))
+
+    def allow(self, endpoint: str, key: str | None = None) -> None:
+        """Undo a `deny` with the same arguments."""
+        with self.venue.lock:
+            self._denied.discard((endpoint, key))
+
+    def denies(self, endpoint: str, key: str) -> bool:
+        return not self._denied.isdisjoint({(endpoint, None), (endpoint, key)})
 
     def corrupt(self, row_id: str, /, **fields: object) -> None:
         """Override wire fields of a listed trade or movement. No fields restores the row."""

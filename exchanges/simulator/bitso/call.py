@@ -8,9 +8,11 @@ from ..markets import Market
 from .wire import BOOKS, Problem, Refusal
 
 PREFIX = "/api/v3"
+V4_PREFIX = "/api/v4"
+ORDERS = "orders"
 WEBHOOKS = "webhooks"
 PUBLIC_KEY = "webhooks_public_key"
-_V4_WEBHOOKS = "/api/v4/webhooks"
+_V4_WEBHOOKS = f"{V4_PREFIX}/webhooks"
 _LONGEST_NUMBER = 19
 
 

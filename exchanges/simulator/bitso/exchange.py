@@ -1,17 +1,22 @@
-"""Bitso's front door: routing, keys and rate limits."""
+"""Bitso's v3 API: routing, keys and rate limits."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from functools import partial
 from itertools import count
 
 from ..clock import Clock
-from ..messages import Incoming, Reply, Request, html_page
+from ..front_door import Api
+from ..messages import Incoming, Purpose, Reply, html_page
 from ..money import exact
 from ..rate_limit import RateLimit
 from ..venue import Venue
 from .account import BitsoAccount
-from .call import PUBLIC_KEY, WEBHOOKS, Call
+from .call import ORDERS, PREFIX, PUBLIC_KEY, V4_PREFIX, WEBHOOKS, Call
 from .keys import Keyring
+from .orders import cancel_orders
+from .placing import place_order
 from .private import PRIVATE, TAKE_A_TAIL
 from .public import PUBLIC
 from .registration import Registrar
@@ -20,10 +25,13 @@ from .webhooks import Webhooks
 from .wire import BOOKS, NoSuchPath, Problem, Refusal, encode, success
 
 _SIGNED = frozenset({*PRIVATE, WEBHOOKS})
-ENDPOINTS = frozenset({*PUBLIC, PUBLIC_KEY, *_SIGNED})
 
 
-class Bitso(Venue):
+class Bitso(Venue, Api):
+    protocol = "bitso"
+    prefixes = (PREFIX, V4_PREFIX)
+    endpoints = frozenset({*PUBLIC, PUBLIC_KEY, *_SIGNED})
+
     def __init__(self, *, seed: int, clock: Clock) -> None:
         super().__init__(
             seed=seed,
@@ -44,13 +52,19 @@ class Bitso(Venue):
         self._client_ids = count(700_001)
         self._public_rate_limit = RateLimit()
 
-    def start(self) -> None:
-        self.stream.start()
-        self.webhooks.start()
+    def environment(self, url: str) -> dict[str, str]:
+        return {"ARQUEO_BITSO_URL": url + PREFIX, "ARQUEO_BITSO_WS_URL": self.stream.url}
 
-    def stop(self) -> None:
-        self.stream.stop()
-        self.webhooks.stop()
+    def streams(self) -> dict[str, Stream]:
+        return {"/": self.stream}
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self.webhooks.start()
+        try:
+            yield
+        finally:
+            self.webhooks.stop()
 
     def open_account(self, name: str = "Cuenta") -> BitsoAccount:
         with self.lock:
@@ -61,9 +75,14 @@ class Bitso(Venue):
             account.movement_listeners.append(partial(self.webhooks.announce, account))
             return account
 
-    def identify(self, incoming: Incoming) -> Request:
+    def identify(self, incoming: Incoming) -> Purpose:
         endpoint = Call.parse(incoming.path).endpoint
-        return Request(incoming.method, incoming.path, endpoint, private=endpoint in _SIGNED)
+        return Purpose(
+            endpoint,
+            private=endpoint in _SIGNED,
+            places_order=(incoming.method, endpoint) == ("POST", ORDERS),
+            cancels_order=(incoming.method, endpoint) == ("DELETE", ORDERS),
+        )
 
     def answer(self, incoming: Incoming) -> Reply:
         try:
@@ -87,6 +106,12 @@ class Bitso(Venue):
         if call.endpoint == WEBHOOKS:
             with self.lock:
                 return self._registrar.answer(self._admit(incoming, call), incoming, call)
+        if (incoming.method, call.endpoint, call.tail) == ("POST", ORDERS, ""):
+            with self.lock:
+                return success(place_order(self._admit(incoming, call), incoming.body))
+        if (incoming.method, call.endpoint) == ("DELETE", ORDERS):
+            with self.lock:
+                return success(cancel_orders(self._admit(incoming, call, is_counted=False), call))
         if incoming.method != "GET":
             raise Refusal(Problem.METHOD)
         if call.endpoint in PRIVATE:
@@ -108,13 +133,16 @@ class Bitso(Venue):
             return self.webhooks.v4_enabled
         if call.endpoint == "ledger":
             return self.ledger_enabled
-        return call.endpoint in (TAKE_A_TAIL if call.tail else ENDPOINTS)
+        return call.endpoint in (TAKE_A_TAIL if call.tail else self.endpoints)
 
-    def _admit(self, incoming: Incoming, call: Call) -> BitsoAccount:
+    def _admit(self, incoming: Incoming, call: Call, is_counted: bool = True) -> BitsoAccount:
         key, nonce = self._keyring.verify(incoming)
-        self._count(key.account.rate_limit, self.private_limit)
-        key.spend_nonce(nonce, self.clock(), self.nonce_tolerance_seconds)
-        if call.endpoint in key.account.denied:
+        if not incoming.is_late:
+            if is_counted:
+                self._count(key.account.rate_limit, self.private_limit)
+            key.spend_nonce(nonce, self.clock(), self.nonce_tolerance_seconds)
+        looks_up_orders = (incoming.method, call.endpoint) == ("GET", ORDERS)
+        if key.account.denies(call.endpoint, key.name) and not looks_up_orders:
             raise Refusal(Problem.PERMISSION)
         return key.account
 

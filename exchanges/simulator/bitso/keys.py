@@ -23,6 +23,7 @@ _MILLISECOND_DIGITS = 13
 
 @dataclass(slots=True)
 class Key:
+    name: str
     account: BitsoAccount
     secret: str = field(repr=False)
     last_nonce: int = -1
@@ -45,7 +46,7 @@ class Keyring:
 
     def issue(self, account: BitsoAccount) -> tuple[str, str]:
         name, secret = letters(self._random, 10), hexadecimal(self._random, 32)
-        self._keys[name] = Key(account, secret)
+        self._keys[name] = Key(name, account, secret)
         return name, secret
 
     def revoke(self, account: BitsoAccount, name: str) -> None:

@@ -11,7 +11,8 @@ from ..records import Movement
 from . import transfers
 from .account import BitsoAccount
 from .call import Call
-from .rows import balance_row, ledger_row, movement_row, order_row, trade_row
+from .orders import open_orders, order_trades, orders
+from .rows import balance_row, ledger_row, movement_row, trade_row
 from .wire import BOOKS, Json, NoSuchPath, Problem, Refusal
 
 _LEDGER_OPERATIONS = {
@@ -99,12 +100,6 @@ def withdrawals(account: BitsoAccount, call: Call) -> list[Json]:
     return [movement_row(account, movement) for movement in movements]
 
 
-def open_orders(account: BitsoAccount, call: Call) -> list[Json]:
-    market = call.optional_market()
-    orders = (order for order in reversed(account.open_orders.values()) if market in (None, order.market))
-    return [order_row(order) for order in islice(orders, call.limit(default=500, most=500))]
-
-
 def funding_destination(account: BitsoAccount, call: Call) -> Json:
     return transfers.funding_destination(account, call.required("fund_currency").upper())
 
@@ -120,10 +115,12 @@ PRIVATE: dict[str, Callable[[BitsoAccount, Call], object]] = {
         fundings,
         withdrawals,
         open_orders,
+        orders,
+        order_trades,
         funding_destination,
     )
 }
-TAKE_A_TAIL = frozenset({"ledger", "user_trades", "fundings", "withdrawals"})
+TAKE_A_TAIL = frozenset({"ledger", "user_trades", "fundings", "withdrawals", "orders", "order_trades"})
 
 
 def _rate(name: str, rate: Decimal) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """Registering callback URLs: one for everything in v3, or subscriptions by event in v4."""
 
-import json
 from itertools import count
 from typing import get_args
 
@@ -8,6 +7,7 @@ from ..callbacks import Callback
 from ..messages import Incoming, Reply
 from ..records import Direction
 from .account import BitsoAccount, Subscription
+from .body import read_fields, required_field
 from .call import Call
 from .wire import Json, Problem, Refusal, encode, success
 
@@ -29,7 +29,7 @@ class Registrar:
             case "GET", False:
                 return Reply(200, encode([_row(each) for each in account.subscriptions.values()]))
             case "POST", False:
-                return Reply(201, encode(_row(self._subscribe(account, _fields(incoming)))))
+                return Reply(201, encode(_row(self._subscribe(account, read_fields(incoming.body)))))
             case "DELETE", True:
                 if account.subscriptions.pop(subscription_id, None) is None:
                     raise Refusal(Problem.WEBHOOK_ID)
@@ -48,7 +48,7 @@ class Registrar:
 def _register(account: BitsoAccount, incoming: Incoming) -> Reply:
     if incoming.method != "POST":
         raise Refusal(Problem.METHOD)
-    account.v3_callback_url = _callback_url(_fields(incoming))
+    account.v3_callback_url = _callback_url(read_fields(incoming.body))
     # The URL comes back, as it does from Bitso: a client must keep this reply out of its logs.
     return success(f"Events will be posted to {account.v3_callback_url}")
 
@@ -62,24 +62,8 @@ def _row(subscription: Subscription) -> Json:
     }
 
 
-def _fields(incoming: Incoming) -> Json:
-    try:
-        fields = json.loads(incoming.body)
-    except (ValueError, RecursionError):
-        raise Refusal(Problem.INVALID_FIELD) from None
-    if not isinstance(fields, dict):
-        raise Refusal(Problem.INVALID_FIELD)
-    return fields
-
-
-def _required(fields: Json, name: str) -> object:
-    if name not in fields:
-        raise Refusal(Problem.MISSING_FIELD)
-    return fields[name]
-
-
 def _callback_url(fields: Json) -> str:
-    url = _required(fields, "callback_url")
+    url = required_field(fields, "callback_url")
     if not isinstance(url, str):
         raise Refusal(Problem.CALLBACK_URL)
     try:
@@ -90,7 +74,7 @@ def _callback_url(fields: Json) -> str:
 
 
 def _events(fields: Json) -> tuple[Direction, ...]:
-    events = _required(fields, "events")
+    events = required_field(fields, "events")
     if not (isinstance(events, list) and events and all(event in get_args(Direction) for event in events)):
         raise Refusal(Problem.INVALID_FIELD)
     return tuple(dict.fromkeys(events))

@@ -9,9 +9,10 @@ from ..money import plain, round_down
 from ..records import OPPOSITE, Balance, LedgerEntry, Movement, Order, Trade
 from .account import BitsoAccount
 from .transfers import method_fields, movement_details
-from .wire import Json, book_name, colon_time, compact_time, padded
+from .wire import POST_ONLY, TIMES_IN_FORCE, Json, book_name, colon_time, compact_time, padded
 
 _ID_FIELDS = {"funding": "fid", "withdrawal": "wid"}
+_TIME_IN_FORCE_NAMES = {meaning: name for name, meaning in TIMES_IN_FORCE.items()}
 
 
 def balance_row(balance: Balance) -> Json:
@@ -26,6 +27,7 @@ def balance_row(balance: Balance) -> Json:
 
 
 def trade_row(account: BitsoAccount, trade: Trade) -> Json:
+    origin_id = account.orders[trade.order_id].client_id
     return {
         "book": book_name(trade.market),
         "created_at": _time(trade.at, trade.order_id),
@@ -39,6 +41,7 @@ def trade_row(account: BitsoAccount, trade: Trade) -> Json:
         "side": trade.side,
         "maker_side": trade.side if trade.is_maker else OPPOSITE[trade.side],
         "oid": trade.order_id,
+        **({"origin_id": origin_id} if origin_id else {}),
         "tid": _trade_id(trade, trade.id),
         **account.corruptions.get(trade.id, {}),
     }
@@ -70,19 +73,37 @@ def ledger_row(entry: LedgerEntry) -> Json:
 
 
 def order_row(order: Order) -> Json:
-    return {
+    value = order.value if order.price is None else round_down(order.amount * order.price)
+    row = {
         "oid": order.id,
+        "origin_id": order.client_id,
         "book": book_name(order.market),
         "side": order.side,
-        "type": "limit",
-        "status": "open" if order.unfilled == order.amount else "partially filled",
-        "price": plain(order.reference_price),
+        "type": "market" if order.price is None else "limit",
+        "status": _order_status(order),
+        "price": order.price and plain(order.price),
+        "stop": order.stop and plain(order.stop),
+        "time_in_force": order.price and _time_in_force(order),
         "original_amount": padded(order.amount),
         "unfilled_amount": padded(order.unfilled),
-        "original_value": plain(round_down(order.amount * order.reference_price)),
+        "original_value": None if value is None else plain(value),
         "created_at": _time(order.at, order.id),
         "updated_at": _time(order.updated_at, order.id),
+        "triggered_at": order.triggered_at and _time(order.triggered_at, order.id),
     }
+    return {name: field for name, field in row.items() if field is not None}
+
+
+def _order_status(order: Order) -> str:
+    if order.status != "open":
+        return "completed" if order.status == "filled" else "cancelled"
+    if order.is_waiting:
+        return "queued"
+    return "partially filled" if order.trades else "open"
+
+
+def _time_in_force(order: Order) -> str:
+    return POST_ONLY if order.is_post_only else _TIME_IN_FORCE_NAMES[order.time_in_force]
 
 
 def _ledger_details(entry: LedgerEntry) -> Json:

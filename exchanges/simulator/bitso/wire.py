@@ -8,6 +8,7 @@ from enum import Enum
 from ..markets import MARKETS, Market
 from ..messages import Reply
 from ..money import plain
+from ..records import TimeInForce
 
 Json = dict[str, object]
 
@@ -27,11 +28,34 @@ class Problem(Enum):
     CALLBACK_URL = ("0304", 400, "The callback URL must be http or https, on loopback")
     SUBSCRIBED = ("0304", 400, "One of these events already has a subscription")
     WEBHOOK_ID = ("0304", 404, "This user has no such subscription")
+    TIME_IN_FORCE = ("0302", 400, "No such time in force")
+    SIDE = ("0306", 400, "The side must be buy or sell")
+    ORDER_TYPE = ("0307", 400, "The type must be limit or market")
+    MAJOR_AND_MINOR = ("0308", 400, "Give major or minor, not both")
+    NO_AMOUNT = ("0309", 400, "Give major or minor")
     WITHDRAWAL_ID = ("0310", 400, "This user has no such withdrawal")
     FUNDING_ID = ("0311", 400, "This user has no such funding")
+    ORDER_ID = ("0312", 400, "This user has no such order")
     CURRENCY = ("0313", 400, "This currency cannot be funded")
     PAGING = ("0320", 400, "The limit, marker or sort order is unusable")
     TRADE_ID = ("0321", 400, "This user has no such trade")
+    ORIGIN_ID_IN_USE = ("0356", 400, "An active order has this origin_id")
+    ORIGIN_ID = ("0357", 400, "This user has no order with this origin_id")
+    TRADES_PENDING = ("0377", 400, "The order has matched, but its trades are not recorded yet")
+    UNMATCHED = ("0378", 400, "The order has not matched")
+    BALANCE = ("0379", 400, "The available balance does not cover the order")
+    PRICE_TOO_LOW = ("0401", 400, "The price is under the book's minimum")
+    PRICE_TOO_HIGH = ("0402", 400, "The price is over the book's maximum")
+    MAJOR_TOO_SMALL = ("0403", 400, "The amount is under the book's minimum")
+    MAJOR_TOO_LARGE = ("0404", 400, "The amount is over the book's maximum")
+    MINOR_TOO_SMALL = ("0405", 400, "The value is under the book's minimum")
+    MINOR_TOO_LARGE = ("0406", 400, "The value is over the book's maximum")
+    PRECISION = ("0407", 400, "The price is missing or off the tick, or a number has too many places")
+    NOT_POSITIVE = ("0408", 400, "Amounts and prices must be numbers above zero")
+    STOP_TOO_LOW = ("0412", 400, "The stop is under the book's minimum")
+    STOP_TOO_HIGH = ("0413", 400, "The stop is over the book's maximum")
+    BTC_BALANCE = ("0601", 400, "The available bitcoin does not cover the order")
+    MXN_BALANCE = ("0602", 400, "The available pesos do not cover the order")
     RATE_LIMIT = ("0801", 420, "Too many requests; wait out the lockout")
     METHOD = ("0901", 400, "This endpoint does not take that HTTP method")
 
@@ -64,6 +88,14 @@ def book_name(market: Market) -> str:
 
 
 BOOKS = {book_name(market): market for market in MARKETS.values()}
+
+
+TIMES_IN_FORCE = {
+    "goodtillcancelled": TimeInForce.GOOD_TILL_CANCELLED,
+    "fillorkill": TimeInForce.FILL_OR_KILL,
+    "immediateorcancel": TimeInForce.IMMEDIATE_OR_CANCEL,
+}
+POST_ONLY = "postonly"
 
 
 def padded(amount: Decimal) -> str:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from ..books.book import OrderBook
 from ..money import ZERO, round_down
-from ..records import Order, TimeInForce
-from ..refusals import Reason, Refused
+from ..records import Order
+from ..refusals import Refused
 from .route import Route, Step, plan_route
 from .stops import Stops, trailing_stop
 
@@ -33,7 +33,7 @@ class Matcher:
             self._stops.add(order)
             self.book_moved(book)
         else:
-            route = self._route(owner, order, book)
+            route = plan_route(book, order, owner.open_orders)
             self._accept(owner, order, self._cost(order, route))
             self._execute(owner, order, route, book)
 
@@ -81,14 +81,6 @@ class Matcher:
             limits.check_value(order.value)
             order.amount = order.unfilled = round_down(order.value / price)
 
-    def _route(self, owner: Trading, order: Order, book: OrderBook) -> Route:
-        route = plan_route(book, order, owner.open_orders)
-        if order.is_post_only and (route.steps or route.own_orders_met):
-            raise Refused(Reason.WOULD_TAKE, "A post-only order would have traded at once.")
-        if order.time_in_force is TimeInForce.FILL_OR_KILL and route.shortfall:
-            return Route(order.unfilled)
-        return route
-
     def _cost(self, order: Order, route: Route) -> Decimal:
         if order.price is not None:
             return self._venue.funds_to_hold(order)
@@ -102,8 +94,8 @@ class Matcher:
     def _trigger(self, order: Order, book: OrderBook) -> None:
         owner = self._owners[order.id]
         order.triggered_at = order.updated_at = self._venue.moment(None)
+        route = plan_route(book, order, owner.open_orders)
         try:
-            route = self._route(owner, order, book)
             owner.require(order.paying_asset, self._cost(order, route) - order.held)
         except Refused:
             self._withdraw(order)
@@ -119,14 +111,14 @@ class Matcher:
         for step in route.steps:
             self._take(owner, order, step, book)
         if order.status == "open":
-            if order.price is not None and order.time_in_force is TimeInForce.GOOD_TILL_CANCELLED:
+            if route.may_rest:
                 self._venue.books.add(order)
             else:
                 self._withdraw(order)
         self._venue.books.publish(order.market)
 
     def _take(self, owner: Trading, order: Order, step: Step, book: OrderBook) -> None:
-        """The tape shows a trade for each maker. The taker gets one for the level, with the first one's id."""
+        """The tape shows a trade for each maker. The taker gets one for the level, with the first id."""
         trade_ids = []
         for maker, amount in step.parts:
             trade_id = self.fill_maker(maker.id, amount) if maker.is_own else next(self._venue.trade_ids)

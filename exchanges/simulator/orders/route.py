@@ -7,7 +7,7 @@ from itertools import groupby
 
 from ..books.book import BookOrder, OrderBook
 from ..money import ZERO, round_down
-from ..records import OPPOSITE, Order
+from ..records import OPPOSITE, Order, TimeInForce
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,17 +28,36 @@ class Step:
 
 @dataclass(slots=True)
 class Route:
-    """`shortfall` is the amount that the book cannot supply."""
+    """`shortfall` is the amount that the book cannot supply. What is left `may_rest` on the book."""
 
     shortfall: Decimal
+    may_rest: bool = False
     steps: list[Step] = field(default_factory=list)
     own_orders_met: list[str] = field(default_factory=list)
 
 
 def plan_route(book: OrderBook, order: Order, own_order_ids: Container[str]) -> Route:
-    makers = (
-        book.queues[OPPOSITE[order.side]] if order.price is None else book.in_the_way(order.side, order.price)
-    )
+    route = _walk(book, order, own_order_ids)
+    would_take = route.steps or route.own_orders_met
+    if (order.is_post_only and would_take) or (
+        order.time_in_force is TimeInForce.FILL_OR_KILL and route.shortfall
+    ):
+        return Route(order.unfilled)
+    route.may_rest = order.price is not None and order.time_in_force is TimeInForce.GOOD_TILL_CANCELLED
+    return route
+
+
+def _worst_price(book: OrderBook, order: Order) -> Decimal | None:
+    best = book.price_for(order.side)
+    if order.price is not None or order.slippage_percent is None or best is None:
+        return order.price
+    slippage = best * order.slippage_percent / 100
+    return best + slippage if order.side == "buy" else best - slippage
+
+
+def _walk(book: OrderBook, order: Order, own_order_ids: Container[str]) -> Route:
+    worst = _worst_price(book, order)
+    makers = book.queues[OPPOSITE[order.side]] if worst is None else book.in_the_way(order.side, worst)
     route, spent = Route(order.unfilled), ZERO
     for price, level in groupby(makers, key=lambda maker: maker.price):
         if order.value is not None:

@@ -1,0 +1,113 @@
+"""`POST /orders`: reading an order's terms, and spelling the venue's refusals."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import TypeVar
+
+from ..money import signed_amount
+from ..records import SIDES, TimeInForce
+from ..refusals import Reason, Refused
+from .account import BitsoAccount
+from .body import read_fields, required_field
+from .wire import BOOKS, POST_ONLY, TIMES_IN_FORCE, Json, Problem, Refusal
+
+Meaning = TypeVar("Meaning")
+
+_ORIGIN_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
+_SIDES = {str(side): side for side in SIDES}
+_IS_LIMIT = {"limit": True, "market": False}
+_PROBLEMS = {
+    Reason.AMOUNT_TOO_SMALL: Problem.MAJOR_TOO_SMALL,
+    Reason.AMOUNT_TOO_LARGE: Problem.MAJOR_TOO_LARGE,
+    Reason.VALUE_TOO_SMALL: Problem.MINOR_TOO_SMALL,
+    Reason.VALUE_TOO_LARGE: Problem.MINOR_TOO_LARGE,
+    Reason.PRICE_TOO_LOW: Problem.PRICE_TOO_LOW,
+    Reason.PRICE_TOO_HIGH: Problem.PRICE_TOO_HIGH,
+    Reason.STOP_TOO_LOW: Problem.STOP_TOO_LOW,
+    Reason.STOP_TOO_HIGH: Problem.STOP_TOO_HIGH,
+    Reason.TOO_PRECISE: Problem.PRECISION,
+    Reason.OFF_TICK: Problem.PRECISION,
+    Reason.INSUFFICIENT_FUNDS: Problem.BALANCE,
+}
+# The references have a code of their own for a shortage of these two.
+_SHORTAGES: dict[str | None, Problem] = {"BTC": Problem.BTC_BALANCE, "MXN": Problem.MXN_BALANCE}
+
+
+def place_order(account: BitsoAccount, body: bytes) -> Json:
+    fields = read_fields(body)
+    market = _choice(fields, "book", BOOKS, Problem.BOOK)
+    side = _choice(fields, "side", _SIDES, Problem.SIDE)
+    is_limit = _choice(fields, "type", _IS_LIMIT, Problem.ORDER_TYPE)
+    major, minor, price, stop = (_positive(fields, name) for name in ("major", "minor", "price", "stop"))
+    if major and minor:
+        raise Refusal(Problem.MAJOR_AND_MINOR)
+    if not (major or minor):
+        raise Refusal(Problem.NO_AMOUNT)
+    if minor if is_limit else price:
+        raise Refusal(Problem.INVALID_FIELD)
+    if is_limit and not price:
+        raise Refusal(Problem.PRECISION)
+    post_only = is_limit and fields.get("time_in_force") == POST_ONLY
+    try:
+        order = account.submit_order(
+            market.symbol,
+            side,
+            major,
+            price,
+            value=minor,
+            stop=stop,
+            slippage_percent=_slippage_percent(fields),
+            time_in_force=TimeInForce.GOOD_TILL_CANCELLED if post_only else _time_in_force(fields),
+            post_only=post_only,
+            client_id=_origin_id(account, fields),
+        )
+    except Refused as refused:
+        raise Refusal(_SHORTAGES.get(refused.asset, _PROBLEMS[refused.reason])) from None
+    return {"oid": order.id}
+
+
+def _choice(fields: Json, name: str, meanings: Mapping[str, Meaning], unknown: Problem) -> Meaning:
+    word = required_field(fields, name)
+    if not isinstance(word, str) or word not in meanings:
+        raise Refusal(unknown)
+    return meanings[word]
+
+
+def _number(fields: Json, name: str, unusable: Problem) -> Decimal | None:
+    if (given := fields.get(name)) is None:
+        return None
+    try:
+        return signed_amount(str(given))
+    except ValueError:
+        raise Refusal(unusable) from None
+
+
+def _positive(fields: Json, name: str) -> Decimal | None:
+    number = _number(fields, name, Problem.NOT_POSITIVE)
+    if number is not None and number <= 0:
+        raise Refusal(Problem.NOT_POSITIVE)
+    return number
+
+
+def _slippage_percent(fields: Json) -> Decimal | None:
+    percent = _number(fields, "slippage_tolerance", Problem.INVALID_FIELD)
+    if percent is not None and not 0 <= percent <= 100:
+        raise Refusal(Problem.INVALID_FIELD)
+    return percent
+
+
+def _time_in_force(fields: Json) -> TimeInForce:
+    if fields.get("time_in_force") is None:
+        return TimeInForce.GOOD_TILL_CANCELLED
+    return _choice(fields, "time_in_force", TIMES_IN_FORCE, Problem.TIME_IN_FORCE)
+
+
+def _origin_id(account: BitsoAccount, fields: Json) -> str | None:
+    if (origin_id := fields.get("origin_id")) is None:
+        return None
+    if not (isinstance(origin_id, str) and _ORIGIN_ID.fullmatch(origin_id)):
+        raise Refusal(Problem.INVALID_FIELD)
+    if any(order.client_id == origin_id for order in account.open_orders.values()):
+        raise Refusal(Problem.ORIGIN_ID_IN_USE)
+    return origin_id
