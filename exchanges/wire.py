@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from typing import Any, TypeVar
@@ -23,6 +23,8 @@ EARLIEST_YEAR, LATEST_YEAR = 2009, 2200
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The keys of rows that have no id start with this.
 CONTENT_KEY = "#"
+# For rows that are arrays: the name and position of each field that we read.
+Columns = Mapping[str, int]
 
 _decoder = msgspec.json.Decoder(float_hook=Decimal)
 _ESCAPE = re.compile(r"\\\\|\\ud[89ab]\w\w\\ud[c-f]\w\w|(\\ud[89a-f]\w\w)", re.IGNORECASE)
@@ -44,11 +46,18 @@ class Fields:
         self.values: dict[str, Any] = values
 
     @classmethod
-    def decode(cls, raw: str | bytes | msgspec.Raw) -> "Fields":
+    def decode(cls, raw: str | bytes | msgspec.Raw, columns: Columns | None = None) -> "Fields":
         try:
-            return cls(_decoder.decode(raw))
+            values = _decoder.decode(raw)
         except (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError):
             raise BadField("not valid JSON") from None
+        return cls(values) if columns is None else cls.of_array(values, columns)
+
+    @classmethod
+    def of_array(cls, values: object, columns: Columns) -> "Fields":
+        if not isinstance(values, list):
+            raise BadField("not a JSON array")
+        return cls({name: values[place] for name, place in columns.items() if place < len(values)})
 
     def has(self, name: str) -> bool:
         return self.values.get(name) not in (None, "")
@@ -115,6 +124,12 @@ class Fields:
         except OverflowError:
             raise self.bad(name, "not a time") from None
 
+    def epoch_seconds(self, name: str) -> datetime:
+        try:
+            return self._plausible(name, EPOCH + timedelta(microseconds=int(self.amount(name).scaleb(6))))
+        except OverflowError:
+            raise self.bad(name, "not a time") from None
+
     def _plausible(self, name: str, moment: datetime) -> datetime:
         if not EARLIEST_YEAR <= moment.year <= LATEST_YEAR:
             raise self.bad(name, f"not between {EARLIEST_YEAR} and {LATEST_YEAR}")
@@ -142,17 +157,24 @@ def clean_text(text: str) -> str:
     return _CONTROL.sub(" ", text[:MAX_TEXT_LENGTH]).strip()
 
 
-def read_object(raw: msgspec.Raw, parse: Callable[[Fields], T], *, what: str) -> T:
+def read_object(
+    raw: msgspec.Raw, parse: Callable[[Fields], T], *, what: str, columns: Columns | None = None
+) -> T:
     try:
-        return parse(Fields.decode(raw))
+        return parse(Fields.decode(raw, columns))
     except BadField as error:
         raise UnreadableReply(f"{what}: {error}") from None
 
 
-def read_row(raw: str, parse: Callable[[Fields], T], key_of: Callable[[Fields], str] | None) -> Row[T]:
+def read_row(
+    raw: str,
+    parse: Callable[[Fields], T],
+    key_of: Callable[[Fields], str] | None,
+    columns: Columns | None = None,
+) -> Row[T]:
     key = ""
     try:
-        fields = Fields.decode(raw)
+        fields = Fields.decode(raw, columns)
         key = key_of(fields) if key_of else ""
         return Row(key=key or _content_key(raw), raw=raw, record=parse(fields))
     except BadField as error:
@@ -174,10 +196,15 @@ def read_rows(raws: Iterable[msgspec.Raw], read: Callable[[str], Row[T]]) -> tup
 
 
 def read_listing(
-    payload: msgspec.Raw, parse: Callable[[Fields], T], what: str, *, may_be_one: bool = False
+    payload: msgspec.Raw,
+    parse: Callable[[Fields], T],
+    what: str,
+    *,
+    may_be_one: bool = False,
+    columns: Columns | None = None,
 ) -> Listing[T]:
     raws = split_list(payload, what=what, may_be_one=may_be_one)
-    return Listing(rows=read_rows(raws, lambda raw: read_row(raw, parse, None)))
+    return Listing(rows=read_rows(raws, lambda raw: read_row(raw, parse, None, columns)))
 
 
 def text_of(raw: msgspec.Raw) -> str:
@@ -189,7 +216,7 @@ def split_list(raw: msgspec.Raw, *, what: str, may_be_one: bool = False) -> list
         return [raw]
     try:
         return msgspec.json.decode(raw, type=list[msgspec.Raw])
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, RecursionError):
         raise UnreadableReply(f"{what}: not a list") from None
 
 

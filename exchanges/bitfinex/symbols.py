@@ -38,6 +38,12 @@ def code_of(asset: str) -> str:
     return _CODES.get(asset.upper(), asset.upper())
 
 
+def codes_of(asset: str) -> list[str]:
+    """Every code that the asset has had."""
+    codes = [code for code, named in _ASSETS.items() if named == asset] + ([asset] if asset == "BCH" else [])
+    return codes or [asset]
+
+
 def pair_of(symbol: str) -> Pair:
     """Reads `tBTCUSD`, `tDOGE:USD`, `BTCUSD`, `btcusd` and `BTC/USD`. Anything else is a ValueError."""
     if not (match := _SYMBOL.fullmatch(symbol)):

@@ -1,8 +1,6 @@
 """An override replaces every address of its protocol, so none of them is left pointing at production."""
 
-from urllib.parse import urlsplit
-
-from exchanges.hosts import configured_url
+from exchanges.hosts import configured_url, socket_beside
 
 V2, V1 = "bitfinex", "bitfinex-v1"
 PRODUCTION = {V2: "https://api.bitfinex.com/v2", V1: "https://api.bitfinex.com/v1"}
@@ -21,8 +19,6 @@ def public_url(v2: str) -> str:
 
 def stream_url(protocol: str) -> str:
     """Both protocols use v2's public stream."""
-    default = PRODUCTION_STREAM
-    if (rest := rest_url(protocol)) != PRODUCTION[protocol]:
-        parts = urlsplit(rest)
-        default = f"{parts.scheme.replace('http', 'ws')}://{parts.netloc}/ws/2"
+    rest = rest_url(protocol)
+    default = PRODUCTION_STREAM if rest == PRODUCTION[protocol] else f"{socket_beside(rest)}/ws/2"
     return configured_url(f"{_PREFIXES[protocol]}_WS_URL", default, scheme="wss")

@@ -1,0 +1,141 @@
+from collections.abc import Sequence
+from datetime import datetime
+from functools import partial
+from typing import Self
+
+import msgspec
+
+from exchanges.bitfinex import account_parsers, deposits, history_parsers, market_parsers, urls
+from exchanges.bitfinex.notifications import Notification
+from exchanges.bitfinex.paging import MILLISECOND
+from exchanges.bitfinex.session import V2Session
+from exchanges.bitfinex.symbols import symbol_of
+from exchanges.bitfinex.trading import BitfinexTrading
+from exchanges.capabilities import HistorySource
+from exchanges.gate import Gate, LocalGate
+from exchanges.hosts import checked_url
+from exchanges.records import (
+    MAIN_WALLET,
+    Balance,
+    Candle,
+    Credentials,
+    Destination,
+    Direction,
+    Fees,
+    Listing,
+    Market,
+    Order,
+    OrderBook,
+    Page,
+    Pair,
+    Profile,
+    PublicTrade,
+    Ticker,
+)
+from exchanges.text import gettext_noop
+from exchanges.wire import EPOCH, read_listing, read_object, split_list
+
+BOOK_LEVELS = TAPE_SIZE = 100
+MOST_CANDLES = 10000
+CANDLE_NAMES = {
+    60: "1m", 300: "5m", 900: "15m", 1800: "30m", 3600: "1h", 10800: "3h", 14400: "4h", 21600: "6h",
+    43200: "12h", 86400: "1D", 604800: "1W",
+}  # fmt: skip
+
+LEDGER = HistorySource(
+    "ledger", gettext_noop("Ledger"), history_parsers.read_ledger_row, is_whole_ledger=True
+)
+TRADES = HistorySource("trades", gettext_noop("Trades"), history_parsers.read_trade)
+# The list holds both directions. Either one here makes a sync follow the statuses of all its rows.
+MOVEMENTS = HistorySource(
+    "movements", gettext_noop("Movements"), history_parsers.read_movement, Direction.FUNDING
+)
+_LISTS = {
+    LEDGER.name: ("auth/r/ledgers/hist", history_parsers.LEDGER),
+    TRADES.name: ("auth/r/trades/hist", history_parsers.TRADES),
+    MOVEMENTS.name: ("auth/r/movements/hist", history_parsers.MOVEMENTS),
+}
+_ADDRESS = {"currency": 2, "address": 4, "address_pool": 5}
+
+
+class BitfinexClient(BitfinexTrading):
+    """Bitfinex's v2 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
+
+    history_sources: Sequence[HistorySource] = (LEDGER, TRADES, MOVEMENTS)
+    home_asset = "BTC"
+
+    def __init__(
+        self, credentials: Credentials | None = None, *, url: str | None = None, gate: Gate | None = None
+    ) -> None:
+        url = checked_url(url, name="url") if url else urls.rest_url(urls.V2)
+        gate = gate or LocalGate()
+        self._session = V2Session(url, credentials, gate)
+        self._public = V2Session(urls.public_url(url), None, gate)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._session.close()
+        self._public.close()
+
+    def markets(self) -> Listing[Market]:
+        return market_parsers.read_markets(self._public.public("conf", "pub:info:pair"))
+
+    def tickers(self) -> Listing[Ticker]:
+        payload = self._public.public("tickers", symbols="ALL")
+        return market_parsers.read_tickers(payload, time=self._public.now())
+
+    def order_book(self, pair: Pair, *, aggregate: bool = True) -> OrderBook:
+        payload = self._public.public("book", symbol_of(pair), "P0" if aggregate else "R0", len=BOOK_LEVELS)
+        return market_parsers.read_order_book(payload, aggregate=aggregate)
+
+    def public_trades(self, pair: Pair) -> Listing[PublicTrade]:
+        payload = self._public.public("trades", symbol_of(pair), "hist", limit=TAPE_SIZE)
+        return market_parsers.read_public_trades(payload, pair)
+
+    def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]:
+        if seconds not in CANDLE_NAMES:
+            raise ValueError(f"Bitfinex's candles last one of {tuple(CANDLE_NAMES)} seconds, not {seconds}")
+        start_ms, end_ms = ((moment - EPOCH) // MILLISECOND for moment in (start, end))
+        series = f"trade:{CANDLE_NAMES[seconds]}:{symbol_of(pair)}"
+        payload = self._public.public(
+            "candles", series, "hist", start=start_ms, end=end_ms, limit=MOST_CANDLES
+        )
+        rows = market_parsers.read_candles(payload).rows
+        return Listing(rows=rows[::-1], is_complete=len(rows) < MOST_CANDLES)
+
+    def profile(self) -> Profile:
+        user = self._session.if_offered("auth/r/info/user")
+        return account_parsers.read_profile(user, self._session.if_offered("auth/r/permissions"))
+
+    def balances(self) -> Listing[Balance]:
+        return account_parsers.read_balances(self._session.private(self._session.balances_endpoint))
+
+    def fees(self) -> Fees:
+        return account_parsers.read_fees(self._session.detail("auth/r/summary"))
+
+    def open_orders(self) -> Listing[Order]:
+        payload = self._session.detail("auth/r/orders")
+        return read_listing(payload, account_parsers.parse_order, "orders", columns=account_parsers.ORDER)
+
+    def destination(self, asset: str) -> Destination:
+        asset = asset.upper()
+        values = {"wallet": MAIN_WALLET, "method": deposits.method_of(asset), "op_renew": 0}
+        note = Notification.read(self._session.detail("auth/w/deposit/address", values))
+        note.check()
+        parse = partial(deposits.parse_destination, asset=asset)
+        return read_object(note.row, parse, what="deposit address", columns=_ADDRESS)
+
+    def history(self, source: str, marker: str | None = None) -> Page:
+        """One page of `ledger`, `trades` or `movements`."""
+        endpoint, timed = _LISTS[source]
+
+        def ask(end: int | None, limit: int) -> list[msgspec.Raw]:
+            values = {"limit": limit} if end is None else {"end": end, "limit": limit}
+            return split_list(self._session.private(endpoint, values), what=source)
+
+        return timed.page(ask, marker)

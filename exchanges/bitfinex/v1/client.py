@@ -1,0 +1,148 @@
+from collections.abc import Collection, Sequence
+from datetime import datetime
+from functools import partial
+from typing import Self
+
+import msgspec
+
+from exchanges.bitfinex import deposits, urls
+from exchanges.bitfinex.fields import parse_balance, summed_by_asset
+from exchanges.bitfinex.replies import NO_SUCH_CALL, refusal
+from exchanges.bitfinex.symbols import v1_symbol_of
+from exchanges.bitfinex.v1 import parsers
+from exchanges.bitfinex.v1.candles import candles_of
+from exchanges.bitfinex.v1.history import History, sources_for
+from exchanges.bitfinex.v1.session import V1Session
+from exchanges.bitfinex.v1.trading import V1Trading
+from exchanges.capabilities import HistorySource
+from exchanges.errors import RateLimited, Refused, Unavailable, UnreadableReply
+from exchanges.gate import Gate, LocalGate
+from exchanges.hosts import checked_url
+from exchanges.records import (
+    MAIN_WALLET,
+    Balance,
+    Candle,
+    Credentials,
+    Destination,
+    Fees,
+    Listing,
+    Market,
+    Order,
+    OrderBook,
+    Page,
+    Pair,
+    Profile,
+    PublicTrade,
+    Row,
+    Ticker,
+)
+from exchanges.wire import Fields, read_listing, read_object, read_row, split_list
+
+BOOK_LEVELS = TAPE_SIZE = 100
+TRADES_FOR_CANDLES = 1000
+MOST_SINGLE_TICKERS = 12
+
+
+class BitfinexV1Client(V1Trading):
+    """Bitfinex's v1 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
+
+    # Every list is of one currency or market: see `history_sources_for`.
+    history_sources: Sequence[HistorySource] = ()
+    home_asset = "BTC"
+
+    def __init__(
+        self, credentials: Credentials | None = None, *, url: str | None = None, gate: Gate | None = None
+    ) -> None:
+        url = checked_url(url, name="url") if url else urls.rest_url(urls.V1)
+        self._session = V1Session(url, credentials, gate or LocalGate())
+        self._history = History(self._session)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._session.close()
+
+    def markets(self) -> Listing[Market]:
+        return read_listing(self._session.public("symbols_details"), parsers.parse_market, "markets")
+
+    def tickers(self) -> Listing[Ticker]:
+        """A server that cannot list them all is asked for its first few markets, those in dollars first."""
+        try:
+            return read_listing(self._session.public("tickers"), parsers.parse_ticker, "tickers")
+        except (Refused, Unavailable) as error:
+            if isinstance(error, Unavailable) and error.code != NO_SUCH_CALL:
+                raise
+        pairs = sorted(
+            (market.pair for market in self.markets().records), key=lambda pair: pair.quote != "USD"
+        )
+        rows: list[Row[Ticker]] = []
+        for pair in pairs[:MOST_SINGLE_TICKERS]:
+            try:
+                raw = bytes(self._session.public("pubticker", v1_symbol_of(pair))).decode()
+            except Refused:
+                continue
+            except RateLimited:
+                if not rows:
+                    raise
+                break
+            rows.append(read_row(raw, partial(parsers.parse_ticker, pair=pair), None))
+        return Listing(rows=tuple(rows), is_complete=len(rows) == len(pairs))
+
+    def order_book(self, pair: Pair, *, aggregate: bool = True) -> OrderBook:
+        payload = self._session.public(
+            "book", v1_symbol_of(pair), limit_bids=BOOK_LEVELS, limit_asks=BOOK_LEVELS, group=int(aggregate)
+        )
+        return read_object(payload, parsers.parse_order_book, what="book")
+
+    def public_trades(self, pair: Pair) -> Listing[PublicTrade]:
+        return self._latest_trades(pair, TAPE_SIZE)
+
+    def candles(self, pair: Pair, *, seconds: int, start: datetime, end: datetime) -> Listing[Candle]:
+        """Only as far back as the latest trades reach."""
+        if seconds <= 0:
+            raise ValueError(f"A candle lasts a second or more, not {seconds}")
+        return candles_of(
+            self._latest_trades(pair, TRADES_FOR_CANDLES).records, seconds=seconds, start=start, end=end
+        )
+
+    def _latest_trades(self, pair: Pair, count: int) -> Listing[PublicTrade]:
+        payload = self._session.public("trades", v1_symbol_of(pair), limit_trades=count)
+        return read_listing(payload, partial(parsers.parse_public_trade, pair=pair), "trades")
+
+    def profile(self) -> Profile:
+        """v1 does not say whose key it is."""
+        payload = self._session.if_offered("key_info") or msgspec.Raw(b"{}")
+        return read_row(bytes(payload).decode(), parsers.parse_key_info, None).record or Profile(identity="")
+
+    def balances(self) -> Listing[Balance]:
+        payload = self._session.private(self._session.balances_endpoint)
+        return summed_by_asset(read_listing(payload, parse_balance, "balances").rows)
+
+    def fees(self) -> Fees:
+        if not (accounts := split_list(self._session.detail("account_infos"), what="fees", may_be_one=True)):
+            raise UnreadableReply("fees: an empty list")
+        return read_object(accounts[0], parsers.parse_fees, what="fees")
+
+    def open_orders(self) -> Listing[Order]:
+        return read_listing(self._session.detail("orders"), parsers.parse_order, "orders")
+
+    def destination(self, asset: str) -> Destination:
+        def parse(reply: Fields) -> Destination:
+            if reply.text("result") != "success":
+                # The message of an error stands where the address would.
+                raise refusal(reply.text("address"))
+            return deposits.parse_destination(reply, asset=asset.upper())
+
+        values = {"wallet_name": MAIN_WALLET, "method": deposits.method_of(asset.upper()), "renew": 0}
+        return read_object(self._session.detail("deposit/new", values), parse, what="deposit address")
+
+    def history_sources_for(self, assets: Collection[str]) -> Sequence[HistorySource]:
+        return tuple(sources_for(assets))
+
+    def history(self, source: str, marker: str | None = None) -> Page:
+        """One page of a list such as `ledger:BTC`, `movements:BTC` or `trades:BTCUSD`."""
+        return self._history.page(source, marker)

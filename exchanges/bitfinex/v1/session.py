@@ -1,0 +1,30 @@
+from base64 import b64encode
+
+import msgspec
+
+from exchanges.bitfinex.replies import v1_payload
+from exchanges.bitfinex.session import BitfinexSession, Values, signature
+from exchanges.http import Reply, Request
+from exchanges.records import Credentials
+
+
+class V1Session(BitfinexSession):
+    version = "v1"
+    balances_endpoint = "balances"
+
+    def _signed(self, endpoint: str, values: Values, credentials: Credentials, nonce: int) -> Request:
+        body = msgspec.json.encode({"request": f"/v1/{endpoint}", "nonce": str(nonce), **values})
+        payload = b64encode(body)
+        headers = {
+            "Content-Type": "application/json",
+            "X-BFX-APIKEY": credentials.key,
+            "X-BFX-PAYLOAD": payload.decode(),
+            "X-BFX-SIGNATURE": signature(credentials, payload),
+        }
+        return Request("POST", f"{self._http.base_path}/{endpoint}", headers, body)
+
+    def _payload_of(self, reply: Reply) -> msgspec.Raw:
+        return v1_payload(reply)
+
+    def _ask_anything(self) -> object:
+        return self.public("symbols")
