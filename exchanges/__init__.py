@@ -1,6 +1,8 @@
 """Exchange clients and the records they return. Usable without Django."""
 
 from exchanges.bitso.client import BitsoClient
+from exchanges.bitso_v2.client import BitsoV2Client
+from exchanges.bittrex.client import BittrexClient
 from exchanges.errors import (
     BadCredentials,
     ExchangeError,
@@ -37,6 +39,8 @@ __all__ = [
     "BadCredentials",
     "Balance",
     "BitsoClient",
+    "BitsoV2Client",
+    "BittrexClient",
     "Candle",
     "Credentials",
     "Destination",

@@ -1,8 +1,10 @@
 from exchanges.bitso.protocol import BITSO
+from exchanges.bitso_v2.protocol import BITSO_V2
+from exchanges.bittrex.protocol import BITTREX
 from exchanges.protocols import ExchangeProtocol
 
 # Of each exchange's versions, the newest comes first, and gives the exchange its label.
-PROTOCOLS = {protocol.name: protocol for protocol in (BITSO,)}
+PROTOCOLS = {protocol.name: protocol for protocol in (BITSO, BITSO_V2, BITTREX)}
 
 
 def versions_of(exchange: str) -> list[ExchangeProtocol]:

@@ -33,6 +33,7 @@ class Action(models.TextChoices):
     WEBHOOK_REGISTERED = "webhook.registered", _("Registered a webhook")
     WEBHOOK_ROTATED = "webhook.rotated", _("Changed a webhook's URL")
     KEY_REPLACED = "key.replaced", _("Replaced a key")
+    KEY_REPLACED_UNPROVEN = "key.replaced_unproven", _("Replaced a key with one whose holder was not proven")
     KEY_REMOVED = "key.removed", _("Removed a key")
     KEY_REFUSED = "key.refused", _("Paused an account whose key was refused")
     KEYS_ROTATED = "key.rotated", _("Rotated the master key")

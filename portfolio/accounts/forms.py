@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -6,7 +5,7 @@ from django.utils.translation import gettext_lazy as _
 
 from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
-from exchanges.wire import MAX_ASSET_LENGTH
+from exchanges.wire import MAX_ASSET_LENGTH, MAX_ID_LENGTH
 from portfolio.accounts.keys import MAX_CREDENTIAL_LENGTH
 from portfolio.names import MAX_NAME_LENGTH
 
@@ -22,24 +21,23 @@ class NameForm(forms.Form):
 
 
 class KeyForm(forms.Form):
-    protocol = forms.ChoiceField(label=_("Exchange"))
     key = _credential(_("API key"))
     secret = _credential(_("API secret"))
+    client_id = forms.CharField(label=_("Client id"), max_length=MAX_ID_LENGTH)
 
-    def __init__(self, *args: Any, protocols: Sequence[ExchangeProtocol], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, protocol: ExchangeProtocol, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self.protocols = protocols
-        field = self.fields["protocol"]
-        assert isinstance(field, forms.ChoiceField)
-        field.choices = [(protocol.name, protocol.label) for protocol in protocols]
+        if not protocol.needs_client_id:
+            del self.fields["client_id"]
 
     @property
     def credentials(self) -> Credentials:
-        return Credentials(self.cleaned_data["key"], self.cleaned_data["secret"])
+        values = self.cleaned_data
+        return Credentials(values["key"], values["secret"], values.get("client_id", ""))
 
 
 class NewAccountForm(KeyForm, NameForm):
-    field_order = ["protocol", "name"]
+    field_order = ["name"]
 
 
 class AssetForm(forms.Form):

@@ -1,11 +1,15 @@
 """Pages and buttons that change an account. They are for owners."""
 
+from collections.abc import Collection
+from dataclasses import dataclass
+
 from django.contrib import messages
-from django.http import HttpResponse
+from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
-from exchanges.registry import PROTOCOLS
+from exchanges.protocols import ExchangeProtocol
+from exchanges.registry import PROTOCOLS, versions_of
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
 from portfolio.accounts import keys, upkeep
@@ -21,39 +25,75 @@ def account_of(request: MemberRequest, account_id: int) -> Account:
     return get_object_or_404(request.portfolio.accounts, pk=account_id)
 
 
+@dataclass(frozen=True)
+class Choice:
+    offered: list[ExchangeProtocol]
+    shut_down: list[ExchangeProtocol]
+    # None if every one has shut down.
+    chosen: ExchangeProtocol | None
+
+
+def _choice(request: MemberRequest, protocols: Collection[ExchangeProtocol], *, current: str = "") -> Choice:
+    offered = {protocol.name: protocol for protocol in protocols if protocol.is_offered}
+    asked = request.POST.get("protocol") or request.GET.get("protocol")
+    # A key must never go to another exchange than the one that it was typed for.
+    if asked and asked not in offered:
+        raise Http404
+    chosen = offered.get(asked or current) or next(iter(offered.values()), None)
+    return Choice([*offered.values()], [each for each in protocols if not each.is_offered], chosen)
+
+
 @portfolio_view(OWNERS, FORM, reauthenticate=True)
 def add(request: MemberRequest) -> HttpResponse:
-    form = form_for(request, NewAccountForm, protocols=list(PROTOCOLS.values()))
+    choice = _choice(request, PROTOCOLS.values())
+    assert choice.chosen is not None
+    form = form_for(request, NewAccountForm, protocol=choice.chosen)
     if form.is_valid():
         with refusal_on(form):
             account = keys.add_account(
                 portfolio=request.portfolio,
                 name=form.cleaned_data["name"],
-                protocol=form.cleaned_data["protocol"],
+                protocol=choice.chosen.name,
                 credentials=form.credentials,
                 actor=actor_of(request),
             )
             request_sync(account)
             messages.success(request, _("The key works. Its history is being read now."))
             return redirect(account)
-    return render(request, "accounts/key_form.html", {"form": form})
+    return render(request, "accounts/key_form.html", {"form": form, "choice": choice})
 
 
 @portfolio_view(OWNERS, FORM, reauthenticate=True)
 def replace_key(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
-    protocols = [protocol for protocol in PROTOCOLS.values() if protocol.exchange == account.exchange]
-    form = form_for(request, KeyForm, protocols=protocols)
+    choice = _choice(
+        request,
+        versions_of(account.exchange) if account.exchange else PROTOCOLS.values(),
+        current=account.connection.protocol if account.connection else "",
+    )
+    context: dict[str, object] = {"account": account, "choice": choice}
+    if choice.chosen is None:
+        return render(request, "accounts/key_form.html", context)
+    form = form_for(request, KeyForm, protocol=choice.chosen)
     if form.is_valid():
-        with refusal_on(form):
-            protocol = form.cleaned_data["protocol"]
-            keys.replace_key(
-                account=account, protocol=protocol, credentials=form.credentials, actor=actor_of(request)
+        try:
+            is_proven = keys.replace_key(
+                account=account,
+                protocol=choice.chosen.name,
+                credentials=form.credentials,
+                actor=actor_of(request),
+                is_vouched_for="same_account" in request.POST,
             )
+        except Refusal as refusal:
+            form.add_error(None, str(refusal))
+            context["may_vouch"] = isinstance(refusal, keys.Unproven) or "same_account" in request.POST
+        else:
             request_sync(account)
             messages.success(request, _("The new key works and is saved."))
+            if not is_proven:
+                messages.warning(request, keys.unproven_notice())
             return redirect(account)
-    return render(request, "accounts/key_form.html", {"form": form, "account": account})
+    return render(request, "accounts/key_form.html", context | {"form": form})
 
 
 @portfolio_view(OWNERS, FORM)
@@ -74,6 +114,8 @@ def check_key(request: MemberRequest, account_id: int) -> HttpResponse:
     with refusal_as_message(request):
         keys.check_stored_key(account)
         messages.success(request, _("The key works."))
+        if warnings := account.key_warnings:
+            messages.warning(request, " ".join(warnings))
     return redirect("account_manage", request.portfolio.pk, account.pk)
 
 

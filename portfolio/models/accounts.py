@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.fields import ExactDecimalField
 from exchanges.models import Connection
 from exchanges.records import Fees, Profile
-from exchanges.registry import EXCHANGES
+from exchanges.registry import EXCHANGES, PROTOCOLS
 from portfolio.errors import explanation
 from portfolio.models.access import Portfolio
 from portfolio.models.reconciliation import BookState
@@ -132,6 +132,26 @@ class Account(models.Model):
     @property
     def profile(self) -> Profile | None:
         return msgspec.convert(self.stored_profile, Profile) if self.stored_profile else None
+
+    @property
+    def key_warnings(self) -> list[str]:
+        """What the key may do beyond what the account is set to, as far as the exchange says."""
+        profile, warnings = self.profile if self.connection_id else None, []
+        if profile and profile.key_may_withdraw:
+            warnings.append(_("This key may withdraw funds, which Arqueo does not need."))
+        if profile and profile.key_may_trade and not self.trading_allowed:
+            warnings.append(_("This key may place orders, though this account is not set to trade."))
+        if warnings:
+            warnings.append(_("Replace it with a key that may do less."))
+        return [str(warning) for warning in warnings]
+
+    @property
+    def has_shut_down(self) -> bool:
+        return self.connection is not None and PROTOCOLS[self.connection.protocol].has_shut_down
+
+    @property
+    def protocol_label(self) -> str:
+        return PROTOCOLS[self.connection.protocol].label if self.connection else self.exchange_label
 
     @property
     def fees(self) -> Fees | None:

@@ -7,6 +7,7 @@ from typing import Any
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
 from portfolio.access import portfolios
@@ -23,13 +24,19 @@ _LONGEST_LINE = 4 * keys.MAX_CREDENTIAL_LENGTH
 class Command(base.Command):
     help = gettext_lazy(
         "Add an account, or replace the key of the account with that name. "
-        "The key and its secret are read as two lines on stdin, and checked before they are stored."
+        "The key, its secret and, where the protocol needs one, the client id are read as lines on stdin, "
+        "and checked before they are stored."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("protocol", choices=list(PROTOCOLS))
         parser.add_argument("--name", required=True, help=_("the account's name in Arqueo"))
         base.add_portfolio_option(parser)
+        parser.add_argument(
+            "--same-account",
+            action="store_true",
+            help=_("your word that a replacement key is of the same exchange account"),
+        )
         action = parser.add_mutually_exclusive_group()
         action.add_argument(
             "--allow-trading", action="store_true", help=_("mark the account as allowed to trade")
@@ -47,20 +54,38 @@ class Command(base.Command):
         ):
             self.tell(self._change(upkeep.find_account(portfolio, name), options))
             return
-        credentials = Credentials(_read_line(_("API key")), _read_line(_("API secret")))
+        credentials = _read_credentials(keys.offered_protocol(protocol))
         if portfolio is None:
             # Checked first, so that a failed attempt leaves no portfolio behind.
             keys.check_key(protocol, credentials)
             first_name = options["portfolio"] or portfolios.FIRST_NAME
             portfolio = portfolios.create_portfolio(name=first_name, owner=None, actor=COMMAND_LINE)
-        account = self._store(portfolio, name, protocol, credentials)
+        account = self._store(portfolio, name, protocol, credentials, options["same_account"])
         if options["allow_trading"]:
             upkeep.allow_trading(account=account, actor=COMMAND_LINE)
+        self._warn(account)
 
-    def _store(self, portfolio: Portfolio, name: str, protocol: str, credentials: Credentials) -> Account:
+    def _warn(self, account: Account) -> None:
+        if warnings := account.key_warnings:
+            self.tell(_("Warning: %(text)s") % {"text": " ".join(warnings)})
+
+    def _store(
+        self, portfolio: Portfolio, name: str, protocol: str, credentials: Credentials, is_vouched_for: bool
+    ) -> Account:
         if account := portfolio.accounts.filter(name=name).first():
-            keys.replace_key(account=account, protocol=protocol, credentials=credentials, actor=COMMAND_LINE)
+            try:
+                is_proven = keys.replace_key(
+                    account=account,
+                    protocol=protocol,
+                    credentials=credentials,
+                    actor=COMMAND_LINE,
+                    is_vouched_for=is_vouched_for,
+                )
+            except keys.Unproven as refusal:
+                raise Refusal(f"{refusal} {_('If it is the same one, add --same-account.')}") from None
             self.tell(_("The key of “%(name)s” is replaced.") % {"name": name})
+            if not is_proven:
+                self.tell(keys.unproven_notice())
             return account
         account = keys.add_account(
             portfolio=portfolio, name=name, protocol=protocol, credentials=credentials, actor=COMMAND_LINE
@@ -73,6 +98,7 @@ class Command(base.Command):
     def _change(self, account: Account, options: dict[str, Any]) -> str:
         if options["test"]:
             keys.check_stored_key(account)
+            self._warn(account)
             return _("The key works.")
         if options["pause"]:
             upkeep.pause(account=account, actor=COMMAND_LINE)
@@ -87,7 +113,15 @@ class Command(base.Command):
         return _("Name saved.")
 
 
-def _read_line(label: str) -> str:
+def _read_credentials(protocol: ExchangeProtocol) -> Credentials:
+    labels, advice = [_("API key"), _("API secret")], _("give the key and its secret as two lines on stdin")
+    if protocol.needs_client_id:
+        labels.append(_("client id"))
+        advice = _("give the key, its secret and the client id as three lines on stdin")
+    return Credentials(*(_read_line(label, advice) for label in labels))
+
+
+def _read_line(label: str, advice: str) -> str:
     stdin = sys.stdin or io.StringIO()
     try:
         line = getpass(f"{label}: ") if stdin.isatty() else stdin.readline(_LONGEST_LINE)
@@ -97,6 +131,4 @@ def _read_line(label: str) -> str:
         raise Refusal(_("Standard input is not UTF-8 text.")) from None
     if line := line.removeprefix("\ufeff").strip():
         return line
-    raise Refusal(
-        _("The %(label)s is missing: give the key and its secret as two lines on stdin.") % {"label": label}
-    )
+    raise Refusal(_("The %(label)s is missing: %(advice)s.") % {"label": label, "advice": advice})

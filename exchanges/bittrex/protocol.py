@@ -1,0 +1,19 @@
+from exchanges.bittrex.client import RULES, BittrexClient
+from exchanges.bittrex.stream import BittrexStream
+from exchanges.protocols import ExchangeProtocol
+from exchanges.text import gettext_noop
+
+BITTREX = ExchangeProtocol(
+    name="bittrex",
+    exchange="bittrex",
+    label="Bittrex",
+    make_client=lambda credentials, gate: BittrexClient(credentials, gate=gate),
+    stream=BittrexStream(),
+    order_rules=RULES,
+    has_shut_down=True,
+    key_steps=(
+        gettext_noop("Get a key and its secret from whoever runs that host."),
+        gettext_noop("Give it the Read Info permission."),
+        gettext_noop("Add Trade Limit only if you will trade from Arqueo. Leave Withdraw off."),
+    ),
+)
