@@ -3,6 +3,8 @@
 import os
 import socket
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
@@ -84,3 +86,15 @@ class Claim:
             return False
         # An expiry further off than any lease lasts was written before the clock was set back.
         return now < lease.expires_at <= now + 2 * self._duration and not _is_dead(lease.holder)
+
+
+@contextmanager
+def held(name: str, *, seconds: float) -> Iterator[bool]:
+    """Says whether the lease is ours. It does not wait for it."""
+    claim = Claim(name, seconds=seconds)
+    is_ours = claim.take()
+    try:
+        yield is_ours
+    finally:
+        if is_ours:
+            claim.release()

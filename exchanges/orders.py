@@ -1,9 +1,13 @@
 """What can be asked of an exchange's order book, in one shape for all of them."""
 
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
 
+from exchanges.errors import ExchangeError
+from exchanges.http import Permit
 from exchanges.records import Order, Pair, Record, Side
 
 
@@ -63,3 +67,13 @@ class Receipt(Record, frozen=True, kw_only=True):
     id: str
     raw: str
     order: Order | None = None
+
+
+@runtime_checkable
+class PlacesSeveral(Protocol):
+    most_at_once: int
+
+    def place_orders(
+        self, orders: Sequence[tuple[OrderTerms, str]], *, permit: Permit
+    ) -> list[Receipt | ExchangeError]:
+        """Terms with their client ids, in one request. Gives an outcome for each, in the same order."""

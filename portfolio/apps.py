@@ -10,3 +10,4 @@ class PortfolioConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("portfolio.access.login_audit")
+        import_module("portfolio.trading.kind")

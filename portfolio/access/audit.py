@@ -10,6 +10,8 @@ from django.utils.translation import gettext_noop
 from portfolio.events import publish
 from portfolio.models import AuditEvent, Portfolio, User
 
+MAX_SUBJECT_LENGTH = 200
+
 
 class Action(models.TextChoices):
     PORTFOLIO_CREATED = "portfolio.created", _("Created the portfolio")
@@ -30,6 +32,24 @@ class Action(models.TextChoices):
     ACCOUNT_RESUMED = "account.resumed", _("Resumed an account")
     ACCOUNT_DELETED = "account.deleted", _("Deleted an account and its history")
     TRADING_ALLOWED = "account.trading_allowed", _("Allowed trading")
+    TRADING_FORBIDDEN = "account.trading_forbidden", _("Made an account read-only")
+    LIMIT_CHANGED = "account.limit_changed", _("Changed an account's order limit")
+    FROZEN = "portfolio.frozen", _("Froze all sending")
+    UNFROZEN = "portfolio.unfrozen", _("Unfroze sending")
+    DRAFTED = "instruction.draft", _("Drafted an instruction")
+    CONFIRMED = "instruction.ready", _("Confirmed an instruction")
+    SENDING = "instruction.sending", _("Began to send an instruction")
+    ACCEPTED = "instruction.accepted", _("An instruction was accepted")
+    REJECTED = "instruction.rejected", _("An instruction was rejected")
+    UNKNOWN = "instruction.unknown", _("An instruction's outcome is unknown")
+    EXPIRED = "instruction.expired", _("An instruction expired unsent")
+    DECLINED = "instruction.declined", _("Declined to send an instruction")
+    WITHDRAWN = "instruction.withdrawn", _("Withdrew an instruction")
+    SETTLED_PLACED = "instruction.settled_placed", _("Settled an unknown outcome as placed")
+    SETTLED_NOT_PLACED = "instruction.settled_not_placed", _("Settled an unknown outcome as not placed")
+    CANCEL_ASKED = "order.cancel_asked", _("Asked to cancel an order")
+    CANCEL_SENT = "order.cancel_sent", _("Sent a cancellation")
+    CANCEL_FAILED = "order.cancel_failed", _("A cancellation failed")
     WEBHOOK_REGISTERED = "webhook.registered", _("Registered a webhook")
     WEBHOOK_ROTATED = "webhook.rotated", _("Changed a webhook's URL")
     KEY_REPLACED = "key.replaced", _("Replaced a key")
@@ -64,7 +84,7 @@ def record(portfolio: Portfolio, actor: Actor, action: Action, subject: str = ""
         actor=actor.name,
         address=actor.address,
         action=action,
-        subject=subject,
+        subject=subject[:MAX_SUBJECT_LENGTH],
         detail=detail,
     )
     publish.changed(portfolio.pk)

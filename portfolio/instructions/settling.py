@@ -1,0 +1,123 @@
+"""What happens to instructions that nobody finished. None of this ever sends one again."""
+
+import logging
+import time
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from exchanges.errors import ExchangeError
+from exchanges.orders import Receipt
+from exchanges.transport import client_for
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.instructions import guards, states
+from portfolio.instructions.kinds import KINDS, Lookalike
+from portfolio.instructions.sending import CALL_LASTS, TOO_LATE
+from portfolio.models import Instruction, State
+from portfolio.models.instructions import UNSENT
+
+logger = logging.getLogger(__name__)
+
+SOONEST_CHECK, LATEST_CHECK = timedelta(seconds=2), timedelta(hours=1)
+# A request can arrive late, so "not placed" is checked against the exchange for this long.
+SECOND_GUESSED_FOR = timedelta(days=1)
+MAX_EXTERNAL_ID_LENGTH = 100
+_WAIT_SECONDS = 0.2
+_SENDER_GONE = gettext_noop("Its sender stopped before it could record an answer.")
+_IS_UNKNOWN = states.among([State.UNKNOWN])
+
+
+def close_overdue(instructions: QuerySet[Instruction]) -> None:
+    now = timezone.now()
+    for instruction in instructions.filter(state__in=(*UNSENT, State.SENDING)):
+        if instruction.state == State.SENDING:
+            if _is_past(instruction.deadline, now):
+                states.doubt(instruction, _SENDER_GONE, only_if=states.among([State.SENDING]))
+        elif guards.has_expired(instruction, now):
+            unchanged = Q(state=instruction.state, expires_at=instruction.expires_at)
+            advice = TOO_LATE if instruction.confirmed_at else gettext_noop("It was never confirmed.")
+            states.move(instruction, State.EXPIRED, only_if=unchanged, columns={"advice": advice})
+
+
+def _is_past(deadline: datetime | None, now: datetime) -> bool:
+    """One further off than any call lasts was written before the clock was set back."""
+    return deadline is None or not now <= deadline <= now + 2 * CALL_LASTS
+
+
+def wait_for_senders(instructions: QuerySet[Instruction]) -> None:
+    """Until each call under way has its answer, or has passed its deadline."""
+    close_overdue(instructions)
+    sending = instructions.filter(state=State.SENDING)
+    sending = sending.filter(pk__in=list(sending.values_list("id", flat=True)))
+    while sending.exists():
+        time.sleep(_WAIT_SECONDS)
+        close_overdue(sending)
+
+
+def look_for(instruction: Instruction) -> None:
+    """Settles it if a record with its client id has turned up. Finding none settles nothing."""
+    kind, connection = KINDS[instruction.kind], instruction.account.connection
+    receipt, now = kind.find_stored(instruction), timezone.now()
+    checked_at = instruction.checked_at
+    if not receipt and connection and guards.identity_of(connection) == instruction.identity:
+        try:
+            with client_for(connection) as client:
+                receipt, checked_at = kind.find(instruction, client), now
+        except ExchangeError as error:
+            logger.info("Instruction %s was not looked up: %s", instruction.pk, error)
+    if receipt:
+        states.accept(instruction, receipt)
+        return
+    age = abs(now - (instruction.sent_at or instruction.created_at))
+    is_given_up = instruction.state != State.UNKNOWN and age > SECOND_GUESSED_FOR
+    Instruction.objects.filter(pk=instruction.pk, state=instruction.state).update(
+        check_at=None if is_given_up else now + min(max(age / 2, SOONEST_CHECK), LATEST_CHECK),
+        checked_at=checked_at,
+    )
+
+
+def look_for_all(instructions: QuerySet[Instruction]) -> None:
+    for instruction in instructions.filter(check_at__isnull=False).order_by("id"):
+        look_for(instruction)
+
+
+def evidence_for(instruction: Instruction) -> list[Lookalike]:
+    alike = KINDS[instruction.kind].lookalikes(instruction)
+    return [each for each in alike if not states.holder_of(instruction, each.external_id)]
+
+
+@transaction.atomic
+def settle_as_placed(instruction: Instruction, external_id: str, *, actor: audit.Actor) -> None:
+    external_id, kind = external_id.strip(), KINDS[instruction.kind]
+    if not (0 < len(external_id) <= MAX_EXTERNAL_ID_LENGTH and external_id.isprintable()):
+        raise Refusal(
+            _("Give its id at the exchange, in up to %(most)d characters.") % {"most": MAX_EXTERNAL_ID_LENGTH}
+        )
+    instruction.account.lock()
+    if holder := states.holder_of(instruction, external_id):
+        raise Refusal(_("That id already belongs to another instruction: %(it)s.") % {"it": holder.summary})
+    kind.check_settlement(instruction, external_id)
+    _settle(instruction, State.ACCEPTED, audit.Action.SETTLED_PLACED, actor, external_id)
+    kind.accepted(instruction, Receipt(id=external_id, raw=""))
+
+
+def settle_as_not_placed(instruction: Instruction, *, actor: audit.Actor) -> None:
+    _settle(instruction, State.WITHDRAWN, audit.Action.SETTLED_NOT_PLACED, actor, "")
+
+
+def _settle(
+    instruction: Instruction, state: State, action: audit.Action, actor: audit.Actor, external_id: str
+) -> None:
+    columns = {
+        "external_id": external_id,
+        "cause": external_id,
+        "settled_by": actor.name,
+        "check_at": timezone.now(),
+    }
+    if not states.move(instruction, state, only_if=_IS_UNKNOWN, actor=actor, action=action, columns=columns):
+        raise Refusal(_("Its outcome is no longer unknown."))

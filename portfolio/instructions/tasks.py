@@ -1,0 +1,59 @@
+"""Messages only wake a worker, and may be lost or repeated. The rows say what there is to do."""
+
+import time
+from datetime import timedelta
+
+from celery import shared_task
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from exchanges.http import LONGEST_CALL_SECONDS
+from exchanges.leases import held
+from portfolio.instructions import settling
+from portfolio.instructions.sending import try_to_send
+from portfolio.models import Instruction, State
+from portfolio.sync.tasks import queue, stopping
+
+# A longer wait is left to the sweep, so that it ties up no worker.
+LONGEST_SLEEP_SECONDS = 1
+# Short, since a worker that has stalled must not keep the others away for long.
+_CLAIM_SECONDS = 10
+# Each claim is a row that stays, so they are reused.
+_CLAIMS = 1000
+
+
+def send_soon(instruction: Instruction) -> None:
+    transaction.on_commit(lambda: queue(send, instruction.pk))
+
+
+@shared_task(name="instructions.send")
+def send(instruction_id: int) -> None:
+    # This only spares workers. It is the permit that makes sending happen once.
+    with held(f"send:{instruction_id % _CLAIMS}", seconds=_CLAIM_SECONDS) as is_ours:
+        while is_ours and not stopping.is_set():
+            seconds = try_to_send(instruction_id)
+            if seconds is None or seconds > LONGEST_SLEEP_SECONDS:
+                return
+            time.sleep(seconds)
+
+
+def _due() -> QuerySet[Instruction]:
+    now = timezone.now()
+    return Instruction.objects.filter(Q(check_at__lte=now) | Q(check_at__gt=now + timedelta(days=1)))
+
+
+@shared_task(name="instructions.look")
+def look(account_id: int) -> None:
+    with held(f"look:{account_id}", seconds=3 * LONGEST_CALL_SECONDS) as is_ours:
+        if is_ours and not stopping.is_set():
+            settling.look_for_all(_due().filter(account=account_id))
+
+
+@shared_task(name="instructions.sweep")
+def sweep() -> None:
+    settling.close_overdue(Instruction.objects.all())
+    for instruction_id in Instruction.objects.filter(state=State.READY).values_list("id", flat=True):
+        queue(send, instruction_id)
+    for account_id in _due().values_list("account", flat=True).distinct():
+        queue(look, account_id)

@@ -1,0 +1,132 @@
+"""Cancelling orders. It is safe to repeat, so the wish is kept on the order and tried until it has ended."""
+
+from collections.abc import Iterable
+from datetime import timedelta
+
+from celery import signature
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from exchanges.amounts import plain
+from exchanges.capabilities import Client
+from exchanges.errors import ExchangeError, NonceRejected, Refused
+from exchanges.transport import client_for
+from portfolio.access import audit
+from portfolio.errors import Refusal, explain
+from portfolio.events import publish
+from portfolio.instructions import intake
+from portfolio.models import Account, Order, State
+from portfolio.sync.tasks import queue
+from portfolio.trading import following
+
+# After this long the person is told that it failed, and decides again.
+GIVE_UP_AFTER = timedelta(minutes=10)
+_STILL_OPEN = gettext_noop("The order could not be cancelled, and is still open.")
+
+
+def _record(order: Order, actor: audit.Actor, action: audit.Action, **detail: str) -> None:
+    numbers = " @ ".join(plain(each) for each in (order.amount, order.price) if each is not None)
+    subject = f"{order.account.name}: {order.side} {order.pair} {numbers}"
+    audit.record(order.account.portfolio, actor, action, subject, order=order.external_id, **detail)
+
+
+def _check_may_cancel(account: Account) -> None:
+    """Neither a freeze nor a pause stands in the way."""
+    if not account.trading_allowed or account.connection is None:
+        raise Refusal(_("%(name)s is read-only, so Arqueo cancels nothing there.") % {"name": account.name})
+
+
+@transaction.atomic
+def ask_to_cancel(orders: Iterable[Order], *, actor: audit.Actor) -> int:
+    """Gives how many were still open."""
+    count = 0
+    for order in sorted(orders, key=lambda order: (order.account_id, order.pk)):
+        order.account.lock()
+        _check_may_cancel(order.account)
+        order.refresh_from_db()
+        if order.is_open:
+            order.change(cancel_asked_at=timezone.now(), cancel_advice="", cancel_cause="")
+            _record(order, actor, audit.Action.CANCEL_ASKED)
+            cancel_soon(order.account_id)
+            count += 1
+    return count
+
+
+def cancel_soon(account_id: int) -> None:
+    transaction.on_commit(lambda: queue(signature("trading.cancel"), account_id))
+
+
+def ask_to_cancel_all(account: Account, *, actor: audit.Actor) -> tuple[int, str]:
+    """Gives how many, and why there may be others that were not reached."""
+    _check_may_cancel(account)
+    assert account.connection is not None
+    for instruction in account.instructions.filter(kind="order", state=State.READY):
+        intake.withdraw(instruction, actor=actor)
+    doubt = ""
+    try:
+        with client_for(account.connection, urgent=True) as client:
+            following.read_open_orders(account, client)
+    except ExchangeError as error:
+        doubt = explain(error)
+    if not doubt and account.has_more_orders:
+        doubt = _("The exchange did not list them all.")
+    if not doubt and account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
+        doubt = _("An order is being sent, or its outcome is unknown.")
+    return ask_to_cancel(account.orders.filter(status=Order.Status.OPEN), actor=actor), doubt
+
+
+def wanted() -> QuerySet[Order]:
+    return Order.objects.filter(status=Order.Status.OPEN, cancel_asked_at__isnull=False)
+
+
+def send_cancellation(order: Order, client: Client, *, on_behalf_of: str = "") -> None:
+    """Raises unless the exchange answered. A refusal may only mean that the order has just ended."""
+    actor = audit.Actor(on_behalf_of) if on_behalf_of else audit.ARQUEO
+    try:
+        reply = client.cancel_order(order.external_id)
+    except Refused as error:
+        following.look_up(order, client)
+        if order.is_open:
+            raise
+        reply = error.cause
+    _record(order, actor, audit.Action.CANCEL_SENT, reply=reply)
+
+
+def carry_out(account: Account) -> None:
+    orders = list(wanted().filter(account=account).order_by("cancel_asked_at"))
+    if not account.trading_allowed or account.connection is None:
+        for order in orders:
+            _give_up(order, "")
+        return
+    with client_for(account.connection, urgent=True) as client:
+        # All cancellations first: asking how each order ended can wait.
+        sent = [order for order in orders if _try_cancelling(order, client)]
+        if sent:
+            following.read_open_orders(account, client)
+            following.follow_soon(account)
+
+
+def _try_cancelling(order: Order, client: Client) -> bool:
+    is_overdue = abs(timezone.now() - (order.cancel_asked_at or timezone.now())) > GIVE_UP_AFTER
+    if is_overdue:
+        _give_up(order, order.cancel_cause)
+        return False
+    try:
+        send_cancellation(order, client)
+    except ExchangeError as error:
+        if isinstance(error, Refused) and not isinstance(error, NonceRejected):
+            _give_up(order, error.cause)
+            return False
+        order.change(cancel_advice=error.advice, cancel_cause=error.cause)
+        publish.changed(order.account.portfolio_id)
+        raise
+    return True
+
+
+@transaction.atomic
+def _give_up(order: Order, cause: str) -> None:
+    order.change(cancel_asked_at=None, cancel_advice=_STILL_OPEN, cancel_cause=cause)
+    _record(order, audit.ARQUEO, audit.Action.CANCEL_FAILED, cause=cause)

@@ -1,0 +1,156 @@
+"""Turning an order's terms into a draft, checked against what the exchange says just now."""
+
+from contextlib import suppress
+from decimal import Decimal
+
+import msgspec
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import ZERO
+from exchanges.capabilities import Client
+from exchanges.errors import ExchangeError
+from exchanges.markets import refresh_listing, refresh_markets
+from exchanges.models import Market
+from exchanges.orders import OrderTerms, PlacesSeveral
+from exchanges.records import MAIN_WALLET, Fees, Pair, Side
+from exchanges.registry import PROTOCOLS
+from exchanges.transport import client_for
+from portfolio import numbers
+from portfolio.errors import Refusal, explain
+from portfolio.instructions import guards, intake
+from portfolio.models import Account, Instruction, Order, State
+from portfolio.sync.snapshots import store_balances
+from portfolio.trading.kind import ORDER, check_trading_allowed
+from portfolio.trading.review import Review, Situation, review, review_of
+from portfolio.trading.terms import check_size, check_terms, summary_of
+from portfolio.valuation.rates import PRICE_FRESH_FOR, rates_in
+
+
+def review_order(wish: intake.Wish, terms: OrderTerms) -> Review:
+    """Raises a Refusal that names what is wrong. It sends nothing."""
+    account = wish.account
+    connection = guards.connection_to_send_on(account, ORDER, wish.user)
+    check_trading_allowed(account)
+    rules = PROTOCOLS[connection.protocol].order_rules
+    earlier = list(account.instructions.filter(bundle=wish.bundle)) if wish.bundle else []
+    with client_for(connection, urgent=True) as client:
+        _check_bundle(wish, earlier, client)
+        market = _market(account, client, terms.pair)
+        check_terms(terms, rules, market)
+        if wish.replaces:
+            _check_replaceable(wish.replaces, terms)
+        available = {} if terms.is_margin else _read_available(account, client)
+        fees, quote_rate = _fees(account, client), _quote_rate(account, connection.protocol, terms.pair.quote)
+        book, book_at = None, None
+        with suppress(ExchangeError):
+            asked_at = timezone.now()
+            book = client.order_book(terms.pair)
+            book_at = asked_at if book.bids or book.asks else None
+    situation = Situation(
+        rules=rules,
+        book=book,
+        book_at=book_at,
+        last_price=market.last,
+        fee=fees.for_pair(terms.pair) if fees else None,
+        limit=account.order_limit,
+        limit_currency=account.order_limit_currency,
+        quote_rate=quote_rate,
+    )
+    found = review(terms, situation)
+    if terms.price is None and book_at:
+        check_size(market, amount=found.amount, value=found.value)
+    if wish.replaces:
+        found = msgspec.structs.replace(found, replaced_filled=wish.replaces.filled or ZERO)
+    return found if terms.is_margin else _with_funds(found, available, wish.replaces, earlier)
+
+
+def draft_order(wish: intake.Wish, terms: OrderTerms) -> Instruction:
+    return intake.first_result(wish) or intake.draft(
+        wish, summary=summary_of(terms), review=review_order(wish, terms)
+    )
+
+
+def _check_bundle(wish: intake.Wish, earlier: list[Instruction], client: Client) -> None:
+    if not wish.bundle:
+        return
+    if not isinstance(client, PlacesSeveral) or wish.replaces or any(each.replaces for each in earlier):
+        raise Refusal(_("These orders cannot be sent together."))
+    drafts = [each for each in earlier if each.state == State.DRAFT]
+    if not drafts or any(each.confirmed_at for each in earlier):
+        raise Refusal(_("The orders that this one was to join are no longer drafts."))
+    if len(drafts) >= client.most_at_once:
+        raise Refusal(_("At most %(most)d orders can be sent together.") % {"most": client.most_at_once})
+
+
+def _market(account: Account, client: Client, pair: Pair) -> Market:
+    listed = Market.objects.filter(exchange=account.exchange, is_listed=True, listed_at__isnull=False)
+    try:
+        refresh_listing(client, account.exchange)
+    except ExchangeError as error:
+        if not listed.exists():
+            raise Refusal(_("The markets could not be read. %(why)s") % {"why": explain(error)}) from None
+    if market := listed.filter(base=pair.base, quote=pair.quote).first():
+        return market
+    raise Refusal(
+        _("%(exchange)s lists no market %(pair)s.") % {"exchange": account.exchange_label, "pair": pair}
+    )
+
+
+def _check_replaceable(order: Order, terms: OrderTerms) -> None:
+    if not order.is_open:
+        raise Refusal(_("The order to replace is no longer open."))
+    if (order.pair, order.side, order.is_margin) != (terms.pair, terms.side, terms.is_margin):
+        raise Refusal(_("A replacement keeps the market and side of the order that it replaces."))
+
+
+def _read_available(account: Account, client: Client) -> dict[str, Decimal]:
+    try:
+        balances, observed_at = client.balances(), timezone.now()
+    except ExchangeError as error:
+        raise Refusal(_("The funds could not be checked. %(why)s") % {"why": explain(error)}) from None
+    with transaction.atomic():
+        account.lock()
+        store_balances(account, balances, observed_at=observed_at)
+    return {
+        row.asset: row.total if row.available is None else row.available
+        for row in balances.records
+        if row.wallet == MAIN_WALLET
+    }
+
+
+def _fees(account: Account, client: Client) -> Fees | None:
+    if account.stored_fees is None:
+        with suppress(ExchangeError):
+            account.change(stored_fees=msgspec.to_builtins(client.fees()))
+    return account.fees
+
+
+def _quote_rate(account: Account, protocol: str, quote: str) -> Decimal | None:
+    if account.order_limit is None:
+        return None
+    if quote != account.order_limit_currency:
+        with suppress(ExchangeError):
+            refresh_markets(protocol)
+    now = timezone.now()
+    fresh = Market.objects.filter(observed_at__gte=now - PRICE_FRESH_FOR)
+    rate = rates_in(account.order_limit_currency, fresh, now=now).get(quote)
+    return rate.price if rate else None
+
+
+def _with_funds(
+    found: Review, available: dict[str, Decimal], replaces: Order | None, earlier: list[Instruction]
+) -> Review:
+    asset = found.pays_with
+    promised = [review_of(each) for each in earlier if each.state == State.DRAFT]
+    funds = available.get(asset, ZERO) - sum((r.needs or ZERO for r in promised if r.pays_with == asset), ZERO)
+    if replaces and replaces.unfilled:
+        price = replaces.price or replaces.stop or ZERO
+        funds += replaces.unfilled * (price if replaces.side == Side.BUY else 1)
+    if found.needs is not None and found.needs > funds:
+        raise Refusal(
+            _("Insufficient funds: it needs %(needs)s %(asset)s, and %(funds)s is available.")
+            % {"needs": numbers.amount(found.needs, asset), "funds": numbers.amount(funds, asset), "asset": asset}
+        )
+    return msgspec.structs.replace(found, available=funds)

@@ -1,0 +1,159 @@
+"""Orders as a kind of instruction."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from exchanges.amounts import ZERO, plain
+from exchanges.capabilities import Client, FindsByClientId
+from exchanges.errors import ExchangeError
+from exchanges.http import Permit
+from exchanges.orders import OrderTerms, PlacesSeveral, Receipt
+from portfolio.errors import Refusal
+from portfolio.instructions.kinds import KINDS, Declined, Lookalike, NotYet
+from portfolio.models import Account, Entry, Instruction, Order
+from portfolio.models.access import TRADING_ROLES
+from portfolio.sync.orders import store_orders
+from portfolio.trading import cancelling, following
+from portfolio.trading.review import review_of
+from portfolio.trading.terms import terms_of
+
+# Exchanges' clocks differ from ours, and a request can be slow to arrive.
+_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
+_MOST_LOOKALIKES = 10
+_MOST_FILLS = 500
+
+
+def check_trading_allowed(account: Account) -> None:
+    if not account.trading_allowed:
+        raise Declined(gettext_noop("The account is read-only until an owner allows trading on it."))
+
+
+class OrderKind:
+    name = "order"
+    lasts = timedelta(seconds=30)
+    roles: Sequence[str] = TRADING_ROLES
+
+    def check(self, instruction: Instruction, account: Account) -> None:
+        check_trading_allowed(account)
+        seen, limit = review_of(instruction), (account.order_limit, account.order_limit_currency)
+        if account.order_limit is not None and limit != (seen.limit, seen.limit_currency):
+            raise Declined(gettext_noop("The account's order limit was changed after the review."))
+
+    def prepare(self, instruction: Instruction, client: Client) -> None:
+        """A replacement waits for the exchange's word that the old order is cancelled with no new fill."""
+        old = instruction.replaces
+        if old is None:
+            return
+        filled = review_of(instruction).replaced_filled
+        seen = following.look_up(old, client)
+        if seen and old.is_open and (old.filled or ZERO) == filled:
+            cancelling.send_cancellation(old, client, on_behalf_of=instruction.actor)
+            seen = following.look_up(old, client)
+        if old.status == Order.Status.FILLED or (old.filled or ZERO) != filled:
+            raise Declined(gettext_noop("The order to replace has filled further, so this one was not sent."))
+        if seen and old.is_open:
+            raise NotYet
+        if not seen or seen.filled is None or old.status != Order.Status.CANCELLED:
+            raise Declined(
+                gettext_noop("The exchange does not say how the old order ended, so this one was not sent.")
+            )
+
+    def call(
+        self, bundle: Sequence[Instruction], client: Client, permit: Permit
+    ) -> Sequence[Receipt | ExchangeError]:
+        if len(bundle) == 1:
+            return [client.place_order(terms_of(bundle[0]), client_id=bundle[0].client_id, permit=permit)]
+        assert isinstance(client, PlacesSeveral)
+        return client.place_orders([(terms_of(each), each.client_id) for each in bundle], permit=permit)
+
+    def accepted(self, instruction: Instruction, receipt: Receipt) -> None:
+        account, terms, now = instruction.account, terms_of(instruction), timezone.now()
+        order, _is_new = Order.objects.get_or_create(
+            account=account,
+            external_id=receipt.id,
+            defaults={
+                **_alike(terms),
+                "time": _sent_at(instruction),
+                "type": terms.type,
+                "price": terms.price,
+                "stop": terms.stop,
+                "amount": terms.amount,
+                "filled": ZERO,
+                "is_margin": terms.is_margin,
+                "changed_at": now,
+            },
+        )
+        order.change(check_at=now)
+        if receipt.order:
+            store_orders(account, [receipt.order], asked_at=_sent_at(instruction))
+        following.follow_soon(account)
+
+    def find_stored(self, instruction: Instruction) -> Receipt | None:
+        client_id = instruction.client_id
+        if order := _orders_near(instruction).filter(client_id=client_id).first():
+            return Receipt(id=order.external_id, raw="")
+        for fill in _fills_near(instruction).filter(search__contains=client_id):
+            if record := fill.records.filter(reading__contains=f'"client_id":"{client_id}"').first():
+                return Receipt(id=fill.order_id, raw=record.raw)
+        return None
+
+    def find(self, instruction: Instruction, client: Client) -> Receipt | None:
+        return client.order_by_client_id(instruction.client_id) if isinstance(client, FindsByClientId) else None
+
+    def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
+        terms, until = terms_of(instruction), _sent_at(instruction) + _AFTER
+        # One that carries a client id would carry this instruction's, if it were its own.
+        orders = _orders_near(instruction).filter(time__lte=until)
+        found = {
+            order.external_id: _lookalike(order.external_id, order.time, order.amount, order.price)
+            for order in orders.filter(client_id="")
+            if terms.amount in (None, order.amount) and terms.price in (None, order.price)
+        }
+        known = set(orders.values_list("external_id", flat=True))
+        fills: dict[str, list[Entry]] = {}
+        for fill in _fills_near(instruction).order_by("time", "id")[:_MOST_FILLS]:
+            if fill.order_id not in known:
+                fills.setdefault(fill.order_id, []).append(fill)
+        for order_id, entries in fills.items():
+            amount = sum((entry.amount or ZERO for entry in entries), ZERO)
+            if amount <= (terms.amount or amount):
+                found[order_id] = _lookalike(order_id, entries[0].time, amount, entries[0].price)
+        return sorted(found.values(), key=lambda each: abs(each.time - _sent_at(instruction)))[:_MOST_LOOKALIKES]
+
+    def check_settlement(self, instruction: Instruction, external_id: str) -> None:
+        named = instruction.account.orders.filter(external_id=external_id)
+        alike = named.filter(**_alike(terms_of(instruction)), client_id__in=("", instruction.client_id))
+        if named.exists() and not alike.exists():
+            raise Refusal(_("That order has another market, side or client id, so it is not this one."))
+
+
+def _alike(terms: OrderTerms) -> dict[str, str]:
+    return {"base": terms.pair.base, "quote": terms.pair.quote, "side": str(terms.side)}
+
+
+def _sent_at(instruction: Instruction) -> datetime:
+    return instruction.sent_at or instruction.created_at
+
+
+def _orders_near(instruction: Instruction) -> QuerySet[Order]:
+    since = _sent_at(instruction) - _BEFORE
+    return instruction.account.orders.filter(time__gte=since, **_alike(terms_of(instruction)))
+
+
+def _fills_near(instruction: Instruction) -> QuerySet[Entry]:
+    since = _sent_at(instruction) - _BEFORE
+    fills = Entry.objects.filter(account=instruction.account_id, time__gte=since)
+    return fills.filter(**_alike(terms_of(instruction))).exclude(order_id="")
+
+
+def _lookalike(order_id: str, time: datetime, amount: Decimal | None, price: Decimal | None) -> Lookalike:
+    return Lookalike(order_id, time, " @ ".join(plain(each) for each in (amount, price) if each is not None))
+
+
+ORDER = KINDS[OrderKind.name] = OrderKind()

@@ -1,0 +1,53 @@
+"""Confirming an order: in the admin after its review, or at once from a command."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges.orders import OrderTerms
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.instructions import intake
+from portfolio.instructions.tasks import send_soon
+from portfolio.models import Instruction, User
+from portfolio.trading.drafting import review_order
+from portfolio.trading.review import Concern, review_of
+from portfolio.trading.terms import size_of, summary_of, terms_of
+
+
+def concerns_of(instruction: Instruction) -> list[Concern]:
+    return review_of(instruction).concerns_at(timezone.now())
+
+
+def to_retype(bundle: list[Instruction]) -> tuple[Decimal, str] | None:
+    """The amount that must be typed again, if a click is not enough."""
+    return next((size_of(terms_of(each)) for each in bundle if concerns_of(each)), None)
+
+
+@transaction.atomic
+def confirm_orders(
+    bundle: list[Instruction], *, retyped: Decimal | None, actor: audit.Actor, user: User | None
+) -> None:
+    if any(each.confirmed_at for each in bundle):
+        return
+    if (size := to_retype(bundle)) and retyped != size[0]:
+        raise Refusal(_("Nothing was sent. Read the warnings, and type the amount again to confirm."))
+    intake.confirm(bundle, actor=actor, user=user)
+    send_soon(bundle[0])
+
+
+def confirm_at_once(
+    wish: intake.Wish, terms: OrderTerms, *, weigh: Callable[[list[Concern]], None]
+) -> Instruction:
+    """`weigh` raises a Refusal if the concerns are too much. The caller sends it."""
+    if first := intake.first_result(wish):
+        return first
+    review = review_order(wish, terms)
+    weigh(review.concerns_at(timezone.now()))
+    with transaction.atomic():
+        instruction = intake.draft(wish, summary=summary_of(terms), review=review)
+        intake.confirm([instruction], actor=wish.actor, user=wish.user)
+    return instruction

@@ -1,0 +1,53 @@
+import logging
+
+from celery import shared_task
+from django.utils import timezone
+
+from exchanges.errors import ExchangeError
+from exchanges.http import LONGEST_CALL_SECONDS
+from exchanges.leases import held
+from exchanges.transport import client_for
+from portfolio.models import Account
+from portfolio.sync.tasks import queue, stopping
+from portfolio.trading import cancelling, following
+
+logger = logging.getLogger(__name__)
+
+_CLAIM_SECONDS = 2 * LONGEST_CALL_SECONDS
+
+
+@shared_task(name="trading.follow")
+def follow(account_id: int) -> None:
+    account = Account.objects.filter(pk=account_id, paused="").first()
+    if not (account and account.connection) or stopping.is_set():
+        return
+    with held(f"follow:{account_id}", seconds=_CLAIM_SECONDS) as is_ours:
+        if not is_ours:
+            return
+        try:
+            with client_for(account.connection) as client:
+                following.follow_orders(account, client)
+        except ExchangeError as error:
+            logger.info("The orders of account %s were not read: %s", account_id, error)
+
+
+@shared_task(name="trading.cancel")
+def cancel(account_id: int) -> None:
+    account = Account.objects.filter(pk=account_id).first()
+    with held(f"cancel:{account_id}", seconds=_CLAIM_SECONDS) as is_ours:
+        if not (account and is_ours):
+            return
+        try:
+            cancelling.carry_out(account)
+        except ExchangeError as error:
+            logger.info("Cancelling on account %s will be tried again: %s", account_id, error)
+
+
+@shared_task(name="trading.sweep")
+def sweep() -> None:
+    for account_id in cancelling.wanted().values_list("account", flat=True).distinct():
+        queue(cancel, account_id)
+    due = list(following.accounts_to_follow().values_list("id", flat=True))
+    Account.objects.filter(pk__in=due).update(orders_asked_at=timezone.now())
+    for account_id in due:
+        queue(follow, account_id)
