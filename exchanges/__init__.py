@@ -1,5 +1,7 @@
 """Exchange clients and the records they return. Usable without Django."""
 
+from exchanges.bitfinex.client import BitfinexClient
+from exchanges.bitfinex.v1.client import BitfinexV1Client
 from exchanges.bitso.client import BitsoClient
 from exchanges.bitso_v2.client import BitsoV2Client
 from exchanges.bittrex.client import BittrexClient
@@ -38,6 +40,8 @@ from exchanges.records import (
 __all__ = [
     "BadCredentials",
     "Balance",
+    "BitfinexClient",
+    "BitfinexV1Client",
     "BitsoClient",
     "BitsoV2Client",
     "BittrexClient",

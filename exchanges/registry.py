@@ -1,10 +1,11 @@
+from exchanges.bitfinex.protocol import BITFINEX, BITFINEX_V1
 from exchanges.bitso.protocol import BITSO
 from exchanges.bitso_v2.protocol import BITSO_V2
 from exchanges.bittrex.protocol import BITTREX
 from exchanges.protocols import ExchangeProtocol
 
 # Of each exchange's versions, the newest comes first, and gives the exchange its label.
-PROTOCOLS = {protocol.name: protocol for protocol in (BITSO, BITSO_V2, BITTREX)}
+PROTOCOLS = {protocol.name: protocol for protocol in (BITSO, BITSO_V2, BITFINEX, BITFINEX_V1, BITTREX)}
 
 
 def versions_of(exchange: str) -> list[ExchangeProtocol]:

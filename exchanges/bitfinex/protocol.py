@@ -1,0 +1,33 @@
+from exchanges.bitfinex import trading, urls
+from exchanges.bitfinex.client import BitfinexClient
+from exchanges.bitfinex.stream import BitfinexStream
+from exchanges.bitfinex.v1 import trading as v1_trading
+from exchanges.bitfinex.v1.client import BitfinexV1Client
+from exchanges.protocols import ExchangeProtocol
+from exchanges.text import gettext_noop
+
+_KEY_STEPS = (
+    gettext_noop("On bitfinex.com, open Account, then API Keys, and create a new key."),
+    gettext_noop("Use it for Arqueo alone. Sharing a key with another program makes calls fail."),
+    gettext_noop("Allow it to read Account Info, Account History, Orders and Wallets."),
+    gettext_noop("Allow writing Orders only if you will trade from Arqueo. Leave Withdrawals off."),
+)
+
+BITFINEX = ExchangeProtocol(
+    name=urls.V2,
+    exchange="bitfinex",
+    label="Bitfinex",
+    make_client=lambda credentials, gate: BitfinexClient(credentials, gate=gate),
+    stream=BitfinexStream(urls.V2),
+    order_rules=trading.RULES,
+    key_steps=_KEY_STEPS,
+)
+BITFINEX_V1 = ExchangeProtocol(
+    name=urls.V1,
+    exchange="bitfinex",
+    label="Bitfinex v1",
+    make_client=lambda credentials, gate: BitfinexV1Client(credentials, gate=gate),
+    stream=BitfinexStream(urls.V1),
+    order_rules=v1_trading.RULES,
+    key_steps=_KEY_STEPS,
+)
