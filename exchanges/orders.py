@@ -1,10 +1,10 @@
 """What can be asked of an exchange's order book, in one shape for all of them."""
 
 from collections.abc import Sequence
-from typing import Protocol, runtime_checkable
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
+from typing import Protocol, runtime_checkable
 
 from exchanges.errors import ExchangeError
 from exchanges.http import Permit

@@ -1,11 +1,16 @@
+from exchanges.bitfinex.exports import BITFINEX_EXPORTS
 from exchanges.bitfinex.protocol import BITFINEX, BITFINEX_V1
+from exchanges.bitso.exports import BITSO_EXPORTS
 from exchanges.bitso.protocol import BITSO
 from exchanges.bitso_v2.protocol import BITSO_V2
+from exchanges.bittrex.exports import BITTREX_EXPORTS
 from exchanges.bittrex.protocol import BITTREX
+from exchanges.files.koinly import UNIVERSAL
 from exchanges.protocols import ExchangeProtocol
 
 # Of each exchange's versions, the newest comes first, and gives the exchange its label.
 PROTOCOLS = {protocol.name: protocol for protocol in (BITSO, BITSO_V2, BITFINEX, BITFINEX_V1, BITTREX)}
+EXPORTERS = (BITSO_EXPORTS, BITFINEX_EXPORTS, BITTREX_EXPORTS, UNIVERSAL)
 
 
 def versions_of(exchange: str) -> list[ExchangeProtocol]:

@@ -1,0 +1,183 @@
+"""Reading the cells of a row, once the whole file has shown how it writes numbers and dates."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, tzinfo
+from decimal import Decimal
+from typing import TypeVar
+
+from exchanges.files.dates import IMPLAUSIBLE, DateOrder, from_epoch, read_date
+from exchanges.files.messages import BadRow, Message, quoted
+from exchanges.files.numbers import DecimalMark, exponent_digits, read_number, whole_digits
+from exchanges.files.tables import TableRow
+from exchanges.text import gettext_noop
+from exchanges.wire import EARLIEST_YEAR, MAX_ASSET_LENGTH, MAX_ID_LENGTH, clean_text
+
+T = TypeVar("T")
+
+_ASSET = re.compile(rf"[\w$](?:[\w$.:+-]{{0,{MAX_ASSET_LENGTH - 2}}}[\w+])?")
+_SPREADSHEET_ERROR = re.compile(r"#(?:#+|[A-Z/0¡¿]+[!?]|N/[AD])")
+_TRUTHS = {
+    **dict.fromkeys(("true", "verdadero", "verdadeiro", "wahr", "vrai", "yes", "1"), True),
+    **dict.fromkeys(("false", "falso", "falsch", "faux", "no", "0"), False),
+}
+
+
+@dataclass(kw_only=True)
+class Conventions:
+    today: date
+    mark: DecimalMark | None = None
+    order: DateOrder | None = None
+    zone: tzinfo | None = None
+    counts_days_from_1904: bool = False
+    has_swapped_serials: bool = False
+    # By column, the most digits that a number with an exponent shows.
+    exponent_digits: dict[str, int] = field(default_factory=dict)
+
+    def has_lost_digits(self, column: str, cell: str) -> bool:
+        """`1.5E+09` is exact only if others in its column show that no digit was dropped."""
+        shown, length = exponent_digits(cell) or (0, 0)
+        return max(shown, self.exponent_digits.get(column, 0)) < length
+
+
+class Cells:
+    """A required cell that is missing or malformed raises BadRow. Doubts are collected in `warnings`."""
+
+    def __init__(self, row: TableRow, conventions: Conventions) -> None:
+        self._cells = row.cells
+        self._conventions = conventions
+        self.warnings: list[Message] = []
+
+    def has(self, name: str) -> bool:
+        return bool(self._cells.get(name))
+
+    def bad(self, name: str, why: str) -> BadRow:
+        if not self.has(name):
+            return BadRow(gettext_noop("%(column)s is empty"), column=name)
+        cause = gettext_noop("%(column)s is %(value)s: %(why)s")
+        return BadRow(cause, column=name, value=quoted(self._cells[name]), why=Message(why))
+
+    def warn(self, template: str, name: str) -> None:
+        self.warnings.append(Message(template, column=name, value=quoted(self._cells.get(name, ""))))
+
+    def text(self, name: str) -> str:
+        return clean_text(self._cells.get(name, ""))
+
+    def word(self, name: str) -> str:
+        return unicodedata.normalize("NFKC", self.text(name)).casefold()
+
+    def choice(self, name: str, choices: Mapping[str, T]) -> T:
+        if (word := self.word(name)) not in choices:
+            raise self.bad(name, gettext_noop("not a value that this column can have"))
+        return choices[word]
+
+    def flag(self, name: str) -> bool:
+        return self.choice(name, _TRUTHS)
+
+    def asset(self, name: str) -> str:
+        return self.parsed(name, checked_asset, gettext_noop("not the code of an asset"))
+
+    def parsed(self, name: str, parse: Callable[[str], T], why: str) -> T:
+        try:
+            return parse(self.word(name).upper())
+        except ValueError:
+            raise self.bad(name, why) from None
+
+    def amount(self, name: str) -> Decimal:
+        try:
+            return read_number(self._cells.get(name, ""), self._conventions.mark)
+        except ValueError as error:
+            raise self.bad(name, str(error)) from None
+
+    def unsigned(self, name: str) -> Decimal:
+        if (amount := self.amount(name)) < 0:
+            raise self.bad(name, gettext_noop("it cannot be negative"))
+        return amount
+
+    def positive(self, name: str) -> Decimal:
+        if (amount := self.amount(name)) <= 0:
+            raise self.bad(name, gettext_noop("not above zero"))
+        return amount
+
+    def optional_amount(self, name: str) -> Decimal | None:
+        return self.amount(name) if self.has(name) else None
+
+    def id(self, name: str) -> str:
+        """Empty where there is none, or where a spreadsheet has spoiled it."""
+        cell = self._cells.get(name, "")
+        if len(cell) > MAX_ID_LENGTH or not cell.isprintable():
+            raise self.bad(name, gettext_noop("not an id"))
+        if self._conventions.has_lost_digits(name, cell) or _SPREADSHEET_ERROR.fullmatch(cell):
+            self.warn(
+                gettext_noop(
+                    "A spreadsheet has spoiled the ids in %(column)s, such as %(value)s. "
+                    "These rows are recognised by their amounts and times instead."
+                ),
+                name,
+            )
+            return ""
+        return (whole_digits(cell) or cell.lower())[:MAX_ID_LENGTH]
+
+    def time(self, *names: str) -> datetime:
+        """From the first of these columns that is not empty."""
+        name, rules = next(filter(self.has, names), names[0]), self._conventions
+        try:
+            written = read_date(self.text(name), today=rules.today, from_1904=rules.counts_days_from_1904)
+            moment = written.on(rules.order)
+        except ValueError as error:
+            raise self.bad(name, str(error)) from None
+        if written.is_serial and rules.has_swapped_serials:
+            moment = moment.replace(month=moment.day, day=moment.month)
+        if moment.tzinfo is None:
+            if rules.zone is None:
+                raise self.bad(name, gettext_noop("its time zone is not known"))
+            moment = moment.replace(tzinfo=rules.zone)
+            if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+                self.warn(
+                    gettext_noop("The clocks changed at %(value)s, so that time may be an hour off."), name
+                )
+        return moment.astimezone(UTC)
+
+    def epoch(self, name: str, *, otherwise: str) -> datetime:
+        cell, rules = self._cells.get(name, ""), self._conventions
+        if rules.has_lost_digits(name, cell):
+            if not self.has(otherwise):
+                raise self.bad(name, gettext_noop("a spreadsheet has rounded it"))
+            self.warn(
+                gettext_noop(
+                    "A spreadsheet has rounded %(column)s to %(value)s, so the written date is used."
+                ),
+                name,
+            )
+            return self.time(otherwise)
+        if not cell and self.has(otherwise):
+            return self.time(otherwise)
+        try:
+            moment = from_epoch(Decimal(whole_digits(cell) or read_number(cell, None)))
+        except ValueError:
+            raise self.bad(name, IMPLAUSIBLE) from None
+        if moment.year < EARLIEST_YEAR or (moment.date() - rules.today).days > 2:
+            raise self.bad(name, IMPLAUSIBLE)
+        return moment
+
+    def check(self, name: str, expected: Decimal, *, margin: Decimal = Decimal("2e-8")) -> None:
+        """Hold a cell to what the others imply. A little off is rounding; far off is a misread."""
+        if not self.has(name) or (gap := abs(self.amount(name) - expected)) <= margin:
+            return
+        if gap > max(abs(expected) / 50, Decimal("0.01")) + margin:
+            raise self.bad(name, gettext_noop("the row's other numbers give another result"))
+        self.warn(
+            gettext_noop(
+                "%(column)s is %(value)s, a little off what the row's other numbers give. "
+                "Digits seem to have been lost; import the original file if you have it."
+            ),
+            name,
+        )
+
+
+def checked_asset(code: str) -> str:
+    if not _ASSET.fullmatch(code := code.strip()):
+        raise ValueError(code)
+    return code

@@ -1,0 +1,166 @@
+"""A file of history, as the same records that the exchange's API gives."""
+
+import hashlib
+import sqlite3
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from datetime import UTC, date, datetime
+from decimal import localcontext
+from typing import IO
+
+import msgspec
+
+from exchanges.amounts import PRECISION
+from exchanges.files.cells import Cells
+from exchanges.files.formats import Exporter, ExportFormat
+from exchanges.files.messages import BadRow, Message, quoted
+from exchanges.files.survey import Answers, Survey, survey
+from exchanges.files.tables import Table, TableRow, open_table
+from exchanges.records import HistoryRecord, Row, Side, Trade
+from exchanges.text import gettext_noop
+from exchanges.wire import CONTENT_KEY
+
+_encode = msgspec.json.Encoder().encode
+
+
+class FileRow(Row[HistoryRecord], frozen=True, kw_only=True):
+    line: int
+    # `problem`, to be translated.
+    cause: Message | None = None
+
+
+class _Seen:
+    """The keys met so far. SQLite keeps a nameless database on disk once it outgrows a small cache."""
+
+    def __init__(self) -> None:
+        self._database = sqlite3.connect("")
+        self._database.execute(
+            "CREATE TABLE seen (key TEXT PRIMARY KEY, content TEXT, line INT, times INT) WITHOUT ROWID"
+        )
+
+    def add(self, key: str, content: str, line: int) -> tuple[str, int, int]:
+        """The content and line of the key's first row, and how many rows have had the key."""
+        if self._database.execute(
+            "INSERT OR IGNORE INTO seen VALUES (?, ?, ?, 1)", (key, content, line)
+        ).rowcount:
+            return content, line, 1
+        self._database.execute("UPDATE seen SET times = times + 1 WHERE key = ?", (key,))
+        first: tuple[str, int, int] = self._database.execute(
+            "SELECT content, line, times FROM seen WHERE key = ?", (key,)
+        ).fetchone()
+        return first
+
+    def close(self) -> None:
+        self._database.close()
+
+
+class HistoryFile:
+    def __init__(self, table: Table[ExportFormat], exporter: Exporter, found: Survey) -> None:
+        self._table, self._survey = table, found
+        self.exporter, self.format = exporter, table.layout
+        self.conventions, self.questions, self.row_count = found.conventions, found.questions, found.rows
+        self.rows_read = 0
+        self._doubts: dict[str, tuple[int, Message]] = {}
+        self._doubt_counts: Counter[str] = Counter()
+
+    def rows(self) -> Iterator[FileRow]:
+        """In the file's order. While a question is open, the rows that depend on it are bad."""
+        self.rows_read = 0
+        self._doubts.clear()
+        self._doubt_counts.clear()
+        names = self._column_names()
+        with closing(_Seen()) as seen:
+            for row in self._table.rows():
+                self.rows_read += 1
+                raw = _encode(dict(zip(names, map(str, row.written), strict=False))).decode()
+                try:
+                    yield from [
+                        FileRow(key=key, raw=raw, record=record, line=row.line)
+                        for record in self._records(row)
+                        if (key := self._key(record, row.line, seen))
+                    ]
+                except BadRow as cause:
+                    yield FileRow(
+                        key=f"line:{row.line}", raw=raw, problem=str(cause), cause=cause, line=row.line
+                    )
+
+    def _column_names(self) -> list[str]:
+        names = [str(name).strip() for name in self._table.header.cells]
+        return [
+            name if name and name not in names[:index] else f"{name}({index + 1})"
+            for index, name in enumerate(names)
+        ]
+
+    def _records(self, row: TableRow) -> Sequence[HistoryRecord]:
+        if row.fault:
+            raise BadRow(row.fault.template, **row.fault.values)
+        cells = Cells(row, self.conventions)
+        with localcontext(prec=PRECISION):
+            records = self.format.read(cells)
+        if not records:
+            cells.warnings.append(Message(gettext_noop("Rows that moved no money are left out.")))
+        for warning in {each.template: each for each in cells.warnings}.values():
+            self._doubt(warning, row.line)
+        return records
+
+    def _key(self, record: HistoryRecord, line: int, seen: _Seen) -> str:
+        content = hashlib.sha256(_encode(record)).hexdigest()[:32]
+        if not record.id:
+            times = seen.add(CONTENT_KEY + content, "", line)[2]
+            return CONTENT_KEY + content + (f":{times}" if times > 1 else "")
+        # Someone who trades with their own order gets one id twice, once for each side.
+        is_sale = isinstance(record, Trade) and record.side is Side.SELL and not record.is_whole_order
+        key = record.id + (":sell" if is_sale else "")
+        first_content, first_line, times = seen.add(key, content, line)
+        if first_content != content:
+            raise BadRow(
+                gettext_noop("line %(line)s has the same id, %(id)s, with other values"),
+                line=first_line,
+                id=quoted(record.id),
+            )
+        if times > 1:
+            self._doubt(
+                Message(gettext_noop("Rows that repeat an earlier one, id and all, count once.")), line
+            )
+        return key if times == 1 else ""
+
+    def _doubt(self, warning: Message, line: int) -> None:
+        self._doubts.setdefault(warning.template, (line, warning))
+        self._doubt_counts[warning.template] += 1
+
+    @property
+    def warnings(self) -> list[Message]:
+        """Complete once the rows have been read."""
+        warnings = [*self._table.warnings, *self._survey.warnings]
+        if self.format.caveat:
+            warnings.append(Message(self.format.caveat))
+        if unknown := self._table.unknown_columns:
+            unread = gettext_noop("These columns are not part of the format, and are not booked: %(names)s.")
+            warnings.append(Message(unread, names=", ".join(map(quoted, unknown[:10]))))
+        for template, (line, warning) in self._doubts.items():
+            count = self._doubt_counts[template]
+            where = (
+                gettext_noop("%(warning)s (Line %(line)s and %(more)s more.)")
+                if count > 1
+                else gettext_noop("%(warning)s (Line %(line)s.)")
+            )
+            warnings.append(Message(where, warning=warning, line=line, more=count - 1))
+        return warnings
+
+
+@contextmanager
+def open_history(
+    file: IO[bytes],
+    exporters: Sequence[Exporter],
+    answers: Answers | None = None,
+    *,
+    today: date | None = None,
+    on_row: Callable[[], None] | None = None,
+) -> Iterator[HistoryFile]:
+    """Reads the file through once, calling `on_row`. Raises BadFile. No date may be later than `today`."""
+    with open_table(file, [layout for exporter in exporters for layout in exporter.formats]) as table:
+        exporter = next(exporter for exporter in exporters if table.layout in exporter.formats)
+        today = today or datetime.now(UTC).date()
+        found = survey(table, table.layout.kinds, answers or Answers(), today=today, on_row=on_row)
+        yield HistoryFile(table, exporter, found)

@@ -1,0 +1,39 @@
+"""What there is to say about a file, kept as a template so that whoever shows it can translate it."""
+
+from collections.abc import Callable
+
+from exchanges.wire import clean_text
+
+_QUOTED_LENGTH = 60
+
+
+class Message:
+    def __init__(self, template: str, **values: object) -> None:
+        self.template = template
+        self.values = values
+
+    def render(self, translate: Callable[[str], str] = str) -> str:
+        values = {
+            name: value.render(translate) if isinstance(value, Message) else value
+            for name, value in self.values.items()
+        }
+        return translate(self.template) % values
+
+    def __str__(self) -> str:
+        return self.render()
+
+
+class Fault(Message, Exception):
+    pass
+
+
+class BadFile(Fault):
+    """Nothing in the file can be used."""
+
+
+class BadRow(Fault):
+    """One row cannot be read; the others can."""
+
+
+def quoted(text: str) -> str:
+    return f'"{clean_text(text[:_QUOTED_LENGTH])}"'

@@ -1,0 +1,60 @@
+"""What every kind of file is turned into: sheets of numbered lines of cells."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple
+
+from exchanges.amounts import plain
+from exchanges.files.messages import Message
+from exchanges.text import gettext_noop
+
+MAX_ROW_LENGTH = 100_000
+MAX_COLUMNS = 1000
+SPREADSHEET_DIGITS = 15
+ROW_TOO_LONG = gettext_noop("Line %(line)s is longer than %(limit)s characters, so this is not a table.")
+
+
+class Number(str):
+    """A cell that a workbook stores as a number. Its decimal mark is a point in every language."""
+
+    __slots__ = ()
+
+    @classmethod
+    def stored_as(cls, text: str) -> "Number":
+        """A workbook holds the binary fraction nearest to what was typed, and writes out its error."""
+        try:
+            value = Decimal(f"{float(text):.{SPREADSHEET_DIGITS}g}")
+            if value != (shortest := Decimal(repr(float(text)))) and _is_typed(shortest):
+                value = shortest
+        except (ValueError, ArithmeticError):
+            return cls(text)
+        is_plain = value.is_finite() and abs(value.adjusted()) < SPREADSHEET_DIGITS
+        return cls(plain(value) if is_plain else str(value))
+
+
+def _is_typed(value: Decimal) -> bool:
+    """Some programs store a 16th digit. Within eight decimals it is data; beyond, a formula's error."""
+    return value.is_finite() and len(plain(value).partition(".")[2]) <= 8
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+    fault: Message | None = None
+    # The file ends inside this line.
+    is_unended: bool = False
+
+
+Lines = Generator[Line, None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sheet:
+    """One way to read the file. `read` starts from the top each time."""
+
+    read: Callable[[], Lines]
+    name: str = ""
+    # Empty for a workbook.
+    separator: str = ""
+    counts_days_from_1904: bool = False

@@ -1,0 +1,152 @@
+"""A first pass over a table, to learn how it writes numbers and dates and what must be asked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date, tzinfo
+from enum import StrEnum
+from typing import Any
+
+from exchanges.files.cells import Conventions
+from exchanges.files.dates import DateOrder, DateSurvey, read_date
+from exchanges.files.messages import Message, quoted
+from exchanges.files.numbers import DecimalMark, NumberSurvey, exponent_digits
+from exchanges.files.tables import Table
+from exchanges.text import gettext_noop
+
+
+class Topic(StrEnum):
+    DATE_ORDER = "date_order"
+    TIMEZONE = "timezone"
+    DECIMAL_MARK = "decimal_mark"
+
+
+@dataclass(frozen=True)
+class Question:
+    topic: Topic
+    # A cell of the file that depends on the answer.
+    example: str
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answers:
+    date_order: DateOrder | None = None
+    timezone: tzinfo | None = None
+    decimal_mark: DecimalMark | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kinds:
+    """Which columns hold what, and what the format itself says of them."""
+
+    numbers: Sequence[str] = ()
+    dates: Sequence[str] = ()
+    ids: Sequence[str] = ()
+    # With this column, `dates` only matter in the rows where it is of no use.
+    epoch: str = ""
+    zone: tzinfo | None = None
+    is_month_first: bool = False
+    # A program wrote it, with seconds and all the decimals. So where they are missing, they were lost.
+    is_precise: bool = True
+
+
+@dataclass(kw_only=True)
+class Survey:
+    conventions: Conventions
+    rows: int = 0
+    questions: list[Question] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
+
+
+def survey(
+    table: Table[Any],
+    kinds: Kinds,
+    answers: Answers,
+    *,
+    today: date,
+    on_row: Callable[[], None] | None = None,
+) -> Survey:
+    conventions = Conventions(today=today, counts_days_from_1904=table.sheet.counts_days_from_1904)
+    result, numbers = Survey(conventions=conventions), NumberSurvey()
+    # Whether epochs were rounded is known only at the end, so the dates beside doubtful ones are kept apart.
+    needed, with_doubtful = DateSurvey(), DateSurvey()
+    longest_epoch = 0
+    for row in table.rows():
+        result.rows += 1
+        if on_row:
+            on_row()
+        if row.fault:
+            continue
+        for name in kinds.numbers:
+            numbers.see(row.cells.get(name, ""))
+        for name in (*kinds.ids, kinds.epoch):
+            if digits := exponent_digits(row.cells.get(name, "")):
+                conventions.exponent_digits[name] = max(digits[0], conventions.exponent_digits.get(name, 0))
+        epoch = row.cells.get(kinds.epoch, "")
+        if epoch and not (digits := exponent_digits(epoch)):
+            continue
+        if epoch and digits:
+            longest_epoch = max(longest_epoch, digits[1])
+        for cell in filter(None, map(row.cells.get, kinds.dates)):
+            try:
+                written = read_date(cell, today=today, from_1904=conventions.counts_days_from_1904)
+            except ValueError:
+                continue
+            if kinds.epoch:
+                with_doubtful.see(cell, written)
+            if not epoch:
+                needed.see(cell, written)
+    are_epochs_rounded = conventions.exponent_digits.get(kinds.epoch, 0) < longest_epoch
+    _settle_dates(result, with_doubtful if are_epochs_rounded else needed, kinds, answers)
+    _settle_numbers(result, numbers, kinds, answers, separator=table.sheet.separator)
+    return result
+
+
+def _settle_dates(result: Survey, dates: DateSurvey, kinds: Kinds, answers: Answers) -> None:
+    conventions, orders = result.conventions, dates.orders
+    if answers.date_order and orders:
+        conventions.order = answers.date_order
+    elif kinds.is_month_first and dates.is_american and DateOrder.MDY in orders:
+        conventions.order = DateOrder.MDY
+    elif dates.ambiguous:
+        result.questions.append(Question(Topic.DATE_ORDER, dates.ambiguous, tuple(orders)))
+    elif len(orders) == 1:
+        conventions.order = orders[0]
+    if dates.without_zone:
+        is_labelled = any("(UTC)" in name for name in kinds.dates)
+        conventions.zone = kinds.zone if is_labelled else answers.timezone or kinds.zone
+        if conventions.zone is None:
+            result.questions.append(Question(Topic.TIMEZONE, dates.without_zone))
+    if dates.has_swapped_serials:
+        conventions.has_swapped_serials = True
+        swapped = gettext_noop(
+            "A spreadsheet took the day for the month wherever it could, and left the other dates as text. "
+            "They are swapped back; check the dates."
+        )
+        result.warnings.append(Message(swapped))
+    if dates.without_seconds and kinds.is_precise:
+        lost = gettext_noop("Times such as %(value)s have lost their seconds, so their order may be off.")
+        result.warnings.append(Message(lost, value=quoted(dates.without_seconds)))
+
+
+def _settle_numbers(
+    result: Survey, numbers: NumberSurvey, kinds: Kinds, answers: Answers, *, separator: str
+) -> None:
+    mark = answers.decimal_mark or numbers.mark
+    if numbers.ambiguous and not answers.decimal_mark:
+        if mark is None and separator == "," and "," not in numbers.ambiguous:
+            mark = DecimalMark.POINT
+        elif mark is None or numbers.is_mixed:
+            result.questions.append(Question(Topic.DECIMAL_MARK, numbers.ambiguous, tuple(DecimalMark)))
+    result.conventions.mark = mark
+    if numbers.rounded:
+        rounded = gettext_noop(
+            "Numbers such as %(value)s end just where a spreadsheet cuts them, so digits seem to have been "
+            "lost. Import the original file if you have it."
+        )
+        result.warnings.append(Message(rounded, value=quoted(numbers.rounded)))
+    elif numbers.has_only_cents and kinds.is_precise:
+        cents = gettext_noop(
+            "Every number has two decimals. If a spreadsheet rounded them, digits were lost."
+        )
+        result.warnings.append(Message(cents))

@@ -1,0 +1,229 @@
+"""Finding a table with known columns in a file, wherever it starts and however it was saved."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import islice
+from typing import IO, Generic, NamedTuple, TypeVar
+
+from exchanges.files.messages import BadFile, Message, quoted
+from exchanges.files.packing import ZIP, head_of, unpacked
+from exchanges.files.sheets import Line, Lines, Number, Sheet
+from exchanges.files.text_sheets import SEPARATORS, split, text_sheets
+from exchanges.files.workbooks import XLS, xls_sheets, zipped_sheets
+from exchanges.text import gettext_noop
+
+MAX_LINES_ABOVE_HEADER = 100
+_INVISIBLE = re.compile("[\x00\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# Two ways to keep a spreadsheet from taking text for a number.
+_KEPT_AS_TEXT = re.compile(r"""="(.*)"|'([-+\d].*)""")
+_TOTALS = re.compile(r"(grand |sub)?(totals?|totales|suma?):?", re.IGNORECASE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """`header` lists the columns. One that was also written in other ways has them after a `|`."""
+
+    label: str
+    header: str
+    # The columns that a file may lack.
+    optional: str = ""
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """Each spelling, and the column that it means."""
+        spellings = [column.split("|") for column in self.header.split(",")]
+        return {_folded(name): names[0] for names in spellings for name in names}
+
+    def missing_from(self, found: Mapping[str, int]) -> list[str]:
+        optional = self.optional.split(",")
+        return [name for name in dict.fromkeys(self.names.values()) if name not in (*found, *optional)]
+
+
+L = TypeVar("L", bound=Layout)
+
+
+class TableRow(NamedTuple):
+    line: int
+    # By the layout's name for each column that the file has.
+    cells: dict[str, str]
+    # The whole row as it was written.
+    written: list[str]
+    fault: Message | None
+
+
+@dataclass(kw_only=True)
+class Table(Generic[L]):
+    layout: L
+    sheet: Sheet
+    header: Line
+    positions: dict[str, int]
+    warnings: list[Message] = field(default_factory=list)
+
+    @property
+    def unknown_columns(self) -> list[str]:
+        return [
+            name for name in map(tidied, self.header.cells) if name and _folded(name) not in self.layout.names
+        ]
+
+    def rows(self) -> Iterator[TableRow]:
+        """Every row below the header but the blank ones, totals, and the header again. One pass at a time."""
+        header = [tidied(cell) for cell in self.header.cells]
+        width = max(index for index, name in enumerate(header) if name) + 1
+        first = min(self.positions.values())
+        with closing(self.sheet.read()) as lines:
+            for line in lines:
+                if line.number <= self.header.number:
+                    continue
+                cells = [tidied(cell) for cell in line.cells]
+                filled = [cell for cell in cells if cell]
+                if not line.fault and (not filled or _is_decoration(filled, width)):
+                    continue
+                fault = line.fault or self._misfit(line, cells, width)
+                cells += [""] * (width - len(cells))
+                if cells[first].casefold() == header[first].casefold() and cells[:width] == header[:width]:
+                    continue
+                named = {name: cells[index] for name, index in self.positions.items()}
+                yield TableRow(line.number, named, line.cells, fault)
+
+    def _misfit(self, line: Line, cells: list[str], width: int) -> Message | None:
+        # In text, a separator too many shifts the cells after it. In a workbook, it is a note in the margin.
+        if self.sheet.separator and any(cells[len(self.header.cells) :]):
+            return Message(gettext_noop("it has more cells than the header has columns"))
+        if line.is_unended and len(cells) < width:
+            return Message(gettext_noop("the file ends in the middle of this row"))
+        return None
+
+
+def _is_decoration(filled: list[str], width: int) -> bool:
+    if len(filled) == 1 and filled[0] in ("```", "\x1a"):
+        return True
+    words = [cell for cell in filled if not re.fullmatch(r"[-+−($€]*[\d.,' ]+(E[-+]?\d+)?[-)]?", cell, re.I)]
+    return len(words) == 1 and len(filled) < width and bool(_TOTALS.fullmatch(words[0]))
+
+
+def tidied(cell: str) -> str:
+    if isinstance(cell, Number):
+        return cell
+    if not cell.isascii() or "\x00" in cell:
+        cell = _INVISIBLE.sub("", unicodedata.normalize("NFC", cell)).replace("\xa0", " ")
+    cell = cell.strip()
+    if cell[:1] in "='" and (match := _KEPT_AS_TEXT.fullmatch(cell)):
+        return match[1] or match[2] or ""
+    return cell
+
+
+def _folded(name: str) -> str:
+    return re.sub(rf"[^\w#{SEPARATORS}]|_", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@contextmanager
+def open_table(file: IO[bytes], layouts: Sequence[L]) -> Iterator[Table[L]]:
+    """`file` must be seekable. Raises BadFile, also while the rows are read."""
+    with ExitStack() as stack:
+        content = stack.enter_context(unpacked(file))
+        head = head_of(content, 4)
+        if head == ZIP:
+            sheets = zipped_sheets(content, stack)
+        else:
+            sheets = xls_sheets(content) if head == XLS else text_sheets(content)
+        yield _find(sheets, layouts)
+
+
+def _find(sheets: list[Sheet], layouts: Sequence[L]) -> Table[L]:
+    found: dict[str, Table[L]] = {}
+    near: list[Table[L]] = []
+    first_line, unreadable = "", None
+    for sheet in [*sheets, *(_resplit(sheet, each) for sheet in sheets for each in SEPARATORS)]:
+        if (best := found.get(sheet.name)) and not best.unknown_columns:
+            continue
+        try:
+            with closing(sheet.read()) as lines:
+                for line in islice(lines, MAX_LINES_ABOVE_HEADER + 1):
+                    first_line = first_line or ",".join(line.cells).strip(", \t")
+                    if not (table := _best_fit(sheet, line, layouts)):
+                        continue
+                    if not table.layout.missing_from(table.positions):
+                        found[sheet.name] = max(best or table, table, key=_closeness)
+                        break
+                    near.append(table)
+        except BadFile as error:
+            unreadable = unreadable or error
+    if not found:
+        raise _unknown(near, first_line, unreadable)
+    table, *others = found.values()
+    _refuse_repeated_columns(table)
+    unread = gettext_noop(
+        "Only the sheet %(read)s is read. Save %(other)s as a file of its own to import it."
+    )
+    table.warnings += [
+        Message(unread, read=quoted(table.sheet.name), other=quoted(other.sheet.name)) for other in others
+    ]
+    return table
+
+
+def _resplit(sheet: Sheet, separator: str) -> Sheet:
+    """A spreadsheet that expects another separator puts each whole line in its first column."""
+    return replace(sheet, read=partial(_resplit_lines, sheet, separator), separator=separator)
+
+
+def _resplit_lines(sheet: Sheet, separator: str) -> Lines:
+    with closing(sheet.read()) as lines:
+        for line in lines:
+            outer = sheet.separator or ";"
+            yield line._replace(cells=split(outer.join(line.cells).rstrip(outer), separator))
+
+
+def _best_fit(sheet: Sheet, line: Line, layouts: Sequence[L]) -> Table[L] | None:
+    if len(line.cells) < 2 and all(len(layout.names) > 1 for layout in layouts):
+        return None
+    names = [_folded(cell) for cell in line.cells]
+    tables = [
+        Table(
+            layout=layout,
+            sheet=sheet,
+            header=line,
+            positions={layout.names[name]: index for index, name in enumerate(names) if name in layout.names},
+        )
+        for layout in layouts
+    ]
+    best = max(tables, key=lambda each: (not each.layout.missing_from(each.positions), *_closeness(each)))
+    return best if _closeness(best)[0] > 0 else None
+
+
+def _closeness(table: Table[L]) -> tuple[int, int]:
+    return len(table.positions) - 2 * len(table.layout.missing_from(table.positions)), len(table.positions)
+
+
+def _unknown(near: list[Table[L]], first_line: str, unreadable: BadFile | None) -> BadFile:
+    if near:
+        table = max(near, key=_closeness)
+        return BadFile(
+            gettext_noop("The file looks like “%(layout)s”, but line %(line)s lacks the column %(names)s."),
+            layout=Message(table.layout.label),
+            line=table.header.number,
+            names=", ".join(map(quoted, table.layout.missing_from(table.positions))),
+        )
+    if unreadable:
+        return unreadable
+    if not first_line:
+        return BadFile(gettext_noop("The file is empty."))
+    return BadFile(
+        gettext_noop("The file has no header that Arqueo knows. It starts with %(start)s."),
+        start=quoted(first_line),
+    )
+
+
+def _refuse_repeated_columns(table: Table[L]) -> None:
+    seen = set()
+    for name in filter(None, (table.layout.names.get(_folded(cell)) for cell in table.header.cells)):
+        if name in seen:
+            raise BadFile(
+                gettext_noop("Line %(line)s has the column %(name)s twice. Remove one of them."),
+                line=table.header.number,
+                name=quoted(name),
+            )
+        seen.add(name)

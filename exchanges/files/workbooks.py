@@ -1,0 +1,253 @@
+"""Spreadsheet files. The libraries hold a sheet or its texts in memory, so xlsx and ods are streamed here."""
+
+import re
+import struct
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from typing import IO
+from xml.parsers import expat
+
+import python_calamine
+
+from exchanges.files.messages import BadFile
+from exchanges.files.packing import DAMAGED, MEGABYTE, UNPACKING_ERRORS, open_zip
+from exchanges.files.sheets import MAX_COLUMNS, MAX_ROW_LENGTH, ROW_TOO_LONG, Line, Lines, Number, Sheet
+from exchanges.text import gettext_noop
+
+XLS = b"\xd0\xcf\x11\xe0"
+MAX_XLS_BYTES = 30 * MEGABYTE
+_MAX_SHEETS = 100
+_MAX_DEPTH = 100
+_MAX_REPEATS = 10_000
+_BLOCK = 64 * 1024
+_SPAN = struct.Struct("<QQ")
+_ESCAPE = re.compile(r"_x(00[0-9A-F]{2})_")
+
+# An element's name with its attributes where it starts, or with its text where it ends.
+_Event = tuple[str, dict[str, str] | None, str]
+
+
+def zipped_sheets(file: IO[bytes], stack: ExitStack) -> list[Sheet]:
+    archive = stack.enter_context(open_zip(file))
+    if "xl/workbook.xml" in archive.namelist():
+        return _xlsx_sheets(archive, stack)
+    if "content.xml" in archive.namelist():
+        names = _listed(archive, "content.xml", "table")
+        return [
+            Sheet(read=partial(_ods_lines, archive, index), name=table.get("name", ""))
+            for index, table in enumerate(names)
+        ]
+    raise BadFile(gettext_noop("This kind of file cannot be read. Save it as CSV or xlsx."))
+
+
+def _events(archive: zipfile.ZipFile, part: str) -> Iterator[_Event]:
+    events: list[_Event] = []
+    text, depth, unparsed = "", 0, 0
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        nonlocal text, depth
+        if (depth := depth + 1) > _MAX_DEPTH:
+            raise BadFile(DAMAGED)
+        local = {key.rpartition(":")[2]: value for key, value in attributes.items()}
+        events.append((name.rpartition(":")[2], local, text))
+        text = ""
+
+    def end(name: str) -> None:
+        nonlocal text, depth
+        events.append((name.rpartition(":")[2], None, text))
+        text, depth = "", depth - 1
+
+    def characters(more: str) -> None:
+        nonlocal text
+        text += more
+
+    def refuse(*declaration: object) -> None:
+        raise BadFile(DAMAGED)
+
+    parser = expat.ParserCreate()
+    parser.buffer_text = True
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = characters, refuse
+    try:
+        with archive.open(part) as source:
+            while block := source.read(_BLOCK):
+                parser.Parse(block)
+                unparsed = 0 if events else unparsed + len(block)
+                if unparsed > MEGABYTE:
+                    raise BadFile(DAMAGED)
+                yield from events
+                events.clear()
+            parser.Parse(b"", True)
+            yield from events
+    except (*UNPACKING_ERRORS, expat.ExpatError, LookupError, ValueError):
+        raise BadFile(DAMAGED) from None
+
+
+def _listed(
+    archive: zipfile.ZipFile, part: str, element: str, limit: int = _MAX_SHEETS
+) -> list[dict[str, str]]:
+    found = []
+    for name, attributes, _text in _events(archive, part):
+        if name == element and attributes is not None:
+            found.append(attributes)
+            if len(found) > limit:
+                raise BadFile(gettext_noop("The workbook has more than %(limit)s sheets."), limit=_MAX_SHEETS)
+    return found
+
+
+class _SharedTexts:
+    """An xlsx cell names its text by a number. With an id in every row, the texts only fit on disk."""
+
+    def __init__(self, archive: zipfile.ZipFile, parts: list[str], stack: ExitStack) -> None:
+        self._texts, self._spans = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
+        start, end, is_phonetic = 0, 0, False
+        for part in parts:
+            for name, attributes, text in _events(archive, part):
+                if name == "rPh":
+                    is_phonetic = attributes is not None
+                elif name == "t" and attributes is None and not is_phonetic:
+                    end += self._texts.write(text.encode())
+                elif name == "si" and attributes is None:
+                    self._spans.write(_SPAN.pack(start, end - start))
+                    start = end
+
+    def __getitem__(self, index: int) -> str:
+        self._spans.seek(index * _SPAN.size)
+        start, length = _SPAN.unpack(self._spans.read(_SPAN.size))
+        self._texts.seek(start)
+        return self._texts.read(min(length, 4 * MAX_ROW_LENGTH)).decode(errors="replace")
+
+
+def _xlsx_sheets(archive: zipfile.ZipFile, stack: ExitStack) -> list[Sheet]:
+    parts, shared = {}, []
+    for link in _listed(archive, "xl/_rels/workbook.xml.rels", "Relationship", 10 * _MAX_SHEETS):
+        target = link.get("Target", "")
+        parts[link.get("Id")] = part = target[1:] if target.startswith("/") else f"xl/{target}"
+        if link.get("Type", "").endswith("/sharedStrings"):
+            shared = [part]
+    texts = _SharedTexts(archive, shared, stack)
+    settings = _listed(archive, "xl/workbook.xml", "workbookPr")
+    return [
+        Sheet(
+            read=partial(_xlsx_lines, archive, parts.get(sheet.get("id"), ""), texts),
+            name=sheet.get("name", ""),
+            counts_days_from_1904=any(each.get("date1904") in ("1", "true") for each in settings),
+        )
+        for sheet in _listed(archive, "xl/workbook.xml", "sheet")
+    ]
+
+
+def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lines:
+    cells: list[str] = []
+    number, column, length, kind, value = 0, 0, 0, "", ""
+    try:
+        for name, attributes, text in _events(archive, part):
+            if attributes is not None:
+                if name == "c":
+                    column = _column_of(attributes["r"]) if "r" in attributes else column + 1
+                    kind, value = attributes.get("t", "n"), ""
+                elif name == "row":
+                    number, cells, column, length = int(attributes.get("r", number + 1)), [], -1, 0
+            elif name in ("v", "t"):
+                value += text
+                _check_length(length + len(value), number)
+            elif name == "c" and value and len(cells) <= column < MAX_COLUMNS:
+                cells += [""] * (column - len(cells))
+                cells.append(_xlsx_cell(kind, value, texts))
+                _check_length(length := length + len(cells[-1]), number)
+            elif name == "row":
+                yield Line(number, cells)
+    except (ValueError, OSError, OverflowError, struct.error):
+        raise BadFile(DAMAGED) from None
+
+
+def _column_of(reference: str) -> int:
+    column = 0
+    for letter in reference.rstrip("0123456789")[:4]:
+        column = column * 26 + ord(letter) - ord("A") + 1
+    return column - 1
+
+
+def _xlsx_cell(kind: str, value: str, texts: _SharedTexts) -> str:
+    if kind == "n":
+        return Number.stored_as(value)
+    if kind == "b":
+        return str(value == "1")
+    return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), texts[int(value)] if kind == "s" else value)
+
+
+def _check_length(length: int, line: int) -> None:
+    if length > MAX_ROW_LENGTH:
+        raise BadFile(ROW_TOO_LONG, line=line, limit=MAX_ROW_LENGTH)
+
+
+def _ods_lines(archive: zipfile.ZipFile, wanted: int) -> Lines:
+    cells: list[str] = []
+    cell: dict[str, str] = {}
+    sheet, number, repeats, length, value, is_note = -1, 1, 1, 0, "", False
+    try:
+        for name, attributes, text in _events(archive, "content.xml"):
+            sheet += name == "table" and attributes is not None
+            if sheet != wanted:
+                continue
+            if name == "annotation":
+                is_note = attributes is not None
+            elif name == "table-row" and attributes is not None:
+                cells, length, repeats = [], 0, int(attributes.get("number-rows-repeated", 1))
+            elif name == "table-row":
+                if length and repeats > _MAX_REPEATS:
+                    raise BadFile(DAMAGED)
+                yield from (Line(number + offset, cells) for offset in range(repeats if length else 0))
+                number += repeats
+            elif name.endswith("table-cell") and attributes is not None:
+                cell, value = attributes, ""
+            elif name.endswith("table-cell"):
+                content = _ods_cell(cell, value)
+                cells += [content] * min(
+                    int(cell.get("number-columns-repeated", 1)), MAX_COLUMNS - len(cells)
+                )
+                length += len(content)
+            elif not is_note:
+                value += text + (" " if name in ("p", "s") and attributes is None else "")
+                _check_length(length + len(value), number)
+    except ValueError:
+        raise BadFile(DAMAGED) from None
+
+
+def _ods_cell(attributes: dict[str, str], text: str) -> str:
+    if "value" in attributes and attributes.get("value-type") != "error":
+        return Number.stored_as(attributes["value"])
+    return attributes.get("date-value") or attributes.get("boolean-value") or text.strip()
+
+
+def xls_sheets(file: IO[bytes]) -> list[Sheet]:
+    """Excel's old format is read whole. It holds 65,536 rows at most."""
+    if file.seek(0, 2) > MAX_XLS_BYTES:
+        raise BadFile(
+            gettext_noop("An xls file may have %(limit)s MB at most. Save it as CSV or xlsx."),
+            limit=MAX_XLS_BYTES // MEGABYTE,
+        )
+    file.seek(0)
+    unreadable = gettext_noop(
+        "The workbook is damaged or has a password. Save it as CSV or xlsx without one."
+    )
+    try:
+        book = python_calamine.CalamineWorkbook.from_filelike(file)
+    except python_calamine.CalamineError:
+        raise BadFile(unreadable) from None
+
+    def lines(name: str) -> Lines:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except python_calamine.CalamineError:
+            raise BadFile(unreadable) from None
+        for number, row in enumerate(rows, 1):
+            cells = [
+                Number.stored_as(repr(each)) if type(each) in (int, float) else str(each) for each in row
+            ]
+            yield Line(number, cells)
+
+    return [Sheet(read=partial(lines, name), name=name) for name in book.sheet_names[:_MAX_SHEETS]]

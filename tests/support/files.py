@@ -1,0 +1,73 @@
+"""Reading files of history in tests, and saving them again as people do."""
+
+import csv
+import io
+from collections import defaultdict
+from decimal import Decimal
+from types import SimpleNamespace
+
+import xlsxwriter
+
+from exchanges.files.dates import zone_named
+from exchanges.files.history import open_history
+from exchanges.files.survey import Answers
+from exchanges.records import Direction, LedgerRow, MovementStatus, Side, Trade
+from exchanges.registry import EXPORTERS
+
+KOINLY = (
+    "Date,Sent Amount,Sent Currency,Received Amount,Received Currency,Fee Amount,Fee Currency,"
+    "Net Worth Amount,Net Worth Currency,Label,Description,TxHash"
+)
+
+
+def read(content, *, order=None, zone=None, mark=None):
+    content = content.encode() if isinstance(content, str) else content
+    answers = Answers(date_order=order, timezone=zone and zone_named(zone), decimal_mark=mark)
+    with open_history(io.BytesIO(content), EXPORTERS, answers) as history:
+        rows = list(history.rows())
+        return SimpleNamespace(
+            format=history.format.name,
+            questions={str(question.topic): question for question in history.questions},
+            rows=rows,
+            records=[row.record for row in rows if row.record],
+            keyed=[(row.key, row.record) for row in rows],
+            problems={row.line: row.problem for row in rows if row.problem},
+            warnings=" ".join(map(str, history.warnings)),
+        )
+
+
+def net(records):
+    totals = defaultdict(Decimal)
+    for record in records:
+        if isinstance(record, Trade):
+            sign = 1 if record.side is Side.BUY else -1
+            totals[record.pair.base] += sign * record.amount
+            totals[record.pair.quote] -= sign * record.value
+            totals[record.fee_asset] -= record.fee
+        elif isinstance(record, LedgerRow):
+            for change in record.changes:
+                totals[change.asset] += change.amount
+        elif record.status is MovementStatus.COMPLETE:
+            totals[record.asset] += record.amount * (1 if record.direction is Direction.FUNDING else -1)
+            totals[record.fee_asset or record.asset] -= record.fee or 0
+    return dict(totals)
+
+
+def amounts(**texts):
+    return {asset: Decimal(text) for asset, text in texts.items()}
+
+
+def as_text(rows, **dialect):
+    text = io.StringIO()
+    csv.writer(text, **dialect).writerows(rows)
+    return text.getvalue()
+
+
+def as_xlsx(*sheets, **options):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"default_date_format": "dd/mm/yy hh:mm", **options}) as book:
+        for rows in sheets:
+            sheet = book.add_worksheet()
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
+    return content.getvalue()
