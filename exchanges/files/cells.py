@@ -107,7 +107,7 @@ class Cells:
     def id(self, name: str) -> str:
         """Empty where there is none, or where a spreadsheet has spoiled it."""
         cell = self._cells.get(name, "")
-        if len(cell) > MAX_ID_LENGTH or not cell.isprintable():
+        if len(cell) > MAX_ID_LENGTH or not (cell.isprintable() or whole_digits(cell)):
             raise self.bad(name, gettext_noop("not an id"))
         if self._conventions.has_lost_digits(name, cell) or _SPREADSHEET_ERROR.fullmatch(cell):
             self.warn(
