@@ -14,7 +14,7 @@ from exchanges.errors import ExchangeError
 from exchanges.leases import Claim
 from exchanges.models import Market
 from exchanges.records import Listing, PublicTrade
-from exchanges.registry import PROTOCOLS
+from exchanges.registry import PROTOCOLS, public_protocol
 from exchanges.transport import public_client
 
 T = TypeVar("T")
@@ -28,12 +28,12 @@ _PRICES = ["last", "bid", "ask", "high", "low", "volume", "change"]
 
 
 def refresh_markets(protocol: str) -> bool:
-    """False if it was done a moment ago."""
+    """Those of the protocol's exchange. False if it was done a moment ago."""
     exchange = PROTOCOLS[protocol].exchange
     # Left to run out, so that however many accounts ask, the public budget pays once.
     if not Claim(f"prices:{exchange}", seconds=PRICE_SECONDS).take():
         return False
-    with public_client(protocol) as client:
+    with public_client(public_protocol(exchange).name) as client:
         try:
             refresh_listing(client, exchange)
         except ExchangeError as error:
@@ -46,7 +46,8 @@ def refresh_listing(client: Client, exchange: str) -> None:
     """Unless it was done within a day."""
     if Market.objects.filter(exchange=exchange, listed_at__gt=timezone.now() - LISTING_AGE).exists():
         return
-    markets = {market.pair: market for market in _readable(client.markets())}
+    listing = client.markets()
+    markets = {market.pair: market for market in _readable(listing)}
     now = timezone.now()
     rows = [
         Market(
@@ -61,7 +62,8 @@ def refresh_listing(client: Client, exchange: str) -> None:
     if rows:
         with transaction.atomic():
             _upsert(rows, [*_LIMITS, "is_listed", "listed_at"])
-            Market.objects.filter(exchange=exchange, listed_at__lt=now).update(is_listed=False)
+            if listing.is_complete:
+                Market.objects.filter(exchange=exchange, listed_at__lt=now).update(is_listed=False)
 
 
 def _refresh_prices(client: Client, exchange: str) -> None:
