@@ -41,3 +41,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .peers/ccxt
 	.peers/ccxt/bin/python -m pip install --quiet --disable-pip-version-check ccxt==4.5.98
 	@touch $@
+
+# The newest release that runs on Python 3.11. The benchmark of books races it.
+.peers/cryptofeed/ready:
+	$(PYTHON) -m venv .peers/cryptofeed
+	.peers/cryptofeed/bin/python -m pip install --quiet --disable-pip-version-check cryptofeed==2.4.1
+	@touch $@

@@ -3,12 +3,13 @@
 import json
 import logging
 import time
+from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from exchanges.amounts import MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS, ZERO
+from exchanges.amounts import MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS
 from exchanges.bitfinex import stream_frames as frames
 from exchanges.bitfinex.stream_frames import DECODING_ERRORS, NO_SEQUENCE, decode_update
 from exchanges.bitfinex.symbols import pair_of, symbol_of
@@ -38,6 +39,8 @@ _OPTIONS = {
     Channel.TRADES: {"channel": "trades"},
 }
 _LEAST, _TOO_MUCH = Decimal(f"1e-{MAX_DECIMAL_PLACES}"), Decimal(f"1e{MAX_WHOLE_DIGITS}")
+_NOT_THE_NEXT_CHANGE = (*DECODING_ERRORS, LookupError)
+_UNKNOWN = NO_SEQUENCE - 1
 _MAINTENANCE = "the exchange is under maintenance"
 
 
@@ -57,12 +60,11 @@ class BitfinexStream(Stream):
 
 @dataclass(slots=True)
 class _OpenChannel:
+    number: int
     pair: Pair
     kind: Channel
     watch: Watch | None
     heard_at: float
-    # Set while every change since the snapshot has been applied to it.
-    book: Book | None = None
     is_spoiled: bool = False
     left_at: float | None = None
 
@@ -77,58 +79,75 @@ class BitfinexConversation(Conversation):
     def __init__(self, board: Board) -> None:
         super().__init__(board)
         self._channels: dict[int, _OpenChannel] = {}
+        # The books to which every change since their snapshot has been applied.
+        self._live: dict[int, tuple[_OpenChannel, Book, Watch]] = {}
         self._asked_at: dict[Subscription, float] = {}
         self._backoffs: defaultdict[Subscription, Backoff] = defaultdict(Backoff)
         self._is_operative = self._is_configured = False
-        self._next: int | None = None
+        self._next = _UNKNOWN
         # Zero for a recording that was made without sequence numbers.
         self._step = 1
 
-    def _on_frame(self, frame: bytes, now: float) -> None:
-        """Nearly every frame is one level of a book, so that case is done here, with the fewest calls."""
+    def hear(self, frame: bytes, now: float) -> None:
+        """Nearly every frame is the next change to a live book. That case is done here without further calls,
+        which would add a third to its cost. Any other frame, a doubtful one included, goes the usual way.
+        """
+        pulse = self.pulse
         try:
-            update = decode_update(frame) if len(frame) <= LONGEST_UPDATE_BYTES else None
-        except DECODING_ERRORS:
-            update = None
-        if update is None:
-            self._on_other(frame, now)
-            return
-        if update.sequence == self._next:
-            self._next += self._step
+            update = decode_update(frame)
+            channel, book, watch = self._live[update.channel]
+            if update.sequence != self._next or len(frame) > LONGEST_UPDATE_BYTES:
+                raise LookupError
+            if abs(now - pulse.at) > pulse.lasts:
+                raise LookupError
+            level = update.level
+            price, amount = level.price, level.amount
+            if amount.is_signed():
+                side, amount = book.asks, amount.copy_abs()
+            else:
+                side = book.bids
+            prices = side.prices
+            index = bisect_left(prices, price)
+            is_past_all = index == len(prices)
+            if level.count <= 0:
+                if not is_past_all and prices[index] == price:
+                    del prices[index], side.amounts[index]
+            elif not _LEAST <= amount < _TOO_MUCH:
+                raise LookupError
+            elif not is_past_all and prices[index] == price:
+                side.amounts[index] = amount
+            elif index and not is_past_all:
+                # Between two levels, so it is in range and crosses nothing.
+                prices.insert(index, price)
+                side.amounts.insert(index, amount)
+            elif _LEAST <= price < _TOO_MUCH:
+                prices.insert(index, price)
+                side.amounts.insert(index, amount)
+                if book.is_crossed:
+                    self._spoil(channel, CROSSED)
+            else:
+                raise LookupError
+        except _NOT_THE_NEXT_CHANGE:
+            super().hear(frame, now)
         else:
-            self._count(update.sequence)
-        channel = self._channels.get(update.channel)
-        if channel is None or (book := channel.book) is None or (watch := channel.watch) is None:
-            return
-        level = update.level
-        price, amount, side = level.price, level.amount, book.bids
-        if amount.is_signed():
-            amount, side = amount.copy_abs(), book.asks
-        try:
-            is_plausible = _LEAST <= amount < _TOO_MUCH and _LEAST <= price < _TOO_MUCH
-        except ArithmeticError:
-            is_plausible = False
-        if not is_plausible:
-            raise BadFrame("frame: a price or an amount is out of range", channel.pair)
-        if side.put(price, amount if level.count > 0 else ZERO) and book.is_crossed:
-            self._spoil(channel, CROSSED)
-        watch.version += 1
-        channel.heard_at = now
+            self._next += self._step
+            watch.version += 1
+            pulse.at = channel.heard_at = now
 
     def _count(self, sequence: object) -> None:
         expected = self._next
         if type(sequence) is not int:
             raise BadFrame("frame: the sequence is not a whole number", None)
         if sequence == NO_SEQUENCE:
-            if not self.board.is_recording or (expected is not None and self._step):
+            if not self.board.is_recording or (expected != _UNKNOWN and self._step):
                 raise UnreadableReply("a frame has no sequence number")
             self._next, self._step = NO_SEQUENCE, 0
             return
         self._next, self._step = sequence + 1, 1
-        if expected not in (None, NO_SEQUENCE, sequence):
+        if expected not in (_UNKNOWN, NO_SEQUENCE, sequence):
             raise BadFrame(f"a gap in the sequence: {sequence} came instead of {expected}", None)
 
-    def _on_other(self, text: bytes, now: float) -> None:
+    def _on_frame(self, text: bytes, now: float) -> None:
         try:
             frame = frames.decode_any(text)
         except DECODING_ERRORS:
@@ -151,7 +170,7 @@ class BitfinexConversation(Conversation):
         match frame:
             case [number, [[_, _, _], *_], *_] if self.board.is_recording:
                 pair = Pair(UNNAMED.base, str(number))
-                self._channels[number] = _OpenChannel(pair, Channel.BOOK, self.board.watch(pair), now)
+                self._channels[number] = _OpenChannel(number, pair, Channel.BOOK, self.board.watch(pair), now)
         return self._channels.get(frame[0])
 
     def _on_data(self, channel: _OpenChannel, body: object, item: object, now: float) -> None:
@@ -162,14 +181,16 @@ class BitfinexConversation(Conversation):
             rows = body if isinstance(body, list) else [item] if body in ("te", "tu") else []
             self.board.on_event(Trades(channel.pair, frames.read_trades(channel.pair, rows)), now)
         elif body == "cs":
-            if channel.book and item != (ours := frames.checksum(channel.book)):
+            live = self._live.get(channel.number)
+            if live and item != (ours := frames.checksum(live[1])):
                 self._spoil(channel, f"a bad checksum: the book's is {ours}, not {str(item)[:20]}")
-        elif not isinstance(body, list):
-            raise BadField("not a part of a book")
+        elif not isinstance(body, list) or not all(isinstance(row, list) for row in body):
+            raise BadField(f"{str(body)[:100]} is no valid change to a book that has had its snapshot")
         elif channel.watch:
-            channel.book = frames.read_snapshot(body)
+            book = frames.read_snapshot(body)
+            self._live[channel.number] = channel, book, channel.watch
             channel.watch.pulse = self.pulse
-            channel.watch.adopt(channel.book, now)
+            channel.watch.adopt(book, now)
             if not channel.watch.tracker.is_live:
                 self._spoil(channel, CROSSED)
 
@@ -210,7 +231,10 @@ class BitfinexConversation(Conversation):
         if subscription and event.text("prec") != "R0":
             pair, kind = subscription
             self._asked_at.pop(subscription, None)
-            self._channels[event.integer("chanId")] = _OpenChannel(pair, kind, self.board.watch(pair), now)
+            number = event.integer("chanId")
+            if earlier := self._channels.get(number):
+                self._spoil(earlier, "its channel was opened again")
+            self._channels[number] = _OpenChannel(number, pair, kind, self.board.watch(pair), now)
 
     def _on_error(self, error: Fields) -> None:
         code, problem = error.values.get("code"), f"{error.text('code')}: {error.text('msg')}"
@@ -227,7 +251,8 @@ class BitfinexConversation(Conversation):
     def _spoil(self, channel: _OpenChannel, problem: str) -> None:
         if channel.kind is Channel.BOOK and channel.watch and not channel.is_spoiled:
             channel.watch.lose(problem)
-        channel.book, channel.is_spoiled = None, True
+        channel.is_spoiled = True
+        self._live.pop(channel.number, None)
 
     def lose(self, pair: Pair, problem: str) -> None:
         for channel in self._channels.values():
@@ -246,8 +271,8 @@ class BitfinexConversation(Conversation):
             self._is_configured = True
             self._say(event="conf", flags=SEQUENCES | CHECKSUMS)
         wanted = self.board.wanted
-        for number, channel in self._channels.items():
-            self._leave_if_due(number, channel, (channel.pair, channel.kind) in wanted, now)
+        for channel in self._channels.values():
+            self._leave_if_due(channel, (channel.pair, channel.kind) in wanted, now)
         self._asked_at = {key: at for key, at in self._asked_at.items() if abs(now - at) < self.pulse.lasts}
         taken = {*self._asked_at, *((channel.pair, channel.kind) for channel in self._channels.values())}
         for key in wanted:
@@ -258,7 +283,7 @@ class BitfinexConversation(Conversation):
                 self._backoffs[key].tried(time.monotonic())
                 self._say(event="subscribe", symbol=symbol_of(key[0]), **_OPTIONS[key[1]])
 
-    def _leave_if_due(self, number: int, channel: _OpenChannel, is_wanted: bool, now: float) -> None:
+    def _leave_if_due(self, channel: _OpenChannel, is_wanted: bool, now: float) -> None:
         watch = self.board.watches.get(channel.pair)
         if not is_wanted or (watch is not None and watch is not channel.watch):
             # A new watch needs the snapshots, which come only at the start.
@@ -270,7 +295,7 @@ class BitfinexConversation(Conversation):
                 raise Unavailable("a channel could not be left")
         elif channel.is_spoiled:
             channel.left_at = now
-            self._say(event="unsubscribe", chanId=number)
+            self._say(event="unsubscribe", chanId=channel.number)
 
     def _say(self, **message: object) -> None:
         self.outbox.append(json.dumps(message))

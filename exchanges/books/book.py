@@ -19,8 +19,8 @@ class BookSide:
         self.prices: list[Decimal] = []
         self.amounts: list[Decimal] = []
 
-    def put(self, price: Decimal, amount: Decimal) -> bool:
-        """An amount of zero removes the level. True if the level is new."""
+    def put(self, price: Decimal, amount: Decimal) -> None:
+        """An amount of zero removes the level."""
         prices = self.prices
         index = bisect_left(prices, price)
         if index < len(prices) and prices[index] == price:
@@ -31,8 +31,6 @@ class BookSide:
         elif amount:
             prices.insert(index, price)
             self.amounts.insert(index, amount)
-            return True
-        return False
 
     def add(self, price: Decimal, change: Decimal) -> None:
         index = bisect_left(self.prices, price)
