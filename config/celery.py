@@ -4,9 +4,8 @@ from celery import Celery, signals
 
 
 def make_app() -> Celery:
-    made = Celery(
-        "arqueo", include=["portfolio.sync.tasks", "portfolio.webhooks.tasks"], set_as_current=False
-    )
+    subjects = ("sync", "webhooks", "instructions", "trading")
+    made = Celery("arqueo", include=[f"portfolio.{name}.tasks" for name in subjects], set_as_current=False)
     made.config_from_object("django.conf:settings", namespace="CELERY")
     return made
 

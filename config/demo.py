@@ -16,6 +16,7 @@ from exchanges.simulator import Simulator, populate_demo
 from portfolio.access import links, portfolios
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.keys import add_account
+from portfolio.accounts.upkeep import allow_trading
 from portfolio.models import Link, User
 from portfolio.webhooks import addresses
 
@@ -50,6 +51,7 @@ def running_demo(address: str) -> Iterator[Demo]:
                 credentials=credentials,
                 actor=COMMAND_LINE,
             )
+            allow_trading(account=connected, actor=COMMAND_LINE)
             addresses.register(account=connected, actor=COMMAND_LINE)
         spare = simulator.bitso.open_account(name="Spare")
         spare.make_history(trades=240, fundings=20, withdrawals=10)

@@ -170,8 +170,21 @@ UNFOLD = {
     ],
     "SHOW_HISTORY": False,
     "SHOW_VIEW_ON_SITE": False,
-    "ENVIRONMENT": "portfolio.admin.environment_label",
+    "BORDER_RADIUS": "9px",
     "COLORS": {
+        "base": {
+            "50": "#f5f6f4",
+            "100": "#f0f2ef",
+            "200": "#e2e6e2",
+            "300": "#bfc7c2",
+            "400": "#9aaaa4",
+            "500": "#5b6964",
+            "600": "#42504c",
+            "700": "#33403c",
+            "800": "#28322f",
+            "900": "#161d1b",
+            "950": "#0e1312",
+        },
         "primary": {
             "50": "#edfaf6",
             "100": "#d2f3e9",
@@ -184,7 +197,7 @@ UNFOLD = {
             "800": "#0b5145",
             "900": "#0a433a",
             "950": "#042621",
-        }
+        },
     },
 }
 
@@ -220,7 +233,14 @@ CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "arqueo"
 # What someone is waiting for has a pool of its own, which no backfill can fill.
 URGENT_QUEUE = "arqueo-urgent"
-CELERY_TASK_ROUTES = {f"webhooks.{task}": {"queue": URGENT_QUEUE} for task in ("sweep", "process")}
+CELERY_TASK_ROUTES = {
+    task: {"queue": URGENT_QUEUE}
+    for task in (
+        *("webhooks.sweep", "webhooks.process"),
+        *("instructions.sweep", "instructions.send"),
+        *("trading.sweep", "trading.cancel"),
+    )
+}
 CELERY_TASK_IGNORE_RESULT = True
 # The sweep picks up whatever a lost message left behind, so no request waits for the broker.
 CELERY_TASK_PUBLISH_RETRY = False
@@ -232,6 +252,8 @@ CELERY_BEAT_SCHEDULE = {
     for task, seconds in {
         "sync.sweep": 5,
         "webhooks.sweep": 2,
+        "instructions.sweep": 2,
+        "trading.sweep": 2,
         "webhooks.find_polls": 10,
         "sync.refresh_prices": 15 if IS_DEMO else 60,
     }.items()

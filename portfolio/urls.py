@@ -4,8 +4,10 @@ from django.urls.converters import IntConverter
 
 from portfolio.access import link_views
 from portfolio.access import views as access
-from portfolio.accounts import key_views, webhook_views
+from portfolio.accounts import key_views, trading_views, webhook_views
 from portfolio.accounts import views as accounts
+from portfolio.attention import views as attention
+from portfolio.instructions import freezing
 from portfolio.markets import views as markets
 from portfolio.overview.views import overview
 from portfolio.reports import views as reports
@@ -46,6 +48,9 @@ account_patterns = [
     path("remove-key/", key_views.remove_key, name="account_remove_key"),
     path("pause/", key_views.pause, name="account_pause"),
     path("resume/", key_views.resume, name="account_resume"),
+    path("allow-trading/", trading_views.allow_trading, name="account_allow_trading"),
+    path("forbid-trading/", trading_views.forbid_trading, name="account_forbid_trading"),
+    path("order-limit/", trading_views.set_order_limit, name="account_order_limit"),
     path("delete/", key_views.delete, name="account_delete"),
 ]
 
@@ -61,6 +66,10 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),
+    path("attention/", attention.needs_attention, name="attention"),
+    path("attention/<id:instruction_id>/settle/", attention.settle, name="settle"),
+    path("freeze/", freezing.freeze, name="freeze"),
+    path("unfreeze/", freezing.unfreeze, name="unfreeze"),
     path("members/", access.member_list, name="members"),
     path("members/<id:member_id>/role/", access.change_role, name="member_role"),
     path("members/<id:member_id>/remove/", access.remove_member, name="member_remove"),

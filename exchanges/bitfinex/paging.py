@@ -1,7 +1,7 @@
 """Paging by time, which is the only cursor that Bitfinex has.
 
-A reply may end among rows that share a time. So the next one is asked to start with all the rows of its oldest
-time. A short reply proves nothing: the list ends only with an empty one.
+A reply may end among rows that share a time. So the next one is asked to start with all the rows of its
+oldest time. A short reply proves nothing: the list ends only with an empty one.
 """
 
 from collections.abc import Callable, Sequence

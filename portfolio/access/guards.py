@@ -1,6 +1,7 @@
 """Every page of a portfolio passes through `portfolio_view`."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any
 
@@ -34,6 +35,17 @@ class MemberRequest(SignedInRequest):
     revision: int
 
 
+@contextmanager
+def inside(request: Any, membership: Membership) -> Iterator[MemberRequest]:
+    request.membership, request.portfolio = membership, membership.portfolio
+    if request.session.get(LAST_PORTFOLIO) != membership.portfolio_id:
+        request.session[LAST_PORTFOLIO] = membership.portfolio_id
+    # Read before the page's data, so that its socket is told of every later change.
+    request.revision = publish.revision_of(membership.portfolio_id)
+    with timezone.override(membership.portfolio.zone):
+        yield request
+
+
 def portfolio_view(
     roles: Collection[Role] = EVERYONE, methods: Collection[str] = READ, *, reauthenticate: bool = False
 ) -> Callable[[View], View]:
@@ -47,15 +59,10 @@ def portfolio_view(
         @wraps(view)
         def wrapper(request: MemberRequest, portfolio_id: int, **arguments: Any) -> HttpResponseBase:
             memberships = Membership.objects.select_related("portfolio")
-            request.membership = get_object_or_404(memberships, portfolio__pk=portfolio_id, user=request.user)
-            request.portfolio = request.membership.portfolio
-            if request.membership.role not in roles:
+            membership = get_object_or_404(memberships, portfolio__pk=portfolio_id, user=request.user)
+            if membership.role not in roles:
                 raise PermissionDenied
-            if request.session.get(LAST_PORTFOLIO) != portfolio_id:
-                request.session[LAST_PORTFOLIO] = portfolio_id
-            # Read before the page's data, so that its socket is told of every later change.
-            request.revision = publish.revision_of(portfolio_id)
-            with timezone.override(request.portfolio.zone):
+            with inside(request, membership):
                 response: HttpResponseBase = guarded(request, **arguments)
             return response
 

@@ -7,6 +7,7 @@ from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.wire import MAX_ASSET_LENGTH, MAX_ID_LENGTH
 from portfolio.accounts.keys import MAX_CREDENTIAL_LENGTH
+from portfolio.forms import AmountField
 from portfolio.names import MAX_NAME_LENGTH
 
 
@@ -42,3 +43,7 @@ class NewAccountForm(KeyForm, NameForm):
 
 class AssetForm(forms.Form):
     asset = forms.RegexField(rf"^[A-Za-z0-9]{{1,{MAX_ASSET_LENGTH}}}$", strip=True)
+
+
+class LimitForm(forms.Form):
+    limit = AmountField(required=False)

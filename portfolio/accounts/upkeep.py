@@ -1,12 +1,15 @@
 """What an owner does to an account without touching its key."""
 
+from decimal import Decimal
+
 from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from exchanges.amounts import plain
 from portfolio.access import audit
 from portfolio.errors import Refusal
-from portfolio.models import Account, Entry, Leg, Portfolio
+from portfolio.models import Account, Entry, Leg, Portfolio, State
 from portfolio.names import clean_name
 from portfolio.sync.runner import interrupt_run
 
@@ -63,6 +66,33 @@ def allow_trading(*, account: Account, actor: audit.Actor) -> None:
 
 
 @transaction.atomic
+def forbid_trading(*, account: Account, actor: audit.Actor) -> None:
+    account.lock()
+    if account.trading_allowed:
+        account.change(trading_allowed=False)
+        audit.record(account.portfolio, actor, audit.Action.TRADING_FORBIDDEN, account.name)
+
+
+@transaction.atomic
+def set_order_limit(*, account: Account, limit: Decimal | None, actor: audit.Actor) -> None:
+    """In the portfolio's currency as it is now, which the limit keeps if that is changed later."""
+
+    def spelled() -> str:
+        amount = account.order_limit
+        return "∞" if amount is None else f"{plain(amount)} {account.order_limit_currency}"
+
+    account.lock()
+    old = spelled()
+    account.change(
+        order_limit=limit, order_limit_currency="" if limit is None else account.portfolio.currency
+    )
+    if spelled() != old:
+        audit.record(
+            account.portfolio, actor, audit.Action.LIMIT_CHANGED, account.name, old=old, new=spelled()
+        )
+
+
+@transaction.atomic
 def read_history_again(account: Account) -> None:
     """The next sync pages every list to its end. Nothing that is already booked is lost or doubled."""
     account.lock()
@@ -75,6 +105,8 @@ def delete_account(*, account: Account, actor: audit.Actor) -> None:
     account.lock()
     if account.connection_id:
         raise Refusal(_("Remove the account's key first."))
+    if account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
+        raise Refusal(_("Settle the account's unknown outcomes first, under “Needs attention”."))
     audit.record(account.portfolio, actor, audit.Action.ACCOUNT_DELETED, account.name)
     Leg.objects.filter(entry__account=account).delete()
     # In batches, since Django loads the entries that it deletes.

@@ -20,6 +20,7 @@ from portfolio.markets.candles import SPANS, chart_of
 from portfolio.models import Order
 from portfolio.names import MAX_SEARCH_LENGTH, folded
 from portfolio.sync.tasks import queue, refresh_prices
+from portfolio.trading.pages.links import market_ticket_url
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
 
@@ -117,6 +118,7 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
         "orders": orders,
         "groupings": groupings,
         "own_prices": {grouping["topic"]: grouping["own"] for grouping in groupings},
+        "ticket_url": market_ticket_url(request.portfolio.pk, market) if request.membership.may_trade else "",
         "spans": SPANS,
         "book_rows": range(ROWS),
         "tape_rows": range(TAPE_LENGTH),

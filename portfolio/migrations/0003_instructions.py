@@ -31,7 +31,7 @@ class Migration(migrations.Migration):
                 ("bundle", models.CharField(max_length=200)),
                 ("kind", models.CharField(max_length=32)),
                 ("terms", models.JSONField()),
-                ("summary", models.TextField()),
+                ("summary", models.TextField(verbose_name="order")),
                 ("review", models.JSONField(default=dict)),
                 (
                     "state",
@@ -50,9 +50,10 @@ class Migration(migrations.Migration):
                         ],
                         default="draft",
                         max_length=24,
+                        verbose_name="state",
                     ),
                 ),
-                ("actor", models.CharField(max_length=150)),
+                ("actor", models.CharField(max_length=150, verbose_name="by")),
                 ("identity", models.TextField()),
                 ("client_id", models.CharField(max_length=32)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
@@ -90,6 +91,11 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="account",
             name="orders_read_at",
+            field=models.DateTimeField(null=True),
+        ),
+        migrations.AddField(
+            model_name="account",
+            name="orders_asked_at",
             field=models.DateTimeField(null=True),
         ),
         migrations.AddField(
@@ -180,6 +186,7 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.CASCADE,
                 related_name="instructions",
                 to="portfolio.account",
+                verbose_name="account",
             ),
         ),
         migrations.AddField(

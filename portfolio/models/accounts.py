@@ -70,6 +70,7 @@ class Account(models.Model):
     destinations_at = models.DateTimeField(null=True)
     has_more_orders = models.BooleanField(default=False)
     orders_read_at = models.DateTimeField(null=True)
+    orders_asked_at = models.DateTimeField(null=True)
 
     current_run: "SyncRun | None" = None
 

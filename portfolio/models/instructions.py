@@ -33,21 +33,23 @@ class Instruction(models.Model):
     """One wish to change something at an exchange. Only `instructions.states.move` changes its state."""
 
     portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="instructions", db_index=False)
-    account = models.ForeignKey(Account, models.CASCADE, related_name="instructions", db_index=False)
+    account = models.ForeignKey(
+        Account, models.CASCADE, related_name="instructions", db_index=False, verbose_name=_("account")
+    )
     request_id = models.CharField(max_length=MAX_REQUEST_ID_LENGTH)
     # Instructions of one bundle are confirmed together and leave in one request.
     bundle = models.CharField(max_length=MAX_REQUEST_ID_LENGTH)
     kind = models.CharField(max_length=32)
     terms = models.JSONField()
     # The terms in one untranslated line, and what the person was shown before confirming them.
-    summary = models.TextField()
+    summary = models.TextField(_("order"))
     review = models.JSONField(default=dict)
     replaces = models.ForeignKey(Order, models.CASCADE, null=True, related_name="replacements")
-    state = models.CharField(max_length=24, choices=State, default=State.DRAFT)
+    state = models.CharField(_("state"), max_length=24, choices=State, default=State.DRAFT)
 
     # The command line is no user.
     user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
-    actor = models.CharField(max_length=150)
+    actor = models.CharField(_("by"), max_length=150)
     # Whose account at the exchange it was meant for.
     identity = models.TextField()
     client_id = models.CharField(max_length=32)

@@ -1,16 +1,21 @@
 """The exports, as rows. Their columns are a public contract: add at the end, never rename or remove."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
-from django.db.models import QuerySet
+import msgspec
+from django.db.models import Exists, OuterRef, QuerySet, Subquery
 
+from exchanges.orders import OrderTerms
 from portfolio.keyset import chunks_of
 from portfolio.ledger.reconcile import current_lines
-from portfolio.models import Account, Entry, Leg, Movement
+from portfolio.models import Account, Entry, Instruction, Leg, Movement, Order
+from portfolio.trading.kind import ORDER
 
 Cell = str | Decimal | datetime | bool | None
 
@@ -77,6 +82,44 @@ def movements(chosen: QuerySet[Movement]) -> Table:
     return Table(("account", *columns), rows)
 
 
+def orders(accounts: Sequence[Account]) -> Table:
+    """Every confirmed instruction, with the order that it made, and every order placed elsewhere."""
+    columns = (
+        *("account", "time", "request_id", "external_id", "market", "side", "amount", "price", "filled"),
+        *("state", "status", "type", "value", "stop"),
+    )
+    rows = heapq.merge(_instructed(accounts), _placed_elsewhere(accounts), key=lambda row: row["time"])
+    return Table(columns, ([row.get(name) for name in columns] for row in rows))
+
+
+def _instructed(accounts: Sequence[Account]) -> Iterator[dict[str, Any]]:
+    made = Order.objects.filter(account=OuterRef("account"), external_id=OuterRef("external_id"))
+    confirmed = Instruction.objects.filter(account__in=accounts, kind=ORDER.name, confirmed_at__isnull=False)
+    values = confirmed.values(
+        *("id", "account__name", "confirmed_at", "request_id", "external_id", "state", "terms"),
+        filled=Subquery(made.values("filled")),
+        status=Subquery(made.values("status")),
+    )
+    for chunk in chunks_of(values, ("confirmed_at", "id")):
+        for row in chunk:
+            terms = msgspec.convert(row["terms"], OrderTerms)
+            named = {"account": row["account__name"], "time": row["confirmed_at"], "market": str(terms.pair)}
+            yield row | msgspec.structs.asdict(terms) | named
+
+
+def _placed_elsewhere(accounts: Sequence[Account]) -> Iterator[dict[str, Any]]:
+    ours = Instruction.objects.filter(
+        account=OuterRef("account"), kind=ORDER.name, external_id=OuterRef("external_id")
+    )
+    values = Order.objects.filter(~Exists(ours), account__in=accounts).values(
+        *("id", "account__name", "time", "external_id", "base", "quote", "side", "amount", "price"),
+        *("filled", "status", "type", "stop"),
+    )
+    for chunk in chunks_of(values, ("time", "id")):
+        for row in chunk:
+            yield row | {"account": row["account__name"], "market": f"{row['base']}/{row['quote']}"}
+
+
 def deliveries(account: Account) -> Table:
     columns = ("received_at", "event", "external_id", "claimed_status", "signing", "outcome", "repeats")
     chunks = chunks_of(account.deliveries.values("id", *columns), ("received_at", "id"))
@@ -100,4 +143,5 @@ EXPORTS: dict[str, Callable[[Sequence[Account]], Table]] = {
     "ledger": lambda accounts: ledger(Entry.objects.filter(**_of_accounts(accounts))),
     "movements": lambda accounts: movements(Movement.objects.filter(**_of_accounts(accounts))),
     "reconciliation": reconciliation,
+    "orders": orders,
 }

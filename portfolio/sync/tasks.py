@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from celery import Task, shared_task
+from celery.canvas import Signature
 from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
@@ -38,7 +39,7 @@ def _wake(account_id: int) -> None:
     queue(sync_account, account_id)
 
 
-def queue(task: "Task[Any, None]", *arguments: object) -> None:
+def queue(task: "Task[Any, None] | Signature[Any]", *arguments: object) -> None:
     try:
         task.delay(*arguments)
     except OperationalError:

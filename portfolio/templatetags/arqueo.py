@@ -14,8 +14,11 @@ from django.utils.formats import date_format
 from django.utils.html import format_html
 from django.utils.translation import gettext
 
+from exchanges.amounts import plain
 from portfolio import numbers
-from portfolio.models import Leg
+from portfolio.attention.items import attention_count
+from portfolio.models import Account, Leg
+from portfolio.trading.following import ORDERS_FRESH_FOR
 from portfolio.valuation.holdings import Observation, balance_fresh_for
 
 register = template.Library()
@@ -29,6 +32,8 @@ for _format in (
     numbers.compact,
 ):
     register.filter(_format.__name__, _format)
+register.filter("plain", lambda number: "" if number is None else plain(number))
+register.filter("attention_count", attention_count)
 register.filter("decimal", lambda text: Decimal(text))
 register.filter("translated", lambda text: gettext(text) if text else "")
 
@@ -50,8 +55,18 @@ def here(context: template.Context, name: str, *arguments: object) -> str:
 def nav_link(context: template.Context, name: str, label: str, symbol: str) -> str:
     url, path = here(context, name), context["request"].path
     is_current = path == url or (name != "overview" and path.startswith(url))
+    return _link(url, format_html("{}<span>{}</span>", icon(symbol), label), is_current=is_current)
+
+
+@register.simple_tag(takes_context=True)
+def admin_tab(context: template.Context, model: str, label: str) -> str:
+    url = reverse(f"admin:portfolio_{model}_changelist")
+    return _link(url, label, is_current=context["request"].path.startswith(url))
+
+
+def _link(url: str, content: str, *, is_current: bool) -> str:
     current = format_html(' aria-current="{}"', "page") if is_current else ""
-    return format_html('<a href="{}"{}>{}<span>{}</span></a>', url, current, icon(symbol), label)
+    return format_html('<a href="{}"{}>{}</a>', url, current, content)
 
 
 @register.filter
@@ -82,6 +97,11 @@ def freshness(observation: Observation | None, label: str = "", quiet: bool = Fa
 @register.filter
 def as_synced(time: datetime | None) -> Observation | None:
     return Observation.of(time, balance_fresh_for())
+
+
+@register.filter
+def orders_observation(account: Account) -> Observation | None:
+    return Observation.of(account.orders_at, ORDERS_FRESH_FOR)
 
 
 @register.filter

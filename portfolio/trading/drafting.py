@@ -144,13 +144,19 @@ def _with_funds(
 ) -> Review:
     asset = found.pays_with
     promised = [review_of(each) for each in earlier if each.state == State.DRAFT]
-    funds = available.get(asset, ZERO) - sum((r.needs or ZERO for r in promised if r.pays_with == asset), ZERO)
+    funds = available.get(asset, ZERO) - sum(
+        (r.needs or ZERO for r in promised if r.pays_with == asset), ZERO
+    )
     if replaces and replaces.unfilled:
         price = replaces.price or replaces.stop or ZERO
         funds += replaces.unfilled * (price if replaces.side == Side.BUY else 1)
     if found.needs is not None and found.needs > funds:
         raise Refusal(
             _("Insufficient funds: it needs %(needs)s %(asset)s, and %(funds)s is available.")
-            % {"needs": numbers.amount(found.needs, asset), "funds": numbers.amount(funds, asset), "asset": asset}
+            % {
+                "needs": numbers.amount(found.needs, asset),
+                "funds": numbers.amount(funds, asset),
+                "asset": asset,
+            }
         )
     return msgspec.structs.replace(found, available=funds)

@@ -28,7 +28,9 @@ class Estimate:
 def best_first(book: OrderBook, side: Side) -> list[BookLine]:
     """The orders that one of this side would trade with."""
     lines = book.asks if side is Side.BUY else book.bids
-    return sorted((line for line in lines if line.amount), key=lambda line: line.price, reverse=side is Side.SELL)
+    return sorted(
+        (line for line in lines if line.amount), key=lambda line: line.price, reverse=side is Side.SELL
+    )
 
 
 def middle_of(book: OrderBook) -> Decimal | None:
@@ -79,7 +81,9 @@ def _walk(terms: OrderTerms, lines: list[BookLine]) -> tuple[Decimal, Decimal, D
     for line in lines:
         if terms.price is not None and not crosses(terms.side, terms.price, line.price):
             break
-        wanted = terms.amount - amount if terms.amount else _affordable((terms.value or ZERO) - value, line.price)
+        wanted = (
+            terms.amount - amount if terms.amount else _affordable((terms.value or ZERO) - value, line.price)
+        )
         if not wanted:
             break
         part = min(wanted, line.amount)

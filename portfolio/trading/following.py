@@ -17,6 +17,7 @@ from portfolio.sync.orders import store_open_orders, store_orders, update_order
 from portfolio.sync.tasks import queue, request_sync
 
 WHILE_TRADING, OTHERWISE = timedelta(seconds=4), timedelta(seconds=30)
+ORDERS_FRESH_FOR = 3 * OTHERWISE
 # Fills can reach an exchange's trade list well after they show on the order.
 SOONEST_CHECK, GIVE_UP_AFTER = timedelta(seconds=2), timedelta(minutes=10)
 MOST_LOOKUPS_AT_A_TIME = 10

@@ -104,7 +104,9 @@ class OrderKind:
         return None
 
     def find(self, instruction: Instruction, client: Client) -> Receipt | None:
-        return client.order_by_client_id(instruction.client_id) if isinstance(client, FindsByClientId) else None
+        return (
+            client.order_by_client_id(instruction.client_id) if isinstance(client, FindsByClientId) else None
+        )
 
     def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
         terms, until = terms_of(instruction), _sent_at(instruction) + _AFTER
@@ -124,7 +126,9 @@ class OrderKind:
             amount = sum((entry.amount or ZERO for entry in entries), ZERO)
             if amount <= (terms.amount or amount):
                 found[order_id] = _lookalike(order_id, entries[0].time, amount, entries[0].price)
-        return sorted(found.values(), key=lambda each: abs(each.time - _sent_at(instruction)))[:_MOST_LOOKALIKES]
+        return sorted(found.values(), key=lambda each: abs(each.time - _sent_at(instruction)))[
+            :_MOST_LOOKALIKES
+        ]
 
     def check_settlement(self, instruction: Instruction, external_id: str) -> None:
         named = instruction.account.orders.filter(external_id=external_id)

@@ -98,7 +98,9 @@ def review(terms: OrderTerms, situation: Situation) -> Review:
         amount=expected.amount if expected else terms.amount,
         value=expected.value if expected else terms.value,
         taken=expected.taken if expected else ZERO,
-        average_price=_rounded(expected.taken_value / expected.taken) if expected and expected.taken else None,
+        average_price=_rounded(expected.taken_value / expected.taken)
+        if expected and expected.taken
+        else None,
         slippage=_rounded(expected.slippage) if expected else None,
         fee=fee,
         fee_asset=fee_asset,

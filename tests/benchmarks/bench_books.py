@@ -75,7 +75,8 @@ def test_frames_to_book(samples, tmp_path, report):
     compare(report, "Book updates, beside cryptofeed", rates, "cryptofeed", 2.5)
     compare(report, "Beside cryptofeed spared its crossing check", rates, "cryptofeed_without_crossing", 2.5)
     compare(report, "Beside ccxt.pro", rates, "ccxt", 7)
-    print(f"\nThe limit, parsing alone: {rates['parsing']:,.0f}, of which we reach {rates['arqueo'] / rates['parsing']:.0%}")
+    share = rates["arqueo"] / rates["parsing"]
+    print(f"\nThe limit, parsing alone: {rates['parsing']:,.0f}, of which we reach {share:.0%}")
 
 
 def test_frames_to_book_with_checksums(samples, tmp_path, report):

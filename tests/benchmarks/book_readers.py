@@ -91,7 +91,10 @@ def ccxt(opening, frames):
             client.handle_text_or_binary_message(frame)
         seconds, book = time.process_time() - started, exchange.orderbooks["tBTCUSD"]
         await exchange.close()
-        return seconds, *([(Decimal(repr(row[0])), Decimal(repr(row[1]))) for row in book[side]] for side in ("bids", "asks"))
+        return seconds, *(
+            [(Decimal(repr(row[0])), Decimal(repr(row[1]))) for row in book[side]]
+            for side in ("bids", "asks")
+        )
 
     return asyncio.run(read())
 

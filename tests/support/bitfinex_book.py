@@ -1,4 +1,4 @@
-"""A plain reading of Bitfinex's book frames. It keeps numbers as the text that was sent, and shares no code."""
+"""A plain reading of Bitfinex's book frames. It keeps numbers as they were sent, and shares no code."""
 
 import json
 import zlib
@@ -8,7 +8,11 @@ from decimal import Decimal
 def received(path):
     """The frames of a recording, with or without the recorder's notes."""
     lines = path.read_text().splitlines()
-    return [line.split(": ", 1)[1] if line[0].isdigit() else line for line in lines if line and line[0] in "[{0123456789"]
+    return [
+        line.split(": ", 1)[1] if line[0].isdigit() else line
+        for line in lines
+        if line and line[0] in "[{0123456789"
+    ]
 
 
 def as_text(frame):
@@ -38,9 +42,13 @@ class PlainBook:
         return [row for key, row in ordered if not key[0]][::-1], [row for key, row in ordered if key[0]]
 
     def levels(self):
-        return tuple([(Decimal(price), abs(Decimal(amount))) for price, amount in side] for side in self.sides())
+        return tuple(
+            [(Decimal(price), abs(Decimal(amount))) for price, amount in side] for side in self.sides()
+        )
 
     def checksum(self):
         sides = self.sides()
-        words = [word for rank in range(25) for side in sides for row in side[rank : rank + 1] for word in row]
+        words = [
+            word for rank in range(25) for side in sides for row in side[rank : rank + 1] for word in row
+        ]
         return int.from_bytes(zlib.crc32(":".join(words).encode()).to_bytes(4), signed=True)

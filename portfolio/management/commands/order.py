@@ -41,7 +41,9 @@ def _pair(text: str) -> Pair:
 
 
 class Command(base.Command):
-    help = gettext_lazy("Place an order and print its state. Exits 0 if accepted, 1 if not placed, 3 if unknown.")
+    help = gettext_lazy(
+        "Place an order and print its state. Exits 0 if accepted, 1 if not placed, 3 if unknown."
+    )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("name", metavar="NAME")
@@ -107,7 +109,9 @@ class Command(base.Command):
             return
         problem = " ".join(instruction.problem.splitlines()) or _("It was not placed.")
         if instruction.state == State.UNKNOWN:
-            self.tell(_("arqueo: %(problem)s Do not place it again; `sync` looks for it.") % {"problem": problem})
+            self.tell(
+                _("arqueo: %(problem)s Do not place it again; `sync` looks for it.") % {"problem": problem}
+            )
             sys.exit(UNKNOWN)
         self.tell(f"arqueo: {problem}")
         sys.exit(NOT_PLACED)

@@ -12,9 +12,10 @@ from portfolio.accounts import keys, upkeep
 from portfolio.errors import Refusal
 from portfolio.ledger.ingest import set_aside
 from portfolio.management import base
-from portfolio.models import Account, BookState, SyncRun
+from portfolio.models import Account, BookState, State, SyncRun
 from portfolio.sync.foreground import sync_to_completion
 from portfolio.sync.runner import Outcome, Result
+from portfolio.trading import catching_up
 
 
 class Command(base.Command):
@@ -54,7 +55,9 @@ class Command(base.Command):
         if full:
             upkeep.read_history_again(account)
         self._last_line = ""
+        catching_up.before_sync(account)
         run = sync_to_completion(account, on_progress=lambda result: self._show(account, result))
+        catching_up.after_sync(account)
         for line in self._summary(account, run):
             self.tell(f"{account.name}: {line}")
 
@@ -77,6 +80,8 @@ class Command(base.Command):
         ]
         if count := set_aside(account).count():
             lines.append(_("rows that could not be read and are set aside: %(count)d") % {"count": count})
+        for instruction in account.instructions.filter(state=State.UNKNOWN).order_by("id"):
+            lines.append(_("the outcome of “%(id)s” is still unknown") % {"id": instruction.request_id})
         for line in account.reconciliation.filter(state=BookState.DIFFERS).order_by("asset"):
             lines.append(
                 _("%(asset)s differs by %(amount)s")

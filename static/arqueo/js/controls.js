@@ -41,6 +41,7 @@ document.addEventListener("keydown", ({ key }) => {
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;
+  if (event.submitter?.dataset.ask && !confirm(event.submitter.dataset.ask)) return event.preventDefault();
   if ("inBackground" in form.dataset) {
     event.preventDefault();
     fetch(form.action, { method: "POST", body: new FormData(form) });

@@ -1,52 +1,14 @@
-// Draws a market's frames. Amounts arrive as exact text, and lengths as whole numbers out of 1,000.
+// The market page: the depth chart and the tape beside the book. Lengths are whole numbers out of 1,000.
 
 import "./candles.js";
-import { updateFreshness } from "./freshness.js";
-import { onMessage, subscribe } from "./socket.js";
+import { follow, onDraw, onPick } from "./book.js";
+import { alone, columnOf, fill } from "./columns.js";
 
 const SCALE = 1000;
-const language = document.documentElement.lang;
 const byId = (id) => document.getElementById(id);
 const grouping = byId("grouping");
-const clock = new Intl.DateTimeFormat(language, { timeStyle: "medium", hourCycle: "h23", timeZone: byId("tape").dataset.zone });
-const percent = new Intl.NumberFormat(language, { style: "percent", maximumFractionDigits: 3 });
-const formats = new Map();
-let latest;
-let isDrawQueued = false;
-
-/** Formats a column with as many places as its longest number, so that the points line up and none is rounded. */
-function columnOf(texts) {
-  const places = Math.min(20, Math.max(0, ...texts.map((text) => text.split(".")[1]?.length ?? 0)));
-  if (!formats.has(places)) formats.set(places, new Intl.NumberFormat(language, { minimumFractionDigits: places, maximumFractionDigits: places }));
-  return formats.get(places).format;
-}
-
-const alone = (text) => columnOf([text])(text);
-
-function fill(row, texts = []) {
-  [...row.cells].forEach((cell, index) => {
-    const text = texts[index] ?? "";
-    if (cell.textContent !== text) cell.textContent = text;
-  });
-}
-
-function drawBook({ bids = [], asks = [], spread, spread_share: share }) {
-  const own = new Set(JSON.parse(byId("own-prices").textContent)[grouping.value]);
-  const levels = [...bids, ...asks];
-  const price = columnOf(levels.map((level) => level[0]));
-  const amount = columnOf(levels.map((level) => level[1]));
-  for (const [side, rows, sideLevels] of [["buy", [...byId("bids").rows], bids], ["sell", [...byId("asks").rows].reverse(), asks]]) {
-    rows.forEach((row, index) => {
-      const level = sideLevels[index];
-      const isOwn = own.has(`${side} ${level?.[0]}`);
-      fill(row, level && [price(level[0]), amount(level[1]), amount(level[2])]);
-      row.style.setProperty("--bar", `${(level?.[3] ?? 0) / 10}%`);
-      row.classList.toggle("own", isOwn);
-      row.title = isOwn ? byId("book").dataset.ownTitle : "";
-    });
-  }
-  byId("spread").textContent = spread ? `${alone(spread)} (${percent.format(share)})` : "—";
-}
+const clock = new Intl.DateTimeFormat(document.documentElement.lang, { timeStyle: "medium", hourCycle: "h23", timeZone: byId("tape").dataset.zone });
+const { ticket } = byId("book").dataset;
 
 function drawDepth(depth) {
   for (const [side, edge] of [["bids", 0], ["asks", SCALE]]) {
@@ -70,32 +32,10 @@ function drawTape(trades) {
   });
 }
 
-function markStaleAt(milliseconds) {
-  for (const element of document.querySelectorAll("[data-follows-book]")) element.dataset.staleAt = new Date(milliseconds).toISOString();
-  updateFreshness();
-}
-
-function draw() {
-  isDrawQueued = false;
-  drawBook(latest);
-  drawDepth(latest.depth);
-  drawTape(latest.trades);
-  byId("book").dataset.state = latest.observed_at ? latest.state : "connecting";
-  if (latest.observed_at) byId("book-age").dateTime = new Date(latest.observed_at).toISOString();
-  markStaleAt(latest.stale_at);
-}
-
-onMessage("book", (frame) => {
-  if (frame.topic !== grouping.value) return;
-  // A feed that has just taken over has no book yet. The last one stays, marked stale, with its age.
-  latest = frame.observed_at || !latest ? frame : { ...latest, state: "stale", stale_at: 0 };
-  if (!isDrawQueued) requestAnimationFrame(draw);
-  isDrawQueued = true;
+onDraw(({ depth, trades }) => {
+  drawDepth(depth);
+  drawTape(trades);
 });
-onMessage("closed", () => {
-  if (latest) latest = { ...latest, state: "stale", stale_at: 0 };
-  markStaleAt(0);
-});
-
-grouping.addEventListener("change", () => subscribe("book", [grouping.value]));
-subscribe("book", [grouping.value]);
+if (ticket) onPick((picked) => location.assign(`${ticket}&${new URLSearchParams(picked)}`));
+grouping.addEventListener("change", () => follow(grouping.value));
+follow(grouping.value);

@@ -1,4 +1,5 @@
 // Brings the parts of a page marked `data-region` up to date, by fetching the page again.
+// One that is also marked `data-rides-along` is updated with the others, and is no reason to fetch.
 
 import { setServerTime, updateFreshness } from "./freshness.js";
 
@@ -7,7 +8,8 @@ const IN_USE_MS = 1500;
 // For a proxy that lets no socket through, and for what no event announces.
 const FALLBACK_MS = 30000;
 const TIMEOUT_MS = 20000;
-const FOCUSABLE = "a, button, summary, [tabindex]";
+const FOCUSABLE = "a, button, summary, [tabindex], [type=checkbox]";
+const isLive = Boolean(document.querySelector("[data-region]:not([data-rides-along])"));
 
 let timer;
 let dueAt = Infinity;
@@ -17,7 +19,7 @@ let isFetching = false;
 function isInUse(region) {
   const selection = getSelection();
   const isSelecting = !selection.isCollapsed && region.contains(selection.anchorNode);
-  return isSelecting || region.querySelector("input:focus, select:focus, :active, form[aria-busy=true]");
+  return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true]");
 }
 
 function replace(region, fresh) {
@@ -25,7 +27,9 @@ function replace(region, fresh) {
   const focused = all(FOCUSABLE).indexOf(document.activeElement);
   const wereOpen = new Map(all("details").map((details, index) => [details.id || index, details.open]));
   const scrolls = all(".table-wrap").map((table) => [table.scrollLeft, table.scrollTop]);
+  const typed = new Map(all("input[id]").map((input) => [input.id, [input.value, input.checked]]));
   region.replaceChildren(...fresh.childNodes);
+  for (const input of all("input[id]")) if (typed.has(input.id)) [input.value, input.checked] = typed.get(input.id);
   all("details").forEach((details, index) => (details.open = wereOpen.get(details.id || index) ?? details.open));
   all(".table-wrap").forEach((table, index) => table.scrollTo(...(scrolls[index] ?? [0, 0])));
   all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
@@ -67,11 +71,11 @@ async function refreshIfDue() {
 
 /** As soon as the last refresh is this old. Any number of calls meanwhile make one request. */
 export function refreshSoon(gap = SHORTEST_GAP_MS) {
-  if (!document.querySelector("[data-region]")) return;
+  if (!isLive) return;
   dueAt = Math.min(dueAt, startedAt + gap);
   refreshIfDue();
 }
 
-if (document.querySelector("[data-region]")) dueAt = performance.now() + FALLBACK_MS;
+if (isLive) dueAt = performance.now() + FALLBACK_MS;
 refreshIfDue();
 document.addEventListener("visibilitychange", refreshIfDue);

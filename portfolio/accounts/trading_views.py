@@ -1,0 +1,37 @@
+"""An owner's say over what may be sent from an account."""
+
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.utils.translation import gettext as _
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.accounts import upkeep
+from portfolio.accounts.forms import LimitForm
+from portfolio.accounts.key_views import account_of
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def allow_trading(request: MemberRequest, account_id: int) -> HttpResponse:
+    upkeep.allow_trading(account=account_of(request, account_id), actor=actor_of(request))
+    messages.success(request, _("Owners and traders can now place orders on this account."))
+    return redirect("account_manage", request.portfolio.pk, account_id)
+
+
+@portfolio_view(OWNERS, ACTION)
+def forbid_trading(request: MemberRequest, account_id: int) -> HttpResponse:
+    upkeep.forbid_trading(account=account_of(request, account_id), actor=actor_of(request))
+    messages.success(request, _("The account is read-only. Its open orders stay open at the exchange."))
+    return redirect("account_manage", request.portfolio.pk, account_id)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def set_order_limit(request: MemberRequest, account_id: int) -> HttpResponse:
+    account, form = account_of(request, account_id), LimitForm(request.POST)
+    if form.is_valid():
+        upkeep.set_order_limit(account=account, limit=form.cleaned_data["limit"], actor=actor_of(request))
+        messages.success(request, _("Limit saved."))
+    else:
+        messages.error(request, _("The limit was not saved. %(why)s") % {"why": form.errors["limit"][0]})
+    return redirect("account_manage", request.portfolio.pk, account_id)

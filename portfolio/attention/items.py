@@ -1,0 +1,34 @@
+"""What in a portfolio is waiting for a person."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from django.db.models import Count, Q, QuerySet
+
+from portfolio.models import BookState, Portfolio, ReconciliationLine, SourceRecord, State
+
+
+@dataclass(frozen=True)
+class Items:
+    unknown: QuerySet[Any]
+    stopped: QuerySet[Any]
+    set_aside: QuerySet[Any, Any]
+    differences: QuerySet[Any]
+
+
+def items_of(portfolio: Portfolio) -> Items:
+    unreadable = SourceRecord.objects.filter(account__in=portfolio.accounts.all()).exclude(problem="")
+    lines = ReconciliationLine.objects.filter(account__portfolio=portfolio, state=BookState.DIFFERS)
+    return Items(
+        unknown=portfolio.instructions.filter(state=State.UNKNOWN).select_related("account").order_by("id"),
+        stopped=portfolio.accounts.filter(~Q(paused="") | Q(failures__gt=1), connection__isnull=False),
+        set_aside=unreadable.values("account", "account__name")
+        .annotate(count=Count("id"))
+        .order_by("account"),
+        differences=lines.select_related("account").order_by("account__name", "asset"),
+    )
+
+
+def attention_count(portfolio: Portfolio) -> int:
+    items = items_of(portfolio)
+    return sum(getattr(items, each.name).count() for each in fields(items))

@@ -1,0 +1,77 @@
+"""A portfolio's orders, wherever they were placed, and the buttons that cancel them."""
+
+from django.contrib import messages
+from django.db.models import Exists, OuterRef, QuerySet
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from portfolio.access.admin import id_in
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import MemberRequest
+from portfolio.forms import refusal_as_message
+from portfolio.keyset import page_of
+from portfolio.models import Instruction, Order, State
+from portfolio.trading import cancelling
+from portfolio.trading.kind import ORDER
+from portfolio.trading.pages.links import desk_url
+
+MOST_OPEN_SHOWN = 500
+_UNFINISHED = (State.DRAFT, State.READY, State.SENDING, State.UNKNOWN)
+
+
+def _orders(request: MemberRequest) -> QuerySet[Order]:
+    ours = Instruction.objects.filter(
+        account=OuterRef("account"), kind=ORDER.name, external_id=OuterRef("external_id")
+    )
+    orders = Order.objects.filter(account__portfolio=request.portfolio).select_related("account")
+    return orders.annotate(is_ours=Exists(ours))
+
+
+def desk_page(request: MemberRequest) -> HttpResponse:
+    if request.method == "POST":
+        with refusal_as_message(request):
+            _cancel(request)
+        return redirect(desk_url(request.portfolio.pk))
+    still_open = _orders(request).filter(status=Order.Status.OPEN)
+    context = {
+        "open_orders": still_open.order_by("-time", "-id")[:MOST_OPEN_SHOWN],
+        "open_count": still_open.count(),
+        "accounts": request.portfolio.accounts.filter(connection__isnull=False),
+        "may_trade": request.portfolio.accounts.filter(trading_allowed=True).exists(),
+        "unfinished": request.portfolio.instructions.filter(kind=ORDER.name, state__in=_UNFINISHED)
+        .select_related("account")
+        .order_by("-id"),
+        "page": page_of(_orders(request).exclude(status=Order.Status.OPEN), ("time", "id"), request.GET),
+    }
+    return render(request, "trading/desk.html", context)
+
+
+def order_page(request: MemberRequest, order: Order) -> HttpResponse:
+    instruction = order.account.instructions.filter(kind=ORDER.name, external_id=order.external_id).first()
+    if instruction:
+        return redirect(instruction)
+    return render(request, "trading/order.html", {"order": order, "account": order.account})
+
+
+def _cancel(request: MemberRequest) -> None:
+    actor, count = actor_of(request), 0
+    if "all" in request.POST:
+        for account in request.portfolio.accounts.filter(trading_allowed=True, connection__isnull=False):
+            cancelled, doubt = cancelling.ask_to_cancel_all(account, actor=actor)
+            count += cancelled
+            if doubt:
+                message = _("%(name)s may have other open orders. %(why)s")
+                messages.warning(request, message % {"name": account.name, "why": doubt})
+    else:
+        ids = [id_in(each) for each in request.POST.getlist("one" if "one" in request.POST else "chosen")]
+        if not ids:
+            messages.error(request, _("Choose the orders to cancel."))
+            return
+        count = cancelling.ask_to_cancel(_orders(request).filter(pk__in=ids), actor=actor)
+    if count:
+        message = ngettext("Asked to cancel %(count)d order.", "Asked to cancel %(count)d orders.", count)
+        messages.success(request, message % {"count": count})
+    else:
+        messages.warning(request, _("There was no open order to cancel."))

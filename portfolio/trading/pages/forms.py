@@ -1,0 +1,71 @@
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from exchanges import records
+from exchanges.orders import OrderRules, OrderTerms, OrderType, TimeInForce
+from portfolio.forms import AmountField
+from portfolio.models.accounts import Side
+from portfolio.models.instructions import MAX_REQUEST_ID_LENGTH
+from portfolio.trading.terms import TimeInForceName, TypeName
+
+
+class TicketForm(forms.Form):
+    """It has only the fields that the account's exchange takes."""
+
+    request_id = forms.CharField(max_length=MAX_REQUEST_ID_LENGTH, widget=forms.HiddenInput)
+    side = forms.ChoiceField(label=_("Side"), choices=Side.choices, widget=forms.RadioSelect)
+    type = forms.ChoiceField(label=_("Type"))
+    size = AmountField(label=_("Amount"))
+    unit = forms.ChoiceField(label=_("Asset of the amount"), required=False)
+    price = AmountField(label=_("Price"), required=False)
+    stop = AmountField(label=_("Stop"), required=False)
+    time_in_force = forms.ChoiceField(label=_("Time in force"), required=False)
+    is_post_only = forms.BooleanField(label=_("Post-only"), required=False)
+    is_hidden = forms.BooleanField(label=_("Hidden"), required=False)
+    is_margin = forms.BooleanField(label=_("On margin"), required=False)
+
+    def __init__(self, *arguments: Any, rules: OrderRules, pair: records.Pair, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._pair = pair
+        fields: dict[str, Any] = self.fields
+        fields["type"].choices = [(each.value, TypeName(each).label) for each in rules.types]
+        fields["time_in_force"].choices = [
+            (each.value, TimeInForceName(each).label) for each in rules.times_in_force
+        ]
+        fields["unit"].choices = [("base", pair.base), *([("quote", pair.quote)] if rules.by_value else [])]
+        fields["unit"].widget.attrs |= {
+            "aria-label": fields["unit"].label,
+            "data-by-value": " ".join(rules.by_value),
+        }
+        for name, is_offered in {
+            "time_in_force": len(rules.times_in_force) > 1,
+            "is_post_only": rules.has_post_only,
+            "is_hidden": rules.has_hidden,
+            "is_margin": rules.has_margin,
+        }.items():
+            if not is_offered:
+                del fields[name]
+
+    @property
+    def terms(self) -> OrderTerms:
+        values = self.cleaned_data
+        is_by_value = values["unit"] == "quote"
+        return OrderTerms(
+            pair=self._pair,
+            side=records.Side(values["side"]),
+            type=OrderType(values["type"]),
+            amount=None if is_by_value else values["size"],
+            value=values["size"] if is_by_value else None,
+            price=values["price"],
+            stop=values["stop"],
+            time_in_force=TimeInForce(values.get("time_in_force") or TimeInForce.UNTIL_CANCELLED),
+            is_post_only=values.get("is_post_only", False),
+            is_hidden=values.get("is_hidden", False),
+            is_margin=values.get("is_margin", False),
+        )
+
+
+class ConfirmForm(forms.Form):
+    retyped = AmountField(required=False)

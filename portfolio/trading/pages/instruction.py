@@ -1,0 +1,128 @@
+"""An order's review and, once it is confirmed, what became of it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils import timezone
+
+from exchanges.orders import OrderTerms, PlacesSeveral
+from exchanges.transport import client_for
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import MemberRequest
+from portfolio.forms import form_for, refusal_on
+from portfolio.instructions import guards, intake
+from portfolio.models import Account, Instruction, Order, State
+from portfolio.trading import placing
+from portfolio.trading.pages.forms import ConfirmForm
+from portfolio.trading.pages.links import as_ticket_fields, desk_url, ticket_url
+from portfolio.trading.review import BOOK_FRESH_FOR, Concern, Review, review_of
+from portfolio.trading.terms import TimeInForceName, TypeName, size_of, terms_of
+from portfolio.valuation.holdings import Observation
+
+
+@dataclass(frozen=True)
+class Shown:
+    instruction: Instruction
+    terms: OrderTerms
+    review: Review
+
+    @property
+    def size(self) -> tuple[Any, str]:
+        return size_of(self.terms)
+
+    @property
+    def type_name(self) -> str:
+        return str(TypeName(self.terms.type).label)
+
+    @property
+    def time_in_force_name(self) -> str:
+        return str(TimeInForceName(self.terms.time_in_force).label)
+
+    @property
+    def concerns(self) -> list[Concern]:
+        return self.review.concerns_at(self._seen_at)
+
+    @property
+    def book(self) -> Observation | None:
+        return Observation.of(self.review.book_at, BOOK_FRESH_FOR)
+
+    @property
+    def order(self) -> Order | None:
+        external_id = self.instruction.external_id
+        return (
+            self.instruction.account.orders.filter(external_id=external_id).first() if external_id else None
+        )
+
+    @property
+    def again_url(self) -> str:
+        return ticket_url(self.instruction.account, **as_ticket_fields(self.terms))
+
+    @property
+    def _seen_at(self) -> datetime:
+        return self.instruction.confirmed_at or timezone.now()
+
+
+def _shown(instructions: list[Instruction]) -> list[Shown]:
+    return [Shown(each, terms_of(each), review_of(each)) for each in instructions]
+
+
+def instruction_page(request: MemberRequest, instruction: Instruction) -> HttpResponse:
+    if instruction.state != State.DRAFT or guards.has_expired(instruction, timezone.now()):
+        if request.method == "POST":
+            return redirect(instruction)
+        together = instruction.bundled.filter(confirmed_at=instruction.confirmed_at)
+        shown = _shown(list(together) if instruction.confirmed_at else [instruction])
+        return render(request, "trading/outcome.html", {"shown": shown, "account": instruction.account})
+    drafts = list(instruction.bundled.filter(state=State.DRAFT))
+    form = form_for(request, ConfirmForm)
+    if request.method == "POST":
+        # Only what was on the page: another tab may have added a draft since.
+        seen = [each for each in drafts if str(each.pk) in request.POST.getlist("draft")]
+        if seen and (response := _act(request, instruction, seen, form)):
+            return response
+    context = {
+        "shown": _shown(drafts),
+        "account": instruction.account,
+        "form": form,
+        "retype": placing.to_retype(drafts),
+        "another_url": _another_url(instruction),
+    }
+    return render(request, "trading/review.html", context)
+
+
+def _act(
+    request: MemberRequest, instruction: Instruction, drafts: list[Instruction], form: ConfirmForm
+) -> HttpResponse | None:
+    actor = actor_of(request)
+    if "discard" in request.POST:
+        for draft in drafts:
+            intake.withdraw(draft, actor=actor)
+        return redirect(desk_url(instruction.portfolio_id))
+    for draft in drafts:
+        if request.POST.get("edit") == str(draft.pk) and intake.withdraw(draft, actor=actor):
+            others = {"with": next((each.pk for each in drafts if each != draft), None)}
+            fields = as_ticket_fields(terms_of(draft))
+            return redirect(ticket_url(draft.account, **fields, **others, replaces=draft.replaces_id))
+    if "confirm" in request.POST and form.is_valid():
+        with refusal_on(form):
+            placing.confirm_orders(
+                drafts, retyped=form.cleaned_data["retyped"], actor=actor, user=request.user
+            )
+            return redirect(drafts[0])
+    return None
+
+
+def _another_url(instruction: Instruction) -> str:
+    if instruction.replaces_id or not _places_several(instruction.account):
+        return ""
+    return ticket_url(instruction.account, market=terms_of(instruction).pair, **{"with": instruction.pk})
+
+
+def _places_several(account: Account) -> bool:
+    if account.connection is None:
+        return False
+    with client_for(account.connection) as client:
+        return isinstance(client, PlacesSeveral)

@@ -1,0 +1,158 @@
+"""The order ticket. Submitting it makes a draft, and sends nothing."""
+
+import uuid
+from contextlib import suppress
+from typing import Any
+
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import plain
+from exchanges.errors import ExchangeError
+from exchanges.markets import refresh_markets
+from exchanges.models import Market
+from exchanges.orders import OrderType
+from exchanges.records import MAIN_WALLET, Side
+from exchanges.registry import PROTOCOLS
+from portfolio.access.admin import id_in
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import MemberRequest
+from portfolio.forms import form_for, refusal_on
+from portfolio.instructions import intake
+from portfolio.live.topics import BOOK, Topic
+from portfolio.models import Account, Instruction, Order
+from portfolio.trading.drafting import draft_order
+from portfolio.trading.kind import ORDER
+from portfolio.trading.pages.forms import TicketForm
+from portfolio.trading.pages.links import ticket_url
+
+BOOK_ROWS = 8
+
+
+def ticket_page(request: MemberRequest) -> HttpResponse:
+    query = request.GET
+    accounts = list(request.portfolio.accounts.filter(trading_allowed=True, connection__isnull=False))
+    if "exchange" in query:
+        accounts.sort(key=lambda account: account.exchange != query["exchange"])
+    account = next((each for each in accounts if query.get("account") in (None, str(each.pk))), None)
+    if account is None or account.exchange != query.get("exchange", account.exchange):
+        return render(request, "trading/read_only.html")
+    assert account.connection is not None
+    markets = _markets(account)
+    market = markets.get(query.get("market", "")) or _usual_market(account, markets)
+    if market is None:
+        return render(request, "trading/read_only.html", {"has_no_markets": True})
+    if (query.get("account"), query.get("market")) != (str(account.pk), str(market.pair)):
+        return _spelled_out(request, account, market)
+
+    replaces = get_object_or_404(account.orders, pk=id_in(query["replaces"])) if "replaces" in query else None
+    joins = get_object_or_404(account.instructions, pk=id_in(query["with"])) if "with" in query else None
+    rules = PROTOCOLS[account.connection.protocol].order_rules
+    initial = {"side": Side.BUY.value, **_like(replaces), **query.dict(), "request_id": _new_id()}
+    form = form_for(request, TicketForm, rules=rules, pair=market.pair, initial=initial)
+    if form.is_valid():
+        with refusal_on(form):
+            return redirect(_draft(request, account, form, replaces, joins))
+    balances = account.balances.filter(wallet=MAIN_WALLET, asset__in=(market.base, market.quote))
+    own = account.orders.filter(status=Order.Status.OPEN, base=market.base, quote=market.quote)
+    topic = str(Topic(BOOK, market.exchange, market.pair))
+    context = {
+        "form": form,
+        "accounts": accounts,
+        "account": account,
+        "markets": markets,
+        "market": market,
+        "replaces": replaces,
+        "joins": joins,
+        "rules": rules,
+        "available": {market.base: 0, market.quote: 0}
+        | {row.asset: row.total if row.available is None else row.available for row in balances},
+        "fee": account.fees.for_pair(market.pair) if account.fees else None,
+        "topic": topic,
+        "own_prices": {topic: [f"{order.side} {plain(order.price)}" for order in own if order.price]},
+        "book_rows": range(BOOK_ROWS),
+    }
+    return render(request, "trading/ticket.html", context)
+
+
+def _spelled_out(request: MemberRequest, account: Account, market: Market) -> HttpResponse:
+    """The form posts to its own address, so that address must name the account and market that it shows."""
+    asked = request.GET.get("market")
+    if request.method == "POST" or (asked and asked != str(market.pair)):
+        messages.warning(request, _("That market is not listed for this account. Choose one."))
+        return redirect(ticket_url(account, market=market.pair))
+    kept: dict[str, Any] = {name: request.GET.get(name) for name in (*TicketForm.base_fields, "with")}
+    return redirect(ticket_url(account, market=market.pair, **kept))
+
+
+def _markets(account: Account) -> dict[str, Market]:
+    assert account.connection is not None
+    listed = Market.objects.filter(exchange=account.exchange, is_listed=True).order_by("base", "quote")
+    if not listed.exists():
+        with suppress(ExchangeError):
+            refresh_markets(account.connection.protocol)
+    return {str(market.pair): market for market in listed}
+
+
+def _usual_market(account: Account, markets: dict[str, Market]) -> Market | None:
+    latest = account.orders.order_by("-time").first()
+    names = (str(latest.pair) if latest else "", f"BTC/{account.portfolio.currency}", "BTC/USD", *markets)
+    return next((markets[name] for name in names if name in markets), None)
+
+
+def _like(order: Order | None) -> dict[str, object]:
+    if order is None:
+        return {}
+    with_stop = OrderType.STOP_LIMIT if order.price else OrderType.STOP
+    guessed = with_stop if order.stop else OrderType.LIMIT
+    return {
+        "side": order.side,
+        "type": order.type if order.type == OrderType.TRAILING_STOP else guessed.value,
+        "size": order.unfilled,
+        "price": order.price,
+        "stop": order.stop,
+        "is_margin": order.is_margin,
+    }
+
+
+def _new_id() -> str:
+    return uuid.uuid4().hex
+
+
+def _draft(
+    request: MemberRequest,
+    account: Account,
+    form: TicketForm,
+    replaces: Order | None,
+    joins: Instruction | None,
+) -> Instruction:
+    def draft_as(request_id: str) -> Instruction:
+        wish = intake.Wish(
+            account=account,
+            request_id=request_id,
+            kind=ORDER,
+            terms=form.terms,
+            replaces=replaces,
+            bundle=joins.bundle if joins else "",
+            actor=actor_of(request),
+            user=request.user,
+        )
+        return draft_order(wish, form.terms)
+
+    request_id = form.cleaned_data["request_id"]
+    try:
+        return draft_as(request_id)
+    except intake.RequestIdUsed:
+        # They went back from the review and changed something.
+        first = account.instructions.get(request_id=request_id)
+        fresh_id = _new_id()
+        form.data = {**request.POST.dict(), "request_id": fresh_id}
+        if first.confirmed_at:
+            raise intake.RequestIdUsed(
+                _("This ticket was already confirmed as “%(summary)s”. Submit it again for a second order.")
+                % {"summary": first.summary}
+            ) from None
+        intake.withdraw(first, actor=actor_of(request))
+        return draft_as(fresh_id)
