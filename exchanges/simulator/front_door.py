@@ -15,6 +15,9 @@ class Api(ABC):
     protocol: str
     prefixes: Sequence[str]
     endpoints: Collection[str]
+    # Requests a minute.
+    public_limit: int | None
+    private_limit: int | None
 
     @abstractmethod
     def environment(self, url: str) -> dict[str, str]:

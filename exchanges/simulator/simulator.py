@@ -74,6 +74,10 @@ class Simulator:
     def environment(self) -> dict[str, str]:
         return {name: value for api in self._door.apis for name, value in api.environment(self.url).items()}
 
+    def lift_rate_limits(self) -> None:
+        for api in self._door.apis:
+            api.public_limit = api.private_limit = None
+
     def _respond(self, incoming: Incoming) -> Reply:
         api = self._door.http.find(incoming.path)
         if api is None:

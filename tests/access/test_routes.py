@@ -9,8 +9,9 @@ from portfolio.access import members
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
 from portfolio.models import Entry, Movement, Role
-from tests.support.books import connect, sync
+from tests.support.books import sync
 from tests.support.people import signed_in
+from tests.support.trading import Desk
 
 OWNER, TRADER, APPROVER, VIEWER = Role
 OUTSIDER, SIGNED_OUT = "outsider", "signed out"
@@ -33,6 +34,9 @@ RULES = [
     ({OWNER}, "account_add account_manage account_test_key account_replace_key account_remove_key"),
     ({OWNER}, "account_pause account_resume account_delete audit settings"),
     ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
+    ({OWNER}, "account_allow_trading account_forbid_trading account_order_limit freeze unfreeze"),
+    (MEMBERS, "attention"),
+    ({OWNER, TRADER}, "settle"),
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (
         {OWNER, TRADER, OUTSIDER},
@@ -41,13 +45,14 @@ RULES = [
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
     (set(), "admin:autocomplete demo_deposit"),
 ]
-for _model in ("account", "entry", "movement"):
+for _model in ("account", "entry", "movement", "order", "instruction"):
     _name = f"admin:portfolio_{_model}"
     RULES += [
         ({OWNER, TRADER, OUTSIDER}, f"{_name}_changelist"),
         ({OWNER, TRADER}, f"{_name}_change {_name}_history"),
         (set(), f"{_name}_add {_name}_delete"),
     ]
+RULES.append(({OWNER, TRADER, OUTSIDER}, "admin:portfolio_order_add"))
 ALLOWED = {name: people for people, names in RULES for name in names.split()}
 # These answer 404 to someone who has no second factor.
 WITHOUT_SECOND_FACTOR = {"mfa_deactivate_totp", "mfa_view_recovery_codes", "mfa_download_recovery_codes"}
@@ -78,18 +83,22 @@ def is_let_in(response, name):
 
 
 @pytest.fixture
-def arguments(db, remote):
+def arguments(db, sim, remote):
     portfolio = create_portfolio(name=MARKS[0], owner=None, actor=COMMAND_LINE)
     remote.fund("MXN", "10", details={"sender_name": MARKS[2]})
-    account = connect(portfolio, remote, MARKS[1])
+    desk = Desk(sim, portfolio, remote)
+    account, instruction = desk.account, desk.place()
+    account.change(name=MARKS[1])
     sync(account)
     founder = signed_in(portfolio, OWNER, username="founder").user.memberships.get()
     path = members.invite(inviter=founder, role=VIEWER, note="", actor=COMMAND_LINE)
     return portfolio, {
         "portfolio_id": portfolio.pk,
         "account_id": account.pk,
-        "entry_id": Entry.objects.get().pk,
-        "movement_id": Movement.objects.get().pk,
+        "entry_id": Entry.objects.earliest("id").pk,
+        "movement_id": Movement.objects.get(counterparty=MARKS[2]).pk,
+        "instruction_id": instruction.pk,
+        "order_id": desk.order_of(instruction).pk,
         "member_id": founder.pk,
         "link_id": portfolio.links.get().pk,
         "token": path.split("/")[2],

@@ -21,10 +21,10 @@ def days_ago(days):
     return datetime.now(UTC) - timedelta(days=days)
 
 
-def connect(portfolio, remote, name="Bitso"):
-    credentials = Credentials(remote.key, remote.secret)
+def connect(portfolio, remote, name="Bitso", protocol="bitso"):
+    credentials = Credentials(remote.key, remote.secret, remote.client_id if protocol == "bitso-v2" else "")
     return add_account(
-        portfolio=portfolio, name=name, protocol="bitso", credentials=credentials, actor=COMMAND_LINE
+        portfolio=portfolio, name=name, protocol=protocol, credentials=credentials, actor=COMMAND_LINE
     )
 
 

@@ -147,8 +147,9 @@ class Installation:
         assert len(result.stderr.splitlines()) == 1, result.stderr
         return result.stderr
 
-    def connect(self, remote, name="Bitso"):
-        return self.run("connect", "bitso", "--name", name, stdin=f"{remote.key}\n{remote.secret}\n")
+    def connect(self, remote, name="Bitso", *options, protocol="bitso"):
+        lines = [remote.key, remote.secret, *([remote.client_id] if protocol == "bitso-v2" else [])]
+        return self.run("connect", protocol, "--name", name, *options, stdin="\n".join(lines) + "\n")
 
     def export(self, *arguments):
         return csv_rows(self.run("export", *arguments).stdout)

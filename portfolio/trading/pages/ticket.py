@@ -1,6 +1,6 @@
 """The order ticket. Submitting it makes a draft, and sends nothing."""
 
-import uuid
+import secrets
 from contextlib import suppress
 from typing import Any
 
@@ -118,7 +118,7 @@ def _like(order: Order | None) -> dict[str, object]:
 
 
 def _new_id() -> str:
-    return uuid.uuid4().hex
+    return secrets.token_hex(10)
 
 
 def _draft(

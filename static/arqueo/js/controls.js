@@ -55,5 +55,6 @@ addEventListener("pageshow", () => {
   for (const form of document.forms) form.ariaBusy = null;
 });
 
-const current = document.querySelector(".nav [aria-current]");
-if (current) current.parentElement.scrollLeft = current.offsetLeft - (innerWidth - current.offsetWidth) / 2;
+for (const current of document.querySelectorAll(":is(.nav, .tabs) [aria-current]")) {
+  current.parentElement.scrollLeft = current.offsetLeft - (innerWidth - current.offsetWidth) / 2;
+}
