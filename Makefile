@@ -47,3 +47,15 @@ $(BIN)/python:
 	$(PYTHON) -m venv .peers/cryptofeed
 	.peers/cryptofeed/bin/python -m pip install --quiet --disable-pip-version-check cryptofeed==2.4.1
 	@touch $@
+
+# The last releases that speak Bitfinex v1 and Bittrex v1.1.
+.peers/ccxt-bitfinex-v1/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check ccxt==4.4.72
+	@touch $@
+
+.peers/ccxt-bittrex/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps ccxt==1.34.1
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check six requests cryptography
+	@touch $@

@@ -45,9 +45,7 @@ def page_of(queryset: QuerySet[M], order: Sequence[str], query: QueryDict) -> Ke
     )
 
 
-def chunks_of(
-    rows: QuerySet[Any, dict[str, Any]], order: Sequence[str], size: int = 500
-) -> Iterator[list[Any]]:
+def chunks_of(rows: QuerySet[Any, Any], order: Sequence[str], size: int = 500) -> Iterator[list[Any]]:
     """All the rows of a `values()` query, oldest first, with no cursor or transaction held in between."""
     rest = rows = rows.order_by(*order)
     while chunk := list(rest[:size]):

@@ -1,5 +1,6 @@
 """One user's money at a simulated exchange. An operation happens whole or raises and changes nothing."""
 
+from collections.abc import Collection
 from datetime import datetime
 from random import Random
 
@@ -18,10 +19,11 @@ class Account(Movements, Trading):
         withdrawals: int = 30,
         days: int = 730,
         until: datetime | None = None,
+        markets: Collection[str] = (),
     ) -> None:
         """Add exactly so many completed events. They end at the last UTC midnight, so a seed repeats."""
         if until is None:
             until = self.venue.moment(None).replace(hour=0, minute=0, second=0, microsecond=0)
         with self.venue.lock, exact():
-            maker = HistoryMaker(self, Random(self._random.getrandbits(64)))
+            maker = HistoryMaker(self, Random(self._random.getrandbits(64)), markets or self.venue.markets)
             maker.make(trades, fundings, withdrawals, days, epoch_seconds(self.venue.moment(until)))

@@ -54,6 +54,9 @@ class BookStream(ABC):
         self._hub = None
         self._apply_settings()
 
+    def page(self, path: str) -> str | None:
+        return None
+
     async def attend(self, hub: Hub, peer: ServerConnection) -> None:
         """Lasts as long as the connection, so an override can greet before it and tidy up after."""
         with suppress(ConnectionClosed):

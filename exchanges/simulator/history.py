@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from random import Random
 from typing import TYPE_CHECKING
 
@@ -23,11 +24,11 @@ _LONGEST_FUNDING_DELAY = 5 * HOUR
 class HistoryMaker:
     """Sizes are chosen in whole pesos. Expects the venue's lock and the exact context."""
 
-    def __init__(self, account: Account, random: Random) -> None:
+    def __init__(self, account: Account, random: Random, symbols: Collection[str]) -> None:
         self._account = account
         self._prices = account.venue.prices
         self._random = random
-        markets = account.venue.markets.values()
+        markets = [account.venue.market(symbol) for symbol in symbols]
         traded = {asset for market in markets for asset in (market.base, market.quote)}
         ((self._cash, _),) = Counter(market.quote for market in markets).most_common(1)
         self._assets = [asset for asset in ASSETS if asset in traded]

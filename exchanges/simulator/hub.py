@@ -57,6 +57,11 @@ class Hub:
                 self._peers[peer].add(topic)
         self.reschedule()
 
+    def unsubscribe(self, peer: ServerConnection, topic: Topic) -> None:
+        with self._lock:
+            self._peers.get(peer, set()).discard(topic)
+        self.reschedule()
+
     def send(self, peers: list[ServerConnection], text: str) -> None:
         """Messages leave in the order of these calls."""
         if peers:

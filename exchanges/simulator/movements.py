@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 
 from .funds import Funds
-from .identifiers import hexadecimal
 from .lag import Backlog, StatusChange
 from .listing import Listing
 from .money import ZERO, Amount, exact, plain, positive_amount, signed_amount
@@ -88,7 +87,7 @@ class Movements(Funds):
     ) -> str:
         at = self.venue.moment(at)
         with self.venue.lock, exact():
-            movement_id = hexadecimal(self._random, 32)
+            movement_id = self.venue.new_movement_id(self._random, direction)
             # It starts as failed, the one status with no effect to undo.
             movement = Movement(movement_id, direction, at, asset, amount, fee, dict(details or {}), FAILED)
             self._change_status(movement, status, at)

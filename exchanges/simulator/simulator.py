@@ -6,7 +6,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Self, TypeVar
 
+from .bitfinex.v1 import BitfinexV1
+from .bitfinex.v2 import BitfinexV2
+from .bitfinex.venue import Bitfinex
 from .bitso.exchange import Bitso
+from .bitso.v2 import BitsoV2
+from .bittrex.exchange import Bittrex
 from .clock import Clock, system_clock
 from .faults import Fault, Faults
 from .front_door import Api, FrontDoor
@@ -31,6 +36,10 @@ class Simulator:
         self.faults = Faults(seed, self._door.endpoints)
 
         self.bitso = self.add(Bitso(seed=seed, clock=clock))
+        self.bitfinex = Bitfinex(seed=seed, clock=clock)
+        self.bittrex = self.add(Bittrex(seed=seed, clock=clock))
+        for api in (BitsoV2(self.bitso), BitfinexV2(self.bitfinex), BitfinexV1(self.bitfinex)):
+            self.add(api)
 
     def __enter__(self) -> Self:
         return self.start()

@@ -28,6 +28,9 @@ class Service(Protocol):
 
     def detach(self) -> None: ...
 
+    def page(self, path: str) -> str | None:
+        """The body for a plain HTTP request to this path, if it is not one for a socket."""
+
     async def attend(self, hub: Hub, peer: ServerConnection) -> None: ...
 
 
@@ -97,7 +100,8 @@ class SocketServer:
             return peer.respond(HTTPStatus.NOT_FOUND, "There is no stream here.\n")
         if service.refusing:
             return peer.respond(HTTPStatus.SERVICE_UNAVAILABLE, "The stream is unavailable.\n")
-        return None
+        page = service.page(request.path)
+        return None if page is None else peer.respond(HTTPStatus.OK, page)
 
     async def _attend(self, peer: ServerConnection) -> None:
         if peer.request and (service := self._services.find(peer.request.path)):

@@ -9,14 +9,14 @@ from threading import RLock
 
 from .books.live import Books
 from .clock import HOUR, Clock, epoch_milliseconds, epoch_seconds
-from .identifiers import letters
+from .identifiers import hexadecimal, letters
 from .market_data import MarketData
 from .markets import Market
 from .money import round_down
 from .orders.limits import Limits
 from .orders.matcher import Matcher
 from .prices import Prices
-from .records import Change, Order
+from .records import Change, Direction, Order
 from .refusals import Reason, Refused
 
 
@@ -41,6 +41,9 @@ class Venue:
 
     def new_order_id(self, random: Random) -> str:
         return letters(random, 16)
+
+    def new_movement_id(self, random: Random, direction: Direction) -> str:
+        return hexadecimal(random, 32)
 
     def limits(self, market: Market) -> Limits:
         return Limits.usual(market)

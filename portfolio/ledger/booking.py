@@ -2,29 +2,65 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from datetime import datetime
 from typing import Any
 
-import msgspec
-
-from exchanges.records import HistoryRecord
-from portfolio.ledger.bulk import insert_rows
+from portfolio.ledger.bulk import batches, insert_rows
 from portfolio.ledger.composition import Composed, Posting, compose
+from portfolio.ledger.coverage import Coverage
+from portfolio.ledger.grouping import has_loose_records, regroup
+from portfolio.ledger.reports import Report, decode_reading
 from portfolio.ledger.totals import Tally
 from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
+from portfolio.models.imports import IMPORTED
 
-_readings: msgspec.json.Decoder[HistoryRecord] = msgspec.json.Decoder(HistoryRecord)
+_BATCH = 2500
 
 
-def book_events(account: Account, events: Collection[str], *, is_news: bool) -> None:
-    """The caller holds the account's lock."""
-    if not events:
-        return
-    records: defaultdict[str, list[HistoryRecord]] = defaultdict(list)
-    stored = SourceRecord.objects.filter(account=account, event__in=events)
+def rebook(
+    account: Account,
+    events: set[str],
+    times: Collection[datetime],
+    *,
+    was_loose: bool = False,
+    is_news: bool = False,
+) -> None:
+    """After records of these events and times came, changed or went. The caller holds the account's lock."""
+    coverage = Coverage.of(account)
+    if times and (was_loose or has_loose_records(account, times)):
+        regrouped = regroup(account, times, coverage.sources)
+        _keep_rows(account, regrouped.moves)
+        events = events | regrouped.events
+    for batch in batches(list(events - {""}), _BATCH):
+        _book_events(account, batch, coverage, is_news=is_news)
+
+
+def _keep_rows(account: Account, moves: dict[str, str]) -> None:
+    """An event that a better source has renamed keeps its entry and movement, and so their addresses."""
+    for olds in batches(list(moves), _BATCH):
+        alive = set(account.records.filter(event__in=olds).values_list("event", flat=True))
+        for rows in (Entry.objects.filter(account=account), Movement.objects.filter(account=account)):
+            orphans = list(rows.filter(event__in=set(olds) - alive).values_list("event", flat=True))
+            taken = set(
+                rows.filter(event__in=[moves[old] for old in orphans]).values_list("event", flat=True)
+            )
+            for old in orphans:
+                if moves[old] not in taken:
+                    taken.add(moves[old])
+                    rows.filter(event=old).update(event=moves[old])
+
+
+def _book_events(account: Account, events: Collection[str], coverage: Coverage, *, is_news: bool) -> None:
+    reports: defaultdict[str, list[Report[Any]]] = defaultdict(list)
+    stored = SourceRecord.objects.filter(account=account, event__in=events, is_echo=False)
     # Pages come newest first, so going backwards gives older entries the lower ids.
-    for _, event, reading in sorted(stored.values_list("id", "event", "reading"), reverse=True):
-        records[event].append(_readings.decode(reading))
-    composed = {event: compose(reported) for event, reported in records.items()}
+    for _, event, source, reading in sorted(
+        stored.values_list("id", "event", "source", "reading"), reverse=True
+    ):
+        reports[event].append(
+            Report(decode_reading(reading), source, is_whole_ledger=source in coverage.sources)
+        )
+    composed = {event: compose(reported, coverage) for event, reported in reports.items()}
     _book_entries(account, events, {event: told for event, told in composed.items() if told.postings})
     _book_movements(
         account, {event: told.movement for event, told in composed.items() if told.movement}, is_news
@@ -33,7 +69,8 @@ def book_events(account: Account, events: Collection[str], *, is_news: bool) -> 
         Movement.objects.filter(account=account, event__in=gone).delete()
     if returned := [event for event, told in composed.items() if told.seems_returned]:
         ids = [composed[event].entry["external_id"] for event in returned]
-        stored.filter(event__in=returned, key__in=ids).update(is_followed=True)
+        listed = stored.filter(event__in=returned, key__in=ids).exclude(source__startswith=IMPORTED)
+        listed.update(is_followed=True)
 
 
 def _owner(account: Account, event: str) -> dict[str, Any]:

@@ -1,9 +1,11 @@
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 from django.db import connections, models
 
 from exchanges.fields import ExactDecimalField
+
+T = TypeVar("T")
 
 _ADAPTED = (ExactDecimalField, models.DateField)
 
@@ -35,3 +37,17 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
             cursor.executemany(
                 f"INSERT INTO {target} VALUES ({placeholders})", list(zip(*columns, strict=True))
             )
+
+
+def update_rows(model: type[models.Model], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Each row has a plain value for each column, and then its id."""
+    if rows:
+        connection = connections["default"]
+        quote = connection.ops.quote_name
+        assignments = ", ".join(f"{quote(column)} = %s" for column in columns)
+        with connection.cursor() as cursor:
+            cursor.executemany(f"UPDATE {quote(model._meta.db_table)} SET {assignments} WHERE id = %s", rows)
+
+
+def batches(items: Sequence[T], size: int) -> Iterator[Sequence[T]]:
+    return (items[start : start + size] for start in range(0, len(items), size))

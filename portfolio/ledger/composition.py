@@ -13,7 +13,6 @@ import msgspec
 
 from exchanges.amounts import ZERO
 from exchanges.records import (
-    Direction,
     EventKind,
     HistoryRecord,
     LedgerRow,
@@ -22,6 +21,8 @@ from exchanges.records import (
     Side,
     Trade,
 )
+from portfolio.ledger.coverage import Coverage
+from portfolio.ledger.reports import Report, effect_of, is_fill_leg, merged_movement, merged_trade
 from portfolio.names import folded
 
 # Within one second, money arrives before it is traded and is traded before it leaves.
@@ -46,30 +47,28 @@ class Composed:
     seems_returned: bool = False
 
 
-def event_key(kind: str | None, external_id: str) -> str:
-    return f"{kind}:{external_id}"
-
-
-def event_of(record: HistoryRecord, *, key: str) -> str:
-    if isinstance(record, Trade):
-        return event_key(EventKind.TRADE, record.id or key)
-    if isinstance(record, Movement):
-        return event_key(record.direction, record.id or key)
-    return (
-        event_key(record.refers_to.kind, record.refers_to.id)
-        if record.refers_to
-        else event_key("ledger", key)
-    )
-
-
-def compose(records: Sequence[HistoryRecord]) -> Composed:
-    if trades := [record for record in records if isinstance(record, Trade)]:
-        return _compose_trade(trades)
-    rows = sorted((row for row in records if isinstance(row, LedgerRow)), key=lambda row: (row.time, row.id))
-    for record in records:
-        if isinstance(record, Movement):
-            return _compose_movement(record, rows)
+def compose(reports: Sequence[Report[Any]], coverage: Coverage) -> Composed:
+    of_type = defaultdict(list)
+    for report in reports:
+        of_type[type(report.record)].append(report)
+    rows = sorted((each.record for each in of_type[LedgerRow]), key=_row_order)
+    is_whole = any(each.is_whole_ledger for each in of_type[LedgerRow])
+    if trades := of_type[Trade]:
+        sides = [
+            merged_trade(told) for side in Side if (told := [t for t in trades if t.record.side is side])
+        ]
+        return _compose_trade(sides, rows if is_whole else [], coverage)
+    if of_type[Movement]:
+        movement = merged_movement(of_type[Movement])
+        if is_whole or coverage.covers(movement.wallet, movement.asset, movement.time):
+            return _compose_movement(movement, _postings_of(rows), is_itemised=True)
+        postings = _movement_postings(movement, _postings_of(rows))
+        return _compose_movement(movement, postings, is_itemised=bool(rows))
     return _compose_ledger_rows(rows)
+
+
+def _row_order(row: LedgerRow) -> tuple[Any, ...]:
+    return row.time, row.id, [(change.asset, change.amount, change.wallet) for change in row.changes]
 
 
 def _entry(record: HistoryRecord, kind: str, *, words: Iterable[str] = (), **columns: Any) -> dict[str, Any]:
@@ -92,18 +91,31 @@ def _entry(record: HistoryRecord, kind: str, *, words: Iterable[str] = (), **col
     return entry
 
 
-def _compose_trade(trades: list[Trade]) -> Composed:
-    """The trade list states both amounts and the fee, so ledger rows have nothing to add."""
-    sides = sorted({trade.side: trade for trade in trades}.values(), key=lambda trade: trade.side)
-    postings = []
-    for trade in sides:
-        sign = 1 if trade.side is Side.BUY else -1
-        postings += [
-            Posting(trade.wallet, trade.pair.base, sign * trade.amount, False),
-            Posting(trade.wallet, trade.pair.quote, -sign * trade.value, False),
-        ]
-        if trade.fee:
-            postings.append(Posting(trade.wallet, trade.fee_asset, -trade.fee, True))
+def _stated_postings(trade: Trade) -> list[Posting]:
+    sign = 1 if trade.side is Side.BUY else -1
+    principal = [
+        Posting(trade.wallet, trade.pair.base, sign * trade.amount, False),
+        Posting(trade.wallet, trade.pair.quote, -sign * trade.value, False),
+    ]
+    fee = [Posting(trade.wallet, trade.fee_asset, -trade.fee, True)] if trade.fee else []
+    return fee if trade.is_margin else principal + fee
+
+
+def _trade_postings(sides: list[Trade], ledger: list[Posting], coverage: Coverage) -> list[Posting]:
+    """A whole ledger has the last word on the assets that it covers: what it omits did not happen."""
+    stated = [posting for trade in sides for posting in _stated_postings(trade)]
+    if not coverage.sources:
+        return stated
+    shown = {(posting.asset, posting.is_fee) for posting in ledger}
+    uncovered = [each for each in stated if not coverage.covers(each.wallet, each.asset, sides[0].time)]
+    if len(uncovered) < len(stated) and all(posting.is_fee for posting in ledger):
+        return ledger
+    postings = ledger + [posting for posting in uncovered if (posting.asset, posting.is_fee) not in shown]
+    return sorted(postings, key=lambda posting: (posting.is_fee, posting.asset != sides[0].pair.base))
+
+
+def _compose_trade(sides: list[Trade], whole_rows: list[LedgerRow], coverage: Coverage) -> Composed:
+    postings = _trade_postings(sides, _postings_of(whole_rows), coverage)
     first = sides[0]
     entry = _entry(
         first,
@@ -135,21 +147,37 @@ def _compose_ledger_rows(rows: list[LedgerRow]) -> Composed:
         first.kind,
         words=[change.asset for change in first.changes],
         external_id=first.refers_to.id if first.refers_to else first.id,
-        description=first.raw_kind if first.kind is EventKind.OTHER else "",
+        description=first.raw_kind if first.raw_kind != first.kind and not is_fill_leg(first) else "",
         order_id=first.order_id,
+        **_fill_columns(rows),
     )
     return Composed(entry, _postings_of(rows))
 
 
-def _compose_movement(movement: Movement, rows: list[LedgerRow]) -> Composed:
-    postings = _movement_postings(movement, _postings_of(rows))
-    amount, fee = movement.amount, None
+def _fill_columns(rows: list[LedgerRow]) -> dict[str, Any]:
+    """The amount is exact if the row of the base asset is there."""
+    legs = [(row.fill, row.changes[0]) for row in rows if row.fill and is_fill_leg(row)]
+    if not legs:
+        return {}
+    hint, change = min(legs, key=lambda leg: leg[1].asset != leg[0].pair.base)
+    is_base = change.asset == hint.pair.base
+    return {
+        "base": hint.pair.base,
+        "quote": hint.pair.quote,
+        "side": str(Side.BUY if (change.amount > 0) == is_base else Side.SELL),
+        "amount": abs(change.amount) if is_base else hint.amount,
+        "price": hint.price,
+    }
+
+
+def _compose_movement(movement: Movement, postings: list[Posting], *, is_itemised: bool) -> Composed:
+    amount, fee = movement.amount, movement.fee if movement.fee_asset in ("", movement.asset) else None
     own = [posting for posting in postings if posting.asset == movement.asset]
     if principal := sum(posting.amount for posting in own if not posting.is_fee):
         amount = abs(principal)
         fees = [posting.amount for posting in own if posting.is_fee]
         # A ledger that shows the whole amount and no fee row does say that there was no fee.
-        fee = -sum(fees, ZERO) if fees or rows else None
+        fee = -sum(fees, ZERO) if fees or is_itemised else fee
     details = msgspec.structs.asdict(movement.details)
     entry = _entry(
         movement,
@@ -170,7 +198,7 @@ def _compose_movement(movement: Movement, rows: list[LedgerRow]) -> Composed:
         **details,
     }
     is_complete = movement.status is MovementStatus.COMPLETE
-    return Composed(entry, postings, columns, seems_returned=is_complete and bool(rows) and not principal)
+    return Composed(entry, postings, columns, seems_returned=is_complete and bool(own) and not principal)
 
 
 def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Posting]:
@@ -187,8 +215,14 @@ def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Postin
         return [] if has_principal else ledger
     if movement.status is not MovementStatus.COMPLETE and not has_principal:
         return []
-    stated = movement.amount if movement.direction is Direction.FUNDING else -movement.amount
+    stated = effect_of(movement)
     principal, fee = sums[False], sums[True]
+    others = [posting for posting in ledger if posting.asset != movement.asset]
+    if movement.fee and not ledger:
+        if movement.fee_asset in ("", movement.asset):
+            fee = -movement.fee
+        else:
+            others = [Posting(movement.wallet, movement.fee_asset, -movement.fee, True)]
     if not has_principal:
         principal = stated - fee
     elif not any(posting.is_fee for posting in own):
@@ -197,4 +231,4 @@ def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Postin
     postings = [Posting(movement.wallet, movement.asset, principal, False)]
     if fee:
         postings.append(Posting(movement.wallet, movement.asset, fee, True))
-    return postings + [posting for posting in ledger if posting.asset != movement.asset]
+    return postings + others

@@ -38,7 +38,8 @@ def open_items(account: Account) -> defaultdict[tuple[str, str], list[Item]]:
     )
     for movement in movements.order_by("time", "external_id"):
         amount = movement.amount if movement.direction == Direction.FUNDING else -movement.amount
-        items[movement.wallet, movement.asset].append(Item(movement.direction, movement.external_id, amount))
+        item = Item(movement.direction, movement.external_id, amount - (movement.fee or ZERO))
+        items[movement.wallet, movement.asset].append(item)
     # The fills of one that has just ended may not be listed yet either.
     followed_orders = account.orders.filter(Q(status=Order.Status.OPEN) | Q(check_at__isnull=False))
     for order in followed_orders.filter(filled__gt=0, is_margin=False).order_by("external_id"):

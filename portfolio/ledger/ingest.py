@@ -1,6 +1,6 @@
 """Taking in what a source said. Doing it again with the same rows changes nothing."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -10,17 +10,21 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from exchanges.records import HistoryRecord, Movement, MovementStatus, Row
+from exchanges.capabilities import HistorySource
+from exchanges.records import HistoryRecord, LedgerRow, Movement, MovementStatus, Row
 from exchanges.version import __version__
 from exchanges.wire import CONTENT_KEY
-from portfolio.ledger.booking import book_events
+from portfolio.ledger.booking import rebook
 from portfolio.ledger.bulk import insert_rows
-from portfolio.ledger.composition import event_of
+from portfolio.ledger.coverage import widen
+from portfolio.ledger.reports import event_of
+from portfolio.ledger.running import forget_trail
 from portfolio.models import Account, SourceRecord
+from portfolio.models.imports import IMPORTED
 
 UNFINISHED = (MovementStatus.PENDING, MovementStatus.OTHER)
-IMPORTED = "import:"
 _REREAD_BATCH = 100
+_UNPLACED = {"is_echo": False, "is_doubtful": False, "verdicts": ""}
 _encode = msgspec.json.Encoder().encode
 
 
@@ -45,45 +49,55 @@ def ingest(
 ) -> Ingested:
     """Takes one page, whose keys are unique in the whole source. Pages may come in any order.
 
-    A file's source is named `import:<id>`, and nothing in it is news or is followed. `observed_at` is
-    when the reply came; one that has been overtaken by a later reply changes nothing.
+    A file's source is named `import:<format>:<id>`, and nothing in it is news or is followed.
+    `observed_at` is when the reply came; one that a later reply has overtaken changes nothing.
     """
     account.lock()
     now = timezone.now()
     observed_at = observed_at or now
-    said = {row.key: _columns(row, are_movements=are_movements) for row in rows}
+    rows = list(rows)
+    said = {
+        row.key: _columns(row, are_movements=are_movements, is_whole_ledger=is_whole_ledger) for row in rows
+    }
     is_file = source.startswith(IMPORTED)
     if is_file:
         said = {key: columns | {"is_followed": False} for key, columns in said.items()}
     records = SourceRecord.objects.filter(account=account, source=source)
     events: set[str] = set()
-    changed, unpaged = 0, []
+    changed, unpaged, touched = 0, [], []
     for stored in records.filter(key__in=said).values():
         columns = said.pop(stored["key"])
         if not stored["is_paged"]:
             unpaged.append(stored["id"])
         if columns["problem"]:
             # What was read before stays booked until the row can be read again.
-            columns |= {"reading": stored["reading"], "event": stored["event"]}
+            columns |= {name: stored[name] for name in ("reading", "time", "is_loose")}
+        if columns["reading"] == stored["reading"]:
+            columns["event"] = stored["event"]
         if columns.items() <= stored.items() or observed_at < (stored["observed_at"] or observed_at) <= now:
             continue
         records.filter(pk=stored["id"]).update(**columns, observed_at=observed_at)
         if columns["reading"] != stored["reading"]:
             events |= {stored["event"], columns["event"]}
+            touched += [stored["time"], columns["time"]]
             changed += 1
     if is_paging:
         records.filter(pk__in=unpaged).update(is_paged=True)
     shared = {"account_id": account.pk, "source": source, "is_paged": is_paging, "observed_at": observed_at}
-    insert_rows(SourceRecord, [{**shared, "key": key, **columns} for key, columns in said.items()])
-    events |= {columns["event"] for columns in said.values()}
-    # What the first sync pages through is history, and no news.
-    book_events(
-        account, events - {""}, is_news=not is_file and (account.synced_at is not None or not is_paging)
+    insert_rows(
+        SourceRecord, [{**_UNPLACED, **shared, "key": key, **columns} for key, columns in said.items()]
     )
+    events |= {columns["event"] for columns in said.values()}
+    times = list(filter(None, (*touched, *(columns["time"] for columns in said.values()))))
+    if is_whole_ledger and times:
+        events |= widen(account, source, [row.record for row in rows if isinstance(row.record, LedgerRow)])
+        forget_trail(account, min(times))
+    # What the first sync pages through is history, and no news.
+    rebook(account, events, times, is_news=not is_file and (account.synced_at is not None or not is_paging))
     return Ingested(changed=changed + len(said), unpaged=len(unpaged) + len(said))
 
 
-def _columns(row: Row[HistoryRecord], *, are_movements: bool) -> dict[str, Any]:
+def _columns(row: Row[HistoryRecord], *, are_movements: bool, is_whole_ledger: bool) -> dict[str, Any]:
     record = row.record
     if record is None:
         return _set_aside_columns(row) | {
@@ -93,6 +107,8 @@ def _columns(row: Row[HistoryRecord], *, are_movements: bool) -> dict[str, Any]:
         "raw": row.raw,
         "reading": _encode(record).decode(),
         "event": event_of(record, key=row.key),
+        "time": record.time,
+        "is_loose": is_whole_ledger or not record.id,
         "problem": "",
         "read_by": "",
         "is_followed": isinstance(record, Movement) and record.status in UNFINISHED,
@@ -100,7 +116,8 @@ def _columns(row: Row[HistoryRecord], *, are_movements: bool) -> dict[str, Any]:
 
 
 def _set_aside_columns(row: Row[Any]) -> dict[str, Any]:
-    return {"raw": row.raw, "reading": "", "event": "", "problem": row.problem, "read_by": __version__}
+    unread = {"reading": "", "event": "", "time": None, "is_loose": False}
+    return {"raw": row.raw, **unread, "problem": row.problem, "read_by": __version__}
 
 
 def set_aside(account: Account) -> QuerySet[SourceRecord]:
@@ -111,6 +128,7 @@ def replace_set_aside(account: Account, source: str, rows: Iterable[Row[Any]]) -
     """For lists that describe the present, such as balances: only the latest reply's bad rows matter."""
     set_aside(account).filter(source=source).delete()
     owner = {
+        **_UNPLACED,
         "account_id": account.pk,
         "source": source,
         "is_followed": False,
@@ -120,19 +138,23 @@ def replace_set_aside(account: Account, source: str, rows: Iterable[Row[Any]]) -
     insert_rows(SourceRecord, [{**owner, "key": row.key, **_set_aside_columns(row)} for row in rows])
 
 
-def reread_set_aside(
-    account: Account, source: str, read_row: Callable[[str], Row[HistoryRecord]], *, are_movements: bool
-) -> None:
+def reread_set_aside(account: Account, source: str, listed: HistorySource) -> None:
     """Give this version's parser the rows that an earlier one could not read."""
     outdated = set_aside(account).filter(source=source).exclude(read_by=__version__)
     while batch := list(outdated[:_REREAD_BATCH]):
         with transaction.atomic():
             rows = []
             for record in batch:
-                row = read_row(record.raw)
+                row = listed.read_row(record.raw)
                 if row.key.startswith(CONTENT_KEY) or record.reading:
                     row = msgspec.structs.replace(row, key=record.key)
                 elif row.key != record.key:
                     record.delete()
                 rows.append(row)
-            ingest(account, source, rows, are_movements=are_movements)
+            ingest(
+                account,
+                source,
+                rows,
+                are_movements=bool(listed.direction),
+                is_whole_ledger=listed.is_whole_ledger,
+            )

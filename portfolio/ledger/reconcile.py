@@ -10,7 +10,8 @@ from django.db import transaction
 from exchanges.amounts import ZERO, plain
 from portfolio.ledger.explained import Item, closest_explanation, explanation_of, open_items
 from portfolio.ledger.ingest import set_aside
-from portfolio.models import Account, BookState, ReconciliationLine
+from portfolio.ledger.running import Trail, follow_balances
+from portfolio.models import Account, BookState, Import, ReconciliationLine
 
 Holding = tuple[str, str]
 Amounts = Mapping[Holding, Decimal]
@@ -42,21 +43,38 @@ def reconcile(
     booked, items = booked_totals(account), open_items(account)
     earlier = {(line.wallet, line.asset): line for line in account.reconciliation.all()}
     has_set_aside = set_aside(account).exists()
+    trails, is_importing = follow_balances(account), is_half_imported(account)
     lines = []
     for holding in sorted({*before, *after, *booked, *earlier}):
         line = _new_line(account, holding, after, booked)
         _compare(line, before.get(holding, ZERO), items[holding], earlier.get(holding))
-        if has_set_aside:
+        note_break(line, trails.get(holding))
+        if is_importing:
+            _doubt(line, Doubt.IMPORTING)
+        elif has_set_aside:
             _doubt(line, Doubt.SET_ASIDE)
         elif may_lack_rows and line.state == BookState.DIFFERS:
             _doubt(line, Doubt.INCOMPLETE)
         _weigh(line, earlier.get(holding), now)
         lines.append(line)
+    store_lines(account, lines, is_in_doubt=has_set_aside or not after)
+
+
+def is_half_imported(account: Account) -> bool:
+    return account.imports.filter(state__in=Import.HALF_DONE).exists()
+
+
+def note_break(line: ReconciliationLine, trail: Trail | None) -> None:
+    if trail and trail.break_at:
+        line.break_at, line.break_size = trail.break_at, trail.break_size
+        if line.state == BookState.RECONCILED:
+            _doubt(line, Doubt.BROKEN)
+
+
+def store_lines(account: Account, lines: list[ReconciliationLine], *, is_in_doubt: bool) -> None:
     account.reconciliation.all().delete()
     ReconciliationLine.objects.bulk_create(lines)
-    states = {line.state for line in lines} | (
-        {BookState.UNVERIFIED} if has_set_aside or not after else set()
-    )
+    states = {line.state for line in lines} | ({BookState.UNVERIFIED} if is_in_doubt else set())
     worst = next((state for state in (BookState.DIFFERS, BookState.UNVERIFIED) if state in states), None)
     account.change(book_state=worst or BookState.RECONCILED, has_alarm=any(line.is_alarm for line in lines))
 
@@ -125,6 +143,8 @@ def _weigh(line: ReconciliationLine, earlier: ReconciliationLine | None, now: da
 def current_lines(account: Account) -> list[ReconciliationLine]:
     """The last comparison, except where either side has moved on since: those assets are unverified."""
     lines = {(line.wallet, line.asset): line for line in account.reconciliation.all()}
+    if account.is_made_of_files and not is_half_imported(account):
+        return [lines[holding] for holding in sorted(lines)]
     reported, booked = reported_totals(account), booked_totals(account)
     for holding in {*reported, *booked, *lines}:
         last, line = lines.get(holding), _new_line(account, holding, reported, booked)

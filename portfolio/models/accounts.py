@@ -45,6 +45,7 @@ class Account(models.Model):
     order_limit = ExactDecimalField(null=True)
     order_limit_currency = models.CharField(max_length=32, default="")
     created_at = models.DateTimeField(default=timezone.now)
+    closed_at = models.DateTimeField(null=True)
 
     paused = models.CharField(max_length=16, choices=Pause, default="")
     problem_advice = models.TextField(default="")
@@ -62,6 +63,8 @@ class Account(models.Model):
     balances_at = models.DateTimeField(null=True)
     book_state = models.CharField(_("books"), max_length=16, choices=BookState, default=BookState.UNVERIFIED)
     has_alarm = models.BooleanField(default=False)
+    # Where the books of an account with imports first go below zero: its `time`, `asset` and `amount`.
+    first_shortfall = models.JSONField(null=True)
 
     stored_profile = models.JSONField(null=True)
     stored_fees = models.JSONField(null=True)
@@ -109,7 +112,12 @@ class Account(models.Model):
 
     @property
     def exchange_label(self) -> str:
-        return EXCHANGES[self.exchange].label if self.exchange in EXCHANGES else self.exchange
+        return EXCHANGES[self.exchange].label if self.exchange in EXCHANGES else str(_("Other"))
+
+    @property
+    def is_made_of_files(self) -> bool:
+        """No exchange has ever reported its balance."""
+        return self.connection_id is None and self.balances_at is None
 
     @property
     def is_syncable(self) -> bool:

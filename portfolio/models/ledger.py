@@ -27,16 +27,52 @@ class SourceRecord(models.Model):
     # False until a sync has paged past it. Only then does it show that the rows around it are known too.
     is_paged = models.BooleanField(default=True)
     observed_at = models.DateTimeField(null=True)
+    # That of the reading.
+    time = models.DateTimeField(null=True)
+    # No id names its event, so `ledger.grouping` works that out from the records around it.
+    is_loose = models.BooleanField(default=False)
+    # A ledger row that another source has too, and that counts there.
+    is_echo = models.BooleanField(default=False)
+    # It was taken for its event by likeness, and another was about as likely.
+    is_doubtful = models.BooleanField(default=False)
+    # A person's answers, as JSON: for each event, whether this record tells of it.
+    verdicts = models.TextField(default="")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "source", "key"], name="one_record_a_key")]
         indexes = [
+            models.Index(fields=["account", "time"], name="record_by_time"),
+            models.Index(fields=["account", "time"], condition=models.Q(is_loose=True), name="record_loose"),
+            models.Index(fields=["account"], condition=models.Q(is_doubtful=True), name="record_doubtful"),
             models.Index(fields=["account", "event"], name="record_by_event"),
             models.Index(fields=["account", "id"], condition=~models.Q(problem=""), name="record_set_aside"),
             models.Index(
                 fields=["account", "source"], condition=models.Q(is_followed=True), name="record_followed"
             ),
         ]
+
+
+class LedgerSpan(models.Model):
+    """The period in which one source lists every change to the balance, as far as its rows show."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="spans", db_index=False)
+    source = models.CharField(max_length=64)
+    first = models.DateTimeField()
+    last = models.DateTimeField()
+    wallets = models.JSONField()
+    # Empty if it has several, and so is taken to have all.
+    only_asset = models.CharField(max_length=32)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "source"], name="one_span_a_source")]
+
+
+class BalanceTrail(models.Model):
+    """How far the ledger's running balances have been followed. A change before `through` deletes it."""
+
+    account = models.OneToOneField(Account, models.CASCADE, primary_key=True, related_name="+")
+    through = models.DateTimeField()
+    state = models.JSONField()
 
 
 class Event(models.Model):
@@ -64,6 +100,8 @@ class Entry(Event):
         FUNDING = "funding", _("Funding")
         WITHDRAWAL = "withdrawal", _("Withdrawal")
         FEE = "fee", _("Fee")
+        TRANSFER = "transfer", _("Transfer")
+        INCOME = "income", _("Income")
         OTHER = "other", _("Other")
 
     kind = models.CharField(_("kind"), max_length=16, choices=Kind)

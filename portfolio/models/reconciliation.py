@@ -21,6 +21,10 @@ class ReconciliationLine(models.Model):
         SET_ASIDE = "set_aside", _("Some rows could not be read.")
         NOT_REPORTED = "not_reported", _("The exchange reports no balance for this asset.")
         MOVING = "moving", _("The balance kept changing during the sync.")
+        BROKEN = "broken", _("The total agrees, but the ledger's running balance has a break.")
+        IMPORTING = "importing", _("An import is not finished.")
+        NOT_STATED = "not_stated", _("No balance has been entered to compare it with.")
+        LATER_ROWS = "later_rows", _("It agrees with the balance that was entered, and has changed since.")
 
     account = models.ForeignKey("Account", models.CASCADE, related_name="reconciliation", db_index=False)
     wallet = models.CharField(max_length=32)
@@ -32,6 +36,11 @@ class ReconciliationLine(models.Model):
     # The pending movements and unlisted fills that account for part of the difference.
     explained = models.JSONField(default=list)
     remainder = ExactDecimalField(null=True)
+    # The first place where the ledger's running balance jumps, and by how much.
+    break_at = models.DateTimeField(null=True)
+    break_size = ExactDecimalField(null=True)
+    # For a balance that a person entered: the moment at which both sides are taken.
+    as_of = models.DateTimeField(null=True)
     # The total after the history was read; `reported` is the one before it when the books agree with that.
     checked_total = ExactDecimalField(null=True)
     # Since when there has been a remainder without a break, and since when it has been this one.
@@ -47,3 +56,15 @@ class ReconciliationLine(models.Model):
     @property
     def difference(self) -> Decimal | None:
         return None if self.reported is None else self.reported - self.booked
+
+
+class StatedBalance(models.Model):
+    """What a person says that an account without a key held at the end of a day."""
+
+    account = models.ForeignKey("Account", models.CASCADE, related_name="stated", db_index=False)
+    asset = models.CharField(max_length=32)
+    day = models.DateField()
+    total = ExactDecimalField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "asset"], name="one_statement_an_asset")]

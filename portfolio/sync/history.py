@@ -58,9 +58,7 @@ class HistoryReader:
     def _begin_pass(self) -> Pass:
         if self._cursor.marker:
             return Pass(is_from_top=False)
-        reread_set_aside(
-            self._job.account, self._name, self._source.read_row, are_movements=self._are_movements
-        )
+        reread_set_aside(self._job.account, self._name, self._source)
         return Pass(is_from_top=True, wanted=sorted(self._followed.values_list("key", flat=True)))
 
     def _ingest(self, page: Page, observed_at: datetime, *, is_paging: bool = True) -> Ingested:
@@ -69,6 +67,7 @@ class HistoryReader:
             self._name,
             page.rows,
             are_movements=self._are_movements,
+            is_whole_ledger=self._source.is_whole_ledger,
             is_paging=is_paging,
             observed_at=observed_at,
         )

@@ -41,6 +41,9 @@ class Progress(msgspec.Struct):
     round: int = 1
     before: list[tuple[str, str, Decimal]] = []
     reading: Pass | None = None
+    # Of the lists that are kept by asset: the assets known so far, and the lists read in this round.
+    assets_with_lists: list[str] = []
+    lists_read: list[str] = []
     assets_to_ask: list[str] | None = None
     may_lack_rows: bool = False
     retry_details: bool = False

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import partial
+from itertools import chain
 from typing import TypeVar
 
 import msgspec
 from django.utils import timezone
 from django.utils.translation import gettext_noop
 
-from exchanges.capabilities import Client, GivesDestinations, HistorySource
+from exchanges.capabilities import Client, GivesDestinations, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from portfolio.ledger.reconcile import reconcile, reported_totals
+from portfolio.models import Account, Entry
 from portfolio.sync import snapshots
 from portfolio.sync.history import HistoryReader
 from portfolio.sync.orders import store_open_orders
@@ -23,6 +25,7 @@ from portfolio.sync.progress import Job, is_beyond_one_call, is_final
 T = TypeVar("T")
 
 MOST_ROUNDS = 3
+_FIRST_OF_HISTORY = 2
 DETAILS_AGE = timedelta(days=1)
 MOST_DESTINATIONS = 12
 
@@ -41,6 +44,11 @@ def steps_of(client: Client) -> list[Step]:
         *(
             Step(source.name, source.label, partial(_read_history, source))
             for source in client.history_sources
+        ),
+        *(
+            [Step("by_asset", gettext_noop("History"), _read_history_by_asset)]
+            if isinstance(client, ListsHistoryByAsset)
+            else []
         ),
         Step("orders", gettext_noop("Open orders"), _read_orders),
         Step("after", gettext_noop("Balances"), _read_balances_after),
@@ -90,13 +98,33 @@ def _read_history(source: HistorySource, job: Job) -> bool:
     return HistoryReader(job, source).step()
 
 
+def _read_history_by_asset(job: Job) -> bool:
+    """One asset's ledger can name another that was traded for it, and is no longer held."""
+    client, progress = job.client, job.progress
+    assert isinstance(client, ListsHistoryByAsset)
+    sources = client.history_sources_for(progress.assets_with_lists)
+    if source := next((each for each in sources if each.name not in progress.lists_read), None):
+        job.run.activity = source.label
+        if _read_history(source, job):
+            progress.lists_read.append(source.name)
+        return False
+    known, progress.assets_with_lists = progress.assets_with_lists, _assets_ever_seen(job.account)
+    return set(progress.assets_with_lists) <= set(known)
+
+
+def _assets_ever_seen(account: Account) -> list[str]:
+    markets = Entry.objects.filter(account=account).exclude(base="").values_list("base", "quote").distinct()
+    held = (rows.values_list("asset") for rows in (account.balances, account.totals))
+    return sorted({asset for row in chain(markets, *held) for asset in row})
+
+
 def _read_balances_after(job: Job) -> bool:
     """If something landed while the history was being read, read its newest pages once more."""
     progress, after = job.progress, _read_balances(job)
     if after == progress.before or progress.round == MOST_ROUNDS:
         return True
     progress.before, progress.round = after, progress.round + 1
-    progress.step = job.client.history_sources[0].name
+    progress.step, progress.lists_read = steps_of(job.client)[_FIRST_OF_HISTORY].name, []
     return False
 
 

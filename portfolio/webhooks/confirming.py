@@ -14,8 +14,8 @@ from exchanges.records import MovementStatus, Page
 from exchanges.transport import client_for
 from exchanges.webhooks import Signature
 from portfolio.events import publish
-from portfolio.ledger.composition import event_key
 from portfolio.ledger.ingest import UNFINISHED
+from portfolio.ledger.reports import event_key
 from portfolio.models import Delivery, Movement, Webhook
 from portfolio.sync import movements
 from portfolio.sync.progress import is_beyond_one_call

@@ -102,7 +102,7 @@ def test_a_password_alone_opens_neither_the_dashboard_nor_the_admin(owner):
 
     client.post(reverse("mfa_authenticate"), {"code": totp.now()})
 
-    assert client.get(reverse("admin:index")).status_code == 200
+    assert client.get(reverse("admin:portfolio_order_changelist")).status_code == 200
 
 
 def test_a_recovery_code_works_once(owner):

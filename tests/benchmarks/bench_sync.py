@@ -8,8 +8,10 @@ import pytest
 from django.db import connection, transaction
 
 from exchanges.bitso.history_parsers import read_trade
-from portfolio.ledger.composition import compose, event_of
+from portfolio.ledger.composition import compose
+from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.ingest import ingest
+from portfolio.ledger.reports import Report, event_of
 from portfolio.models import Entry, Leg, SourceRecord
 from tests.support.books import HISTORY, booked, held, private_calls, sync
 
@@ -44,7 +46,7 @@ def ingest_row_by_row(account, source, rows):
     """The same records, entries and legs, one transaction a page. It is spared the totals and rollups."""
     with transaction.atomic():
         for row in rows:
-            event, told = event_of(row.record, key=row.key), compose([row.record])
+            event, told = event_of(row.record, key=row.key), compose([Report(row.record)], Coverage())
             said = {"raw": row.raw, "event": event, "reading": msgspec.json.encode(row.record).decode()}
             SourceRecord.objects.update_or_create(account=account, source=source, key=row.key, defaults=said)
             entry, _ = Entry.objects.update_or_create(

@@ -19,8 +19,10 @@ from exchanges.records import (
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import change_portfolio
 from portfolio.ledger.composition import compose
+from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.ingest import ingest
-from portfolio.ledger.removal import remove_source
+from portfolio.ledger.removal import remove_batch
+from portfolio.ledger.reports import Report
 from portfolio.ledger.totals import rebuild_totals
 from portfolio.models import Account
 from tests.support.books import booked, books_of, in_threads, rollups_of
@@ -75,7 +77,9 @@ def take_in(account, *records):
     ],
 )
 def test_a_withdrawal_of_ten_is_booked_as_far_as_it_moved_the_balance(status, rows, principal, fee):
-    postings = compose([withdrawal(status), *(ledger(*row) for row in rows)]).postings
+    postings = compose(
+        [*map(Report, [withdrawal(status), *(ledger(*row) for row in rows)])], Coverage()
+    ).postings
 
     assert sum(posting.amount for posting in postings if not posting.is_fee) == principal
     assert sum(posting.amount for posting in postings if posting.is_fee) == fee
@@ -135,7 +139,7 @@ def test_removing_a_source_keeps_what_another_also_reported(portfolio):
     rows = [Row(key=wid, raw="{}", record=withdrawal(wid=wid)) for wid in ("both", "only")]
     ingest(account, "import:1", rows)
 
-    assert remove_source(account, "import:1") == 2
+    assert remove_batch(account, "import:1") == 2
 
     assert booked(account) == {"BTC": -10}
     assert [movement.external_id for movement in account.movement_set.all()] == ["both"]

@@ -16,7 +16,6 @@ from django.utils import timezone
 from exchanges.http import Http
 from exchanges.registry import PROTOCOLS
 from exchanges.simulator import Fault
-from exchanges.transport import DatabaseGate
 from portfolio.access.audit import COMMAND_LINE, Action
 from portfolio.instructions import settling, states, tasks
 from portfolio.instructions.sending import try_to_send
@@ -38,10 +37,7 @@ class FaultRun:
         self.desk, self.tally = desk, Counter()
         self._ahead = timedelta(0)
         self._mishap = self._instruction = None
-        desk.sim.lift_rate_limits()
         desk.sim.faults.stall_seconds = 0.02
-        monkeypatch.setattr(DatabaseGate, "spend", lambda gate, budget: None)
-        monkeypatch.setattr(DatabaseGate, "block", lambda gate, budget, seconds: None)
         monkeypatch.setattr(timezone, "now", lambda: datetime.now(UTC) + self._ahead)
         monkeypatch.setattr(Http, "send", self._watching_calls(Http.send))
         monkeypatch.setattr(states, "record", self._watching_commits(states.record))

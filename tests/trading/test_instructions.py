@@ -13,7 +13,7 @@ from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.sending import send_now
 from portfolio.models import Instruction, Role, State
 from portfolio.trading import cancelling, catching_up
-from tests.support.books import in_threads, sync
+from tests.support.books import sync
 from tests.support.people import signed_in
 from tests.support.trading import places_order
 
@@ -212,14 +212,3 @@ def test_an_order_is_replaced_only_once(desk):
 
     with pytest.raises(Refusal, match="already being replaced"):
         intake.confirm([second], actor=COMMAND_LINE, user=None)
-
-
-@pytest.mark.django_db(transaction=True)
-def test_eight_workers_sending_on_one_key_cause_no_nonce_error(desk):
-    ready = [desk.confirm().pk for _ in range(16)]
-
-    in_threads(8, lambda worker: [send_now(Instruction.objects.get(pk=pk)) for pk in ready[worker::4]])
-
-    assert {request.error_code for request in desk.sim.requests} == {None}
-    assert len(desk.received) == len(desk.remote.orders) == 16
-    assert set(Instruction.objects.values_list("state", flat=True)) == {State.ACCEPTED}

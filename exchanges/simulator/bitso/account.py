@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ..account import Account
+from ..keyring import KeyedAccount, Keyring
 from ..markets import PESO
 from ..rate_limit import RateLimit
 from ..records import Direction
 from ..venue import Venue
-from .keys import Keyring
 from .transfers import invented_deposit
 from .wire import Json
 
@@ -20,19 +19,23 @@ class Subscription:
     events: tuple[Direction, ...]
 
 
-class BitsoAccount(Account):
+class BitsoAccount(KeyedAccount):
     def __init__(
-        self, venue: Venue, *, name: str, client_id: str, keyring: Keyring, endpoints: Collection[str]
+        self,
+        venue: Venue,
+        *,
+        name: str,
+        client_id: str,
+        keyring: Keyring["BitsoAccount"],
+        endpoints: Collection[str],
     ) -> None:
-        super().__init__(venue, name=name, client_id=client_id)
+        super().__init__(venue, name=name, client_id=client_id, keyring=keyring)
         self.rate_limit = RateLimit()
         self._denied: set[tuple[str, str | None]] = set()
         self.corruptions: dict[str, Json] = {}
         self.v3_callback_url: str | None = None
         self.subscriptions: dict[str, Subscription] = {}
-        self._keyring = keyring
         self._endpoints = endpoints
-        self.key, self.secret = self.new_key()
 
     @property
     def callback_urls(self) -> list[str]:
@@ -49,14 +52,6 @@ class BitsoAccount(Account):
         with self.venue.lock:
             amount, details = invented_deposit(self._random)
             return self.fund(PESO, amount, details=details)
-
-    def new_key(self) -> tuple[str, str]:
-        with self.venue.lock:
-            return self._keyring.issue(self)
-
-    def revoke(self, key: str) -> None:
-        with self.venue.lock:
-            self._keyring.revoke(self, key)
 
     def deny(self, endpoint: str, key: str | None = None) -> None:
         """For one key, or for all. Denying "orders" stops placing and cancelling, but not looking up."""

@@ -8,13 +8,14 @@ from itertools import count
 
 from ..clock import Clock
 from ..front_door import Api
+from ..keyring import Keyring
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..money import exact
 from ..rate_limit import RateLimit
 from ..venue import Venue
 from .account import BitsoAccount
 from .call import ORDERS, PREFIX, PUBLIC_KEY, V4_PREFIX, WEBHOOKS, Call
-from .keys import Keyring
+from .keys import spend_nonce, verify
 from .orders import cancel_orders
 from .placing import place_order
 from .private import PRIVATE, TAKE_A_TAIL
@@ -48,7 +49,7 @@ class Bitso(Venue, Api):
         self.stream = Stream(self)
         self.webhooks = Webhooks()
         self._registrar = Registrar()
-        self._keyring = Keyring(seed)
+        self.keyring: Keyring[BitsoAccount] = Keyring(f"{seed}:keys")
         self._client_ids = count(700_001)
         self._public_rate_limit = RateLimit()
 
@@ -70,7 +71,7 @@ class Bitso(Venue, Api):
         with self.lock:
             client_id = str(next(self._client_ids))
             account = BitsoAccount(
-                self, name=name, client_id=client_id, keyring=self._keyring, endpoints=_SIGNED
+                self, name=name, client_id=client_id, keyring=self.keyring, endpoints=_SIGNED
             )
             account.movement_listeners.append(partial(self.webhooks.announce, account))
             return account
@@ -136,11 +137,11 @@ class Bitso(Venue, Api):
         return call.endpoint in (TAKE_A_TAIL if call.tail else self.endpoints)
 
     def _admit(self, incoming: Incoming, call: Call, is_counted: bool = True) -> BitsoAccount:
-        key, nonce = self._keyring.verify(incoming)
+        key, nonce = verify(self.keyring, incoming)
         if not incoming.is_late:
             if is_counted:
                 self._count(key.account.rate_limit, self.private_limit)
-            key.spend_nonce(nonce, self.clock(), self.nonce_tolerance_seconds)
+            spend_nonce(key, nonce, self.clock(), self.nonce_tolerance_seconds)
         looks_up_orders = (incoming.method, call.endpoint) == ("GET", ORDERS)
         if key.account.denies(call.endpoint, key.name) and not looks_up_orders:
             raise Refusal(Problem.PERMISSION)

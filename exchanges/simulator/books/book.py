@@ -74,6 +74,12 @@ def summed_by_price(orders: Iterable[BookOrder]) -> list[Level]:
         ]
 
 
+def level_changes(before: dict[Decimal, Decimal], after: dict[Decimal, Decimal]) -> list[Level]:
+    """An amount of zero removes the level."""
+    gone = [(price, ZERO) for price in before if price not in after]
+    return gone + [(price, amount) for price, amount in after.items() if before.get(price) != amount]
+
+
 def reaches(side: Side, price: Decimal, opposite_price: Decimal) -> bool:
     return price >= opposite_price if side == "buy" else price <= opposite_price
 

@@ -49,6 +49,12 @@ class Limits:
         amount, value = (Range(*map(Decimal, _SIZES[asset])) for asset in (market.base, market.quote))
         return cls(amount, value, Range(market.tick * 100, market.tick * 5_000_000, market.tick))
 
+    @classmethod
+    def off_tick(cls, market: Market) -> Self:
+        """For a venue where only the crowd keeps to the tick."""
+        usual = cls.usual(market)
+        return cls(usual.amount, usual.value, Range(usual.price.least, usual.price.most))
+
     def check_price(self, price: Decimal) -> None:
         self.price.check(price, Reason.PRICE_TOO_LOW, Reason.PRICE_TOO_HIGH, Reason.OFF_TICK)
 

@@ -20,6 +20,7 @@ def test_no_misfortune_sends_an_order_twice_or_disowns_one(desk, monkeypatch):
     assert all(run.tally[f"ended {state}"] for state in ("accepted", "rejected", "unknown", "expired"))
 
 
+@pytest.mark.parametrize("protocol", ["bitso"])
 def test_the_run_catches_a_sender_that_tries_again(desk, monkeypatch):
     run = FaultRun(desk, monkeypatch)
 
@@ -31,6 +32,7 @@ def test_the_run_catches_a_sender_that_tries_again(desk, monkeypatch):
         [run.run(seed) for seed in range(40)]
 
 
+@pytest.mark.parametrize("protocol", ["bitso"])
 def test_the_run_catches_a_lost_reply_being_called_a_refusal(desk, monkeypatch):
     run = FaultRun(desk, monkeypatch)
     monkeypatch.setattr(sending, "_is_explicit_refusal", lambda error: True)

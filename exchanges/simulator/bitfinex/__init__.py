@@ -1,0 +1,1 @@
+"""Bitfinex: one venue behind its v2 and v1 APIs and its stream."""

@@ -1,0 +1,96 @@
+"""What both versions do alike: signatures, paging by time, and taking an order."""
+
+import hmac
+from collections.abc import Callable, Iterable
+from decimal import ROUND_DOWN, Context, Decimal
+from typing import TypeVar
+
+from ..keyring import Key
+from ..markets import Market
+from ..records import COMPLETE, FAILED, Movement, Order, Side, TimeInForce
+from ..refusals import Reason, Refused
+from .account import BitfinexAccount
+
+Row = TypeVar("Row")
+
+HIGHEST_NONCE = 2**53 - 1
+_FIVE_DIGITS = Context(prec=5, rounding=ROUND_DOWN)
+_TIMES_IN_FORCE = {
+    "ioc": TimeInForce.IMMEDIATE_OR_CANCEL,
+    "fok": TimeInForce.FILL_OR_KILL,
+    "fill or kill": TimeInForce.FILL_OR_KILL,
+}
+_TYPES = {"limit", "market", "stop", "stop limit", "trailing stop", *_TIMES_IN_FORCE}
+
+
+def is_signed(key: Key[BitfinexAccount], message: bytes, signature: str) -> bool:
+    return hmac.compare_digest(
+        hmac.new(key.secret.encode(), message, "sha384").hexdigest().encode(), signature.encode()
+    )
+
+
+def newest(rows: Iterable[Row], time_of: Callable[[Row], int], start: int, end: int, limit: int) -> list[Row]:
+    """Both bounds are inclusive."""
+    return sorted((row for row in rows if start <= time_of(row) <= end), key=time_of)[::-1][:limit]
+
+
+def movement_status(movement: Movement) -> str:
+    return {COMPLETE: "COMPLETED", FAILED: "CANCELED"}.get(movement.status, movement.status.upper())
+
+
+def type_words(order: Order) -> str:
+    if order.trail is not None:
+        return "trailing stop"
+    if order.stop is not None:
+        return "stop" if order.price is None else "stop limit"
+    if order.time_in_force is not TimeInForce.GOOD_TILL_CANCELLED:
+        return "fok" if order.time_in_force is TimeInForce.FILL_OR_KILL else "ioc"
+    return "market" if order.price is None else "limit"
+
+
+def average_price(order: Order) -> Decimal:
+    filled = order.amount - order.unfilled
+    return round(sum(abs(trade.quote_change) for trade in order.trades) / filled, 8) if filled else Decimal(0)
+
+
+def take_order(
+    account: BitfinexAccount,
+    *,
+    words: str,
+    market: Market,
+    side: Side,
+    amount: Decimal,
+    price: Decimal | None,
+    limit_price: Decimal | None = None,
+    distance: Decimal | None = None,
+    post_only: bool,
+    hidden: bool,
+    client_id: str | None = None,
+) -> Order:
+    """A price's sixth digit is cut off without a word. Without "exchange" in `words`, it is on margin."""
+    kind = words.lower().replace("-", " ").removeprefix("exchange ")
+    if kind not in _TYPES or (price is None and kind not in ("market", "trailing stop")):
+        raise ValueError("type: invalid")
+    price, limit_price = (each and _FIVE_DIGITS.plus(each) for each in (price, limit_price))
+    if not words.lower().startswith("exchange "):
+        order = account.rest_margin_order(market.symbol, side, amount, None if kind == "market" else price)
+        order.client_id = client_id
+        return order
+    return account.submit_order(
+        market.symbol,
+        side,
+        amount,
+        {"market": None, "stop": None, "trailing stop": None, "stop limit": limit_price}.get(kind, price),
+        stop=price if kind in ("stop", "stop limit") else None,
+        trail=distance if kind == "trailing stop" else None,
+        time_in_force=_TIMES_IN_FORCE.get(kind, TimeInForce.GOOD_TILL_CANCELLED),
+        post_only=post_only,
+        hidden=hidden,
+        client_id=client_id,
+    )
+
+
+def refusal_words(refused: Refused) -> str:
+    if refused.reason is Reason.INSUFFICIENT_FUNDS:
+        return f"Invalid order: not enough {'exchange' if refused.asset else 'tradable'} balance"
+    return "Order not found." if refused.reason is Reason.NOT_OPEN else f"Invalid order: {refused}"

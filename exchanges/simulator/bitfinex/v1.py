@@ -1,0 +1,73 @@
+"""Bitfinex's v1 API: routing, keys and errors. It shares each key's nonce with v2."""
+
+from base64 import b64decode
+
+from ..json_api import JsonApi, Stop, Values, json_reply, read_json
+from ..messages import Incoming, Purpose, Reply, html_page
+from ..refusals import Refused
+from . import common
+from .v1_calls import PRIVATE, PUBLIC
+from .venue import Bitfinex
+
+_PLACING, _CANCELLING = ("order/new", "order/new/multi"), "order/cancel"
+
+
+def _error(message: str) -> Reply:
+    return json_reply({"message": message}, 400, message)
+
+
+class BitfinexV1(JsonApi):
+    protocol = "bitfinex-v1"
+    prefixes = ("/v1",)
+    endpoints = frozenset({*PUBLIC, *PRIVATE})
+
+    def __init__(self, venue: Bitfinex) -> None:
+        super().__init__(venue)
+        self.venue = venue
+        # For each endpoint.
+        self.public_limit: int | None = 90
+        self.private_limit: int | None = 90
+
+    def environment(self, url: str) -> dict[str, str]:
+        return {"ARQUEO_BITFINEX_V1_URL": f"{url}/v1", "ARQUEO_BITFINEX_V1_WS_URL": self.venue.stream.url}
+
+    def identify(self, incoming: Incoming) -> Purpose:
+        path = self.path_of(incoming)
+        endpoint = path if path in PRIVATE else path.partition("/")[0]
+        return Purpose(endpoint, path in PRIVATE, path in _PLACING, path == _CANCELLING)
+
+    def throttled(self) -> Reply:
+        return json_reply({"error": "ERR_RATE_LIMIT"}, 429, "ERR_RATE_LIMIT")
+
+    def stale_nonce(self) -> Reply:
+        return _error("Nonce is too small.")
+
+    def _unusable(self, error: Exception) -> Reply:
+        if isinstance(error, Refused):
+            return _error(common.refusal_words(error))
+        return _error(str(error) if isinstance(error, ValueError) else f"Key {error} was not present.")
+
+    def _route(self, incoming: Incoming, path: str, query: Values) -> object:
+        endpoint, _, symbol = path.partition("/")
+        if incoming.method == "GET" and endpoint in PUBLIC:
+            self._count(incoming, endpoint, self.public_limit)
+            return PUBLIC[endpoint](self.venue, symbol, query)
+        if incoming.method != "POST" or path not in PRIVATE:
+            raise Stop(html_page(404, "Not Found"))
+        self._count(incoming, path, self.private_limit)
+        key, payload = (
+            self.venue.keyring.find(incoming.headers["X-BFX-APIKEY"]),
+            incoming.headers["X-BFX-PAYLOAD"],
+        )
+        if key is None:
+            raise Stop(_error("Could not find a key matching the given X-BFX-APIKEY."))
+        if not common.is_signed(key, str(payload).encode(), incoming.headers.get("X-BFX-SIGNATURE", "")):
+            raise Stop(_error("Invalid X-BFX-SIGNATURE."))
+        values = read_json(b64decode(payload))
+        if values["request"] != f"/v1/{path}":
+            raise Stop(_error("The payload names another request."))
+        if not (incoming.is_late or key.advance_nonce(int(values["nonce"]))):
+            raise Stop(self.stale_nonce())
+        if path in (*_PLACING, _CANCELLING) and not key.may_trade:
+            raise Stop(_error("This API key does not have permission for this action."))
+        return PRIVATE[path](key, values)

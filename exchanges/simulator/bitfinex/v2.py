@@ -1,0 +1,86 @@
+"""Bitfinex's v2 API: routing, keys and errors. A refusal is an HTTP 500."""
+
+from collections.abc import Mapping
+
+from ..json_api import JsonApi, Stop, Values, json_reply, read_json
+from ..messages import Incoming, Purpose, Reply, html_page
+from ..refusals import Refused
+from . import common
+from .stream import Stream
+from .v2_private import PRIVATE, UserKey
+from .v2_public import PUBLIC
+from .venue import Bitfinex
+
+_PLACING, _CANCELLING = ("w/order/submit", "w/order/multi"), "w/order/cancel"
+
+
+def _error(code: int, text: str, status: int = 500) -> Reply:
+    return json_reply(["error", code, text], status, str(code))
+
+
+def _endpoint_of(path: str) -> tuple[str, str | None]:
+    """`auth/r/ledgers/BTC/hist` is `r/ledgers/hist`, about `BTC`."""
+    parts = path.split("/")
+    if parts[0] != "auth":
+        return parts[0], None
+    if len(parts) > 3 and "/".join(parts[1:]) not in PRIVATE:
+        return "/".join([*parts[1:3], *parts[4:]]), parts[3]
+    return "/".join(parts[1:]), None
+
+
+class BitfinexV2(JsonApi):
+    protocol = "bitfinex"
+    prefixes = ("/v2",)
+    endpoints = frozenset({*PUBLIC, *PRIVATE})
+
+    def __init__(self, venue: Bitfinex) -> None:
+        super().__init__(venue)
+        self.venue = venue
+        # For each endpoint.
+        self.public_limit: int | None = 90
+        self.private_limit: int | None = 90
+
+    def environment(self, url: str) -> dict[str, str]:
+        return {"ARQUEO_BITFINEX_URL": f"{url}/v2", "ARQUEO_BITFINEX_WS_URL": self.venue.stream.url}
+
+    def streams(self) -> Mapping[str, Stream]:
+        return {"/ws/2": self.venue.stream}
+
+    def identify(self, incoming: Incoming) -> Purpose:
+        endpoint, _ = _endpoint_of(self.path_of(incoming))
+        return Purpose(endpoint, endpoint in PRIVATE, endpoint in _PLACING, endpoint == _CANCELLING)
+
+    def throttled(self) -> Reply:
+        return _error(11010, "ratelimit: error", 429)
+
+    def stale_nonce(self) -> Reply:
+        return _error(10114, "nonce: small")
+
+    def _unusable(self, error: Exception) -> Reply:
+        if isinstance(error, Refused):
+            return _error(10001, common.refusal_words(error))
+        return _error(10020, str(error) if isinstance(error, ValueError) else f"{error}: invalid")
+
+    def _route(self, incoming: Incoming, path: str, query: Values) -> object:
+        endpoint, about = _endpoint_of(path)
+        if incoming.method == "GET" and endpoint in PUBLIC:
+            self._count(
+                incoming, endpoint, self.public_limit and (240 if endpoint == "book" else self.public_limit)
+            )
+            return PUBLIC[endpoint](self.venue, path.split("/")[1:], query)
+        if incoming.method != "POST" or endpoint not in PRIVATE:
+            raise Stop(html_page(404, "Not Found"))
+        self._count(incoming, endpoint, self.private_limit)
+        key = self._admit(incoming, path)
+        if endpoint in (*_PLACING, _CANCELLING) and not key.may_trade:
+            raise Stop(_error(10100, "apikey: invalid"))
+        return PRIVATE[endpoint](key, {**query, **read_json(incoming.body), "about": about})
+
+    def _admit(self, incoming: Incoming, path: str) -> UserKey:
+        key, nonce = self.venue.keyring.find(incoming.headers["bfx-apikey"]), incoming.headers["bfx-nonce"]
+        message = f"/api/v2/{path}{nonce}".encode() + incoming.body
+        if key is None or not common.is_signed(key, message, incoming.headers.get("bfx-signature", "")):
+            raise Stop(_error(10100, "apikey: digest invalid" if key else "apikey: invalid"))
+        if not incoming.is_late and (int(nonce) > common.HIGHEST_NONCE or not key.advance_nonce(int(nonce))):
+            raise Stop(self.stale_nonce())
+        return key

@@ -1,0 +1,1 @@
+"""Bittrex: its v1.1 API and its SignalR hub."""

@@ -1,0 +1,117 @@
+"""Bittrex's v1.1 API: routing, keys and errors. Every call is a GET, and a refusal is an HTTP 200."""
+
+import hmac
+from collections.abc import Mapping
+from decimal import Decimal
+from itertools import count
+from random import Random
+from uuid import UUID
+
+from ..clock import DAY, Clock
+from ..identifiers import digits
+from ..json_api import JsonApi, Stop, Values, json_reply
+from ..keyring import Keyring
+from ..markets import Market
+from ..messages import Incoming, Purpose, Reply, html_page
+from ..orders.limits import Limits
+from ..records import Direction, Order
+from ..refusals import Reason, Refused
+from ..venue import Venue
+from .account import MARKETS, BittrexAccount
+from .calls import PRIVATE, PUBLIC
+from .stream import Stream
+
+_PLACING, _CANCELLING = ("market/buylimit", "market/selllimit"), "market/cancel"
+_MESSAGES = {
+    Reason.INSUFFICIENT_FUNDS: "INSUFFICIENT_FUNDS",
+    Reason.AMOUNT_TOO_SMALL: "MIN_TRADE_REQUIREMENT_NOT_MET",
+    Reason.VALUE_TOO_SMALL: "DUST_TRADE_DISALLOWED_MIN_VALUE",
+    Reason.NOT_OPEN: "ORDER_NOT_OPEN",
+}
+
+
+def _error(message: str, status: int = 200) -> Reply:
+    return json_reply({"success": False, "message": message, "result": None}, status, message)
+
+
+class Bittrex(Venue, JsonApi):
+    protocol = "bittrex"
+    prefixes = ("/api/v1.1",)
+    endpoints = frozenset({*PUBLIC, *PRIVATE})
+
+    def __init__(self, *, seed: int, clock: Clock) -> None:
+        fee = Decimal("0.0025")
+        Venue.__init__(self, seed=seed, clock=clock, markets=MARKETS.values(), maker_fee=fee, taker_fee=fee)
+        JsonApi.__init__(self, self)
+        self.public_limit: int | None = 60
+        self.private_limit: int | None = 60
+        # The real order history reached back 30.
+        self.history_days = 36_500
+        self.finished_orders_visible_seconds = 30 * DAY
+        self.keyring: Keyring[BittrexAccount] = Keyring(f"{seed}:bittrex keys")
+        self.stream = Stream(self, self.keyring)
+        self._user_ids = count(90_001)
+
+    def open_account(self, name: str = "Account") -> BittrexAccount:
+        with self.lock:
+            return BittrexAccount(self, name=name, client_id=str(next(self._user_ids)), keyring=self.keyring)
+
+    def new_order_id(self, random: Random) -> str:
+        return str(UUID(bytes=random.randbytes(16), version=4))
+
+    def new_movement_id(self, random: Random, direction: Direction) -> str:
+        return digits(random, 9) if direction == "funding" else self.new_order_id(random)
+
+    def limits(self, market: Market) -> Limits:
+        return Limits.off_tick(market)
+
+    def fee_asset(self, order: Order) -> str:
+        return order.market.quote
+
+    def environment(self, url: str) -> dict[str, str]:
+        return {"ARQUEO_BITTREX_URL": url + self.prefixes[0], "ARQUEO_BITTREX_WS_URL": self.stream.url}
+
+    def streams(self) -> Mapping[str, Stream]:
+        return {"/signalr": self.stream}
+
+    def identify(self, incoming: Incoming) -> Purpose:
+        path = self.path_of(incoming)
+        return Purpose(path, path in PRIVATE, path in _PLACING, path == _CANCELLING)
+
+    def throttled(self) -> Reply:
+        return _error("This call was throttled.", 429)
+
+    def stale_nonce(self) -> Reply:
+        return _error("NONCE_USED")
+
+    def _unusable(self, error: Exception) -> Reply:
+        if isinstance(error, Refused):
+            return _error(_MESSAGES.get(error.reason, "RATE_INVALID"))
+        return _error(str(error) if str(error).isupper() else "PARAMETER_INVALID")
+
+    def _route(self, incoming: Incoming, path: str, query: Values) -> object:
+        if path in PUBLIC:
+            self._count(incoming, "public", self.public_limit)
+            result = PUBLIC[path](self, query)
+        elif path in PRIVATE:
+            result = PRIVATE[path](self._admit(incoming, path, query), query)
+        else:
+            raise Stop(html_page(404, "Not Found"))
+        return {"success": True, "message": "", "result": result}
+
+    def _admit(self, incoming: Incoming, path: str, query: Values) -> BittrexAccount:
+        if (key := self.keyring.find(query.get("apikey"))) is None:
+            raise ValueError("APIKEY_INVALID")
+        url = f"http://{incoming.headers['Host']}{incoming.path}"
+        if (
+            incoming.headers.get("apisign", "").lower()
+            != hmac.new(key.secret.encode(), url.encode(), "sha512").hexdigest()
+        ):
+            raise ValueError("INVALID_SIGNATURE")
+        self._count(incoming, key.account.client_id, self.private_limit)
+        if not (incoming.is_late or key.advance_nonce(int(query["nonce"]))):
+            raise Stop(self.stale_nonce())
+        if path in (*_PLACING, _CANCELLING) and not key.may_trade:
+            raise ValueError("INVALID_PERMISSION")
+        key.account.list_due_movements()
+        return key.account

@@ -1,0 +1,66 @@
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from portfolio.models.access import Portfolio
+from portfolio.models.accounts import Account
+from portfolio.names import MAX_NAME_LENGTH
+
+MAX_FILE_NAME_LENGTH = 200
+IMPORTED = "import:"
+
+
+class Import(models.Model):
+    """One file. Its state says what there is to do, so whoever finds it unfinished can go on."""
+
+    class State(models.TextChoices):
+        RECEIVING = "receiving", _("Being received")
+        CHECKING = "checking", _("Being checked")
+        WAITING = "waiting", _("Waiting for you")
+        REFUSED = "refused", _("Cannot be read")
+        IMPORTING = "importing", _("Importing")
+        DONE = "done", _("Imported")
+        UNDOING = "undoing", _("Being undone")
+        UNDONE = "undone", _("Undone")
+
+    HALF_DONE = (State.IMPORTING, State.UNDOING)
+    AT_WORK = (State.CHECKING, *HALF_DONE)
+
+    portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="imports")
+    # A new account is made only when the import is confirmed.
+    account = models.ForeignKey(Account, models.CASCADE, null=True, related_name="imports")
+    account_name = models.CharField(max_length=MAX_NAME_LENGTH)
+    file_name = models.CharField(max_length=MAX_FILE_NAME_LENGTH)
+    digest = models.CharField(max_length=64, default="")
+    state = models.CharField(max_length=16, choices=State, default=State.RECEIVING)
+    actor = models.CharField(max_length=150)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    format = models.CharField(max_length=32, default="")
+    answers = models.JSONField(default=dict)
+    preview = models.JSONField(null=True)
+    # Why it cannot be read, or why the work on it has stopped.
+    problem = models.JSONField(null=True)
+    # Through the records that the file gives, and then back down while it is undone.
+    records_done = models.PositiveIntegerField(default=0)
+    entries_added = models.IntegerField(default=0)
+
+    def get_absolute_url(self) -> str:
+        return reverse("import", args=[self.portfolio_id, self.pk])
+
+    def change(self, **values: object) -> None:
+        Import.objects.filter(pk=self.pk).update(**values)
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    @property
+    def source(self) -> str:
+        return f"{IMPORTED}{self.format}:{self.pk}"
+
+
+class ImportChunk(models.Model):
+    """Part of a file that is not imported yet. It is in the database, which is all that workers share."""
+
+    of = models.ForeignKey(Import, models.CASCADE, related_name="chunks")
+    content = models.BinaryField()

@@ -1,0 +1,29 @@
+"""The simulator's side of each protocol."""
+
+import pytest
+
+from exchanges.registry import PROTOCOLS
+
+every_protocol = pytest.mark.parametrize("protocol", list(PROTOCOLS))
+
+
+def open_remote(sim, protocol):
+    return getattr(sim, PROTOCOLS[protocol].exchange).open_account(name="Prueba")
+
+
+def make_history(remote, protocol, **counts):
+    """Bitso v2 knows one market."""
+    remote.make_history(**counts, markets=["BTC/MXN"] if protocol == "bitso-v2" else ())
+
+
+def wallets_of(remote):
+    rows = (
+        remote.wallets()
+        if hasattr(remote, "wallets")
+        else [("exchange", *row) for row in remote.totals().items()]
+    )
+    return {(wallet, asset): total for wallet, asset, total, *_ in rows if total}
+
+
+def booked_by_wallet(account):
+    return {(total.wallet, total.asset): total.amount for total in account.totals.all() if total.amount}
