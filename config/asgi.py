@@ -9,6 +9,7 @@ from django.core.asgi import get_asgi_application
 
 from config.body_limit import Receive, Send, with_body_limit
 from portfolio.events import bus
+from portfolio.imports.uploads import MAX_UPLOAD_BYTES, is_owners_upload
 from portfolio.live.consumer import LiveConsumer
 from portfolio.live.feed_service import run_feed
 from portfolio.live.hub import Hub
@@ -19,7 +20,9 @@ from portfolio.webhooks.receiver import MAX_BODY_BYTES, Receiver
 warnings.filterwarnings("ignore", message="StreamingHttpResponse must consume synchronous iterators")
 
 _hub = Hub()
-_pages = with_body_limit(get_asgi_application(), settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+_django = get_asgi_application()
+_pages = with_body_limit(_django, settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
+_uploads = with_body_limit(_django, MAX_UPLOAD_BYTES)
 _webhooks = with_body_limit(Receiver(), MAX_BODY_BYTES)
 _sockets: Any = LiveConsumer.as_asgi(hub=_hub)
 
@@ -27,8 +30,10 @@ _sockets: Any = LiveConsumer.as_asgi(hub=_hub)
 async def application(scope: dict[str, Any], receive: Receive, send: Send) -> None:
     if scope["type"] == "websocket":
         await _sockets(scope, receive, send)
+    elif scope["path"].startswith(PATH_PREFIX):
+        await _webhooks(scope, receive, send)
     else:
-        await (_webhooks if scope["path"].startswith(PATH_PREFIX) else _pages)(scope, receive, send)
+        await (_uploads if await is_owners_upload(scope) else _pages)(scope, receive, send)
 
 
 @asynccontextmanager

@@ -33,4 +33,5 @@ def with_body_limit(application: Application, limit: int) -> Application:
 async def _refuse(send: Send, limit: int) -> None:
     headers = [(b"content-type", b"text/plain"), (b"connection", b"close")]
     await send({"type": "http.response.start", "status": 413, "headers": headers})
-    await send({"type": "http.response.body", "body": f"The request is over {limit // 1024} KB.\n".encode()})
+    size = f"{limit // 2**20} MB" if limit >= 2**20 else f"{limit // 1024} KB"
+    await send({"type": "http.response.body", "body": f"The request is over {size}.\n".encode()})

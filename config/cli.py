@@ -19,6 +19,7 @@ COMMANDS = {
     "serve": _("run the dashboard (with --demo: on simulated accounts)"),
     "connect": _("add an account, or test, rename, pause or remove one"),
     "sync": _("sync accounts now"),
+    "import_csv": _("import a file that an exchange exported"),
     "order": _("place an order"),
     "export": _("print balances, ledger, movements, orders or reconciliation"),
     "webhook": _("print, register or change an account's webhook URL"),
@@ -26,7 +27,7 @@ COMMANDS = {
     "reset_login": _("print a link that sets a new password"),
     "rotate_keys": _("encrypt every secret under a new master key"),
     "migrate": _("upgrade the database"),
-    "simulate": _("run the simulated exchange alone"),
+    "simulate": _("run the simulated exchanges alone"),
     "worker": _("run background work (scaled mode)"),
     "beat": _("schedule background work (scaled mode)"),
     "feed": _("stream market data (scaled mode)"),
@@ -75,9 +76,9 @@ def _run(arguments: list[str]) -> None:
         )
     if command == "migrate" and set(arguments[1:]) - {"--noinput", "--no-input"}:
         raise StartupError(_("`migrate` upgrades the whole database, and takes no arguments."))
-    if (
-        any(unicodedata.category(character) == "Cs" for character in "".join(arguments))
-        and command != "replay_book"
+    if any(unicodedata.category(character) == "Cs" for character in "".join(arguments)) and command not in (
+        "replay_book",
+        "import_csv",
     ):
         raise StartupError(_("An argument is not UTF-8 text."))
     if command == "serve" and "--demo" in arguments:

@@ -12,7 +12,8 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
 from exchanges.records import Credentials
-from exchanges.simulator import Simulator, populate_demo
+from exchanges.registry import PROTOCOLS
+from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges
 from portfolio.access import links, portfolios
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.keys import add_account
@@ -42,17 +43,19 @@ def running_demo(address: str) -> Iterator[Demo]:
         settings.PUBLIC_URL = address
         accounts = populate_demo(simulator)
         _send_deposit.append(accounts[0].receive_spei)
-        for account in accounts:
+        others = populate_other_exchanges(simulator).items()
+        for protocol, account in [*(("bitso", each) for each in accounts), *others]:
             credentials = Credentials(account.key, account.secret)
             connected = add_account(
                 portfolio=portfolio,
                 name=account.name,
-                protocol="bitso",
+                protocol=protocol,
                 credentials=credentials,
                 actor=COMMAND_LINE,
             )
             allow_trading(account=connected, actor=COMMAND_LINE)
-            addresses.register(account=connected, actor=COMMAND_LINE)
+            if PROTOCOLS[protocol].deliveries:
+                addresses.register(account=connected, actor=COMMAND_LINE)
         spare = simulator.bitso.open_account(name="Spare")
         spare.make_history(trades=240, fundings=20, withdrawals=10)
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, Credentials(spare.key, spare.secret))

@@ -254,6 +254,7 @@ CELERY_BEAT_SCHEDULE = {
         "webhooks.sweep": 2,
         "instructions.sweep": 2,
         "trading.sweep": 2,
+        "imports.sweep": 10,
         "webhooks.find_polls": 10,
         "sync.refresh_prices": 15 if IS_DEMO else 60,
     }.items()

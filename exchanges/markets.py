@@ -13,7 +13,7 @@ from exchanges.capabilities import Client
 from exchanges.errors import ExchangeError
 from exchanges.leases import Claim
 from exchanges.models import Market
-from exchanges.records import Listing, PublicTrade
+from exchanges.records import Listing, PublicTrade, Ticker
 from exchanges.registry import PROTOCOLS, public_protocol
 from exchanges.transport import public_client
 
@@ -68,7 +68,11 @@ def refresh_listing(client: Client, exchange: str) -> None:
 
 def _refresh_prices(client: Client, exchange: str) -> None:
     asked_at = timezone.now()
-    tickers = {ticker.pair: ticker for ticker in _readable(client.tickers())}
+    record_tickers(exchange, _readable(client.tickers()), asked_at=asked_at)
+
+
+def record_tickers(exchange: str, listed: Iterable[Ticker], *, asked_at: datetime) -> None:
+    tickers = {ticker.pair: ticker for ticker in listed}
     rows = [
         Market(
             exchange=exchange,

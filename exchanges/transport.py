@@ -99,7 +99,11 @@ def client_with(
     return closing(PROTOCOLS[protocol].make_client(credentials, gate))
 
 
-def client_for(connection: Connection, *, urgent: bool = False) -> "closing[Client]":
+def credentials_of(connection: Connection) -> Credentials:
     plaintext = vault.unseal(connection.sealed_credentials, purpose=CREDENTIALS)
-    credentials = msgspec.json.decode(plaintext, type=Credentials)
+    return msgspec.json.decode(plaintext, type=Credentials)
+
+
+def client_for(connection: Connection, *, urgent: bool = False) -> "closing[Client]":
+    credentials = credentials_of(connection)
     return client_with(connection.protocol, credentials, identity=connection.identity, urgent=urgent)

@@ -7,6 +7,7 @@ from portfolio.access import views as access
 from portfolio.accounts import key_views, trading_views, webhook_views
 from portfolio.accounts import views as accounts
 from portfolio.attention import views as attention
+from portfolio.imports import views as imports
 from portfolio.instructions import freezing
 from portfolio.markets import views as markets
 from portfolio.overview.views import overview
@@ -51,6 +52,9 @@ account_patterns = [
     path("allow-trading/", trading_views.allow_trading, name="account_allow_trading"),
     path("forbid-trading/", trading_views.forbid_trading, name="account_forbid_trading"),
     path("order-limit/", trading_views.set_order_limit, name="account_order_limit"),
+    path("balance/", imports.state_balance, name="account_state_balance"),
+    path("close/", imports.close, name="account_close"),
+    path("reopen/", imports.reopen, name="account_reopen"),
     path("delete/", key_views.delete, name="account_delete"),
 ]
 
@@ -68,6 +72,9 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),
     path("attention/", attention.needs_attention, name="attention"),
     path("attention/<id:instruction_id>/settle/", attention.settle, name="settle"),
+    path("attention/rows/<id:record_id>/", attention.answer_question, name="answer_question"),
+    path("imports/", imports.upload, name="imports"),
+    path("imports/<id:import_id>/", imports.import_page, name="import"),
     path("freeze/", freezing.freeze, name="freeze"),
     path("unfreeze/", freezing.unfreeze, name="unfreeze"),
     path("members/", access.member_list, name="members"),

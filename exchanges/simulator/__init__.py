@@ -1,7 +1,7 @@
 """Local exchanges for the demo and the tests. They share no code with the clients that call them."""
 
 from .bitso.account import BitsoAccount
-from .demo import populate_demo
+from .demo import populate_demo, populate_other_exchanges
 from .faults import Fault
 from .messages import Request
 from .records import Order, TimeInForce
@@ -18,4 +18,5 @@ __all__ = [
     "Simulator",
     "TimeInForce",
     "populate_demo",
+    "populate_other_exchanges",
 ]

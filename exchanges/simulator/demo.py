@@ -1,4 +1,4 @@
-"""Two years in the life of a small company and of a saver."""
+"""Two years in the life of a small company and of a saver, who has also traded abroad."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta, timezone
@@ -7,6 +7,7 @@ from random import Random
 
 from .bitso.account import BitsoAccount
 from .clock import HOUR, epoch_seconds
+from .keyring import KeyedAccount
 from .markets import ASSETS, MARKETS, PESO
 from .money import exact, round_down
 from .records import COMPLETE, FAILED, Side
@@ -44,6 +45,23 @@ def populate_demo(sim: Simulator) -> list[BitsoAccount]:
         saver.tell()
         sim.bitso.books.fill_within_seconds = _FILL_WITHIN_SECONDS
     return [treasury.account, saver.account]
+
+
+def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
+    """By protocol."""
+    trader, old = sim.bitfinex.open_account("Trading"), sim.bittrex.open_account("Altcoins")
+    trader.make_history(trades=160, fundings=5, withdrawals=4, days=500)
+    trader.transfer(
+        "USD",
+        round_down(trader.available("USD") / 3, 2),
+        "funding",
+        at=sim.bitfinex.moment(None) - timedelta(days=1),
+    )
+    trader.pay_interest("USD", "0.31")
+    old.make_history(trades=60, fundings=3, withdrawals=3, days=700)
+    for venue in (sim.bitfinex, sim.bittrex):
+        venue.books.fill_within_seconds = _FILL_WITHIN_SECONDS
+    return {"bitfinex": trader, "bittrex": old}
 
 
 class _Story:

@@ -69,3 +69,8 @@ def find_portfolio(name: str | None) -> Portfolio | None:
             _("There is no portfolio “%(name)s”; there is %(names)s.") % {"name": name, "names": names}
         )
     return None
+
+
+def find_or_make_portfolio(name: str | None, *, actor: audit.Actor) -> Portfolio:
+    """Only the first one is made."""
+    return find_portfolio(name) or create_portfolio(name=name or FIRST_NAME, owner=None, actor=actor)

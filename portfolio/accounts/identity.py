@@ -3,13 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-import msgspec
-
-from exchanges import vault
 from exchanges.capabilities import Client, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
 from exchanges.records import Credentials, EventKind, Movement, Page, Profile, Trade
-from exchanges.transport import CREDENTIALS, client_with
+from exchanges.transport import client_with, credentials_of
 from portfolio.errors import Refusal, explain
 from portfolio.models import Account, Entry
 from portfolio.models import Movement as BookedMovement
@@ -64,10 +61,7 @@ def was_connected(account: Account) -> bool:
 
 
 def _key_of(account: Account) -> str | None:
-    if account.connection is None:
-        return None
-    plaintext = vault.unseal(account.connection.sealed_credentials, purpose=CREDENTIALS)
-    return msgspec.json.decode(plaintext, type=Credentials).key
+    return credentials_of(account.connection).key if account.connection else None
 
 
 def _has_any_row(account: Account, source: str, page: Page) -> bool:

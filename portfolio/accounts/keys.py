@@ -115,6 +115,8 @@ def replace_key(
     `is_vouched_for` is the owner's word that it is. It never overrules what the exchange says.
     """
     exchange = PROTOCOLS[protocol].exchange
+    if account.closed_at:
+        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
     if account.exchange not in (exchange, ""):
         raise Refusal(_("“%(name)s” is an account at another exchange.") % {"name": account.name})
     candidate = Candidate(protocol, credentials, check_key(protocol, credentials))

@@ -9,11 +9,12 @@ from portfolio.accounts.forms import AssetForm
 from portfolio.accounts.key_views import account_of
 from portfolio.accounts.upkeep import read_history_again
 from portfolio.forms import refusal_as_message
+from portfolio.imports.views import shown
 from portfolio.keyset import page_of
 from portfolio.ledger.ingest import set_aside
 from portfolio.ledger.reconcile import current_lines
 from portfolio.live.topics import price_topics
-from portfolio.models import BookState, Order
+from portfolio.models import BookState, Import, Order
 from portfolio.models.access import SYNCING_ROLES
 from portfolio.sync.status import attach_runs
 from portfolio.sync.tasks import request_sync
@@ -51,8 +52,13 @@ def account_page(request: MemberRequest, account_id: int) -> HttpResponse:
         "lines": [
             line
             for line in lines
-            if line.reported or line.state == BookState.DIFFERS or (line.wallet, line.asset) in touched
+            if account.is_made_of_files
+            or line.reported
+            or line.state == BookState.DIFFERS
+            or (line.wallet, line.asset) in touched
         ],
+        "has_wallets": len({line.wallet for line in lines if line.reported or line.booked}) > 1,
+        "imports": shown(account.imports.filter(state__in=(*Import.HALF_DONE, Import.State.DONE))),
         "set_aside_count": set_aside(account).count(),
         "runs": account.runs.order_by("-id")[:RECENT_RUNS],
         "orders": account.orders.filter(status=Order.Status.OPEN).order_by("-time"),

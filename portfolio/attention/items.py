@@ -5,7 +5,8 @@ from typing import Any
 
 from django.db.models import Count, Q, QuerySet
 
-from portfolio.models import BookState, Portfolio, ReconciliationLine, SourceRecord, State
+from portfolio.ledger.questions import open_questions
+from portfolio.models import BookState, Import, Portfolio, ReconciliationLine, SourceRecord, State
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Items:
     stopped: QuerySet[Any]
     set_aside: QuerySet[Any, Any]
     differences: QuerySet[Any]
+    questions: QuerySet[Any]
+    failed_imports: QuerySet[Any]
 
 
 def items_of(portfolio: Portfolio) -> Items:
@@ -26,6 +29,10 @@ def items_of(portfolio: Portfolio) -> Items:
         .annotate(count=Count("id"))
         .order_by("account"),
         differences=lines.select_related("account").order_by("account__name", "asset"),
+        questions=open_questions(portfolio),
+        failed_imports=portfolio.imports.filter(state__in=Import.AT_WORK, problem__isnull=False).order_by(
+            "id"
+        ),
     )
 
 

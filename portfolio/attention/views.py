@@ -1,18 +1,26 @@
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
+from portfolio.access import audit
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
 from portfolio.attention.items import attention_count, items_of
 from portfolio.errors import Refusal
 from portfolio.forms import refusal_as_message
+from portfolio.imports.standing import weigh_books
 from portfolio.instructions import settling
 from portfolio.instructions.kinds import KINDS
-from portfolio.models import Instruction, State
+from portfolio.ledger import questions
+from portfolio.ledger.matching.amounts import principal_of
+from portfolio.ledger.reports import decode_reading
+from portfolio.models import Entry, Instruction, Movement, SourceRecord, State
 from portfolio.sync.tasks import request_sync
+
+QUESTIONS_SHOWN = 20
 
 
 @portfolio_view()
@@ -26,8 +34,37 @@ def needs_attention(request: MemberRequest) -> HttpResponse:
         }
         for each in items.unknown
     ]
-    context = {"items": items, "unknown": unknown, "count": attention_count(request.portfolio)}
+    context = {
+        "items": items,
+        "unknown": unknown,
+        "questions": [_question(record) for record in items.questions[:QUESTIONS_SHOWN]],
+        "count": attention_count(request.portfolio),
+    }
     return render(request, "attention/attention.html", context)
+
+
+def _question(record: SourceRecord) -> dict[str, object]:
+    of_event = {"account": record.account_id, "event": record.event}
+    return {
+        "record": record,
+        "changes": principal_of(decode_reading(record.reading)),
+        "match": Movement.objects.filter(**of_event).first() or Entry.objects.filter(**of_event).first(),
+    }
+
+
+@portfolio_view(OWNERS, ACTION)
+def answer_question(request: MemberRequest, record_id: int) -> HttpResponse:
+    record = get_object_or_404(SourceRecord, pk=record_id, account__portfolio=request.portfolio)
+    is_same = "same" in request.POST
+    if record.is_doubtful and request.POST.get("event") == record.event:
+        with transaction.atomic():
+            questions.answer(record, event=record.event, is_same=is_same)
+            weigh_books(record.account)
+            action = audit.Action.MATCH_CONFIRMED if is_same else audit.Action.MATCH_BROKEN
+            audit.record(
+                request.portfolio, actor_of(request), action, f"{record.account.name}: {record.event}"
+            )
+    return redirect("attention", request.portfolio.pk)
 
 
 @portfolio_view(methods=ACTION)

@@ -9,17 +9,14 @@ import msgspec
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
-from django.contrib.auth import get_user
-from django.contrib.sessions.backends.db import SessionStore
-from django.http import HttpRequest, parse_cookie
 from django.http.request import split_domain_port, validate_host
 
+from portfolio.access.cookies import signed_in_by
 from portfolio.events.publish import revision_of
 from portfolio.live.catch_up import still_valid
 from portfolio.live.hub import Hub
 from portfolio.live.topics import BOOK, MOST_A_SOCKET, MOST_BOOKS_A_SOCKET
 from portfolio.live.viewer import Login, Viewer, text_message
-from portfolio.models import User
 
 MAX_MESSAGE_BYTES = 8 * 1024
 MOST_MESSAGES_A_SECOND = 20
@@ -77,12 +74,10 @@ class LiveConsumer(AsyncWebsocketConsumer):
         if not (match and _is_same_origin(headers)):
             return None
         # Channels' session middleware would look at the session again for every frame that is sent.
-        request, cookies = HttpRequest(), parse_cookie(headers.get(b"cookie", b"").decode("latin-1"))
-        request.session = SessionStore(cookies.get(settings.SESSION_COOKIE_NAME))
-        user = get_user(request)
-        if not isinstance(user, User) or request.session.session_key is None:
+        if not (signed_in := signed_in_by(headers)):
             return None
-        login = Login(request.session.session_key, user.pk, user.password, int(match[1]))
+        user, session_key = signed_in
+        login = Login(session_key, user.pk, user.password, int(match[1]))
         if not still_valid([login]):
             return None
         since = parse_qs(scope["query_string"].decode("latin-1")).get("since", [""])[0]

@@ -7,15 +7,17 @@ from contextlib import suppress
 from functools import partial
 
 from django.db import DatabaseError
+from django.utils import timezone
 
 from exchanges.books.feed import Feed
 from exchanges.leases import Claim
-from exchanges.markets import record_trades
+from exchanges.markets import record_tickers, record_trades
 from exchanges.protocols import ExchangeProtocol
-from exchanges.records import OrderBook, Pair, PublicTrade
-from exchanges.registry import EXCHANGES
+from exchanges.records import OrderBook, Pair, PublicTrade, Ticker
+from exchanges.registry import EXCHANGES, public_protocol
 from exchanges.transport import public_client
 from portfolio.events import bus
+from portfolio.live.account_streams import AccountStreams
 from portfolio.live.frames import encode_frame
 from portfolio.live.topics import BOOK, Topic, read_topic
 from portfolio.threads import DatabaseThreads, all_forever, forever
@@ -39,10 +41,16 @@ def _fetch_trades(protocol: str, pair: Pair) -> list[PublicTrade]:
         return client.public_trades(pair).records
 
 
+def _store_prices(exchange: str, trades: list[PublicTrade], tickers: list[Ticker]) -> None:
+    if tickers:
+        record_tickers(exchange, tickers, asked_at=timezone.now())
+    record_trades(exchange, trades)
+
+
 class FeedService:
     def __init__(self) -> None:
         self._threads = DatabaseThreads("feed", 3)
-        self._feeds = {exchange: self._feed_of(protocol) for exchange, protocol in EXCHANGES.items()}
+        self._feeds = {exchange: self._feed_of(public_protocol(exchange)) for exchange in EXCHANGES}
         self._wanted_until: dict[Topic, float] = {}
         self._sent: dict[Topic, tuple[int, float]] = {}
         self._is_wanted = asyncio.Event()
@@ -57,7 +65,11 @@ class FeedService:
     async def run(self) -> None:
         listen = partial(bus.listen, bus.FEED, self._on_demand)
         await all_forever(
-            listen, self._send_frames, self._store_prices, *(feed.run for feed in self._feeds.values())
+            listen,
+            self._send_frames,
+            self._store_prices,
+            AccountStreams(self._threads).run,
+            *(feed.run for feed in self._feeds.values()),
         )
 
     def _on_demand(self, message: bus.Message) -> None:
@@ -92,9 +104,9 @@ class FeedService:
         await self._is_wanted.wait()
         await asyncio.sleep(PRICE_SECONDS)
         for exchange, feed in self._feeds.items():
-            trades, _ = feed.take_prices()
-            if trades:
-                await self._threads.run(record_trades, exchange, trades)
+            trades, tickers = feed.take_prices()
+            if trades or tickers:
+                await self._threads.run(_store_prices, exchange, trades, tickers)
                 await bus.send(bus.WEB, {"type": bus.PRICES})
 
 

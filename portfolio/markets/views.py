@@ -11,7 +11,7 @@ from exchanges.books.grouping import grouped_price
 from exchanges.books.watch import TAPE_LENGTH
 from exchanges.models import Market
 from exchanges.records import Side
-from exchanges.registry import EXCHANGES
+from exchanges.registry import EXCHANGES, exchanges_with_hosts
 from portfolio.access.guards import MemberRequest, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.live.frames import ROWS
@@ -23,6 +23,8 @@ from portfolio.sync.tasks import queue, refresh_prices
 from portfolio.trading.pages.links import market_ticket_url
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
+
+MOST_LISTED = 100
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Quote:
             change / (last - change) if last is not None and change is not None and last != change else None
         )
 
+    def gap_to(self, other: Market) -> Decimal | None:
+        return self.market.last / other.last - 1 if self.market.last and other.last else None
+
     @property
     def turnover(self) -> Decimal | None:
         """The day's volume in the reporting currency, which is what makes markets comparable."""
@@ -55,11 +60,11 @@ class Quote:
 
 def _quotes(currency: str) -> list[Quote]:
     markets, now = (
-        list(Market.objects.filter(exchange__in=EXCHANGES).order_by("base", "quote")),
+        list(Market.objects.filter(exchange__in=exchanges_with_hosts()).order_by("base", "quote")),
         timezone.now(),
     )
     # Tickers are read on a schedule only for exchanges with an account; looking at the others asks for them.
-    for exchange, protocol in EXCHANGES.items():
+    for exchange, protocol in exchanges_with_hosts().items():
         times = [
             market.observed_at for market in markets if market.exchange == exchange and market.observed_at
         ]
@@ -81,17 +86,18 @@ def market_list(request: MemberRequest) -> HttpResponse:
     ]
     found.sort(key=lambda quote: -(quote.turnover or 0))
     context = {
-        "quotes": found,
+        "quotes": found[:MOST_LISTED],
+        "count": len(found),
         "search": search,
         "has_markets": bool(listed),
-        "price_topics": price_topics(quote.market for quote in found),
+        "price_topics": price_topics(quote.market for quote in found[:MOST_LISTED]),
         "follows_prices": True,
     }
     return render(request, "markets/list.html", context)
 
 
 def _market(exchange: str, base: str, quote: str) -> Market:
-    if exchange not in EXCHANGES or "\0" in base + quote:
+    if exchange not in exchanges_with_hosts() or "\0" in base + quote:
         raise Http404
     return get_object_or_404(Market, exchange=exchange, base=base.upper(), quote=quote.upper())
 
@@ -112,9 +118,13 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
         .order_by("-time")
     )
     groupings = _groupings(market, list(orders))
+    quotes = [each for each in _quotes(request.portfolio.currency) if each.market.pair == market.pair]
+    compared = [each for each in quotes if each.market.is_listed or each.market == market]
     context = {
         "market": market,
-        "quote": next(each for each in _quotes(request.portfolio.currency) if each.market == market),
+        "quote": next(each for each in quotes if each.market == market),
+        "compared": [(each, each.gap_to(market)) for each in compared] if len(compared) > 1 else [],
+        "price_topics": price_topics(each.market for each in compared if each.market != market),
         "orders": orders,
         "groupings": groupings,
         "own_prices": {grouping["topic"]: grouping["own"] for grouping in groupings},

@@ -137,7 +137,7 @@ class Migration(migrations.Migration):
         migrations.AddField(
             model_name="reconciliationline",
             name="as_of",
-            field=models.DateTimeField(null=True),
+            field=models.DateField(null=True),
         ),
         migrations.AddField(
             model_name="reconciliationline",
@@ -220,7 +220,6 @@ class Migration(migrations.Migration):
                     ("broken", "The total agrees, but the ledger's running balance has a break."),
                     ("importing", "An import is not finished."),
                     ("not_stated", "No balance has been entered to compare it with."),
-                    ("later_rows", "It agrees with the balance that was entered, and has changed since."),
                 ],
                 default="",
                 max_length=16,

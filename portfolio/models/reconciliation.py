@@ -24,7 +24,6 @@ class ReconciliationLine(models.Model):
         BROKEN = "broken", _("The total agrees, but the ledger's running balance has a break.")
         IMPORTING = "importing", _("An import is not finished.")
         NOT_STATED = "not_stated", _("No balance has been entered to compare it with.")
-        LATER_ROWS = "later_rows", _("It agrees with the balance that was entered, and has changed since.")
 
     account = models.ForeignKey("Account", models.CASCADE, related_name="reconciliation", db_index=False)
     wallet = models.CharField(max_length=32)
@@ -39,8 +38,8 @@ class ReconciliationLine(models.Model):
     # The first place where the ledger's running balance jumps, and by how much.
     break_at = models.DateTimeField(null=True)
     break_size = ExactDecimalField(null=True)
-    # For a balance that a person entered: the moment at which both sides are taken.
-    as_of = models.DateTimeField(null=True)
+    # For a balance that a person entered: the day at whose end both sides are taken.
+    as_of = models.DateField(null=True)
     # The total after the history was read; `reported` is the one before it when the books agree with that.
     checked_total = ExactDecimalField(null=True)
     # Since when there has been a remainder without a break, and since when it has been this one.

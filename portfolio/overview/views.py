@@ -31,7 +31,9 @@ def overview(request: MemberRequest) -> HttpResponse:
         "price_topics": price_topics(valuation.markets),
         "slices": slices_of(valuation.holdings),
         "unread": [
-            account for account in accounts if account.balances_at is None or account.pk in partly_read
+            account
+            for account in accounts
+            if (account.connection_id and account.balances_at is None) or account.pk in partly_read
         ],
         "pending": pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
         "entries": entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],

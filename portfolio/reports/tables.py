@@ -30,12 +30,15 @@ class Table:
 
 
 def balances(accounts: Sequence[Account]) -> Table:
-    rows = (
-        (account.name, row.wallet, row.asset, row.total, row.available, account.balances_at)
-        for account in accounts
-        for row in account.balances.order_by("wallet", "asset")
-    )
-    return Table(("account", "wallet", "asset", "total", "available", "observed_at"), rows)
+    def rows() -> Iterator[Sequence[Cell]]:
+        for account in accounts:
+            for row in account.balances.order_by("wallet", "asset"):
+                yield account.name, row.wallet, row.asset, row.total, row.available, account.balances_at
+            for total in account.totals.order_by("wallet", "asset") if account.is_made_of_files else ():
+                if total.amount:
+                    yield account.name, total.wallet, total.asset, total.amount, None, None
+
+    return Table(("account", "wallet", "asset", "total", "available", "observed_at"), rows())
 
 
 def reconciliation(accounts: Sequence[Account]) -> Table:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
+import msgspec
 from django.db import transaction
 from django.utils import timezone
 
@@ -35,13 +36,13 @@ def store_open_orders(
 @transaction.atomic
 def store_orders(account: Account, reported: Iterable[records.Order], *, asked_at: datetime) -> bool:
     account.lock()
-    said, now = {order.id: _columns(order) for order in reported}, timezone.now()
+    said, now = {order.id: order for order in reported}, timezone.now()
     has_changed = False
     for stored in account.orders.filter(external_id__in=said):
-        has_changed |= update_order(stored, said.pop(stored.external_id), asked_at=asked_at)
+        has_changed |= update_order(stored, _columns(said.pop(stored.external_id), stored), asked_at=asked_at)
     Order.objects.bulk_create(
-        Order(account=account, external_id=order_id, changed_at=now, **columns)
-        for order_id, columns in said.items()
+        Order(account=account, external_id=order_id, changed_at=now, **_columns(order))
+        for order_id, order in said.items()
     )
     if has_changed or said:
         publish.changed(account.portfolio_id)
@@ -77,7 +78,10 @@ def _is_newer(order: Order, asked_at: datetime) -> bool:
     return order.changed_at is not None and asked_at < order.changed_at <= timezone.now()
 
 
-def _columns(order: records.Order) -> dict[str, Any]:
+def _columns(order: records.Order, stored: Order | None = None) -> dict[str, Any]:
+    if order.amount is None and stored:
+        # Some exchanges say only what is left of it.
+        order = msgspec.structs.replace(order, amount=stored.amount)
     return {
         "client_id": order.client_id,
         "time": order.time,

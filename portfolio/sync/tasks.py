@@ -14,8 +14,8 @@ from kombu.exceptions import OperationalError
 
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
-from exchanges.models import Connection, Market
-from exchanges.registry import PROTOCOLS
+from exchanges.models import Market
+from exchanges.registry import PROTOCOLS, exchanges_with_hosts
 from portfolio.events import bus, publish
 from portfolio.models import Account
 from portfolio.sync.runner import Outcome, advance
@@ -67,9 +67,23 @@ def sync_account(account_id: int) -> None:
         _wake(account_id)
 
 
+def _protocols_to_price_with() -> list[str]:
+    """Those with accounts; and all, once an account's own exchange cannot give its portfolio's currency."""
+    serving = exchanges_with_hosts()
+    needs = set(Account.objects.filter(closed_at=None).values_list("exchange", "portfolio__currency"))
+    wanted = {exchange for exchange, _ in needs}
+    for exchange, currency in needs:
+        quoted = Market.objects.filter(Q(base=currency) | Q(quote=currency), exchange=exchange)
+        if exchange not in serving or (
+            not quoted.exists() and Market.objects.filter(exchange=exchange).exists()
+        ):
+            wanted.update(serving)
+    return [protocol.name for exchange, protocol in serving.items() if exchange in wanted]
+
+
 @shared_task(name="sync.refresh_prices")
 def refresh_prices(*protocols: str) -> None:
-    for protocol in protocols or Connection.objects.values_list("protocol", flat=True).distinct():
+    for protocol in protocols or _protocols_to_price_with():
         prices = Market.objects.filter(exchange=PROTOCOLS[protocol].exchange)
         was_away = not prices.filter(observed_at__gt=timezone.now() - SILENCE_MEANS_OUTAGE).exists()
         try:
@@ -77,7 +91,7 @@ def refresh_prices(*protocols: str) -> None:
                 bus.tell_web({"type": bus.PRICES})
                 if was_away and prices.filter(observed_at__gt=timezone.now() - SILENCE_MEANS_OUTAGE).exists():
                     # The exchange is back, so its accounts need not sit out the rest of their backoff.
-                    Account.objects.filter(connection__protocol=protocol, failures__gt=0).update(
+                    Account.objects.filter(exchange=PROTOCOLS[protocol].exchange, failures__gt=0).update(
                         sync_due_at=timezone.now()
                     )
         except ExchangeError as error:

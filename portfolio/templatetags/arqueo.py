@@ -34,6 +34,7 @@ for _format in (
     register.filter(_format.__name__, _format)
 register.filter("plain", lambda number: "" if number is None else plain(number))
 register.filter("attention_count", attention_count)
+register.filter("iso_time", lambda text: datetime.fromisoformat(text))
 register.filter("decimal", lambda text: Decimal(text))
 register.filter("translated", lambda text: gettext(text) if text else "")
 

@@ -59,7 +59,7 @@ class OrderKind:
             raise Declined(gettext_noop("The order to replace has filled further, so this one was not sent."))
         if seen and old.is_open:
             raise NotYet
-        if not seen or seen.filled is None or old.status != Order.Status.CANCELLED:
+        if not seen or None in (seen.unfilled, old.amount) or old.status != Order.Status.CANCELLED:
             raise Declined(
                 gettext_noop("The exchange does not say how the old order ended, so this one was not sent.")
             )

@@ -11,8 +11,8 @@ from django.utils import timezone
 
 from exchanges.amounts import ZERO
 from exchanges.models import Market
-from portfolio.models import Account, ReportedBalance
-from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
+from portfolio.models import Account, ReportedBalance, Total
+from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_at
 
 
 def balance_fresh_for() -> timedelta:
@@ -56,12 +56,15 @@ class Holding:
 class Valuation:
     holdings: list[Holding]
     balance_observation: Observation | None
+    # Some amounts come from files, and no exchange has reported them.
+    has_booked_amounts: bool = False
 
     @property
     def total(self) -> Decimal | None:
         """None until a balance has been read, and when nothing that is held has a price."""
         values = [holding.value for holding in self.holdings if holding.value is not None]
-        return sum(values, ZERO) if self.balance_observation and (values or not self.holdings) else None
+        is_known = self.balance_observation or self.has_booked_amounts
+        return sum(values, ZERO) if is_known and (values or not self.holdings) else None
 
     @property
     def markets(self) -> list[Market]:
@@ -87,15 +90,25 @@ class ValuedAccount:
 
 
 def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAccount]:
-    rates = rates_in(currency, Market.objects.order_by("id"), now=timezone.now())
+    markets, now = list(Market.objects.order_by("id")), timezone.now()
+    rates = {
+        name: rates_at(name, currency, markets, now=now) for name in {each.exchange for each in accounts}
+    }
     held = defaultdict(list)
     for balance in ReportedBalance.objects.filter(account__in=accounts).exclude(total=ZERO):
-        holding = Holding(balance.asset, balance.total, balance.locked or ZERO, rates.get(balance.asset))
-        held[balance.account_id].append(holding)
+        held[balance.account_id].append((balance.asset, balance.total, balance.locked or ZERO))
+    # A total below zero there only shows that a file is missing.
+    of_files = [account for account in accounts if account.is_made_of_files]
+    for total in Total.objects.filter(account__in=of_files, amount__gt=ZERO):
+        held[total.account_id].append((total.asset, total.amount, ZERO))
     return [
         ValuedAccount(
             account,
-            Valuation(_by_asset(held[account.pk]), Observation.of(account.balances_at, balance_fresh_for())),
+            Valuation(
+                _by_asset(Holding(*row, rates[account.exchange].get(row[0])) for row in held[account.pk]),
+                Observation.of(account.balances_at, balance_fresh_for()),
+                has_booked_amounts=account.is_made_of_files,
+            ),
         )
         for account in accounts
     ]
@@ -110,6 +123,7 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
     return Valuation(
         _by_asset(holding for part in parts for holding in part.holdings),
         Observation.oldest(part.balance_observation for part in inputs),
+        has_booked_amounts=any(part.has_booked_amounts for part in inputs),
     )
 
 
@@ -118,9 +132,25 @@ def _by_asset(holdings: Iterable[Holding]) -> list[Holding]:
     for holding in holdings:
         if same := merged.get(holding.asset):
             holding = Holding(
-                holding.asset, same.amount + holding.amount, same.locked + holding.locked, same.rate
+                holding.asset,
+                same.amount + holding.amount,
+                same.locked + holding.locked,
+                _average(same, holding),
             )
         merged[holding.asset] = holding
     return sorted(
         merged.values(), key=lambda holding: (holding.value is None, -(holding.value or ZERO), holding.asset)
+    )
+
+
+def _average(one: Holding, other: Holding) -> Rate | None:
+    """Of one asset at two exchanges' prices, so that the whole is worth the sum of its parts."""
+    amount = one.amount + other.amount
+    if not (one.rate and other.rate and amount) or one.rate == other.rate:
+        return one.rate or other.rate
+    return Rate(
+        one.rate.value_of(one.amount) + other.rate.value_of(other.amount),
+        amount,
+        min(filter(None, (one.rate.observed_at, other.rate.observed_at)), default=None),
+        markets=(*one.rate.markets, *other.rate.markets),
     )

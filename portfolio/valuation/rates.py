@@ -1,7 +1,7 @@
 """The price of any asset in one currency, through as few markets as possible."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
@@ -29,6 +29,9 @@ class Rate:
     def value_of(self, amount: Decimal) -> Decimal:
         return amount * self.numerator / self.denominator
 
+    def is_fresh(self, now: datetime) -> bool:
+        return now - (self.observed_at or now) <= PRICE_FRESH_FOR
+
     @property
     def price(self) -> Decimal:
         return self.value_of(_ONE)
@@ -40,6 +43,17 @@ def rates_in(currency: str, markets: Iterable[Market], *, now: datetime) -> dict
     priced.sort(key=lambda market: market.observed_at or now, reverse=True)
     fresh = [market for market in priced if now - (market.observed_at or now) <= PRICE_FRESH_FOR]
     return _routes(currency, priced) | _routes(currency, fresh)
+
+
+def rates_at(exchange: str, currency: str, markets: Collection[Market], *, now: datetime) -> dict[str, Rate]:
+    """An exchange's own prices come first, since one code can name different coins at two exchanges."""
+    own = rates_in(currency, [market for market in markets if market.exchange == exchange], now=now)
+    anywhere = rates_in(currency, markets, now=now)
+    return anywhere | {
+        asset: rate
+        for asset, rate in own.items()
+        if rate.is_fresh(now) or not anywhere.get(asset, rate).is_fresh(now)
+    }
 
 
 def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:

@@ -77,7 +77,7 @@ def test_a_lasting_fault_ends_when_cleared_and_a_stale_nonce_spares_public_calls
 
 def test_a_mistyped_endpoint_is_an_error(caller):
     with pytest.raises(ValueError, match="no endpoint"):
-        caller.sim.faults.inject(Fault.DROP, endpoint="balances")
+        caller.sim.faults.inject(Fault.DROP, endpoint="balanse")
 
 
 def test_a_seed_repeats_its_faults():

@@ -13,7 +13,7 @@ class Echo(Api):
     """A second exchange. Its stream is that of a Bitso of its own."""
 
     protocol = "echo"
-    prefixes = ("/v2", "/api/v3/echo")
+    prefixes = ("/echo", "/api/v3/echo")
     endpoints = frozenset({"echo"})
 
     def __init__(self):
@@ -52,10 +52,10 @@ def caller(echo):
 
 
 def test_a_request_goes_to_the_longest_prefix_of_whole_segments(caller):
-    paths = ("/v2?a=1", "/api/v3/echo/x", "/api/v3/ticker", "/v20")
+    paths = ("/echo?a=1", "/api/v3/echo/x", "/api/v3/ticker", "/echo0")
     answers = [caller.call("GET", path) for path in paths]
 
-    assert answers[0].body == b"/v2?a=1"
+    assert answers[0].body == b"/echo?a=1"
     assert [(each.protocol, each.status) for each in caller.sim.requests] == [
         ("echo", 200),
         ("echo", 200),
@@ -66,9 +66,9 @@ def test_a_request_goes_to_the_longest_prefix_of_whole_segments(caller):
 
 def test_each_exchange_spells_a_fault_its_own_way(caller):
     caller.sim.faults.inject(Fault.THROTTLE, times=2)
-    assert [caller.call("GET", path).status for path in ("/v2", "/api/v3/ticker")] == [429, 420]
+    assert [caller.call("GET", path).status for path in ("/echo", "/api/v3/ticker")] == [429, 420]
     caller.sim.faults.inject(Fault.STALE_NONCE, endpoint="echo")
-    assert caller.call("GET", "/v2").body == b"old nonce"
+    assert caller.call("GET", "/echo").body == b"old nonce"
 
 
 def test_streams_share_a_port_and_nothing_else(caller, echo):

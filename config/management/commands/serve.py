@@ -82,7 +82,7 @@ class Command(BaseCommand):
             f"  {link}",
             "",
             _("When a page asks to confirm the password of demo: %(password)s") % {"password": demo.password},
-            _("To try “Add account”, use the simulated key %(key)s with the secret %(secret)s")
+            _("To try “Add account”, use the simulated Bitso key %(key)s with the secret %(secret)s")
             % {"key": demo.spare_key.key, "secret": demo.spare_key.secret},
             "",
         ]

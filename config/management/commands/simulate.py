@@ -6,14 +6,14 @@ from typing import Any
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from exchanges.simulator import Simulator, populate_demo
+from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges
 from portfolio.management.base import Command as BaseCommand
 from portfolio.management.base import port_number, whole_number
 
 
 class Command(BaseCommand):
     help = gettext_lazy(
-        "Serve a simulated exchange on loopback, and print its address and its accounts' keys."
+        "Serve simulated exchanges on loopback, and print their addresses and accounts' keys."
     )
 
     def add_arguments(self, parser: ArgumentParser) -> None:
@@ -36,12 +36,16 @@ class Command(BaseCommand):
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *arguments: stopped.set())
         with Simulator(seed=seed, port=port) as simulator:
-            accounts = populate_demo(simulator)
+            accounts = [
+                *(("bitso", each) for each in populate_demo(simulator)),
+                *populate_other_exchanges(simulator).items(),
+            ]
             simulator.faults.randomise(percent=faults)
             for name, value in simulator.environment().items():
                 self.stdout.write(f"export {name}={value}")
-            for account in accounts:
-                self.stdout.write(f"# {account.name}: key {account.key} secret {account.secret}")
+            for exchange, account in accounts:
+                key = f"key {account.key} secret {account.secret}"
+                self.stdout.write(f"# {account.name}: {key} ({exchange}, client id {account.client_id})")
             self.stdout.flush()
             self.tell(_("Running. Press Ctrl-C to stop."))
             stopped.wait()

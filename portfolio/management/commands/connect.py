@@ -58,8 +58,7 @@ class Command(base.Command):
         if portfolio is None:
             # Checked first, so that a failed attempt leaves no portfolio behind.
             keys.check_key(protocol, credentials)
-            first_name = options["portfolio"] or portfolios.FIRST_NAME
-            portfolio = portfolios.create_portfolio(name=first_name, owner=None, actor=COMMAND_LINE)
+            portfolio = portfolios.find_or_make_portfolio(options["portfolio"], actor=COMMAND_LINE)
         account = self._store(portfolio, name, protocol, credentials, options["same_account"])
         if options["allow_trading"]:
             upkeep.allow_trading(account=account, actor=COMMAND_LINE)

@@ -10,7 +10,9 @@ from django.utils.translation import gettext_lazy
 from portfolio.access.portfolios import find_portfolio
 from portfolio.accounts.upkeep import find_account
 from portfolio.errors import Refusal
+from portfolio.imports import foreground
 from portfolio.management import base
+from portfolio.models import Import
 from portfolio.reports.tables import EXPORTS
 from portfolio.reports.writers import csv_chunks, json_chunks, write_xlsx
 
@@ -30,6 +32,11 @@ class Command(base.Command):
             accounts = [find_account(portfolio, account)]
         else:
             accounts = list(portfolio.accounts.all()) if portfolio else []
+        for imported in foreground.half_done(Import.objects.filter(account__in=accounts)):
+            warning = _(
+                "Warning: %(file)s is only partly in the books of %(name)s. `sync` finishes the work."
+            )
+            self.tell(warning % {"file": imported.file_name, "name": imported.account})
         table, output = EXPORTS[what](accounts), sys.stdout.buffer
         if format != "xlsx":
             output.writelines(csv_chunks(table) if format == "csv" else json_chunks(table))

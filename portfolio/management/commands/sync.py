@@ -10,6 +10,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import find_portfolio
 from portfolio.accounts import keys, upkeep
 from portfolio.errors import Refusal
+from portfolio.imports import foreground
 from portfolio.ledger.ingest import set_aside
 from portfolio.management import base
 from portfolio.models import Account, BookState, State, SyncRun
@@ -32,6 +33,9 @@ class Command(base.Command):
             accounts = [upkeep.find_account(portfolio, name)]
         else:
             accounts = list(portfolio.accounts.filter(connection__isnull=False)) if portfolio else []
+        for imported in foreground.half_done(portfolio.imports.all()) if portfolio else ():
+            self.tell(_("Finishing the work on %(file)s") % {"file": imported.file_name})
+            foreground.finish(imported)
         if not accounts:
             self.tell(_("There is no account with a key; add one with `connect`."))
         failures = []

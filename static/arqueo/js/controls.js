@@ -38,6 +38,13 @@ document.addEventListener("keydown", ({ key }) => {
   closeMenus();
 });
 
+document.addEventListener("change", ({ target }) => {
+  const { mostBytes, tooLarge } = target.dataset;
+  if (!mostBytes) return;
+  target.setCustomValidity(target.files[0]?.size > Number(mostBytes) ? tooLarge : "");
+  target.reportValidity();
+});
+
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.method !== "post") return;

@@ -9,6 +9,7 @@ const IN_USE_MS = 1500;
 const FALLBACK_MS = 30000;
 const TIMEOUT_MS = 20000;
 const FOCUSABLE = "a, button, summary, [tabindex], [type=checkbox]";
+const TYPED = "input[id]:not([type=file]), select[id]";
 const isLive = Boolean(document.querySelector("[data-region]:not([data-rides-along])"));
 
 let timer;
@@ -19,7 +20,7 @@ let isFetching = false;
 function isInUse(region) {
   const selection = getSelection();
   const isSelecting = !selection.isCollapsed && region.contains(selection.anchorNode);
-  return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true]");
+  return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true], .errorlist");
 }
 
 function replace(region, fresh) {
@@ -27,9 +28,9 @@ function replace(region, fresh) {
   const focused = all(FOCUSABLE).indexOf(document.activeElement);
   const wereOpen = new Map(all("details").map((details, index) => [details.id || index, details.open]));
   const scrolls = all(".table-wrap").map((table) => [table.scrollLeft, table.scrollTop]);
-  const typed = new Map(all("input[id]").map((input) => [input.id, [input.value, input.checked]]));
+  const typed = new Map(all(TYPED).map((input) => [input.id, [input.value, input.checked]]));
   region.replaceChildren(...fresh.childNodes);
-  for (const input of all("input[id]")) if (typed.has(input.id)) [input.value, input.checked] = typed.get(input.id);
+  for (const input of all(TYPED)) if (typed.has(input.id)) [input.value, input.checked] = typed.get(input.id);
   all("details").forEach((details, index) => (details.open = wereOpen.get(details.id || index) ?? details.open));
   all(".table-wrap").forEach((table, index) => table.scrollTo(...(scrolls[index] ?? [0, 0])));
   all(FOCUSABLE)[focused]?.focus({ preventScroll: true });

@@ -1,0 +1,147 @@
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import available_timezones
+
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import ZERO
+from exchanges.registry import EXCHANGES, EXPORTERS
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.errors import Refusal
+from portfolio.forms import form_for, refusal_as_message, refusal_on
+from portfolio.imports import closing, decisions, standing
+from portfolio.imports.forms import AnswersForm, ClosingForm, StatementForm, UploadForm
+from portfolio.imports.preview import Preview, stored_note, stored_preview
+from portfolio.imports.tasks import work_soon
+from portfolio.models import Entry, Import
+
+LISTED = 100
+
+
+@dataclass(frozen=True)
+class Shown:
+    imported: Import
+    preview: Preview | None
+
+    @property
+    def kinds(self) -> list[tuple[Any, int]]:
+        return (
+            [(Entry.Kind(kind).label, count) for kind, count in self.preview.kinds.items()]
+            if self.preview
+            else []
+        )
+
+    @property
+    def problem(self) -> str:
+        return stored_note(self.imported.problem)
+
+
+def shown(imports: QuerySet[Import]) -> list[Shown]:
+    listed = imports.exclude(state=Import.State.RECEIVING).select_related("account").order_by("-id")[:LISTED]
+    return [Shown(each, stored_preview(each.preview)) for each in listed]
+
+
+@portfolio_view(OWNERS, FORM)
+def upload(request: MemberRequest) -> HttpResponse:
+    exchange = EXCHANGES.get(request.GET.get("exchange", ""))
+    initial = {"account": request.GET.get("account", exchange.label if exchange else "")}
+    form = form_for(request, UploadForm, files=request.FILES or None, initial=initial)
+    if form.is_valid():
+        with refusal_on(form):
+            file = form.cleaned_data["file"]
+            imported = decisions.receive(
+                request.portfolio,
+                file,
+                file_name=file.name,
+                account_name=form.cleaned_data["account"],
+                actor=actor_of(request),
+            )
+            work_soon(imported)
+            return redirect(imported)
+    context = {"form": form, "exchange": exchange, "exporters": EXPORTERS}
+    return render(
+        request, "imports/upload.html", context | {"imports": shown(request.portfolio.imports.all())}
+    )
+
+
+@portfolio_view(OWNERS, FORM)
+def import_page(request: MemberRequest, import_id: int) -> HttpResponse:
+    imported = get_object_or_404(request.portfolio.imports, pk=import_id)
+    preview, account = stored_preview(imported.preview), decisions.account_for(imported)
+    form = form_for(request, AnswersForm, questions=preview.questions if preview else ())
+    if request.method == "POST" and (response := _act(request, imported, form)):
+        return response
+    context: dict[str, Any] = {"shown": Shown(imported, preview), "form": form, "account": account}
+    if imported.state == Import.State.WAITING and preview:
+        context["zones"] = ["UTC", request.portfolio.time_zone, *sorted(available_timezones())]
+        context["earlier"] = decisions.earlier_import(account, imported.digest)
+        try:
+            decisions.check_fit(account, preview)
+        except Refusal as refusal:
+            context["misfit"] = str(refusal)
+    return render(request, "imports/import.html", context)
+
+
+def _act(request: MemberRequest, imported: Import, form: AnswersForm) -> HttpResponse | None:
+    action, actor = request.POST.get("action"), actor_of(request)
+    if action == "discard":
+        decisions.discard(imported)
+        return redirect("imports", request.portfolio.pk)
+    if action == "answer" and not form.is_valid():
+        return None
+    with refusal_as_message(request):
+        if action == "answer":
+            decisions.answer(imported, imported.answers | form.cleaned_data)
+        elif action == "ask_again":
+            decisions.answer(imported, {})
+        elif action == "confirm":
+            decisions.confirm(imported, skips_bad_rows="skip" in request.POST, actor=actor)
+        elif action == "undo":
+            decisions.undo(imported, actor=actor)
+        elif action == "retry":
+            decisions.try_again(imported)
+        work_soon(imported)
+    return redirect(imported)
+
+
+@portfolio_view(OWNERS, FORM)
+def state_balance(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    stated = list(account.stated.all())
+    initial: dict[str, Any] = {f"total:{each.asset}": each.total for each in stated}
+    initial["day"] = stated[0].day if stated else None
+    assets = sorted(set(account.reconciliation.values_list("asset", flat=True)))
+    form = form_for(request, StatementForm, assets=assets, initial=initial)
+    if form.is_valid():
+        with refusal_on(form):
+            totals = form.totals
+            if "rest_is_zero" in request.POST:
+                totals = dict.fromkeys(assets, ZERO) | totals
+            standing.state_balances(account, form.cleaned_data["day"], totals, actor=actor_of(request))
+            return redirect(f"{account.get_absolute_url()}#reconciliation")
+    return render(request, "imports/statement.html", {"form": form, "account": account})
+
+
+@portfolio_view(OWNERS, FORM)
+def close(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    form = form_for(request, ClosingForm, account=account)
+    if form.is_valid():
+        with refusal_on(form):
+            closing.close(account, form.cleaned_data["day"], form.fates, actor=actor_of(request))
+            messages.success(request, _("The account is closed. Its history is kept."))
+            return redirect(account)
+    return render(request, "imports/close.html", {"form": form, "account": account})
+
+
+@portfolio_view(OWNERS, ACTION)
+def reopen(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    with refusal_as_message(request):
+        closing.reopen(account, actor=actor_of(request))
+    return redirect(account)

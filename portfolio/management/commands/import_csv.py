@@ -1,0 +1,188 @@
+import tempfile
+import time
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from exchanges.amounts import plain
+from exchanges.files.dates import DateOrder, zone_named
+from exchanges.files.messages import BadFile
+from exchanges.files.numbers import DecimalMark
+from exchanges.files.packing import MEGABYTE, check_size, check_sizes
+from exchanges.files.survey import Topic
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import find_or_make_portfolio, find_portfolio
+from portfolio.errors import Refusal
+from portfolio.imports import decisions, foreground, storage
+from portfolio.imports.preview import Note, Preview, preview_of, stored_preview
+from portfolio.management import base
+from portfolio.models import Account, Import
+from portfolio.names import clean_name
+
+_PROGRESS_SECONDS = 2
+_BAD_ROWS_NAMED = 5
+
+
+def _zone(name: str) -> str:
+    try:
+        zone_named(name)
+    except ValueError:
+        raise ArgumentTypeError(
+            _("%(name)r is not a time zone such as America/Mexico_City") % {"name": name}
+        ) from None
+    return name
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[IO[bytes]]:
+    """A pipe is copied, since the file is read more than once."""
+    with path.open("rb") as file:
+        if path.is_file():
+            yield file
+            return
+        with tempfile.TemporaryFile() as copy:
+            while block := file.read(MEGABYTE):
+                check_size(copy.tell() + len(block))
+                copy.write(block)
+            yield copy
+
+
+class Command(base.Command):
+    help = gettext_lazy("Import a file that an exchange exported, or one in Koinly's universal layout.")
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", metavar="FILE", type=Path)
+        parser.add_argument("--account", metavar="NAME", required=True, help=_("it is made if it is new"))
+        parser.add_argument("--date-order", choices=[*map(str, DateOrder)], type=str.lower)
+        parser.add_argument("--timezone", metavar="TZ", type=_zone, help=_("of times that name none"))
+        parser.add_argument("--decimal-mark", choices=[*map(str, DecimalMark)])
+        parser.add_argument("--skip-bad-rows", action="store_true", help=_("book the rest without them"))
+        action = parser.add_mutually_exclusive_group()
+        action.add_argument("--dry-run", action="store_true", help=_("check it, and book nothing"))
+        action.add_argument("--undo", action="store_true", help=_("take this file out of the books again"))
+        base.add_portfolio_option(parser)
+
+    def handle(self, *, file: Path, account: str, **options: Any) -> None:
+        self._told_at = time.monotonic()
+        name, portfolio = clean_name(account), find_portfolio(options["portfolio"])
+        existing = portfolio.accounts.filter(name=name).first() if portfolio else None
+        try:
+            with _opened(file) as content:
+                check_sizes(content)
+                if options["undo"]:
+                    self._undo(existing, storage.digest_of(content))
+                else:
+                    self._import(content, file.name, name, existing, options)
+        except BadFile as error:
+            raise Refusal(str(Note.of(error))) from None
+
+    def _import(
+        self, content: IO[bytes], file_name: str, name: str, account: Account | None, options: dict[str, Any]
+    ) -> None:
+        answers = {str(topic): options[topic] for topic in Topic if options[topic]}
+        preview = preview_of(content, answers, today=timezone.now().date())
+        decisions.check_fit(account, preview)
+        _refuse_open_questions(preview)
+        if options["dry_run"]:
+            self._describe(preview)
+        if preview.bad_count and not options["skip_bad_rows"]:
+            raise Refusal(_bad_rows(preview))
+        if options["dry_run"]:
+            return
+        self._finish_earlier(account)
+        if earlier := decisions.earlier_import(account, storage.digest_of(content)):
+            if stored_preview(earlier.preview) != preview and earlier.answers != answers:
+                raise Refusal(_("This file was imported with other options. Take it out with --undo first."))
+            self.tell(_("%(name)s: this file is already imported, so nothing was added") % {"name": name})
+            return
+        imported = decisions.receive(
+            find_or_make_portfolio(options["portfolio"], actor=COMMAND_LINE),
+            content,
+            file_name=file_name,
+            account_name=name,
+            actor=COMMAND_LINE,
+            answers=answers,
+            preview=preview,
+        )
+        try:
+            decisions.confirm(imported, skips_bad_rows=True, actor=COMMAND_LINE)
+        except Refusal:
+            decisions.discard(imported)
+            raise
+        foreground.finish(imported, on_batch=self._show_progress)
+        self._report(imported, preview)
+
+    def _undo(self, account: Account | None, digest: str) -> None:
+        if imported := decisions.earlier_import(account, digest):
+            decisions.undo(imported, actor=COMMAND_LINE)
+        elif not (account and account.imports.filter(digest=digest, state=Import.State.UNDOING).exists()):
+            raise Refusal(_("This file is not imported into that account."))
+        self._finish_earlier(account)
+        self.tell(_("The import is undone. What another source also reported is kept."))
+
+    def _finish_earlier(self, account: Account | None) -> None:
+        for imported in foreground.half_done(account.imports.all()) if account else ():
+            self.tell(_("Finishing the work on %(file)s") % {"file": imported.file_name})
+            foreground.finish(imported, on_batch=self._show_progress)
+
+    def _show_progress(self, imported: Import) -> None:
+        if time.monotonic() - self._told_at > _PROGRESS_SECONDS:
+            self._told_at = time.monotonic()
+            self.tell(_("%(count)d rows are in the books") % {"count": imported.records_done})
+
+    def _describe(self, preview: Preview) -> None:
+        lines = [_("%(format)s: %(count)d rows") % {"format": _(preview.label), "count": preview.records}]
+        if preview.first and preview.last:
+            lines.append(f"{preview.first.isoformat()} – {preview.last.isoformat()}")
+        lines += [f"{kind}: {count}" for kind, count in preview.kinds.items()]
+        lines += [f"{asset} {plain(amount)}" for asset, amount in preview.changes.items()]
+        self.stdout.write("\n".join([*lines, *_remarks(preview)]))
+
+    def _report(self, imported: Import, preview: Preview) -> None:
+        for remark in _remarks(preview):
+            self.tell(remark)
+        account = Account.objects.get(pk=imported.account_id or 0)
+        if shortfall := account.first_shortfall:
+            self.tell(_("The books first go below zero at %(time)s: %(amount)s %(asset)s.") % shortfall)
+        if doubtful := account.records.filter(is_doubtful=True).count():
+            self.tell(_("Matches to confirm under “Needs attention”: %(count)d") % {"count": doubtful})
+        done = _("%(name)s: %(rows)d rows read as %(format)s, %(new)d new entries, books: %(state)s")
+        counts = {"rows": preview.records, "new": max(imported.entries_added, 0), "state": account.book_state}
+        self.tell(done % {"name": account.name, "format": _(preview.label), **counts})
+
+
+def _remarks(preview: Preview) -> list[str]:
+    bad = [
+        _("Bad row, line %(line)d: %(cause)s") % {"line": each.line, "cause": each.cause}
+        for each in preview.bad_lines
+    ]
+    return [*(_("Warning: %(concern)s") % {"concern": each} for each in preview.warnings), *bad]
+
+
+def _refuse_open_questions(preview: Preview) -> None:
+    wording = {
+        Topic.DATE_ORDER: _("the date order of “%(example)s” is ambiguous: give --date-order %(choices)s"),
+        Topic.TIMEZONE: _("“%(example)s” names no time zone: give --timezone"),
+        Topic.DECIMAL_MARK: _(
+            "the decimal mark of “%(example)s” is ambiguous: give --decimal-mark %(choices)s"
+        ),
+    }
+    if asked := [
+        wording[each.topic] % {"example": each.example, "choices": "|".join(each.choices)}
+        for each in preview.questions
+    ]:
+        raise Refusal(_("Nothing was booked, since %(why)s.") % {"why": "; ".join(asked)})
+
+
+def _bad_rows(preview: Preview) -> str:
+    named = [
+        _("line %(line)d: %(cause)s") % {"line": each.line, "cause": each.cause} for each in preview.bad_lines
+    ]
+    message = _("Nothing was booked. Bad rows (%(count)d): %(rows)s. Fix them, or give --skip-bad-rows.")
+    return message % {"count": preview.bad_count, "rows": "; ".join(named[:_BAD_ROWS_NAMED])}
