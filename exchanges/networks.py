@@ -1,0 +1,19 @@
+"""The chains that Arqueo knows by name, whatever each exchange calls them."""
+
+NETWORKS = {
+    "bitcoin": "Bitcoin",
+    "ethereum": "Ethereum (ERC-20)",
+    "tron": "Tron (TRC-20)",
+    "solana": "Solana",
+    "ripple": "XRP Ledger",
+    "stellar": "Stellar",
+    "litecoin": "Litecoin",
+    "bitcoin-cash": "Bitcoin Cash",
+    "dogecoin": "Dogecoin",
+    "polygon": "Polygon",
+    "arbitrum": "Arbitrum",
+    "optimism": "Optimism",
+    "base": "Base",
+    "avalanche": "Avalanche C-Chain",
+    "bsc": "BNB Smart Chain",
+}

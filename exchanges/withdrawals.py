@@ -1,0 +1,112 @@
+"""Sending money out of an exchange, in one shape for all of them.
+
+Payees and terms are stored as JSON, so a field is never renamed and a new one has a default.
+"""
+
+from decimal import Decimal
+from enum import StrEnum
+from typing import Protocol, runtime_checkable
+
+from exchanges.http import Permit
+from exchanges.orders import Receipt
+from exchanges.records import Record
+
+
+class Rail(StrEnum):
+    CRYPTO = "crypto"
+    SPEI = "spei"
+    CARD = "card"
+    PHONE = "phone"
+    WIRE = "wire"
+
+
+class WireBank(Record, frozen=True, kw_only=True):
+    name: str
+    address: str = ""
+    city: str = ""
+    country: str = ""
+    swift: str = ""
+    # An intermediary's: the account that the payee's bank holds there.
+    account: str = ""
+
+
+class Payee(Record, frozen=True, kw_only=True):
+    rail: Rail
+    # The address, CLABE, card number, ten-digit phone number or bank account number.
+    number: str
+    # A company's whole name, or a person's given names.
+    name: str
+    family_names: str = ""
+    # A key of `exchanges.networks.NETWORKS`, or else the exchange's own code in lower case.
+    network: str = ""
+    tag: str = ""
+    # One of `ListsBanks.banks`.
+    bank_code: str = ""
+    bank: WireBank | None = None
+    intermediary: WireBank | None = None
+
+    @property
+    def full_name(self) -> str:
+        return f"{self.name} {self.family_names}".strip()
+
+
+class WithdrawalMethod(Record, frozen=True, kw_only=True):
+    """One way to withdraw one asset. Only its own client reads `id`, which alone decides the call made."""
+
+    id: str
+    rail: Rail
+    asset: str
+    network: str = ""
+    fee: Decimal | None = None
+    # Otherwise the fee comes on top of the amount.
+    is_fee_deducted: bool = False
+    min_amount: Decimal | None = None
+    max_amount: Decimal | None = None
+    places: int = 8
+    takes_tag: bool = False
+    takes_max_fee: bool = False
+    takes_client_id: bool = False
+    # The exchange has a newer call for the same job.
+    is_older: bool = False
+
+
+class WithdrawalTerms(Record, frozen=True, kw_only=True):
+    payee: Payee
+    asset: str
+    # It goes to the exchange as it is, whichever way the fee is charged.
+    amount: Decimal
+    method_id: str
+    max_fee: Decimal | None = None
+    # The concepto of a SPEI, or the message of a wire.
+    concept: str = ""
+    # A SPEI's numeric reference.
+    reference: str = ""
+    is_express: bool = False
+
+
+class Bank(Record, frozen=True):
+    code: str
+    name: str
+
+
+@runtime_checkable
+class Withdraws(Protocol):
+    def withdrawal_methods(self, asset: str) -> list[WithdrawalMethod]:
+        """Those that are open now, which may be none."""
+
+    def withdraw(self, terms: WithdrawalTerms, *, client_id: str, permit: Permit) -> Receipt:
+        """Sends at most one request, with `permit`. Raises Refused only if the exchange said no.
+
+        The receipt's id is that of the withdrawal in the history, or empty if the reply gives none.
+        """
+
+
+@runtime_checkable
+class FindsWithdrawals(Protocol):
+    def withdrawal_by_client_id(self, client_id: str) -> Receipt | None:
+        """None does not mean that it was not made."""
+
+
+@runtime_checkable
+class ListsBanks(Protocol):
+    def banks(self) -> list[Bank]: ...
