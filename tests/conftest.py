@@ -15,6 +15,7 @@ from tests.support.canned import CannedBitso
 from tests.support.canned_closed import CannedBitsoV2, CannedBittrex
 from tests.support.installation import Installation
 from tests.support.people import signed_in
+from tests.support.schema import postgres_schema, sqlite_schema
 
 hypothesis_settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100
@@ -88,16 +89,35 @@ def owner(portfolio):
     return signed_in(portfolio, Role.OWNER)
 
 
-@pytest.fixture
-def embedded(tmp_path, sim):
-    with Installation(tmp_path, sim.environment(), is_scaled=False) as installation:
+@pytest.fixture(scope="session")
+def embedded_schema(tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp()
+    return sqlite_schema(folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder)
+
+
+@pytest.fixture(scope="session")
+def scaled_schema(tmp_path_factory):
+    with Installation(tmp_path_factory.mktemp("schema"), {}, is_scaled=True) as installation:
+        yield postgres_schema(installation)
+
+
+def _installed(request, folder, sim):
+    mode = request.fixturename
+    schema = (
+        None if request.node.get_closest_marker("empty_home") else request.getfixturevalue(f"{mode}_schema")
+    )
+    with Installation(folder, sim.environment(), is_scaled=mode == "scaled", schema=schema) as installation:
         yield installation
 
 
 @pytest.fixture
-def scaled(tmp_path, sim):
-    with Installation(tmp_path, sim.environment(), is_scaled=True) as installation:
-        yield installation
+def embedded(request, tmp_path, sim):
+    yield from _installed(request, tmp_path, sim)
+
+
+@pytest.fixture
+def scaled(request, tmp_path, sim):
+    yield from _installed(request, tmp_path, sim)
 
 
 @pytest.fixture(params=["embedded", "scaled"])

@@ -58,6 +58,7 @@ def test_sigkill_in_a_backfill_loses_only_the_page_in_flight(arqueo, remote, sim
     assert {row["state"] for row in arqueo.export("reconciliation")} == {"reconciled"}
 
 
+@pytest.mark.empty_home
 def test_commands_that_race_on_an_empty_home_set_it_up_once(arqueo):
     results = in_threads(3, lambda _: arqueo.run("export", "ledger").stdout)
 
@@ -126,6 +127,7 @@ def test_a_failure_is_one_line_that_names_the_cause(embedded, arguments, variabl
     assert cause in embedded.refusal(*arguments, **variables)
 
 
+@pytest.mark.empty_home
 def test_help_and_checks_write_nothing(embedded):
     assert "reset_login" in embedded.run("--help").stdout
     assert "--demo" in embedded.run("serve", "--help").stdout
@@ -154,6 +156,7 @@ def test_the_master_key_is_private_rotates_and_is_never_made_again(embedded, rem
     assert not key_file.exists()
 
 
+@pytest.mark.empty_home
 def test_an_older_database_is_upgraded_only_on_purpose_and_a_newer_one_never(embedded):
     older = Path(__file__).with_name("older_home")
     embedded.home.mkdir(mode=0o700)

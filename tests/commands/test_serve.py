@@ -91,6 +91,7 @@ def test_beat_picks_up_an_account_that_a_command_added_and_ctrl_c_stops_everythi
         assert "Traceback" not in process.output
 
 
+@pytest.mark.empty_home
 def test_each_start_prints_a_link_until_there_is_an_owner(embedded):
     embedded.serve()
     first = embedded.link
@@ -109,6 +110,7 @@ def test_each_start_prints_a_link_until_there_is_an_owner(embedded):
     assert "New password for owner" in Session(embedded.url).get(reset).text
 
 
+@pytest.mark.empty_home
 def test_the_demo_keeps_to_itself_and_says_what_it_is_on_every_page(embedded, sim):
     embedded.environment.update(DATABASE_URL="postgresql://127.0.0.1:1/real", REDIS_URL="redis://127.0.0.1:1")
     for _ in range(2):

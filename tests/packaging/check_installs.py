@@ -28,7 +28,8 @@ def test_an_install_outside_the_checkout_runs_the_demo(tmp_path, source):
         arqueo.serve("--demo")
         visitor = Session(arqueo.url)
         eventually(lambda: "Reconciled" in visitor.get(arqueo.link).text)
-        assets = set(re.findall(r'"(/static/[^"#]+)', visitor.get("/").text + visitor.get("/admin/").text))
+        pages = "".join(visitor.get(path).text for path in ("/", "/admin/", "/admin/portfolio/entry/"))
+        assets = set(re.findall(r'"(/static/[^"#]+)', pages))
 
         assert len(assets) > 10
         assert {visitor.get(path).status_code for path in assets} == {200}

@@ -20,6 +20,7 @@ from tests.support.books import csv_rows
 from tests.support.people import PASSWORD
 
 ROOT = Path(__file__).parents[2]
+MANAGE = (sys.executable, str(ROOT / "manage.py"))
 _NOT_INHERITED = ("ARQUEO_", "PYTHONDONTWRITEBYTECODE", "PYTHONPATH")
 
 
@@ -74,10 +75,11 @@ class Process:
 
 
 class Installation:
-    def __init__(self, folder, hosts, *, is_scaled, program=(sys.executable, str(ROOT / "manage.py"))):
+    def __init__(self, folder, hosts, *, is_scaled, schema=None, program=MANAGE):
+        """`schema` is a migrated database to start from: a file, or in scaled mode a name."""
         self.folder, self.home = folder, folder / "home"
         self.is_scaled = is_scaled
-        self.program = program
+        self.program, self._schema = program, schema
         self.processes = []
         inherited = {name: value for name, value in os.environ.items() if not name.startswith(_NOT_INHERITED)}
         self.environment = {**inherited, **hosts, "ARQUEO_HOME": str(self.home), "ARQUEO_LOOPBACK_ONLY": "1"}
@@ -86,6 +88,10 @@ class Installation:
     def __enter__(self):
         if self.is_scaled:
             self._start_services()
+        elif self._schema:
+            self.home.mkdir(mode=0o700)
+            shutil.copy(self._schema, self.home / "arqueo.sqlite3")
+            (self.home / "arqueo.sqlite3").chmod(0o600)
         return self
 
     def __exit__(self, *exception):
@@ -101,7 +107,7 @@ class Installation:
             pytest.skip("scaled mode needs redis-server, and a PostgreSQL URL in ARQUEO_TEST_POSTGRES")
         database, self.redis_port = f"arqueo_test_{secrets.token_hex(6)}", free_port()
         admin = self._cleanup.enter_context(psycopg.connect(server, autocommit=True))
-        admin.execute(f"CREATE DATABASE {database}")
+        admin.execute(f"CREATE DATABASE {database} TEMPLATE {self._schema or 'template1'}")
         self._cleanup.callback(admin.execute, f"DROP DATABASE {database} WITH (FORCE)")
         self.start_redis()
         self.environment.update(
