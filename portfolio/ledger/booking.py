@@ -8,6 +8,7 @@ from typing import Any
 from portfolio.ledger.bulk import batches, insert_rows
 from portfolio.ledger.composition import Composed, Posting, compose
 from portfolio.ledger.coverage import Coverage
+from portfolio.ledger.editions import books_changed, follow_renames
 from portfolio.ledger.grouping import has_loose_records, regroup
 from portfolio.ledger.reports import Report, decode_reading
 from portfolio.ledger.totals import Tally
@@ -33,12 +34,14 @@ def rebook(
         events = events | regrouped.events
     for batch in batches(list(events - {""}), _BATCH):
         _book_events(account, batch, coverage, is_news=is_news)
+        books_changed([account.pk])
 
 
 def _keep_rows(account: Account, moves: dict[str, str]) -> None:
     """An event that a better source has renamed keeps its entry and movement, and so their addresses."""
     for olds in batches(list(moves), _BATCH):
         alive = set(account.records.filter(event__in=olds).values_list("event", flat=True))
+        follow_renames(account, {old: moves[old] for old in olds if old not in alive})
         for rows in (Entry.objects.filter(account=account), Movement.objects.filter(account=account)):
             orphans = list(rows.filter(event__in=set(olds) - alive).values_list("event", flat=True))
             taken = set(

@@ -1,6 +1,7 @@
 from portfolio.models.access import AuditEvent, Link, Membership, Portfolio, Role, User
 from portfolio.models.accounts import Account, DepositDestination, ReportedBalance
 from portfolio.models.events import AccountEvent, Revision
+from portfolio.models.gains import Disposal, GainsReport
 from portfolio.models.imports import Import, ImportChunk
 from portfolio.models.instructions import Instruction, State
 from portfolio.models.ledger import (
@@ -14,8 +15,10 @@ from portfolio.models.ledger import (
     Total,
 )
 from portfolio.models.orders import Order
+from portfolio.models.prices import DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
 from portfolio.models.sync import SyncCursor, SyncRun
+from portfolio.models.transfers import EntryLabel, OwnTransfer
 from portfolio.models.webhooks import Delivery, Webhook
 
 __all__ = [
@@ -24,10 +27,14 @@ __all__ = [
     "AuditEvent",
     "BalanceTrail",
     "BookState",
+    "DailyPrice",
     "DailyRollup",
     "Delivery",
     "DepositDestination",
+    "Disposal",
     "Entry",
+    "EntryLabel",
+    "GainsReport",
     "Import",
     "ImportChunk",
     "Instruction",
@@ -37,7 +44,9 @@ __all__ = [
     "Membership",
     "Movement",
     "Order",
+    "OwnTransfer",
     "Portfolio",
+    "PriceSeries",
     "ReconciliationLine",
     "ReportedBalance",
     "Revision",

@@ -60,6 +60,9 @@ class Account(models.Model):
     # When its movements were last looked at, by a sync or by the poll that stands in for a webhook.
     polled_at = models.DateTimeField(null=True)
 
+    # Rises with every change to its entries or their labels, which outdates gains and the value chart.
+    edition = models.BigIntegerField(default=0, db_default=0)
+
     balances_at = models.DateTimeField(null=True)
     book_state = models.CharField(_("books"), max_length=16, choices=BookState, default=BookState.UNVERIFIED)
     has_alarm = models.BooleanField(default=False)

@@ -1,0 +1,23 @@
+"""Keeping what is derived from the books, and what people have said of them, in step with them."""
+
+from collections.abc import Collection, Mapping
+
+from django.db.models import F
+
+from portfolio.models import Account, EntryLabel, OwnTransfer
+
+
+def books_changed(account_ids: Collection[int]) -> None:
+    Account.objects.filter(pk__in=account_ids).update(edition=F("edition") + 1)
+
+
+def follow_renames(account: Account, renames: Mapping[str, str]) -> None:
+    """Labels and transfers go with their event to its new name. A label that is there already stays."""
+    labels = EntryLabel.objects.filter(account=account)
+    for old in list(labels.filter(event__in=renames).values_list("event", flat=True)):
+        if not labels.filter(event=renames[old]).exists():
+            labels.filter(event=old).update(event=renames[old])
+    for end in ("from", "to"):
+        transfers = OwnTransfer.objects.filter(**{f"{end}_account": account, f"{end}_event__in": renames})
+        for transfer_id, old in list(transfers.values_list("id", f"{end}_event")):
+            OwnTransfer.objects.filter(pk=transfer_id).update(**{f"{end}_event": renames[old]})

@@ -1,0 +1,61 @@
+"""What an entry means. These rows name it by account and event, so they outlast its rebooking."""
+
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.fields import ExactDecimalField
+from portfolio.models.access import Portfolio
+from portfolio.models.accounts import Account
+from portfolio.models.ledger import EVENT_LENGTH
+
+
+class EntryLabel(models.Model):
+    class Name(models.TextChoices):
+        INCOME = "income", _("Income")
+        GIFT = "gift", _("Gift")
+        PAYMENT = "payment", _("Payment")
+        OWN_WALLET = "own_wallet", _("Own wallet")
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="labels", db_index=False)
+    event = models.CharField(max_length=EVENT_LENGTH)
+    # Empty when a person has given only the value.
+    name = models.CharField(max_length=16, choices=Name, default="")
+    # In all: the cost of what came in, or the proceeds of what went out.
+    value = ExactDecimalField(null=True)
+    currency = models.CharField(max_length=32, default="")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["account", "event"], name="one_label_an_event")]
+
+
+class OwnTransfer(models.Model):
+    """A withdrawal and a funding that are the two ends of one transfer, unless it is `broken`."""
+
+    class State(models.TextChoices):
+        MATCHED = "matched", _("Matched")
+        PROPOSED = "proposed", _("Proposed")
+        CONFIRMED = "confirmed", _("Confirmed")
+        BROKEN = "broken", _("Not a transfer")
+
+    portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="own_transfers", db_index=False)
+    from_account = models.ForeignKey(Account, models.CASCADE, related_name="+", db_index=False)
+    from_event = models.CharField(max_length=EVENT_LENGTH)
+    to_account = models.ForeignKey(Account, models.CASCADE, related_name="+", db_index=False)
+    to_event = models.CharField(max_length=EVENT_LENGTH)
+    state = models.CharField(max_length=16, choices=State)
+    # False once it is broken, and while one of its ends is out of the books.
+    counts = models.BooleanField(default=True)
+
+    # As the two entries were when last matched. The amounts leave out the stated fees.
+    asset = models.CharField(max_length=32)
+    sent = ExactDecimalField()
+    received = ExactDecimalField()
+    time = models.DateTimeField()
+    received_at = models.DateTimeField()
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["portfolio", "time", "id"], name="transfer_by_time"),
+            models.Index(fields=["from_account", "from_event"], name="transfer_by_origin"),
+            models.Index(fields=["to_account", "to_event"], name="transfer_by_destination"),
+        ]
