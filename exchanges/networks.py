@@ -17,3 +17,11 @@ NETWORKS = {
     "avalanche": "Avalanche C-Chain",
     "bsc": "BNB Smart Chain",
 }
+
+# The coins that have a chain of their own.
+HOME_NETWORKS = {
+    "BTC": "bitcoin", "ETH": "ethereum", "TRX": "tron", "SOL": "solana", "XRP": "ripple", "XLM": "stellar",
+    "LTC": "litecoin", "BCH": "bitcoin-cash", "DOGE": "dogecoin",
+}  # fmt: skip
+# Where a tag or memo tells apart the customers who share an address.
+TAGGED_NETWORKS = ("ripple", "stellar")

@@ -9,6 +9,7 @@ from exchanges.hosts import LOOPBACK_ONLY
 from exchanges.orders import OrderRules
 from exchanges.records import Credentials
 from exchanges.webhooks import DeliveryFormat
+from exchanges.withdrawals import Rail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class ExchangeProtocol:
     key_steps: tuple[str, ...]
     stream: Stream
     order_rules: OrderRules
+    rails: tuple[Rail, ...] = ()
     deliveries: DeliveryFormat | None = None
     needs_client_id: bool = False
     # Then it has no host of its own.

@@ -20,6 +20,11 @@ class Rail(StrEnum):
     WIRE = "wire"
 
 
+def masked_card(number: str) -> str:
+    """As a card number stands in errors, receipts and the history."""
+    return number[-4:].rjust(len(number), "*")
+
+
 class WireBank(Record, frozen=True, kw_only=True):
     name: str
     address: str = ""
@@ -49,6 +54,10 @@ class Payee(Record, frozen=True, kw_only=True):
     def full_name(self) -> str:
         return f"{self.name} {self.family_names}".strip()
 
+    def __repr__(self) -> str:
+        number = masked_card(self.number) if self.rail is Rail.CARD else self.number
+        return f"Payee({self.rail}, {number!r}, {self.full_name!r})"
+
 
 class WithdrawalMethod(Record, frozen=True, kw_only=True):
     """One way to withdraw one asset. Only its own client reads `id`, which alone decides the call made."""
@@ -66,6 +75,8 @@ class WithdrawalMethod(Record, frozen=True, kw_only=True):
     takes_tag: bool = False
     takes_max_fee: bool = False
     takes_client_id: bool = False
+    takes_concept: bool = False
+    takes_reference: bool = False
     # The exchange has a newer call for the same job.
     is_older: bool = False
 

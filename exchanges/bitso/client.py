@@ -12,6 +12,7 @@ from exchanges.bitso.paging import PAGE_SIZE, next_marker
 from exchanges.bitso.session import BitsoSession
 from exchanges.bitso.trading import BitsoTrading
 from exchanges.bitso.urls import v3_url, v4_url
+from exchanges.bitso.withdrawals import BitsoWithdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import UnreadableReply
 from exchanges.gate import Gate, LocalGate
@@ -54,7 +55,7 @@ class _Balances(msgspec.Struct):
     balances: msgspec.Raw
 
 
-class BitsoClient(BitsoTrading):
+class BitsoClient(BitsoTrading, BitsoWithdrawals):
     """Bitso's v3 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = tuple(_SOURCES.values())

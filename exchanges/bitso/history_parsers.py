@@ -1,6 +1,7 @@
 from urllib.parse import urlsplit
 
 from exchanges.amounts import ZERO
+from exchanges.bitso.cards import without_cards
 from exchanges.bitso.market_parsers import parse_pair, parse_side
 from exchanges.records import (
     Change,
@@ -43,7 +44,9 @@ def read_funding(raw: str) -> Row[HistoryRecord]:
 
 def read_withdrawal(raw: str) -> Row[HistoryRecord]:
     return read_row(
-        raw, lambda row: _parse_movement(row, Direction.WITHDRAWAL, "wid"), lambda row: row.id("wid")
+        without_cards(raw),
+        lambda row: _parse_movement(row, Direction.WITHDRAWAL, "wid"),
+        lambda row: row.id("wid"),
     )
 
 
@@ -116,8 +119,8 @@ def _parse_details(row: Fields, party: str) -> MovementDetails:
         tracking_key=details.text("clave_rastreo", "clave_de_rastreo"),
         receipt_url=_receipt_url(details.text("cep_link") or receipt.text("url")),
         address=details.text("receiving_address", "withdrawal_address", "funding_address", "address"),
-        tag=details.text("destination_tag"),
-        tx_hash=details.text("tx_hash", "ripple_transaction_hash"),
+        tag=details.text("destination_tag", "addressTag"),
+        tx_hash=details.text("tx_hash", "ripple_transaction_hash", "transactionHash"),
     )
 
 

@@ -2,6 +2,7 @@ from exchanges.bitso.client import BitsoClient
 from exchanges.bitso.deliveries import BitsoDeliveries
 from exchanges.bitso.stream import BitsoStream
 from exchanges.bitso.trading import RULES
+from exchanges.bitso.withdrawal_methods import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -12,6 +13,7 @@ BITSO = ExchangeProtocol(
     make_client=lambda credentials, gate: BitsoClient(credentials, gate=gate),
     stream=BitsoStream(),
     order_rules=RULES,
+    rails=RAILS,
     deliveries=BitsoDeliveries(),
     key_steps=(
         gettext_noop("On bitso.com, open Profile, then API. Bitso asks for two-factor authentication first."),

@@ -7,11 +7,11 @@ from random import Random
 from .clock import epoch_seconds
 from .history import HistoryMaker
 from .money import exact
-from .movements import Movements
+from .payouts import Payouts
 from .trading import Trading
 
 
-class Account(Movements, Trading):
+class Account(Payouts, Trading):
     def make_history(
         self,
         trades: int = 500,

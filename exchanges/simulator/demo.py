@@ -16,6 +16,7 @@ from .simulator import Simulator
 _MEXICO_CITY = timezone(timedelta(hours=-6))
 _DAYS = 730
 _FILL_WITHIN_SECONDS = 20
+_PAY_AFTER_SECONDS = 4
 
 _CUSTOMERS = (
     "Abarrotes Ficticios del Bajío SA de CV",
@@ -44,6 +45,7 @@ def populate_demo(sim: Simulator) -> list[BitsoAccount]:
         treasury.tell()
         saver.tell()
         sim.bitso.books.fill_within_seconds = _FILL_WITHIN_SECONDS
+        sim.bitso.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
     return [treasury.account, saver.account]
 
 
@@ -61,12 +63,15 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
     old.make_history(trades=60, fundings=3, withdrawals=3, days=700)
     for venue in (sim.bitfinex, sim.bittrex):
         venue.books.fill_within_seconds = _FILL_WITHIN_SECONDS
+        venue.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
+    old.allow_withdrawals()
     return {"bitfinex": trader, "bittrex": old}
 
 
 class _Story:
     def __init__(self, sim: Simulator, name: str) -> None:
         self.account = sim.bitso.open_account(name=name)
+        self.account.allow_withdrawals()
         self._venue = sim.bitso
         self._random = Random(f"{sim.seed}:demo:{name}")
         self._now = sim.bitso.moment(None)

@@ -3,10 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from typing import Any
 
+from .keyring import Key
 from .messages import Incoming, Purpose, Reply
 from .routes import Routes
 from .socket_server import Service
+
+# The key that a withdrawal request names, and where the money is to go.
+Sighting = tuple[Key[Any] | None, str]
 
 
 class Api(ABC):
@@ -26,6 +31,10 @@ class Api(ABC):
     @abstractmethod
     def identify(self, incoming: Incoming) -> Purpose:
         """Changes nothing and refuses nothing."""
+
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        """None for any other request. Changes nothing and refuses nothing."""
+        return None
 
     @abstractmethod
     def answer(self, incoming: Incoming) -> Reply: ...

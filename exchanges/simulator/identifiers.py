@@ -26,8 +26,11 @@ def digits(random: Random, length: int) -> str:
 def clabe(random: Random, bank_code: str) -> str:
     """A CLABE with a correct check digit and 000 for its city, to stay clear of real accounts."""
     body = f"{bank_code}000{digits(random, 11)}"
-    weighted = sum(int(digit) * weight for digit, weight in zip(body, cycle((3, 7, 1))))
-    return f"{body}{-weighted % 10}"
+    return body + clabe_check_digit(body)
+
+
+def clabe_check_digit(body: str) -> str:
+    return str(-sum(int(digit) * weight for digit, weight in zip(body, cycle((3, 7, 1)))) % 10)
 
 
 def address(random: Random, asset: str) -> str:

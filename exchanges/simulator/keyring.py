@@ -58,6 +58,11 @@ class KeyedAccount(Account):
             key.may_trade, key.may_withdraw = may_trade, may_withdraw
             return key.name, key.secret
 
+    def allow_withdrawals(self) -> None:
+        """For its first key, which starts without that permission."""
+        if key := self._keyring.find(self.key):
+            key.may_withdraw = True
+
     def revoke(self, key: str) -> None:
         with self.venue.lock:
             self._keyring.revoke(self, key)

@@ -34,6 +34,8 @@ ASSETS = {
     "XRP": Asset("XRP", 6, Decimal("0.02")),
     "SOL": Asset("Solana", 8, Decimal("0.005")),
     "LINK": Asset("Chainlink", 8, Decimal("0.08")),
+    "LTC": Asset("Litecoin", 8, Decimal("0.001")),
+    "BCH": Asset("Bitcoin Cash", 8, Decimal("0.0001")),
 }
 
 MARKETS = {

@@ -51,6 +51,8 @@ class Request:
     cancels_order: bool
     status: int | None = None
     error_code: str | None = None
+    withdraws: bool = False
+    destination: str = ""
 
     @classmethod
     def of(cls, incoming: Incoming, protocol: str, purpose: Purpose) -> Self:

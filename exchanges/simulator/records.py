@@ -55,6 +55,23 @@ class Trade:
     is_maker: bool
 
 
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Payout:
+    """A withdrawal as it was asked for. `route` is spei, card, phone, wire or the name of a chain."""
+
+    asset: str
+    amount: Decimal
+    route: str
+    destination: str
+    tag: str = ""
+    name: str = ""
+    bank: str = ""
+    concept: str = ""
+    reference: str = ""
+    client_id: str = ""
+    max_fee: Decimal | None = None
+
+
 @dataclass(frozen=True, slots=True)
 class Movement:
     """`amount` is positive and includes the fee."""
@@ -68,6 +85,7 @@ class Movement:
     details: Mapping[str, object]
     status: str
     ever_completed: bool = False
+    payout: Payout | None = None
 
 
 @dataclass(slots=True)

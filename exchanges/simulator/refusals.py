@@ -17,6 +17,11 @@ class Reason(Enum):
     OFF_TICK = auto()
     INSUFFICIENT_FUNDS = auto()
     NOT_OPEN = auto()
+    BAD_DESTINATION = auto()
+    RESTRICTED_DESTINATION = auto()
+    FEE_TOO_HIGH = auto()
+    OVER_LIMIT = auto()
+    WITHDRAWALS_LOCKED = auto()
 
 
 class Refused(ValueError):

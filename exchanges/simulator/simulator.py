@@ -40,6 +40,8 @@ class Simulator:
         self.bittrex = self.add(Bittrex(seed=seed, clock=clock))
         for api in (BitsoV2(self.bitso), BitfinexV2(self.bitfinex), BitfinexV1(self.bitfinex)):
             self.add(api)
+        for venue in (self.bitso, self.bitfinex, self.bittrex):
+            venue.faults = self.faults
 
     def __enter__(self) -> Self:
         return self.start()
@@ -93,6 +95,11 @@ class Simulator:
             request = Request.of(incoming, "", Purpose("", private=False))
         else:
             request = Request.of(incoming, api.protocol, api.identify(incoming))
+            if withdrawal := api.withdrawal_in(incoming):
+                key, request.destination = withdrawal
+                request.withdraws = True
+                if key:
+                    key.account.withdrawals_received.append(request)
         self.requests.append(request)
         if (before_request := self.before_request) is not None:
             before_request(request)

@@ -9,6 +9,7 @@ from threading import RLock
 
 from .books.live import Books
 from .clock import HOUR, Clock, epoch_milliseconds, epoch_seconds
+from .faults import Faults
 from .identifiers import hexadecimal, letters
 from .market_data import MarketData
 from .markets import Market
@@ -38,6 +39,9 @@ class Venue:
         # True: a pending withdrawal has already left the total. False: it stays in it, locked.
         self.pending_withdrawals_leave_total = True
         self.finished_orders_visible_seconds: float = HOUR
+        # None: a withdrawal stays pending until it is told to end.
+        self.complete_withdrawals_after_seconds: float | None = None
+        self.faults: Faults | None = None
 
     def new_order_id(self, random: Random) -> str:
         return letters(random, 16)

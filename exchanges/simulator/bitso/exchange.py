@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count
 
 from ..clock import Clock
-from ..front_door import Api
+from ..front_door import Api, Sighting
 from ..keyring import Keyring
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..money import exact
@@ -24,8 +24,13 @@ from .registration import Registrar
 from .stream import Stream
 from .webhooks import Webhooks
 from .wire import BOOKS, NoSuchPath, Problem, Refusal, encode, success
+from .withdrawals import DISCOVERY, OLDER, UNIFIED, WITHDRAWING, destination_in, withdraw
 
-_SIGNED = frozenset({*PRIVATE, WEBHOOKS})
+_SIGNED = frozenset({*PRIVATE, *OLDER, WEBHOOKS})
+
+
+def _withdraws(incoming: Incoming, call: Call) -> bool:
+    return incoming.method == "POST" and call.endpoint in WITHDRAWING and not call.tail
 
 
 class Bitso(Venue, Api):
@@ -42,6 +47,8 @@ class Bitso(Venue, Api):
             taker_fee=Decimal("0.0065"),
         )
         self.ledger_enabled = True
+        self.unified_withdrawals_enabled = True
+        self.older_withdrawals_enabled = True
         self.public_limit: int | None = 60
         self.private_limit: int | None = 300
         self.window_seconds: float = 60
@@ -85,6 +92,12 @@ class Bitso(Venue, Api):
             cancels_order=(incoming.method, endpoint) == ("DELETE", ORDERS),
         )
 
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        if not _withdraws(incoming, Call.parse(incoming.path)):
+            return None
+        key_name = incoming.headers.get("Authorization", "").removeprefix("Bitso ").partition(":")[0]
+        return self.keyring.find(key_name), destination_in(incoming.body)
+
     def answer(self, incoming: Incoming) -> Reply:
         try:
             with exact():
@@ -113,7 +126,10 @@ class Bitso(Venue, Api):
         if (incoming.method, call.endpoint) == ("DELETE", ORDERS):
             with self.lock:
                 return success(cancel_orders(self._admit(incoming, call, is_counted=False), call))
-        if incoming.method != "GET":
+        if _withdraws(incoming, call) and (call.endpoint != UNIFIED or self.unified_withdrawals_enabled):
+            with self.lock:
+                return success(withdraw(self._admit(incoming, call), call.endpoint, incoming.body))
+        if incoming.method != "GET" or call.endpoint in OLDER:
             raise Refusal(Problem.METHOD)
         if call.endpoint in PRIVATE:
             with self.lock:
@@ -132,6 +148,10 @@ class Bitso(Venue, Api):
             return call.version == 4
         if call.version == 4:
             return self.webhooks.v4_enabled
+        if call.endpoint == DISCOVERY:
+            return self.unified_withdrawals_enabled
+        if call.endpoint in OLDER and not self.older_withdrawals_enabled:
+            return False
         if call.endpoint == "ledger":
             return self.ledger_enabled
         return call.endpoint in (TAKE_A_TAIL if call.tail else self.endpoints)
@@ -144,6 +164,8 @@ class Bitso(Venue, Api):
             spend_nonce(key, nonce, self.clock(), self.nonce_tolerance_seconds)
         looks_up_orders = (incoming.method, call.endpoint) == ("GET", ORDERS)
         if key.account.denies(call.endpoint, key.name) and not looks_up_orders:
+            raise Refusal(Problem.PERMISSION)
+        if _withdraws(incoming, call) and not key.may_withdraw:
             raise Refusal(Problem.PERMISSION)
         return key.account
 

@@ -14,7 +14,7 @@ from .wire import BOOKS, POST_ONLY, TIMES_IN_FORCE, Json, Problem, Refusal
 
 Meaning = TypeVar("Meaning")
 
-_ORIGIN_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
+ORIGIN_ID = re.compile(r"[A-Za-z0-9_-]{1,40}")
 _SIDES = {str(side): side for side in SIDES}
 _IS_LIMIT = {"limit": True, "market": False}
 _PROBLEMS = {
@@ -31,7 +31,7 @@ _PROBLEMS = {
     Reason.INSUFFICIENT_FUNDS: Problem.BALANCE,
 }
 # The references have a code of their own for a shortage of these two.
-_SHORTAGES: dict[str | None, Problem] = {"BTC": Problem.BTC_BALANCE, "MXN": Problem.MXN_BALANCE}
+SHORTAGES: dict[str | None, Problem] = {"BTC": Problem.BTC_BALANCE, "MXN": Problem.MXN_BALANCE}
 
 
 def place_order(account: BitsoAccount, body: bytes) -> Json:
@@ -39,7 +39,7 @@ def place_order(account: BitsoAccount, body: bytes) -> Json:
     market = _choice(fields, "book", BOOKS, Problem.BOOK)
     side = _choice(fields, "side", _SIDES, Problem.SIDE)
     is_limit = _choice(fields, "type", _IS_LIMIT, Problem.ORDER_TYPE)
-    major, minor, price, stop = (_positive(fields, name) for name in ("major", "minor", "price", "stop"))
+    major, minor, price, stop = (positive_field(fields, name) for name in ("major", "minor", "price", "stop"))
     if major and minor:
         raise Refusal(Problem.MAJOR_AND_MINOR)
     if not (major or minor):
@@ -63,7 +63,7 @@ def place_order(account: BitsoAccount, body: bytes) -> Json:
             client_id=_origin_id(account, fields),
         )
     except Refused as refused:
-        raise Refusal(_SHORTAGES.get(refused.asset, _PROBLEMS[refused.reason])) from None
+        raise Refusal(SHORTAGES.get(refused.asset, _PROBLEMS[refused.reason])) from None
     return {"oid": order.id}
 
 
@@ -74,7 +74,7 @@ def _choice(fields: Json, name: str, meanings: Mapping[str, Meaning], unknown: P
     return meanings[word]
 
 
-def _number(fields: Json, name: str, unusable: Problem) -> Decimal | None:
+def number_field(fields: Json, name: str, unusable: Problem) -> Decimal | None:
     if (given := fields.get(name)) is None:
         return None
     try:
@@ -83,15 +83,15 @@ def _number(fields: Json, name: str, unusable: Problem) -> Decimal | None:
         raise Refusal(unusable) from None
 
 
-def _positive(fields: Json, name: str) -> Decimal | None:
-    number = _number(fields, name, Problem.NOT_POSITIVE)
+def positive_field(fields: Json, name: str) -> Decimal | None:
+    number = number_field(fields, name, Problem.NOT_POSITIVE)
     if number is not None and number <= 0:
         raise Refusal(Problem.NOT_POSITIVE)
     return number
 
 
 def _slippage_percent(fields: Json) -> Decimal | None:
-    percent = _number(fields, "slippage_tolerance", Problem.INVALID_FIELD)
+    percent = number_field(fields, "slippage_tolerance", Problem.INVALID_FIELD)
     if percent is not None and not 0 <= percent <= 100:
         raise Refusal(Problem.INVALID_FIELD)
     return percent
@@ -106,7 +106,7 @@ def _time_in_force(fields: Json) -> TimeInForce:
 def _origin_id(account: BitsoAccount, fields: Json) -> str | None:
     if (origin_id := fields.get("origin_id")) is None:
         return None
-    if not (isinstance(origin_id, str) and _ORIGIN_ID.fullmatch(origin_id)):
+    if not (isinstance(origin_id, str) and ORIGIN_ID.fullmatch(origin_id)):
         raise Refusal(Problem.INVALID_FIELD)
     if any(order.client_id == origin_id for order in account.open_orders.values()):
         raise Refusal(Problem.ORIGIN_ID_IN_USE)

@@ -14,6 +14,7 @@ from .call import Call
 from .orders import open_orders, order_trades, orders
 from .rows import balance_row, ledger_row, movement_row, trade_row
 from .wire import BOOKS, Json, NoSuchPath, Problem, Refusal
+from .withdrawals import mx_bank_codes, withdrawal_methods
 
 _LEDGER_OPERATIONS = {
     "": None,
@@ -95,6 +96,10 @@ def withdrawals(account: BitsoAccount, call: Call) -> list[Json]:
     if call.tail or "wids" in call.query:
         ids = [call.tail] if call.tail else call.query["wids"].split(",")
         movements = _look_up(account.withdrawals, ids, Problem.WITHDRAWAL_ID)
+    elif "origin_ids" in call.query:
+        asked = call.query["origin_ids"].split(",")
+        listed = account.withdrawals.after(None, newest_first=True)
+        movements = (each for each in listed if each.payout and each.payout.client_id in asked)
     else:
         movements = _movement_page(account.withdrawals, call, Problem.WITHDRAWAL_ID)
     return [movement_row(account, movement) for movement in movements]
@@ -118,9 +123,13 @@ PRIVATE: dict[str, Callable[[BitsoAccount, Call], object]] = {
         orders,
         order_trades,
         funding_destination,
+        withdrawal_methods,
+        mx_bank_codes,
     )
 }
-TAKE_A_TAIL = frozenset({"ledger", "user_trades", "fundings", "withdrawals", "orders", "order_trades"})
+TAKE_A_TAIL = frozenset(
+    {"ledger", "user_trades", "fundings", "withdrawals", "orders", "order_trades", "withdrawal_methods"}
+)
 
 
 def _rate(name: str, rate: Decimal) -> dict[str, str]:

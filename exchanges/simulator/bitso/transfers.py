@@ -10,11 +10,11 @@ from ..account import Account
 from ..identifiers import address, clabe, digits, letters, transaction_hash
 from ..markets import ASSETS, PESO
 from ..money import WIDE, plain
-from ..records import Movement
+from ..records import Movement, Payout
 from .wire import Json, Problem, Refusal
 
 _OWN_BANK_CODE = "646"
-_BANKS = (("002", "Banamex"), ("012", "BBVA México"), ("014", "Santander"), ("072", "Banorte"))
+BANKS = (("002", "Banamex"), ("012", "BBVA México"), ("014", "Santander"), ("072", "Banorte"))
 _COMPANIES = ("Comercial Ejemplo SA de CV", "Servicios Ficticios SC", "Distribuidora de Prueba S de RL")
 _CUSTOMERS = (
     "Panadería Imaginaria SA de CV",
@@ -40,6 +40,8 @@ def funding_destination(account: Account, asset: str) -> Json:
 
 def movement_details(account: Account, movement: Movement) -> Json:
     random = Random(movement.id)
+    if movement.payout:
+        return _payout_details(account, movement, movement.payout, random)
     describe = _spei_details if movement.asset == PESO else _chain_details
     return {**describe(account, movement, random), **movement.details}
 
@@ -76,7 +78,7 @@ def _spei_details(account: Account, movement: Movement, random: Random) -> Json:
     party = "sender" if movement.direction == "funding" else "beneficiary"
     name = movement.details.get(f"{party}_name", random.choice(_COMPANIES))
     party_random = Random(f"{account.venue.seed}:party:{name}")
-    bank_code, bank = party_random.choice(_BANKS)
+    bank_code, bank = party_random.choice(BANKS)
     details: Json = {
         f"{party}_name": name,
         f"{party}_bank": bank,
@@ -94,6 +96,28 @@ def _spei_details(account: Account, movement: Movement, random: Random) -> Json:
     details["beneficiary_bank_code"] = f"40{bank_code}"
     if movement.ever_completed:
         details["cep"] = _receipt(account, movement, {**details, **movement.details}, random)
+    return details
+
+
+def _payout_details(account: Account, movement: Movement, payout: Payout, random: Random) -> Json:
+    details: Json = {"origin_id": payout.client_id} if payout.client_id else {}
+    if payout.route not in ("spei", "card", "phone"):
+        tx_hash = transaction_hash(random, movement.asset) if movement.ever_completed else None
+        details |= {"withdrawal_address": payout.destination, "tx_hash": tx_hash}
+        return details | ({"destination_tag": payout.tag} if payout.tag else {})
+    bank_code = payout.bank or f"40{payout.destination[:3]}"
+    details |= {
+        "beneficiary_name": payout.name,
+        "beneficiary_clabe": payout.destination,
+        "beneficiary_bank_code": bank_code,
+        "beneficiary_bank": dict(BANKS).get(bank_code[2:]),
+        "concepto": payout.concept or "nd",
+        "numeric_reference": payout.reference or "1",
+        "clave_rastreo": None,
+    }
+    if movement.ever_completed:
+        details["clave_rastreo"] = f"SIM{movement.at:%Y%m%d}{digits(random, 12)}"
+        details["cep"] = _receipt(account, movement, details, random)
     return details
 
 
