@@ -52,6 +52,9 @@ class EventKind(StrEnum):
     # Interest, rewards and rebates.
     INCOME = "income"
     OTHER = "other"
+    # No exchange reports these two: a person books them.
+    ADJUSTMENT = "adjustment"
+    OPENING = "opening"
 
 
 class Record(Struct, frozen=True, omit_defaults=True):

@@ -67,6 +67,7 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("entries/<id:entry_id>/", reports.entry_page, name="entry"),
     path("movements/<id:movement_id>/", reports.movement_page, name="movement"),
     path("export/<slug:name>.csv", reports.export, name="export"),
+    path("", include("portfolio.differences.urls")),
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from django.db.models import F
 
-from portfolio.models import Account, EntryLabel, OwnTransfer
+from portfolio.models import Account, EntryLabel, MovementNote, OwnTransfer
 
 
 def books_changed(account_ids: Collection[int]) -> None:
@@ -12,11 +12,11 @@ def books_changed(account_ids: Collection[int]) -> None:
 
 
 def follow_renames(account: Account, renames: Mapping[str, str]) -> None:
-    """Labels and transfers go with their event to its new name. A label that is there already stays."""
-    labels = EntryLabel.objects.filter(account=account)
-    for old in list(labels.filter(event__in=renames).values_list("event", flat=True)):
-        if not labels.filter(event=renames[old]).exists():
-            labels.filter(event=old).update(event=renames[old])
+    """Labels, notes and transfers go with their event to its new name. One that is there already stays."""
+    for said in (EntryLabel.objects.filter(account=account), MovementNote.objects.filter(account=account)):
+        for old in list(said.filter(event__in=renames).values_list("event", flat=True)):
+            if not said.filter(event=renames[old]).exists():
+                said.filter(event=old).update(event=renames[old])
     for end in ("from", "to"):
         transfers = OwnTransfer.objects.filter(**{f"{end}_account": account, f"{end}_event__in": renames})
         for transfer_id, old in list(transfers.values_list("id", f"{end}_event")):

@@ -10,7 +10,7 @@ from django.db import transaction
 from exchanges.amounts import ZERO
 from portfolio.ledger.bulk import insert_rows
 from portfolio.ledger.composition import Posting
-from portfolio.models import Account, DailyRollup, Leg, Portfolio, Total
+from portfolio.models import Account, DailyRollup, Leg, MonthlyRollup, Portfolio, Total
 
 _ROLLUP_KEY = ("day", "wallet", "asset", "kind")
 _ROLLUP_SUMS = ("inflow", "outflow", "fees")
@@ -37,6 +37,7 @@ class Tally:
     def save(self) -> None:
         if self._totals:
             self._save_totals()
+            self._save_months()
             self._save_rollups()
         self._totals.clear()
         self._rollups.clear()
@@ -51,6 +52,24 @@ class Tally:
             [
                 {"account_id": self._account.pk, "wallet": wallet, "asset": asset, "amount": amount}
                 for (wallet, asset), amount in self._totals.items()
+            ],
+        )
+
+    def _save_months(self) -> None:
+        """Before the days, whose changes then become their new sums."""
+        changes: defaultdict[tuple[date, str], Decimal] = defaultdict(Decimal)
+        for (day, _, asset, _), sums in self._rollups.items():
+            changes[day.replace(day=1), asset] += sum(sums)
+        stored = MonthlyRollup.objects.filter(account=self._account, month__in={key[0] for key in changes})
+        for month, asset, change in stored.values_list("month", "asset", "change"):
+            changes[month, asset] += change
+        stored.delete()
+        insert_rows(
+            MonthlyRollup,
+            [
+                {"account_id": self._account.pk, "month": month, "asset": asset, "change": change}
+                for (month, asset), change in changes.items()
+                if change
             ],
         )
 
@@ -79,6 +98,7 @@ def rebuild_totals(account: Account) -> None:
     account.lock()
     account.totals.all().delete()
     account.rollups.all().delete()
+    account.months.all().delete()
     tally = Tally(account)
     legs = Leg.objects.filter(entry__account=account).values_list(
         "entry__time", "entry__kind", *Posting._fields

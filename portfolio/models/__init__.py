@@ -1,5 +1,6 @@
 from portfolio.models.access import AuditEvent, Link, Membership, Portfolio, Role, User
 from portfolio.models.accounts import Account, DepositDestination, ReportedBalance
+from portfolio.models.alerts import Alert, AlertAddress, AlertCursor, AlertsRead, PriceThreshold, UnsentAlert
 from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.gains import Disposal, GainsReport
 from portfolio.models.imports import Import, ImportChunk
@@ -10,23 +11,32 @@ from portfolio.models.ledger import (
     Entry,
     LedgerSpan,
     Leg,
+    MonthlyRollup,
     Movement,
     SourceRecord,
     Total,
 )
+from portfolio.models.notes import Counterparty, MovementNote
 from portfolio.models.orders import Order
 from portfolio.models.prices import DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
 from portfolio.models.sync import SyncCursor, SyncRun
+from portfolio.models.tokens import ApiToken
 from portfolio.models.transfers import EntryLabel, OwnTransfer
 from portfolio.models.webhooks import Delivery, Webhook
 
 __all__ = [
     "Account",
     "AccountEvent",
+    "Alert",
+    "AlertAddress",
+    "AlertCursor",
+    "AlertsRead",
+    "ApiToken",
     "AuditEvent",
     "BalanceTrail",
     "BookState",
+    "Counterparty",
     "DailyPrice",
     "DailyRollup",
     "Delivery",
@@ -42,11 +52,14 @@ __all__ = [
     "Leg",
     "Link",
     "Membership",
+    "MonthlyRollup",
     "Movement",
+    "MovementNote",
     "Order",
     "OwnTransfer",
     "Portfolio",
     "PriceSeries",
+    "PriceThreshold",
     "ReconciliationLine",
     "ReportedBalance",
     "Revision",
@@ -57,6 +70,7 @@ __all__ = [
     "SyncCursor",
     "SyncRun",
     "Total",
+    "UnsentAlert",
     "User",
     "Webhook",
 ]

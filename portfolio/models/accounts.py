@@ -46,6 +46,8 @@ class Account(models.Model):
     order_limit_currency = models.CharField(max_length=32, default="")
     created_at = models.DateTimeField(default=timezone.now)
     closed_at = models.DateTimeField(null=True)
+    # Made for entries that are typed in, such as a cold wallet's.
+    is_manual = models.BooleanField(default=False, db_default=False)
 
     paused = models.CharField(max_length=16, choices=Pause, default="")
     problem_advice = models.TextField(default="")

@@ -102,6 +102,8 @@ class Entry(Event):
         FEE = "fee", _("Fee")
         TRANSFER = "transfer", _("Transfer")
         INCOME = "income", _("Income")
+        ADJUSTMENT = "adjustment", _("Adjustment")
+        OPENING = "opening", _("Opening balance")
         OTHER = "other", _("Other")
 
     kind = models.CharField(_("kind"), max_length=16, choices=Kind)
@@ -220,4 +222,19 @@ class DailyRollup(models.Model):
             models.UniqueConstraint(
                 fields=["account", "day", "wallet", "asset", "kind"], name="one_rollup_a_day"
             )
+        ]
+
+
+class MonthlyRollup(models.Model):
+    """By how much an asset changed in a month, so that no statement sums years of days."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="months", db_index=False)
+    # Its first day.
+    month = models.DateField()
+    asset = models.CharField(max_length=32)
+    change = ExactDecimalField()
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["account", "month", "asset"], name="one_rollup_a_month")
         ]

@@ -36,6 +36,8 @@ RULES = [
     ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
     ({OWNER}, "account_allow_trading account_forbid_trading account_order_limit freeze unfreeze"),
     (MEMBERS, "attention"),
+    (MEMBERS, "account_difference account_typed"),
+    ({OWNER}, "account_add_manual account_new_entry entry_reverse"),
     ({OWNER, TRADER}, "settle"),
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (

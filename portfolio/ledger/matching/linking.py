@@ -13,6 +13,7 @@ from portfolio.ledger.matching.pairing import SAME_MOMENT, Misfit, pair_off
 from portfolio.ledger.reports import Report, is_fill_leg
 
 _MOVES = (EventKind.FUNDING, EventKind.WITHDRAWAL)
+_NEVER_LISTED = (EventKind.FEE, EventKind.TRANSFER, EventKind.ADJUSTMENT, EventKind.OPENING)
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,9 +69,7 @@ def _link_rows_to_lists(rows: list[Fact], listed: list[Fact]) -> None:
         return (-bool(verdict), has_failed)
 
     unexplained = [
-        row
-        for row in rows
-        if row.record.kind not in (EventKind.FEE, EventKind.TRANSFER) and not is_fill_leg(row.record)
+        row for row in rows if row.record.kind not in _NEVER_LISTED and not is_fill_leg(row.record)
     ]
     unnamed = [fact for fact in listed if fact.event not in named]
     for pair in pair_off(

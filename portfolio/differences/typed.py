@@ -1,0 +1,127 @@
+"""Entries that a person types in. Each is a source record, so it is booked and removed like any other."""
+
+from datetime import datetime
+from decimal import Decimal
+
+import msgspec
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges import records
+from exchanges.amounts import plain
+from exchanges.records import EventKind
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.imports.standing import weigh_books
+from portfolio.ledger.booking import rebook
+from portfolio.ledger.ingest import ingest
+from portfolio.ledger.reports import decode_reading, event_of
+from portfolio.models import Account, Entry, Leg, SourceRecord
+from portfolio.models.imports import IMPORTED
+
+# Like a file, it raises no toast and no alert.
+TYPED = f"{IMPORTED}typed:0"
+CORRECTIONS = (EventKind.ADJUSTMENT, EventKind.OPENING)
+
+
+def single_change(
+    kind: EventKind, *, id: str, time: datetime, wallet: str, asset: str, amount: Decimal, label: str
+) -> records.LedgerRow:
+    changes = (records.Change(asset, amount, wallet),)
+    return records.LedgerRow(id=id, time=time, kind=kind, raw_kind=label, changes=changes)
+
+
+@transaction.atomic
+def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor) -> None:
+    """The record's id comes from the form, so sending a form twice books it once."""
+    account.lock()
+    if first := typed_records(account).filter(key=record.id).first():
+        if decode_reading(first.reading) != record:
+            raise Refusal(_("This form was already booked with other values. Open it again for a new entry."))
+        return
+    _check_open(account)
+    if record.time > timezone.now():
+        raise Refusal(_("That time is still to come."))
+    if not (isinstance(record, records.LedgerRow) and record.kind in CORRECTIONS):
+        if not account.is_made_of_files:
+            raise Refusal(_("An account that syncs takes only adjustments and opening balances."))
+    elif record.kind is EventKind.OPENING:
+        _check_opening(account, record)
+    said = {"by": actor.name, "at": timezone.now(), "entry": record}
+    row = records.Row(key=record.id, raw=msgspec.json.encode(said).decode(), record=record)
+    ingest(account, TYPED, [row])
+    weigh_books(account)
+    summary = _summary(account, event_of(record, key=record.id))
+    audit.record(account.portfolio, actor, audit.Action.ENTRY_TYPED, summary)
+
+
+@transaction.atomic
+def reverse(entry: Entry, *, actor: audit.Actor) -> None:
+    """The books are then as if it had never been typed. The audit log keeps both steps."""
+    account = entry.account
+    account.lock()
+    _check_open(account)
+    typed = typed_records(account).filter(event=entry.event)
+    if not (times := list(filter(None, typed.values_list("time", flat=True)))):
+        raise Refusal(_("Only an entry that was typed in can be reversed."))
+    audit.record(account.portfolio, actor, audit.Action.ENTRY_REVERSED, _summary(account, entry.event))
+    typed.delete()
+    rebook(account, {entry.event}, times)
+    weigh_books(account)
+
+
+def typed_records(account: Account) -> QuerySet[SourceRecord]:
+    return account.records.filter(source=TYPED)
+
+
+def typed_entries(account: Account) -> QuerySet[Entry]:
+    return Entry.objects.filter(account=account, event__in=typed_records(account).values("event"))
+
+
+def overtaken_openings(account: Account) -> list[Entry]:
+    """Those behind which history has arrived, so that some of it may now count twice."""
+    openings = Entry.objects.filter(portfolio=account.portfolio_id, kind=Entry.Kind.OPENING)
+    return [
+        opening
+        for opening in openings.prefetch_related("legs")
+        if opening.account_id == account.pk
+        and any(
+            entries_of(account, leg.wallet, leg.asset)
+            .filter(time__lte=opening.time)
+            .exclude(pk=opening.pk)
+            .exists()
+            for leg in opening.legs.all()
+        )
+    ]
+
+
+def entries_of(account: Account, wallet: str, asset: str) -> QuerySet[Entry]:
+    legs = Leg.objects.filter(entry=OuterRef("pk"), wallet=wallet, asset=asset)
+    return Entry.objects.filter(Exists(legs), account=account).order_by("time")
+
+
+def _check_open(account: Account) -> None:
+    if account.closed_at:
+        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
+
+
+def _check_opening(account: Account, opening: records.LedgerRow) -> None:
+    [change] = opening.changes
+    first = entries_of(account, change.wallet, change.asset).first()
+    if first and first.kind == Entry.Kind.OPENING:
+        raise Refusal(
+            _("%(asset)s already has an opening balance. Reverse that one first.") % {"asset": change.asset}
+        )
+    if first and first.time <= opening.time:
+        raise Refusal(
+            _("An opening balance must come before every other entry of %(asset)s.") % {"asset": change.asset}
+        )
+
+
+def _summary(account: Account, event: str) -> str:
+    legs = Leg.objects.filter(entry__account=account, entry__event=event).select_related("entry")
+    amounts = ", ".join(f"{plain(leg.amount)} {leg.asset}" for leg in legs)
+    about = (f"{leg.entry.kind} {leg.entry.time:%Y-%m-%d} {leg.entry.description}" for leg in legs)
+    return f"{account.name}: {amounts} · {next(about, '')}".strip()

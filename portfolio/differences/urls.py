@@ -1,0 +1,11 @@
+from django.urls import path
+
+from portfolio.differences import views
+
+urlpatterns = [
+    path("accounts/add/manual/", views.new_manual_account, name="account_add_manual"),
+    path("accounts/<id:account_id>/difference/", views.explanation, name="account_difference"),
+    path("accounts/<id:account_id>/typed/", views.typed_list, name="account_typed"),
+    path("accounts/<id:account_id>/typed/new/", views.new_entry, name="account_new_entry"),
+    path("entries/<id:entry_id>/reverse/", views.reverse_entry, name="entry_reverse"),
+]

@@ -1,0 +1,109 @@
+from datetime import datetime, time, timedelta
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpResponse, QueryDict
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges.records import EventKind
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.accounts.key_views import account_of
+from portfolio.differences import typed
+from portfolio.differences.causes import causes_of, onset_of
+from portfolio.differences.forms import ManualAccountForm, forms_for
+from portfolio.differences.manual import add_manual_account
+from portfolio.forms import form_for, refusal_as_message, refusal_on
+from portfolio.keyset import page_of
+from portfolio.ledger.reconcile import current_lines
+from portfolio.models import Account, Entry, ReconciliationLine, Total
+from portfolio.reports.tables import ENTRY_ORDER
+
+_MINUTE = timedelta(minutes=1)
+
+
+def _differing(account: Account) -> list[ReconciliationLine]:
+    return [line for line in current_lines(account) if line.remainder or line.break_at]
+
+
+@portfolio_view()
+def explanation(request: MemberRequest, account_id: int) -> HttpResponse:
+    account, differences = account_of(request, account_id), []
+    for line in _differing(account):
+        onset = onset_of(line)
+        differences.append({"line": line, "onset": onset, "causes": causes_of(line, onset)})
+    return render(request, "differences/explanation.html", {"account": account, "differences": differences})
+
+
+def _suggested(account: Account, kind: str, query: QueryDict) -> dict[str, Any]:
+    """The entry that would close the difference which the person came from."""
+    chosen = (query.get("wallet"), query.get("asset"))
+    line = next((each for each in _differing(account) if (each.wallet, each.asset) == chosen), None)
+    if not (line and line.remainder):
+        return {}
+    moment = timezone.now()
+    if line.as_of:
+        moment = min(moment, datetime.combine(line.as_of, time(23, 59), account.portfolio.zone))
+    if kind == EventKind.OPENING:
+        moment = min(moment, onset_of(line).history_starts or moment) - _MINUTE
+    elif line.break_at and line.break_size == line.remainder:
+        moment = min(moment, line.break_at - _MINUTE)
+    way = "in" if line.remainder > 0 else "out"
+    return {
+        "wallet": line.wallet,
+        "asset": line.asset,
+        "amount": abs(line.remainder),
+        "way": way,
+        "time": moment,
+    }
+
+
+@portfolio_view(OWNERS, FORM)
+def new_entry(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    offered = forms_for(account)
+    if (kind := request.GET.get("kind", next(iter(offered)))) not in offered:
+        raise Http404
+    form = form_for(request, offered[kind], account=account, initial=_suggested(account, kind, request.GET))
+    if form.is_valid():
+        with refusal_on(form):
+            typed.book(account, form.record(), actor=actor_of(request))
+            messages.success(request, _("The entry is booked."))
+            return redirect(account)
+    assets = Total.objects.filter(account__portfolio=request.portfolio).values_list("asset", flat=True)
+    context = {
+        "account": account,
+        "form": form,
+        "kinds": [Entry.Kind(name) for name in offered],
+        "assets": sorted(set(assets)),
+    }
+    return render(request, "differences/new_entry.html", context)
+
+
+@portfolio_view()
+def typed_list(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    page = page_of(typed.typed_entries(account).prefetch_related("legs"), ENTRY_ORDER, request.GET)
+    context = {"account": account, "page": page, "overtaken": typed.overtaken_openings(account)}
+    return render(request, "differences/typed.html", context)
+
+
+@portfolio_view(OWNERS, ACTION)
+def reverse_entry(request: MemberRequest, entry_id: int) -> HttpResponse:
+    entry = get_object_or_404(Entry, portfolio=request.portfolio, pk=entry_id)
+    with refusal_as_message(request):
+        typed.reverse(entry, actor=actor_of(request))
+        messages.success(request, _("The entry is reversed. The audit log keeps a record of it."))
+    return redirect(entry.account)
+
+
+@portfolio_view(OWNERS, FORM)
+def new_manual_account(request: MemberRequest) -> HttpResponse:
+    form = form_for(request, ManualAccountForm)
+    if form.is_valid():
+        with refusal_on(form):
+            name = form.cleaned_data["name"]
+            return redirect(add_manual_account(request.portfolio, name, actor=actor_of(request)))
+    return render(request, "differences/manual_account.html", {"form": form})

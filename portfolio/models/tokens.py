@@ -1,0 +1,23 @@
+from django.db import models
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from portfolio.models.access import Membership
+from portfolio.names import MAX_NAME_LENGTH
+
+
+class ApiToken(models.Model):
+    """Only its hash is kept. It can do no more than its member can, and goes when they leave."""
+
+    class Scope(models.TextChoices):
+        READ = "read", _("Read")
+        TRADE = "trade", _("Read and trade")
+
+    membership = models.ForeignKey(Membership, models.CASCADE, related_name="tokens")
+    name = models.CharField(max_length=MAX_NAME_LENGTH)
+    scope = models.CharField(max_length=8, choices=Scope)
+    token_hash = models.CharField(max_length=64, unique=True)
+    # Of the member's password, so that a new password ends every token.
+    password_hash = models.CharField(max_length=64)
+    created_at = models.DateTimeField(default=timezone.now)
+    used_at = models.DateTimeField(null=True)
