@@ -11,7 +11,7 @@ from typing import Any
 
 from exchanges.amounts import MAX_DECIMAL_PLACES, MAX_WHOLE_DIGITS
 from exchanges.bitfinex import stream_frames as frames
-from exchanges.bitfinex.stream_frames import DECODING_ERRORS, NO_SEQUENCE, decode_update
+from exchanges.bitfinex.stream_frames import DECODING_ERRORS, decode_update
 from exchanges.bitfinex.symbols import pair_of, symbol_of
 from exchanges.bitfinex.urls import stream_url
 from exchanges.books.book import Book
@@ -40,7 +40,6 @@ _OPTIONS = {
 }
 _LEAST, _TOO_MUCH = Decimal(f"1e-{MAX_DECIMAL_PLACES}"), Decimal(f"1e{MAX_WHOLE_DIGITS}")
 _NOT_THE_NEXT_CHANGE = (*DECODING_ERRORS, LookupError)
-_UNKNOWN = NO_SEQUENCE - 1
 _MAINTENANCE = "the exchange is under maintenance"
 
 
@@ -73,7 +72,7 @@ class BitfinexConversation(Conversation):
     """A channel that may have missed something is left, and subscribed to again for a new snapshot."""
 
     # Each channel has a heartbeat about every 15 seconds.
-    silence_seconds = 20
+    silence_seconds = 20.0
     brings_tape = True
 
     def __init__(self, board: Board) -> None:
@@ -84,39 +83,36 @@ class BitfinexConversation(Conversation):
         self._asked_at: dict[Subscription, float] = {}
         self._backoffs: defaultdict[Subscription, Backoff] = defaultdict(Backoff)
         self._is_operative = self._is_configured = False
-        self._next = _UNKNOWN
-        # Zero for a recording that was made without sequence numbers.
-        self._step = 1
+        self._next: int | None = None
+        # Of a recording: channels that were announced as something else than a book of prices or a tape.
+        self._others: set[int] = set()
 
     def hear(self, frame: bytes, now: float) -> None:
         """Nearly every frame is the next change to a live book. That case is done here without further calls,
-        which would add a third to its cost. Any other frame, a doubtful one included, goes the usual way.
+        at a tenth of the cost. Any other frame, a doubtful one included, goes the usual way.
         """
         pulse = self.pulse
         try:
-            update = decode_update(frame)
-            channel, book, watch = self._live[update.channel]
-            if update.sequence != self._next or len(frame) > LONGEST_UPDATE_BYTES:
+            number, (price, count, amount), sequence = decode_update(frame)
+            channel, book, watch = self._live[number]
+            if sequence != self._next or len(frame) > LONGEST_UPDATE_BYTES:
                 raise LookupError
-            if abs(now - pulse.at) > pulse.lasts:
+            if now - pulse.at > pulse.lasts or now < pulse.at:
                 raise LookupError
-            level = update.level
-            price, amount = level.price, level.amount
             if amount.is_signed():
                 side, amount = book.asks, amount.copy_abs()
             else:
                 side = book.bids
             prices = side.prices
             index = bisect_left(prices, price)
-            is_past_all = index == len(prices)
-            if level.count <= 0:
-                if not is_past_all and prices[index] == price:
+            if count == 0:
+                if prices[index] == price:
                     del prices[index], side.amounts[index]
-            elif not _LEAST <= amount < _TOO_MUCH:
+            elif count < 0 or amount < _LEAST or amount >= _TOO_MUCH:
                 raise LookupError
-            elif not is_past_all and prices[index] == price:
+            elif (is_inside := index < len(prices)) and prices[index] == price:
                 side.amounts[index] = amount
-            elif index and not is_past_all:
+            elif index and is_inside:
                 # Between two levels, so it is in range and crosses nothing.
                 prices.insert(index, price)
                 side.amounts.insert(index, amount)
@@ -130,21 +126,21 @@ class BitfinexConversation(Conversation):
         except _NOT_THE_NEXT_CHANGE:
             super().hear(frame, now)
         else:
-            self._next += self._step
+            self._next = sequence + 1
             watch.version += 1
             pulse.at = channel.heard_at = now
 
     def _count(self, sequence: object) -> None:
         expected = self._next
+        if sequence is None:
+            # A recording may have been made without them.
+            if not self.board.is_recording or expected is not None:
+                raise UnreadableReply("a frame has no sequence number")
+            return
         if type(sequence) is not int:
             raise BadFrame("frame: the sequence is not a whole number", None)
-        if sequence == NO_SEQUENCE:
-            if not self.board.is_recording or (expected != _UNKNOWN and self._step):
-                raise UnreadableReply("a frame has no sequence number")
-            self._next, self._step = NO_SEQUENCE, 0
-            return
-        self._next, self._step = sequence + 1, 1
-        if expected not in (_UNKNOWN, NO_SEQUENCE, sequence):
+        self._next = sequence + 1
+        if expected not in (None, sequence):
             raise BadFrame(f"a gap in the sequence: {sequence} came instead of {expected}", None)
 
     def _on_frame(self, text: bytes, now: float) -> None:
@@ -168,7 +164,7 @@ class BitfinexConversation(Conversation):
     def _unannounced(self, frame: list[Any], now: float) -> _OpenChannel | None:
         """A recording may start with a book's snapshot, after the event that named its market."""
         match frame:
-            case [number, [[_, _, _], *_], *_] if self.board.is_recording:
+            case [number, [[_, _, _], *_], *_] if self.board.is_recording and number not in self._others:
                 pair = Pair(UNNAMED.base, str(number))
                 self._channels[number] = _OpenChannel(number, pair, Channel.BOOK, self.board.watch(pair), now)
         return self._channels.get(frame[0])
@@ -184,15 +180,26 @@ class BitfinexConversation(Conversation):
             live = self._live.get(channel.number)
             if live and item != (ours := frames.checksum(live[1])):
                 self._spoil(channel, f"a bad checksum: the book's is {ours}, not {str(item)[:20]}")
-        elif not isinstance(body, list) or not all(isinstance(row, list) for row in body):
-            raise BadField(f"{str(body)[:100]} is no valid change to a book that has had its snapshot")
-        elif channel.watch:
+        elif not isinstance(body, list):
+            raise BadField(f"{str(body)[:100]} is no change to a book")
+        elif channel.watch and all(isinstance(row, list) for row in body):
             book = frames.read_snapshot(body)
             self._live[channel.number] = channel, book, channel.watch
             channel.watch.pulse = self.pulse
             channel.watch.adopt(book, now)
             if not channel.watch.tracker.is_live:
                 self._spoil(channel, CROSSED)
+        else:
+            self._on_change(channel, body)
+
+    def _on_change(self, channel: _OpenChannel, row: object) -> None:
+        if channel.number not in self._live:
+            raise BadField("a change came before its book's snapshot")
+        _, book, watch = self._live[channel.number]
+        book.apply(frames.read_change(row))
+        watch.version += 1
+        if book.is_crossed:
+            self._spoil(channel, CROSSED)
 
     def _on_event(self, event: Fields, now: float) -> None:
         match event.text("event"):
@@ -227,14 +234,15 @@ class BitfinexConversation(Conversation):
             self._is_operative = True
 
     def _on_subscribed(self, event: Fields, now: float) -> None:
-        subscription = _subscription_of(event)
+        subscription, number = _subscription_of(event), event.integer("chanId")
         if subscription and event.text("prec") != "R0":
             pair, kind = subscription
             self._asked_at.pop(subscription, None)
-            number = event.integer("chanId")
             if earlier := self._channels.get(number):
                 self._spoil(earlier, "its channel was opened again")
             self._channels[number] = _OpenChannel(number, pair, kind, self.board.watch(pair), now)
+        elif self.board.is_recording:
+            self._others.add(number)
 
     def _on_error(self, error: Fields) -> None:
         code, problem = error.values.get("code"), f"{error.text('code')}: {error.text('msg')}"

@@ -10,34 +10,22 @@ import msgspec
 
 from exchanges.amounts import ZERO
 from exchanges.books.book import Book
+from exchanges.books.events import LevelChange
 from exchanges.records import Pair, PublicTrade, Side
 from exchanges.wire import BadField, Fields
 
 CHECKSUM_DEPTH = 25
-NO_SEQUENCE = -1
 DECODING_ERRORS = (msgspec.DecodeError, UnicodeError, RecursionError, ArithmeticError)
 
-
-class Level(msgspec.Struct, array_like=True, gc=False):
-    price: Decimal
-    count: int
-    amount: Decimal
-
-
-class Update(msgspec.Struct, array_like=True, gc=False):
-    channel: int
-    level: Level
-    sequence: int = NO_SEQUENCE
-
-
-decode_update = msgspec.json.Decoder(Update).decode
+# Only the usual form: the channel, then the price, count and amount, then the sequence.
+decode_update = msgspec.json.Decoder(tuple[int, tuple[Decimal, int, Decimal], int]).decode
 decode_any = msgspec.json.Decoder(float_hook=Decimal).decode
 
 
 def sequence_of(frame: list[Any]) -> object:
     """It follows the body, which is one item, or a word and its item."""
     index = 3 if isinstance(frame[1], str) and frame[1] != "hb" else 2
-    return frame[index] if len(frame) > index else NO_SEQUENCE
+    return frame[index] if len(frame) > index else None
 
 
 def _fields(row: object, *names: str) -> Fields:
@@ -46,13 +34,19 @@ def _fields(row: object, *names: str) -> Fields:
     return Fields(dict(zip(names, row, strict=False)))
 
 
+def read_change(row: object) -> LevelChange:
+    """The amount's sign gives the side, and a count of zero removes the level."""
+    level = _fields(row, "price", "count", "amount")
+    amount, count = level.amount("amount"), level.integer("count")
+    if count < 0 or not amount:
+        raise BadField("a level has a count below zero, or no amount")
+    return LevelChange(amount > ZERO, level.positive("price"), amount.copy_abs() if count else ZERO)
+
+
 def read_snapshot(rows: list[Any]) -> Book:
     book = Book()
     for row in rows:
-        level = _fields(row, "price", "count", "amount")
-        amount = level.amount("amount")
-        if level.integer("count") > 0:
-            (book.bids if amount > ZERO else book.asks).put(level.positive("price"), amount.copy_abs())
+        book.apply(read_change(row))
     return book
 
 

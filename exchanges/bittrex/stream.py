@@ -20,7 +20,7 @@ from exchanges.books.conversation import UNNAMED, Board, Conversation
 from exchanges.books.events import Channel, Diff, LevelChange, Trades
 from exchanges.books.stream import Stream
 from exchanges.books.watch import Backoff
-from exchanges.errors import BadCredentials
+from exchanges.errors import BadCredentials, UnreadableReply
 from exchanges.records import BookLine, Credentials, OrderBook, Pair, PublicTrade, Side, Ticker
 from exchanges.wire import BadField, Fields
 
@@ -52,7 +52,7 @@ class MarketConversation(HubConversation):
 
     def __init__(self, board: Board) -> None:
         super().__init__(board)
-        self._has_summaries = False
+        self._has_summaries = self._has_unnamed_state = False
         self._acknowledged: set[Pair] = set()
         self._queried: set[Pair] = set()
         self._refusals: defaultdict[Pair, Backoff] = defaultdict(Backoff)
@@ -92,10 +92,16 @@ class MarketConversation(HubConversation):
         elif losses == self.losses:
             self._take_state(pair, unpack(reply.values["R"]), now)
 
+    def _on_frame(self, frame: bytes, now: float) -> None:
+        super()._on_frame(frame, now)
+        if self._has_unnamed_state and len(self.board.watches) > 1:
+            raise UnreadableReply("a snapshot does not name its market, and the recording has several")
+
     def _on_stray_reply(self, reply: Fields, now: float) -> None:
         if self.board.is_recording and isinstance(reply.values.get("R"), str):
             state = unpack(reply.values["R"])
             if state.has("Z"):
+                self._has_unnamed_state |= not state.has("M")
                 self._take_state(pair_of(state.id("M")) if state.has("M") else UNNAMED, state, now)
 
     def _take_state(self, pair: Pair, state: Fields, now: float) -> None:

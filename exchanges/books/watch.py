@@ -11,7 +11,7 @@ from exchanges.books.tracker import BookTracker
 from exchanges.records import OrderBook, PublicTrade
 
 TAPE_LENGTH = 15
-SILENCE_SECONDS = 15
+SILENCE_SECONDS = 15.0
 # The two channels are not in step, so they may disagree for a moment.
 DISAGREEMENT_SECONDS = 2
 

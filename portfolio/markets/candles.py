@@ -12,7 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.errors import ExchangeError
 from exchanges.models import Market
 from exchanges.records import Candle
-from exchanges.registry import EXCHANGES
+from exchanges.registry import public_protocol
 from exchanges.transport import public_client
 from portfolio.errors import Refusal, explain
 from portfolio.valuation.holdings import Observation
@@ -67,7 +67,7 @@ def chart_of(market: Market, span: Span) -> Chart | None:
         now = timezone.now()
         start = now - timedelta(seconds=span.seconds * span.count)
         try:
-            with public_client(EXCHANGES[market.exchange].name) as client:
+            with public_client(public_protocol(market.exchange).name) as client:
                 kept = now, client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
         except ExchangeError as error:
             # A failure is kept too, or every page view would spend the budget that live books need.

@@ -1,7 +1,6 @@
 """From Bitfinex's raw frames to an updated book, beside cryptofeed and ccxt.pro."""
 
 import json
-import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -16,7 +15,7 @@ from tests.support.installation import ROOT
 ROUNDS = 5
 # As in the recording that has checksums: 322 updates to 5.
 UPDATES_A_CHECKSUM = 64
-CRYPTOFEED = Path(os.environ.get("ARQUEO_TEST_CRYPTOFEED") or ROOT / ".peers/cryptofeed") / "bin/python"
+CRYPTOFEED = ROOT / ".peers/cryptofeed/bin/python"
 CCXT = ROOT / ".peers/ccxt/bin/python"
 
 pytestmark = pytest.mark.skipif(
