@@ -69,6 +69,9 @@ def note_break(line: ReconciliationLine, trail: Trail | None) -> None:
         line.break_at, line.break_size = trail.break_at, trail.break_size
         if line.state == BookState.RECONCILED:
             _doubt(line, Doubt.BROKEN)
+    elif trail and line.remainder:
+        # Only beside a difference: other sources may well cover the time before the ledger.
+        line.break_at, line.break_size = trail.opened_at, trail.opening
 
 
 def store_lines(account: Account, lines: list[ReconciliationLine], *, is_in_doubt: bool) -> None:

@@ -1,5 +1,6 @@
 """Following the running balance that a ledger states. A jump in it means that rows are missing there."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from decimal import Decimal
@@ -24,10 +25,13 @@ class Trail(msgspec.Struct):
     balance: Decimal
     break_at: datetime | None = None
     break_size: Decimal | None = None
+    # Set if the wallet held something before the ledger's first row.
+    opened_at: datetime | None = None
+    opening: Decimal | None = None
 
 
 def forget_trail(account: Account, since: datetime) -> None:
-    BalanceTrail.objects.filter(account=account, through__gte=since).delete()
+    BalanceTrail.objects.filter(account=account, through__gte=_second_of(since)).delete()
 
 
 def follow_balances(account: Account) -> dict[tuple[str, str], Trail]:
@@ -41,12 +45,19 @@ def follow_balances(account: Account) -> dict[tuple[str, str], Trail]:
         for each in msgspec.convert(stored.state if stored else [], list[Trail])
     }
     through = None
-    for through, rows in groupby(_rows(account, coverage, stored), key=lambda row: row.time):
+    for _, group in groupby(_rows(account, coverage, stored), key=lambda row: _second_of(row.time)):
+        rows = list(group)
+        through = rows[-1].time
         for holding, changes in _by_holding(rows):
             trails[holding] = _step(trails.get(holding), changes, through, coverage)
     if through:
         BalanceTrail(account=account, through=through, state=msgspec.to_builtins([*trails.values()])).save()
     return trails
+
+
+def _second_of(time: datetime) -> datetime:
+    """Some sources give whole seconds, so times do not order the rows within one."""
+    return time.replace(microsecond=0)
 
 
 def _rows(account: Account, coverage: Coverage, stored: BalanceTrail | None) -> Iterator[LedgerRow]:
@@ -70,19 +81,21 @@ def _by_holding(rows: Iterable[LedgerRow]) -> Iterator[tuple[tuple[str, str], li
 
 
 def _step(before: Trail | None, changes: list[Change], time: datetime, coverage: Coverage) -> Trail:
-    """Rows that share a time have no known order. The last is the one whose balance no other starts from."""
+    """Rows of one second have no known order. The last is the one whose balance no other starts from."""
     wallet, asset, dust = changes[0].wallet, changes[0].asset, _DUST_A_ROW * len(changes)
     ends = [change.balance for change in changes if change.balance is not None]
     if before:
         expected = before.balance + sum(change.amount for change in changes)
         if abs((nearest := min(ends, key=lambda end: abs(end - expected))) - expected) <= dust:
             return msgspec.structs.replace(before, time=time, balance=nearest)
-    starts = {round(end - change.amount, 7) for end, change in zip(ends, changes, strict=True)}
-    last = next((end for end in sorted(ends) if round(end, 7) not in starts), None)
-    if last is None:
-        last = min(ends, key=abs)
+    starts = Counter(round(end - change.amount, 7) for end, change in zip(ends, changes, strict=True))
+    loose = Counter(round(end, 7) for end in ends) - starts
+    last = min((end for end in ends if round(end, 7) in loose), default=min(ends, key=abs))
     if before is None:
-        return Trail(wallet, asset, time, last)
+        opening = last - sum(change.amount for change in changes)
+        if abs(opening) <= dust:
+            return Trail(wallet, asset, time, last)
+        return Trail(wallet, asset, time, last, opened_at=time, opening=opening)
     after = msgspec.structs.replace(before, time=time, balance=last)
     # Between two ledgers, other sources may fill the gap.
     if after.break_at is None and coverage.covers(wallet, asset, before.time, time):
