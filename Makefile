@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo run test lint bench
+.PHONY: demo run test lint bench peers
 
 demo: .venv/product
 	@$(BIN)/python manage.py serve --demo --open $(ARGS)
@@ -19,7 +19,7 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/tools
+bench: .venv/tools .peers/ccxt/ready .peers/cryptofeed/ready
 	$(BIN)/python -m pytest --quiet --capture=no -o python_files='bench_*.py' tests/benchmarks $(ARGS)
 
 $(BIN)/python:
@@ -35,6 +35,8 @@ $(BIN)/python:
 	@echo "Installing the test tools ..."
 	@$(INSTALL) --requirement requirements.txt
 	@touch $@
+
+peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready
 
 # Another client of the exchanges, which the tests hold the simulator to.
 .peers/ccxt/ready:
@@ -57,5 +59,5 @@ $(BIN)/python:
 .peers/ccxt-bittrex/ready:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps ccxt==1.34.1
-	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check six requests cryptography
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts six requests cryptography
 	@touch $@

@@ -124,10 +124,14 @@ class BitfinexClient(BitfinexTrading):
 
     def destination(self, asset: str) -> Destination:
         asset = asset.upper()
-        values = {"wallet": MAIN_WALLET, "method": deposits.method_of(asset), "op_renew": 0}
+        if deposits.has_usual_method(asset):
+            method = deposits.method_of(asset)
+        else:
+            method = deposits.listed_method(self._public.public("conf", "pub:map:tx:method"), asset)
+        values = {"wallet": MAIN_WALLET, "method": method, "op_renew": 0}
         note = Notification.read(self._session.detail("auth/w/deposit/address", values))
         note.check()
-        parse = partial(deposits.parse_destination, asset=asset)
+        parse = partial(deposits.parse_destination, asset=asset, method=method)
         return read_object(note.row, parse, what="deposit address", columns=_ADDRESS)
 
     def history(self, source: str, marker: str | None = None) -> Page:

@@ -12,7 +12,14 @@ MARKETS = [
     Market("BTC", "USDT", Decimal("10")),
     Market("ETH", "BTC", Decimal("0.000001")),
 ]
-METHODS = {"BTC": "BITCOIN", "ETH": "ETHEREUM", "XRP": "RIPPLE", "USDT": "TETHERUSE", "USD": "WIRE"}
+METHODS = {
+    "BTC": "BITCOIN",
+    "ETH": "ETHEREUM",
+    "XRP": "RIPPLE",
+    "USDT": "TETHERUSE",
+    "SOL": "SOL",
+    "USD": "WIRE",
+}
 V1_WALLETS = {"exchange": "exchange", "margin": "trading", "funding": "deposit"}
 
 

@@ -161,7 +161,19 @@ def test_neither_an_error_nor_another_assets_address_is_shown(server, v2, v1_ser
     with pytest.raises(errors.Refused, match="Unknown method"):
         v1.destination("BTC")
     with pytest.raises(errors.Refused, match="Look it up"):
-        v2.destination("USD")
+        v1.destination("USD")
+
+
+def test_another_assets_method_is_looked_up_unless_it_has_several_networks(server, v2):
+    methods = [["ALG", ["ALG"]], ["UDC", ["UDC"]], ["UDCSOL", ["UDC"]]]
+    server.replies["conf/pub:map:tx:method"] = [methods]
+    server.replies["auth/w/deposit/address"] = note([None, "ALG", "ALG", None, "an-address", None])
+
+    assert v2.destination("algo") == Destination(asset="ALGO", label="ALG", address="an-address")
+    for asset in ("USDC", "USD"):
+        with pytest.raises(errors.Refused, match="Look it up"):
+            v2.destination(asset)
+    assert [values["method"] for values in server.sent("auth/w/deposit/address")] == ["alg"]
 
 
 def test_books(server, v2):
