@@ -11,6 +11,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
+from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
 from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges
@@ -30,7 +31,8 @@ _send_deposit: list[Callable[[], str]] = []
 class Demo:
     sign_in_path: str
     password: str
-    spare_key: Credentials
+    # By protocol.
+    spare_keys: dict[str, Credentials]
 
 
 @contextmanager
@@ -56,9 +58,16 @@ def running_demo(address: str) -> Iterator[Demo]:
             allow_trading(account=connected, actor=COMMAND_LINE)
             if PROTOCOLS[protocol].deliveries:
                 addresses.register(account=connected, actor=COMMAND_LINE)
-        spare = simulator.bitso.open_account(name="Spare")
-        spare.make_history(trades=240, fundings=20, withdrawals=10)
-        yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, Credentials(spare.key, spare.secret))
+        spare_keys = {name: _spare_key(simulator, protocol) for name, protocol in PROTOCOLS.items()}
+        yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
+
+
+def _spare_key(simulator: Simulator, protocol: ExchangeProtocol) -> Credentials:
+    spare = getattr(simulator, protocol.exchange).open_account(name="Spare")
+    # Bitso v2 knows one market.
+    markets = ["BTC/MXN"] if protocol.name == "bitso-v2" else []
+    spare.make_history(trades=80, fundings=10, withdrawals=5, markets=markets)
+    return Credentials(spare.key, spare.secret, spare.client_id if protocol.needs_client_id else "")
 
 
 @require_POST

@@ -11,7 +11,7 @@ from exchanges.books.grouping import grouped_price
 from exchanges.books.watch import TAPE_LENGTH
 from exchanges.models import Market
 from exchanges.records import Side
-from exchanges.registry import EXCHANGES, exchanges_with_hosts
+from exchanges.registry import EXCHANGES, exchanges_with_hosts, public_protocol
 from portfolio.access.guards import MemberRequest, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.live.frames import ROWS
@@ -122,6 +122,7 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
     compared = [each for each in quotes if each.market.is_listed or each.market == market]
     context = {
         "market": market,
+        "protocol": public_protocol(exchange),
         "quote": next(each for each in quotes if each.market == market),
         "compared": [(each, each.gap_to(market)) for each in compared] if len(compared) > 1 else [],
         "price_topics": price_topics(each.market for each in compared if each.market != market),

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 from django.core.management import call_command
+from django.urls import reverse
 
 from exchanges import Pair
 from exchanges.models import Market
@@ -133,3 +134,17 @@ def test_market_data_needs_no_account_and_stays_on_the_one_host_that_is_named(db
     chart_of(market, SPANS["day"])
     assert 0 < market.bid < market.ask
     assert {(request.protocol, request.private) for request in sim.requests} == {(protocol, False)}
+
+
+def test_a_market_is_compared_across_exchanges_and_one_that_has_shut_down_says_so(sim, owner, portfolio):
+    refresh_prices("bitso", "bitfinex", "bittrex")
+    for exchange, last in (("bitso", "101000"), ("bitfinex", "100000"), ("bittrex", "99500")):
+        Market.objects.filter(exchange=exchange, base="BTC", quote="USD").update(last=Decimal(last))
+
+    open_, closed = (
+        owner.get(reverse("market", args=[portfolio.pk, exchange, "BTC", "USD"])).text
+        for exchange in ("bitfinex", "bittrex")
+    )
+
+    assert ["+1.000%" in open_, "−0.500%" in open_, "has shut down" in open_] == [True, True, False]
+    assert "Bittrex has shut down" in closed

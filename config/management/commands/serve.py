@@ -13,6 +13,7 @@ from config.background import embedded_celery
 from config.demo import Demo, running_demo
 from config.web_server import listen, run_until_stopped
 from exchanges.hosts import is_loopback
+from exchanges.registry import PROTOCOLS
 from portfolio.access import links
 from portfolio.errors import Refusal
 from portfolio.management.base import Command as BaseCommand
@@ -82,8 +83,11 @@ class Command(BaseCommand):
             f"  {link}",
             "",
             _("When a page asks to confirm the password of demo: %(password)s") % {"password": demo.password},
-            _("To try “Add account”, use the simulated Bitso key %(key)s with the secret %(secret)s")
-            % {"key": demo.spare_key.key, "secret": demo.spare_key.secret},
+            _("To try “Add account”, these are simulated keys, each with its secret and any client id:"),
+            *(
+                f"  {PROTOCOLS[name].label:<12} {key.key}  {key.secret}  {key.client_id}".rstrip()
+                for name, key in demo.spare_keys.items()
+            ),
             "",
         ]
 
