@@ -24,6 +24,9 @@ class DeliveryFormat(Protocol):
     def read(self, body: bytes) -> Hint:
         """Raises UnreadableReply for a body that is not a JSON object."""
 
+    def masked(self, body: bytes) -> bytes:
+        """Without card numbers, for storing. A body that this changes no longer fits its signature."""
+
     def signature(self, headers: Mapping[str, str]) -> Signature | None: ...
 
     def verify(self, body: bytes, signature: Signature, public_key: str) -> bool: ...

@@ -11,6 +11,8 @@ from exchanges.bitfinex.paging import MILLISECOND
 from exchanges.bitfinex.session import V2Session
 from exchanges.bitfinex.symbols import symbol_of
 from exchanges.bitfinex.trading import BitfinexTrading
+from exchanges.bitfinex.v1.session import V1Session
+from exchanges.bitfinex.withdrawals import V2Withdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
@@ -58,7 +60,7 @@ _LISTS = {
 _ADDRESS = {"currency": 2, "address": 4, "address_pool": 5}
 
 
-class BitfinexClient(BitfinexTrading):
+class BitfinexClient(BitfinexTrading, V2Withdrawals):
     """Bitfinex's v2 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = (LEDGER, TRADES, MOVEMENTS)
@@ -71,6 +73,7 @@ class BitfinexClient(BitfinexTrading):
         gate = gate or LocalGate()
         self._session = V2Session(url, credentials, gate)
         self._public = V2Session(urls.public_url(url), None, gate)
+        self._v1 = V1Session(urls.v1_beside(url), credentials, gate)
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +84,7 @@ class BitfinexClient(BitfinexTrading):
     def close(self) -> None:
         self._session.close()
         self._public.close()
+        self._v1.close()
 
     def markets(self) -> Listing[Market]:
         return market_parsers.read_markets(self._public.public("conf", "pub:info:pair"))

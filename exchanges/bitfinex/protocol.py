@@ -3,6 +3,7 @@ from exchanges.bitfinex.client import BitfinexClient
 from exchanges.bitfinex.stream import BitfinexStream
 from exchanges.bitfinex.v1 import trading as v1_trading
 from exchanges.bitfinex.v1.client import BitfinexV1Client
+from exchanges.bitfinex.withdrawal_methods import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -20,6 +21,7 @@ BITFINEX = ExchangeProtocol(
     make_client=lambda credentials, gate: BitfinexClient(credentials, gate=gate),
     stream=BitfinexStream(urls.V2),
     order_rules=trading.RULES,
+    rails=RAILS,
     key_steps=_KEY_STEPS,
 )
 BITFINEX_V1 = ExchangeProtocol(
@@ -29,5 +31,6 @@ BITFINEX_V1 = ExchangeProtocol(
     make_client=lambda credentials, gate: BitfinexV1Client(credentials, gate=gate),
     stream=BitfinexStream(urls.V1),
     order_rules=v1_trading.RULES,
+    rails=RAILS,
     key_steps=_KEY_STEPS,
 )

@@ -17,6 +17,10 @@ def public_url(v2: str) -> str:
     return PRODUCTION_PUBLIC if v2 == PRODUCTION[V2] else v2
 
 
+def v1_beside(v2: str) -> str:
+    return f"{v2.removesuffix('/v2')}/v1"
+
+
 def stream_url(protocol: str) -> str:
     """Both protocols use v2's public stream."""
     rest = rest_url(protocol)

@@ -11,6 +11,7 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
 
+from exchanges.bitso.cards import without_cards
 from exchanges.bitso.history_parsers import parse_status
 from exchanges.errors import UnreadableReply
 from exchanges.records import Direction
@@ -38,6 +39,9 @@ class BitsoDeliveries:
                 event, direction, payload.id(_ID_FIELDS[direction]), parse_status(payload.text("status"))
             )
         return Hint(event)
+
+    def masked(self, body: bytes) -> bytes:
+        return without_cards(body.decode("latin-1")).encode("latin-1")
 
     def signature(self, headers: Mapping[str, str]) -> Signature | None:
         value = headers.get("x-bitso-webhook-event-signature", "")

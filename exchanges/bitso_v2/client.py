@@ -12,6 +12,7 @@ from exchanges.bitso_v2 import parsers
 from exchanges.bitso_v2.parsers import PAIR
 from exchanges.bitso_v2.session import BitsoV2Session, Values
 from exchanges.bitso_v2.urls import rest_url
+from exchanges.bitso_v2.withdrawals import BitsoV2Withdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import BadCredentials, Refused, UnreadableReply
 from exchanges.gate import Gate, LocalGate
@@ -47,7 +48,7 @@ _ADDRESS = re.compile(rb'"([A-Za-z0-9]{14,100})"')
 _ONLY_BITCOIN = gettext_noop("This API gives a deposit address only for bitcoin.")
 
 
-class BitsoV2Client:
+class BitsoV2Client(BitsoV2Withdrawals):
     """Bitso's v2 REST API, which has shut down: it needs a `url`, or ARQUEO_BITSO_V2_URL."""
 
     history_sources: Sequence[HistorySource] = (TRANSACTIONS,)

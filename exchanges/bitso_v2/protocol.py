@@ -1,5 +1,6 @@
 from exchanges.bitso_v2.client import RULES, BitsoV2Client
 from exchanges.bitso_v2.stream import BitsoV2Stream
+from exchanges.bitso_v2.withdrawals import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -10,6 +11,7 @@ BITSO_V2 = ExchangeProtocol(
     make_client=lambda credentials, gate: BitsoV2Client(credentials, gate=gate),
     stream=BitsoV2Stream(),
     order_rules=RULES,
+    rails=RAILS,
     needs_client_id=True,
     has_shut_down=True,
     key_steps=(

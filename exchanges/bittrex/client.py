@@ -10,6 +10,7 @@ from exchanges.bittrex import parsers
 from exchanges.bittrex.session import OPEN_FILLS, BittrexSession
 from exchanges.bittrex.symbols import asset_of, market_name
 from exchanges.bittrex.urls import rest_url
+from exchanges.bittrex.withdrawals import BittrexWithdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import Refused, UnreadableReply
 from exchanges.gate import Gate, LocalGate
@@ -59,7 +60,7 @@ _LISTS = {
 _UNKNOWN_ORDER = ("INVALID_ORDER", "UUID_INVALID", "ORDER_NOT_FOUND")
 
 
-class BittrexClient:
+class BittrexClient(BittrexWithdrawals):
     """Bittrex's v1.1 REST API, which has shut down: it needs a `url`, or ARQUEO_BITTREX_URL."""
 
     history_sources: Sequence[HistorySource] = (ORDERS, DEPOSITS, WITHDRAWALS)

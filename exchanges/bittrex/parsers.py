@@ -31,7 +31,7 @@ from exchanges.wire import Fields, read_row
 
 SATOSHI = Decimal("0.00000001")
 # Other kinds of coin can name a `BaseAddress` too, though each customer has an address of their own.
-_TAGGED_COINS = {"BITSHAREX", "CRYPTO_NOTE_PAYMENTID", "LUMEN", "NEM", "NXT", "RIPPLE", "STEEM"}
+TAGGED_COINS = {"BITSHAREX", "CRYPTO_NOTE_PAYMENTID", "LUMEN", "NEM", "NXT", "RIPPLE", "STEEM"}
 
 
 def _first(row: Fields, *names: str) -> str:
@@ -76,7 +76,7 @@ def parse_currency(row: Fields) -> WithdrawalFee:
 
 
 def parse_shared_address(row: Fields) -> tuple[str, str]:
-    return _asset(row), row.text("BaseAddress") if row.text("CoinType") in _TAGGED_COINS else ""
+    return _asset(row), row.text("BaseAddress") if row.text("CoinType") in TAGGED_COINS else ""
 
 
 def parse_ticker(row: Fields, *, pair: Pair, time: datetime) -> Ticker:

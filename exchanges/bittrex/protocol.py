@@ -1,5 +1,6 @@
 from exchanges.bittrex.client import RULES, BittrexClient
 from exchanges.bittrex.stream import BittrexStream
+from exchanges.bittrex.withdrawals import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop
 
@@ -10,6 +11,7 @@ BITTREX = ExchangeProtocol(
     make_client=lambda credentials, gate: BittrexClient(credentials, gate=gate),
     stream=BittrexStream(),
     order_rules=RULES,
+    rails=RAILS,
     has_shut_down=True,
     key_steps=(
         gettext_noop("Get a key and its secret from whoever runs that host."),

@@ -6,6 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 from exchanges import BitsoClient, Credentials
+from exchanges.bitso.deliveries import BitsoDeliveries
 from exchanges.bitso.history_parsers import read_withdrawal
 from exchanges.errors import ExchangeError, Refused, Unavailable
 from exchanges.simulator import Fault, Reason
@@ -165,7 +166,7 @@ def test_only_an_explicit_no_is_a_refusal_and_none_shows_the_card(canned, status
     assert "4111" not in "".join(traceback.format_exception(raised.value))
 
 
-def test_a_card_stays_out_of_receipts_and_history(payer):
+def test_a_card_stays_out_of_receipts_history_and_deliveries(payer, sim):
     receipt = payer.pay(to.CARD, "5", "MXN", client_id="card")
     payer.remote.complete_withdrawal(receipt.id)
     (row,) = payer.client.history("withdrawals").rows
@@ -173,6 +174,10 @@ def test_a_card_stays_out_of_receipts_and_history(payer):
     assert row.record.details.counterparty_account == "************1111"
     for text in (receipt.raw, row.raw, payer.client.withdrawal_by_client_id("card").raw, repr(to.CARD)):
         assert to.CARD.number not in text
+    body, _ = sim.bitso.webhooks.message(payer.remote, receipt.id)
+    assert (
+        BitsoDeliveries().masked(body) == body.replace(to.CARD.number.encode(), b"************1111") != body
+    )
     as_number = row.raw.replace('"************1111"', to.CARD.number)
     assert read_withdrawal(as_number).raw == row.raw
 

@@ -14,6 +14,7 @@ from exchanges.bitfinex.v1.candles import candles_of
 from exchanges.bitfinex.v1.history import History, sources_for
 from exchanges.bitfinex.v1.session import V1Session
 from exchanges.bitfinex.v1.trading import V1Trading
+from exchanges.bitfinex.withdrawals import V1Withdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import RateLimited, Refused, Unavailable, UnreadableReply
 from exchanges.gate import Gate, LocalGate
@@ -43,7 +44,7 @@ TRADES_FOR_CANDLES = 1000
 MOST_SINGLE_TICKERS = 12
 
 
-class BitfinexV1Client(V1Trading):
+class BitfinexV1Client(V1Trading, V1Withdrawals):
     """Bitfinex's v1 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     # Every list is of one currency or market: see `history_sources_for`.

@@ -2,14 +2,17 @@
 
 from base64 import b64decode
 
+from ..front_door import Sighting
 from ..json_api import JsonApi, Stop, Values, json_reply, read_json
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..refusals import Refused
 from . import common
 from .v1_calls import PRIVATE, PUBLIC
 from .venue import Bitfinex
+from .withdrawals import destination_in
 
 _PLACING, _CANCELLING = ("order/new", "order/new/multi"), "order/cancel"
+_WITHDRAWING = "withdraw"
 
 
 def _error(message: str) -> Reply:
@@ -35,6 +38,15 @@ class BitfinexV1(JsonApi):
         path = self.path_of(incoming)
         endpoint = path if path in PRIVATE else path.partition("/")[0]
         return Purpose(endpoint, path in PRIVATE, path in _PLACING, path == _CANCELLING)
+
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        if self.path_of(incoming) != _WITHDRAWING:
+            return None
+        try:
+            values = read_json(b64decode(incoming.headers.get("X-BFX-PAYLOAD", "")))
+        except ValueError:
+            values = {}
+        return self.venue.keyring.find(incoming.headers["X-BFX-APIKEY"]), destination_in(values)
 
     def throttled(self) -> Reply:
         return json_reply({"error": "ERR_RATE_LIMIT"}, 429, "ERR_RATE_LIMIT")
@@ -68,6 +80,7 @@ class BitfinexV1(JsonApi):
             raise Stop(_error("The payload names another request."))
         if not (incoming.is_late or key.advance_nonce(int(values["nonce"]))):
             raise Stop(self.stale_nonce())
-        if path in (*_PLACING, _CANCELLING) and not key.may_trade:
+        needs_trading = path in (*_PLACING, _CANCELLING)
+        if (needs_trading and not key.may_trade) or (path == _WITHDRAWING and not key.may_withdraw):
             raise Stop(_error("This API key does not have permission for this action."))
         return PRIVATE[path](key, values)

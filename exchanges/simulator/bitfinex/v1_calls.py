@@ -12,7 +12,7 @@ from ..money import ZERO, plain, positive_amount
 from ..records import OPPOSITE, SIDES, Order
 from ..refusals import Reason, Refused
 from ..venue import Venue
-from . import common
+from . import common, withdrawals
 from .names import METHODS, PAIRS, V1_WALLETS, code, pair_name
 from .v2_private import UserKey
 
@@ -111,9 +111,10 @@ def _movements(key: UserKey, values: Values) -> object:
     return [
         {
             "id": int(each.id),
-            "txid": each.details.get("tx_hash"),
+            "txid": tx_hash,
+            "address": address,
             "currency": code(each.asset),
-            "method": METHODS.get(each.asset),
+            "method": method,
             "type": "DEPOSIT" if each.direction == "funding" else "WITHDRAWAL",
             "amount": plain(each.amount - each.fee),
             "status": common.movement_status(each),
@@ -122,6 +123,7 @@ def _movements(key: UserKey, values: Values) -> object:
             "fee": plain(-each.fee),
         }
         for each in _page(key, values, listed, lambda each: epoch_seconds(each.at))
+        for method, address, tx_hash in [withdrawals.listed_details(each)]
     ]
 
 
@@ -235,4 +237,8 @@ PRIVATE: dict[str, Callable[[UserKey, Values], object]] = {
     "order/status": _status,
     "order/cancel": _cancel,
     "deposit/new": _address,
+    "account_fees": lambda key, values: {
+        "withdraw": {name: plain(fee) for name, fee in withdrawals.FEES.items()}
+    },
+    "withdraw": withdrawals.withdraw_v1,
 }

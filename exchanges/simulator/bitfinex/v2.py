@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from ..front_door import Sighting
 from ..json_api import JsonApi, Stop, Values, json_reply, read_json
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..refusals import Refused
@@ -10,8 +11,10 @@ from .stream import Stream
 from .v2_private import PRIVATE, UserKey
 from .v2_public import PUBLIC
 from .venue import Bitfinex
+from .withdrawals import destination_in
 
 _PLACING, _CANCELLING = ("w/order/submit", "w/order/multi"), "w/order/cancel"
+_WITHDRAWING = "w/withdraw"
 
 
 def _error(code: int, text: str, status: int = 500) -> Reply:
@@ -50,6 +53,13 @@ class BitfinexV2(JsonApi):
         endpoint, _ = _endpoint_of(self.path_of(incoming))
         return Purpose(endpoint, endpoint in PRIVATE, endpoint in _PLACING, endpoint == _CANCELLING)
 
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        if self.identify(incoming).endpoint != _WITHDRAWING:
+            return None
+        return self.venue.keyring.find(incoming.headers["bfx-apikey"]), destination_in(
+            read_json(incoming.body)
+        )
+
     def throttled(self) -> Reply:
         return _error(11010, "ratelimit: error", 429)
 
@@ -73,6 +83,8 @@ class BitfinexV2(JsonApi):
         self._count(incoming, endpoint, self.private_limit)
         key = self._admit(incoming, path)
         if endpoint in (*_PLACING, _CANCELLING) and not key.may_trade:
+            raise Stop(_error(10100, "apikey: invalid"))
+        if endpoint == _WITHDRAWING and not key.may_withdraw:
             raise Stop(_error(10100, "apikey: invalid"))
         return PRIVATE[endpoint](key, {**query, **read_json(incoming.body), "about": about})
 

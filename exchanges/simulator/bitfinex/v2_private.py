@@ -9,7 +9,7 @@ from ..keyring import Key
 from ..money import ZERO, signed_amount
 from ..records import Movement, Order, Trade
 from ..refusals import Refused
-from . import common
+from . import common, withdrawals
 from .account import BitfinexAccount
 from .names import METHODS, code, pair_name
 from .v2_public import market_of
@@ -50,14 +50,15 @@ def _ledger(key: UserKey, values: Values) -> object:
 def _movements(key: UserKey, values: Values) -> object:
     def row(movement: Movement) -> list[object]:
         time, net = epoch_milliseconds(movement.at), movement.amount - movement.fee
+        method, address, tx_hash = withdrawals.listed_details(movement)
         cells = {
             0: int(movement.id),
             1: code(movement.asset),
-            2: METHODS.get(movement.asset),
+            2: method,
             5: time,
             6: time,
         }
-        cells |= {9: common.movement_status(movement), 13: -movement.fee, 20: movement.details.get("tx_hash")}
+        cells |= {9: common.movement_status(movement), 13: -movement.fee, 16: address, 20: tx_hash}
         return _sparse(22, cells | {12: net if movement.direction == "funding" else -net})
 
     listed = (each for each in key.account.all_movements() if _is_about(values, code(each.asset)))
@@ -201,6 +202,7 @@ PRIVATE: dict[str, Callable[[UserKey, Values], object]] = {
     "r/info/user": lambda key, values: [int(key.account.client_id), None, key.account.name],
     "r/summary": _summary,
     "w/deposit/address": _address,
+    "w/withdraw": withdrawals.withdraw_v2,
     "w/order/submit": _submit,
     "w/order/multi": _submit_several,
     "w/order/cancel": _cancel,

@@ -10,7 +10,8 @@ from ..market_data import TapeTrade
 from ..markets import ASSETS, Market
 from ..money import plain
 from ..venue import Venue
-from .names import METHODS, PAIRS, code, pair_name
+from .names import PAIRS, code, pair_name
+from .withdrawals import CONF
 
 _SECONDS = {"m": MINUTE, "h": HOUR, "D": DAY, "W": 7 * DAY}
 _MOST_CANDLES = 10_000
@@ -49,7 +50,7 @@ def _conf(venue: Venue, parts: list[str], query: Values) -> object:
         "pub:list:pair:exchange": list(PAIRS),
         "pub:list:currency": [code(asset) for asset in ASSETS if asset != "MXN"],
         "pub:map:currency:sym": [["UST", "USDt"]],
-        "pub:map:tx:method": [[name, [code(asset)]] for asset, name in METHODS.items() if asset != "USD"],
+        **CONF,
     }
     return [known.get(name, []) for name in parts[0].replace("%3A", ":").replace("%2C", ",").split(",")]
 

@@ -6,15 +6,18 @@ from datetime import datetime
 from functools import partial
 
 from ..books.book import summed_by_price
+from ..front_door import Sighting
 from ..json_api import JsonApi, Stop, Values, json_reply, number_in, read_json
 from ..markets import MARKETS
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..money import ZERO, plain
-from ..records import COMPLETE, SIDES, Order, Side, Trade
+from ..records import SIDES, Order, Side, Trade
 from ..refusals import Reason, Refused
 from ..venue import Venue
 from .account import BitsoAccount
 from .exchange import Bitso
+from .v2_withdrawals import WITHDRAWING, as_listed
+from .withdrawals import destination_in
 
 _MARKET = MARKETS["BTC/MXN"]
 _ASSETS = (_MARKET.base, _MARKET.quote)
@@ -87,12 +90,13 @@ def _trade_row(trade: Trade) -> dict[str, object]:
 
 def _transactions(account: BitsoAccount, values: Values) -> object:
     rows = [*map(_trade_row, account.trades.after(None, newest_first=True, group=_MARKET.symbol))]
-    for kind, (listed, sign) in enumerate(((account.fundings, 1), (account.withdrawals, -1))):
+    for listed in (account.fundings, account.withdrawals):
         rows += [
-            {"datetime": _time(each.at), "type": kind, each.asset.lower(): plain(sign * each.amount)}
+            {"datetime": _time(each.at), "type": int(change < 0), each.asset.lower(): plain(change)}
             | {"method": "Bitcoin" if each.asset == _MARKET.base else "SPEI Transfer"}
             for each in listed.after(None, newest_first=True)
-            if each.status == COMPLETE and each.asset in _ASSETS
+            if each.asset in _ASSETS
+            for change in as_listed(each)
         ]
     rows.sort(key=lambda row: str(row["datetime"]), reverse=values.get("sort") != "asc")
     return rows[int(values.get("offset", 0)) :][: int(values.get("limit", 100))]
@@ -139,6 +143,7 @@ _PRIVATE: dict[str, Callable[[BitsoAccount, Values], object]] = {
     "cancel_order": _cancel,
     "bitcoin_deposit_address": lambda account, values: f"bc1qsimulated{account.client_id:0>29}",
     **{side: partial(_place, side) for side in SIDES},
+    **WITHDRAWING,
 }
 
 
@@ -164,6 +169,11 @@ class BitsoV2(JsonApi):
     def identify(self, incoming: Incoming) -> Purpose:
         path = self.path_of(incoming)
         return Purpose(path, path in _PRIVATE, path in SIDES, path == "cancel_order")
+
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        if self.path_of(incoming) not in WITHDRAWING:
+            return None
+        return self.venue.keyring.find(read_json(incoming.body).get("key")), destination_in(incoming.body)
 
     def throttled(self) -> Reply:
         return _error(200, "Too many requests", 429)
@@ -201,5 +211,7 @@ class BitsoV2(JsonApi):
             if nonce <= self._nonces.get(key.name, -1):
                 raise Stop(self.stale_nonce())
             self._nonces[key.name] = nonce
+        if self.path_of(incoming) in WITHDRAWING and not key.may_withdraw:
+            raise Stop(_error(102, "This key does not have permission to withdraw"))
         key.account.list_due_movements()
         return key.account

@@ -15,6 +15,7 @@ from ..money import ZERO, round_down
 from ..records import COMPLETE, FAILED, OPPOSITE, Movement, Order, Side, TimeInForce
 from ..venue import Venue
 from .account import MARKETS, BittrexAccount, market_name
+from .withdrawals import COIN_TYPES, WITHDRAW, withdraw
 
 Json = dict[str, object]
 _SHARED_ADDRESS = "rSimulatedBittrexHotWa11et"
@@ -56,11 +57,7 @@ def _markets(venue: Venue, query: Values) -> object:
 def _currencies(venue: Venue, query: Values) -> object:
     return [
         {"Currency": code, "CurrencyLong": asset.name, "TxFee": asset.withdrawal_fee, "IsActive": True}
-        | (
-            {"CoinType": "RIPPLE", "BaseAddress": _SHARED_ADDRESS}
-            if code == "XRP"
-            else {"CoinType": "BITCOIN"}
-        )
+        | {"CoinType": COIN_TYPES[code], "BaseAddress": _SHARED_ADDRESS if code == "XRP" else None}
         for code, asset in ASSETS.items()
         if any(code in (market.base, market.quote) for market in MARKETS.values())
     ]
@@ -164,7 +161,8 @@ def _deposits(account: BittrexAccount, query: Values) -> object:
 def _withdrawals(account: BittrexAccount, query: Values) -> object:
     return [
         {"PaymentUuid": each.id, "Currency": each.asset, "Amount": each.amount - each.fee, "TxCost": each.fee}
-        | {"Address": address(Random(each.id), each.asset), "Opened": _time(each.at), "Authorized": True}
+        | {"Address": each.payout.destination if each.payout else address(Random(each.id), each.asset)}
+        | {"Opened": _time(each.at), "Authorized": True}
         | {"PendingPayment": each.status not in (COMPLETE, FAILED), "Canceled": each.status == FAILED}
         | {"TxId": _hash(each) if each.status == COMPLETE else None, "InvalidAddress": False}
         for each in account.withdrawals.after(None, newest_first=True)
@@ -195,6 +193,7 @@ PRIVATE: dict[str, Callable[[BittrexAccount, Values], object]] = {
     "account/getorderhistory": _order_history,
     "account/getdeposithistory": _deposits,
     "account/getwithdrawalhistory": _withdrawals,
+    WITHDRAW: withdraw,
     "market/getopenorders": lambda account, query: [_order(each) for each in account.open_orders.values()],
     "market/buylimit": partial(_place, "buy"),
     "market/selllimit": partial(_place, "sell"),

@@ -5,9 +5,11 @@ from collections.abc import Mapping
 from decimal import Decimal
 from itertools import count
 from random import Random
+from urllib.parse import parse_qsl
 from uuid import UUID
 
 from ..clock import DAY, Clock
+from ..front_door import Sighting
 from ..identifiers import digits
 from ..json_api import JsonApi, Stop, Values, json_reply
 from ..keyring import Keyring
@@ -20,6 +22,7 @@ from ..venue import Venue
 from .account import MARKETS, BittrexAccount
 from .calls import PRIVATE, PUBLIC
 from .stream import Stream
+from .withdrawals import WITHDRAW
 
 _PLACING, _CANCELLING = ("market/buylimit", "market/selllimit"), "market/cancel"
 _MESSAGES = {
@@ -78,6 +81,12 @@ class Bittrex(Venue, JsonApi):
         path = self.path_of(incoming)
         return Purpose(path, path in PRIVATE, path in _PLACING, path == _CANCELLING)
 
+    def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
+        if self.path_of(incoming) != WITHDRAW:
+            return None
+        query = dict(parse_qsl(incoming.path.partition("?")[2]))
+        return self.keyring.find(query.get("apikey")), query.get("address", "")
+
     def throttled(self) -> Reply:
         return _error("This call was throttled.", 429)
 
@@ -111,7 +120,8 @@ class Bittrex(Venue, JsonApi):
         self._count(incoming, key.account.client_id, self.private_limit)
         if not (incoming.is_late or key.advance_nonce(int(query["nonce"]))):
             raise Stop(self.stale_nonce())
-        if path in (*_PLACING, _CANCELLING) and not key.may_trade:
+        needs_trading = path in (*_PLACING, _CANCELLING)
+        if (needs_trading and not key.may_trade) or (path == WITHDRAW and not key.may_withdraw):
             raise ValueError("INVALID_PERMISSION")
         key.account.list_due_movements()
         return key.account

@@ -1,0 +1,134 @@
+"""Withdrawing from the exchange wallet, with either version. The fee comes on top."""
+
+import re
+from contextlib import suppress
+from decimal import Decimal
+
+import msgspec
+
+from exchanges.amounts import plain
+from exchanges.bitfinex import withdrawal_methods as methods
+from exchanges.bitfinex.notifications import Notification
+from exchanges.bitfinex.replies import refusal
+from exchanges.bitfinex.session import V2Session
+from exchanges.bitfinex.symbols import code_of
+from exchanges.bitfinex.v1.session import V1Session
+from exchanges.errors import UnreadableReply
+from exchanges.http import Permit
+from exchanges.orders import Receipt
+from exchanges.records import MAIN_WALLET
+from exchanges.wire import BadField, Columns, Fields, read_object, split_list, text_of
+from exchanges.withdrawals import Rail, WithdrawalMethod, WithdrawalTerms
+from exchanges.withdrawing import checked, weighing_refusals
+
+_SOUNDS_LIKE_YES = re.compile(r"\bsuccess|submitted", re.IGNORECASE)
+_BANK_PARTS = ("name", "address", "city", "country")
+_STATUS: Columns = {"name": 0, "is_open": 2}
+_FEES: Columns = {"name": 0, "fees": 1}
+
+
+class V2Withdrawals:
+    _session: V2Session
+    _public: V2Session
+    # v2 has no fields for a wire. A key works with both versions.
+    _v1: V1Session
+
+    def withdrawal_methods(self, asset: str) -> list[WithdrawalMethod]:
+        known = methods.methods_for(asset.upper())
+        if known in ([], [methods.WIRE]):
+            return known
+        statuses = self._conf("pub:info:tx:status", _STATUS)
+        names = {row.text("name").lower() for row in statuses if row.text("is_open") == "1"}
+        return methods.priced([each for each in known if each.id in names], self._fee_of(asset))
+
+    def _fee_of(self, asset: str) -> Decimal | None:
+        for row in self._conf("pub:map:currency:tx:fee", _FEES):
+            if row.text("name") == code_of(asset):
+                with suppress(BadField):
+                    return Fields.of_array(row.values.get("fees"), {"withdrawal": 1}).amount("withdrawal")
+        return None
+
+    def _conf(self, name: str, columns: Columns) -> list[Fields]:
+        tables = split_list(self._public.public("conf", name), what=name)
+        rows = (row for table in tables for row in split_list(table, what=name))
+        return [read_object(row, lambda each: each, what=name, columns=columns) for row in rows]
+
+    def withdraw(self, terms: WithdrawalTerms, *, client_id: str, permit: Permit) -> Receipt:
+        """Bitfinex takes no client id for a withdrawal."""
+        method = checked(terms, methods.method_of(terms.method_id, terms.asset))
+        if method.rail is Rail.WIRE:
+            return _withdraw_with_v1(self._v1, terms, permit)
+        values = {"wallet": MAIN_WALLET, "method": method.id, **_values(terms)}
+        with weighing_refusals(terms.payee):
+            payload = self._session.instruct("auth/w/withdraw", values, permit)
+            note = Notification.read(payload)
+            if bytes(note.data) == b"null":
+                return _receipt("", note.status, note.text, payload)
+            number = read_object(note.data, _number, what="withdrawal", columns={"withdrawal_id": 0})
+            return _receipt(number, note.status, note.text, payload)
+
+
+class V1Withdrawals:
+    _session: V1Session
+
+    def withdrawal_methods(self, asset: str) -> list[WithdrawalMethod]:
+        """v1 does not say which are open. An asset that we do not know must at least have a fee."""
+        asset = asset.upper()
+        known = methods.methods_for(asset)
+        if known in ([], [methods.WIRE]):
+            return known
+        payload = self._session.if_offered("account_fees") or msgspec.Raw(b"{}")
+        fee = read_object(
+            payload, lambda row: row.child("withdraw").optional_amount(code_of(asset)), what="fees"
+        )
+        return methods.priced(known, fee) if fee is not None or methods.is_named(asset) else []
+
+    def withdraw(self, terms: WithdrawalTerms, *, client_id: str, permit: Permit) -> Receipt:
+        checked(terms, methods.method_of(terms.method_id, terms.asset))
+        return _withdraw_with_v1(self._session, terms, permit)
+
+
+def _withdraw_with_v1(session: V1Session, terms: WithdrawalTerms, permit: Permit) -> Receipt:
+    values = {"walletselected": MAIN_WALLET, "withdraw_type": terms.method_id, **_values(terms)}
+    with weighing_refusals(terms.payee):
+        payload = session.instruct("withdraw", values, permit)
+        rows = split_list(payload, what="withdrawal", may_be_one=True)
+        if len(rows) != 1:
+            raise UnreadableReply(f"withdrawal: {len(rows)} rows instead of one")
+        number, status, text = read_object(
+            rows[0], lambda row: (_number(row), row.id("status"), row.text("message")), what="withdrawal"
+        )
+        return _receipt(number, status.upper(), text, payload)
+
+
+def _number(row: Fields) -> str:
+    """Empty if Bitfinex gave it none."""
+    return str(row.integer("withdrawal_id") or "") if row.has("withdrawal_id") else ""
+
+
+def _receipt(number: str, status: str, text: str, payload: msgspec.Raw) -> Receipt:
+    """Without an id it failed, even under SUCCESS. A reply that contradicts itself settles nothing."""
+    if number and status == "SUCCESS":
+        return Receipt(id=number, raw=text_of(payload))
+    if number or status not in ("SUCCESS", "ERROR", "FAILURE") or _SOUNDS_LIKE_YES.search(text):
+        raise UnreadableReply(f"{status}, with the id {number or 0}: {text}")
+    raise refusal(text)
+
+
+def _values(terms: WithdrawalTerms) -> dict[str, str | int]:
+    payee = terms.payee
+    values: dict[str, str | int] = {"amount": plain(terms.amount)}
+    if payee.rail is Rail.CRYPTO:
+        values |= {"address": payee.number, "payment_id": payee.tag}
+    else:
+        values |= {"account_name": payee.full_name, "account_number": payee.number}
+        values |= {"detail_payment": terms.concept, "expressWire": int(terms.is_express)}
+        for prefix, bank in (("bank", payee.bank), ("intermediary_bank", payee.intermediary)):
+            if bank:
+                values |= {f"{prefix}_{part}": getattr(bank, part) for part in _BANK_PARTS}
+        if payee.bank:
+            values["swift"] = payee.bank.swift
+        if payee.intermediary:
+            values["intermediary_bank_swift"] = payee.intermediary.swift
+            values["intermediary_bank_account"] = payee.intermediary.account
+    return {name: value for name, value in values.items() if value != ""}
