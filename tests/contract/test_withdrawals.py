@@ -142,8 +142,8 @@ def test_the_books_reconcile_at_each_stage_of_a_payout(payer, portfolio, protoco
     assert states() == {"reconciled"}
     if protocol != "bitso-v2":
         movement = Movement.objects.get(external_id=paid)
-        assert to.BITCOIN.number in str(movement.details)
-        assert movement.status == "complete"
+        assert (movement.status, movement.address) == ("complete", to.BITCOIN.number)
+        assert movement.tx_hash
     remote.return_withdrawal(returned)
     assert states() == {"reconciled"}
     assert booked(account) == held(remote)
