@@ -36,7 +36,7 @@ $(BIN)/python:
 	@$(INSTALL) --requirement requirements.txt
 	@touch $@
 
-peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready
+peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready .peers/beancount/ready
 
 # Another client of the exchanges, which the tests hold the simulator to.
 .peers/ccxt/ready:
@@ -60,4 +60,10 @@ peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps ccxt==1.34.1
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts six requests cryptography
+	@touch $@
+
+# Its bean-check judges the Beancount export.
+.peers/beancount/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check beancount==3.2.3
 	@touch $@

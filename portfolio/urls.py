@@ -68,6 +68,7 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("movements/<id:movement_id>/", reports.movement_page, name="movement"),
     path("export/<slug:name>.csv", reports.export, name="export"),
     path("", include("portfolio.differences.urls")),
+    path("", include("portfolio.statements.urls")),
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),

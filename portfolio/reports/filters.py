@@ -4,13 +4,14 @@ from typing import Any
 import django_filters as filters
 from django import forms
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.models import Account, Entry, Leg, Movement, Portfolio, Total
 from portfolio.models.accounts import Side
 from portfolio.names import MAX_SEARCH_LENGTH, folded
+from portfolio.notes.annotating import annotated_with
 
 
 def _day_filter(label: Any, method: str) -> Any:
@@ -26,7 +27,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         label=_("Search"),
         method="by_words",
         max_length=MAX_SEARCH_LENGTH,
-        widget=forms.SearchInput(attrs={"placeholder": _("Name, id, reference or hash")}),
+        widget=forms.SearchInput(attrs={"placeholder": _("Name, invoice, id or hash")}),
     )
     account = filters.ModelChoiceFilter(
         label=_("Account"), empty_label=_("All"), queryset=Account.objects.none()
@@ -37,7 +38,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
 
     def __init__(self, data: Any, queryset: QuerySet[Any], *, portfolio: Portfolio) -> None:
         super().__init__(data, queryset.filter(portfolio=portfolio))
-        self._zone = portfolio.zone
+        self._portfolio, self._zone = portfolio, portfolio.zone
         for name in ("start", "end"):
             self.filters.move_to_end(name)
         accounts = portfolio.accounts.all()
@@ -52,7 +53,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
 
     def by_words(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
         for word in folded(value).split():
-            queryset = queryset.filter(search__contains=word)
+            queryset = queryset.filter(Q(search__contains=word) | annotated_with(self._portfolio, word))
         return queryset
 
     def by_asset(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:

@@ -1,11 +1,11 @@
 """The exports, as rows. Their columns are a public contract: add at the end, never rename or remove."""
 
 import heapq
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
 import msgspec
@@ -13,13 +13,17 @@ from django.db.models import Exists, OuterRef, QuerySet, Subquery
 
 from exchanges.orders import OrderTerms
 from portfolio.keyset import chunks_of
+from portfolio.ledger.composition import Posting
 from portfolio.ledger.reconcile import current_lines
-from portfolio.models import Account, Entry, Instruction, Leg, Movement, Order
+from portfolio.models import Account, Entry, Instruction, Movement, Order
+from portfolio.notes.annotating import with_annotations
+from portfolio.reports import koinly
+from portfolio.reports.entries import IN_ORDER, chunks_with_legs
 from portfolio.trading.kind import ORDER
 
-Cell = str | Decimal | datetime | bool | None
+Cell = str | Decimal | int | datetime | bool | None
 
-ENTRY_ORDER = ("time", "sequence", "id")
+ENTRY_ORDER = IN_ORDER
 MOVEMENT_ORDER = ("time", "id")
 
 
@@ -53,33 +57,28 @@ def reconciliation(accounts: Sequence[Account]) -> Table:
 
 def ledger(entries: QuerySet[Entry]) -> Table:
     before, after = ("time", "kind", "external_id"), ("side", "price", "order_id", "description")
-    of_leg = ("wallet", "asset", "amount", "is_fee")
 
     def rows() -> Iterator[Sequence[Cell]]:
-        values = entries.values("id", "sequence", "account__name", "base", "quote", *before, *after)
-        for chunk in chunks_of(values, ENTRY_ORDER):
-            legs = defaultdict(list)
-            stored = Leg.objects.filter(entry__in=[entry["id"] for entry in chunk]).order_by("entry_id", "id")
-            for entry_id, *leg in stored.values_list("entry_id", *of_leg):
-                legs[entry_id].append(leg)
-            for entry in chunk:
-                market = f"{entry['base']}/{entry['quote']}" if entry["base"] else ""
-                start = [entry[name] for name in ("account__name", *before)]
-                end = [market, *(entry[name] for name in after)]
-                yield from ((*start, *leg, *end) for leg in legs[entry["id"]])
+        for entry in chain.from_iterable(chunks_with_legs(entries)):
+            market = f"{entry['base']}/{entry['quote']}" if entry["base"] else ""
+            start = [entry[name] for name in ("account__name", *before)]
+            end = [market, *(entry[name] for name in after)]
+            yield from ((*start, *leg, *end) for leg in entry["legs"])
 
-    return Table(("account", *before, *of_leg, "market", *after), rows())
+    return Table(("account", *before, *Posting._fields, "market", *after), rows())
 
 
 def movements(chosen: QuerySet[Movement]) -> Table:
     columns = (
         *("time", "direction", "external_id", "asset", "amount", "fee", "status", "raw_status", "method"),
         *("counterparty", "counterparty_account", "bank", "reference", "concept", "tracking_key"),
-        *("receipt_url", "address", "tag", "tx_hash"),
+        *("receipt_url", "address", "tag", "tx_hash", "known_as", "invoice", "note"),
     )
     rows = (
         [row[name] for name in ("account__name", *columns)]
-        for chunk in chunks_of(chosen.values("id", "account__name", *columns), MOVEMENT_ORDER)
+        for chunk in chunks_of(
+            with_annotations(chosen).values("id", "account__name", *columns), MOVEMENT_ORDER
+        )
         for row in chunk
     )
     return Table(("account", *columns), rows)
@@ -126,25 +125,21 @@ def _placed_elsewhere(accounts: Sequence[Account]) -> Iterator[dict[str, Any]]:
 def deliveries(account: Account) -> Table:
     columns = ("received_at", "event", "external_id", "claimed_status", "signing", "outcome", "repeats")
     chunks = chunks_of(account.deliveries.values("id", *columns), ("received_at", "id"))
-    return Table(
-        columns,
-        (
-            [str(row[name]) if name == "repeats" else row[name] for name in columns]
-            for chunk in chunks
-            for row in chunk
-        ),
-    )
+    return Table(columns, ([row[name] for name in columns] for chunk in chunks for row in chunk))
 
 
-def _of_accounts(accounts: Sequence[Account]) -> dict[str, object]:
+def of_accounts(accounts: Sequence[Account]) -> dict[str, object]:
     """Naming the portfolio too lets its index give the order."""
     return {"portfolio": accounts[0].portfolio_id if accounts else 0, "account__in": accounts}
 
 
 EXPORTS: dict[str, Callable[[Sequence[Account]], Table]] = {
     "balances": balances,
-    "ledger": lambda accounts: ledger(Entry.objects.filter(**_of_accounts(accounts))),
-    "movements": lambda accounts: movements(Movement.objects.filter(**_of_accounts(accounts))),
+    "ledger": lambda accounts: ledger(Entry.objects.filter(**of_accounts(accounts))),
+    "movements": lambda accounts: movements(Movement.objects.filter(**of_accounts(accounts))),
     "reconciliation": reconciliation,
     "orders": orders,
+    "koinly": lambda accounts: Table(
+        koinly.COLUMNS, koinly.rows(Entry.objects.filter(**of_accounts(accounts)))
+    ),
 }

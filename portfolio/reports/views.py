@@ -1,10 +1,9 @@
 """The history's lists, their detail pages and their downloads."""
 
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from asgiref.sync import sync_to_async
 from django.db.models import QuerySet
 from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, render
@@ -13,8 +12,10 @@ from django.utils.translation import gettext_lazy as _
 
 from portfolio.access.guards import MemberRequest, portfolio_view
 from portfolio.keyset import page_of
-from portfolio.models import Entry, Movement
-from portfolio.reports import tables
+from portfolio.models import Account, Entry, Movement
+from portfolio.notes.annotating import annotation_of, with_annotations
+from portfolio.reports import beancount, tables
+from portfolio.reports.downloads import download
 from portfolio.reports.filters import HistoryFilter, LedgerFilter, MovementFilter, TradeFilter
 from portfolio.reports.writers import csv_chunks
 
@@ -66,7 +67,9 @@ def history(request: MemberRequest, name: str) -> HttpResponseBase:
         "form": chosen.form,
         "is_filtered": chosen.form.has_changed(),
         "page": page_of(
-            rows.prefetch_related("legs") if rows.model is Entry else rows, listed.order, request.GET
+            rows.prefetch_related("legs") if rows.model is Entry else with_annotations(rows),
+            listed.order,
+            request.GET,
         ),
     }
     return render(request, listed.template, context, status=200 if is_valid else 400)
@@ -74,25 +77,23 @@ def history(request: MemberRequest, name: str) -> HttpResponseBase:
 
 @portfolio_view()
 def export(request: MemberRequest, name: str, account_id: int | None = None) -> HttpResponseBase:
-    accounts = request.portfolio.accounts.all()
     if name not in tables.EXPORTS:
         raise Http404
-    chosen = list(accounts) if account_id is None else [get_object_or_404(accounts, pk=account_id)]
-    return _download(name, tables.EXPORTS[name](chosen))
+    return _download(name, tables.EXPORTS[name](_chosen(request, account_id)))
+
+
+@portfolio_view()
+def export_beancount(request: MemberRequest, account_id: int | None = None) -> HttpResponseBase:
+    return download(f"{timezone.localdate()}.beancount", beancount.chunks(_chosen(request, account_id)))
+
+
+def _chosen(request: MemberRequest, account_id: int | None) -> list[Account]:
+    accounts = request.portfolio.accounts.all()
+    return list(accounts) if account_id is None else [get_object_or_404(accounts, pk=account_id)]
 
 
 def _download(name: str, table: tables.Table) -> StreamingHttpResponse:
-    chunks = csv_chunks(table)
-
-    # Under ASGI, Django would gather a plain iterator into memory before sending any of it.
-    async def stream() -> AsyncIterator[bytes]:
-        while chunk := await sync_to_async(lambda: next(chunks, b""))():
-            yield chunk
-
-    disposition = f'attachment; filename="arqueo-{name}-{timezone.localdate()}.csv"'
-    return StreamingHttpResponse(
-        stream(), content_type="text/csv; charset=utf-8", headers={"Content-Disposition": disposition}
-    )
+    return download(f"{name}-{timezone.localdate()}.csv", csv_chunks(table))
 
 
 @portfolio_view()
@@ -121,5 +122,11 @@ def _event_page(request: MemberRequest, entry: Entry | None, movement: Movement 
         for name in _WORDS + _CODES
         if (value := getattr(movement, name, ""))
     ]
-    context = {"event": movement or entry, "entry": entry, "movement": movement, "details": details}
+    context = {
+        "event": movement or entry,
+        "entry": entry,
+        "movement": movement,
+        "details": details,
+        "annotation": movement and annotation_of(movement),
+    }
     return render(request, "reports/event.html", context)

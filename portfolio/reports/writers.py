@@ -1,25 +1,26 @@
 """Tables as CSV, JSON and xlsx, in flat memory. Amounts lose no digit, and no text becomes a formula."""
 
 import csv
-import io
 import json
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import BinaryIO
+from itertools import chain
+from typing import IO
 
 import xlsxwriter
 
 from exchanges.amounts import plain
 from portfolio.reports.tables import Cell, Table
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_CHUNK_CHARACTERS = 64 * 1024
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_CHUNK_SIZE = 64 * 1024
 _SPREADSHEET_DIGITS = 15
 _SHEET_ROWS = 1_048_576
 
 
-def _json_value(cell: Cell) -> str | bool | None:
+def json_value(cell: Cell) -> str | int | bool | None:
     if isinstance(cell, Decimal):
         return plain(cell)
     if isinstance(cell, datetime):
@@ -29,57 +30,79 @@ def _json_value(cell: Cell) -> str | bool | None:
 
 def _csv_text(cell: Cell) -> str:
     if isinstance(cell, str):
-        return f"'{cell}" if cell.startswith(_FORMULA_STARTS) else cell
-    value = _json_value(cell)
-    return str(value).lower() if isinstance(value, bool) else value or ""
+        is_formula = cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
+        return f"'{cell}" if is_formula else cell
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return "" if cell is None else str(json_value(cell))
+
+
+def gathered(pieces: Iterable[str]) -> Iterator[bytes]:
+    held, size = [], 0
+    for piece in pieces:
+        held.append(piece)
+        if (size := size + len(piece)) > _CHUNK_SIZE:
+            yield "".join(held).encode()
+            held, size = [], 0
+    yield "".join(held).encode()
+
+
+class _Lines:
+    """`csv` quotes only the line ends that it writes, and a bare carriage return would start a new row."""
+
+    def write(self, line: str) -> str:
+        return line.removesuffix("\r\n") + "\n"
 
 
 def csv_chunks(table: Table) -> Iterator[bytes]:
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(table.columns)
-    for row in table.rows:
-        writer.writerow(map(_csv_text, row))
-        if buffer.tell() > _CHUNK_CHARACTERS:
-            yield buffer.getvalue().encode()
-            buffer.seek(0)
-            buffer.truncate()
-    yield buffer.getvalue().encode()
+    writer = csv.writer(_Lines(), lineterminator="\r\n")
+    return gathered(writer.writerow(map(_csv_text, row)) for row in chain([table.columns], table.rows))
 
 
 def json_chunks(table: Table) -> Iterator[bytes]:
     yield b"["
     for index, row in enumerate(table.rows):
-        item = dict(zip(table.columns, map(_json_value, row), strict=True))
+        item = dict(zip(table.columns, map(json_value, row), strict=True))
         yield (b",\n" if index else b"\n") + json.dumps(item, ensure_ascii=False).encode()
     yield b"\n]\n"
 
 
-def write_xlsx(table: Table, file: BinaryIO) -> None:
+def xlsx_chunks(sheets: Mapping[str, Table]) -> Iterator[bytes]:
+    with tempfile.TemporaryFile() as file:
+        _write_sheets(sheets, file)
+        file.seek(0)
+        while chunk := file.read(_CHUNK_SIZE):
+            yield chunk
+
+
+def _write_sheets(sheets: Mapping[str, Table], file: IO[bytes]) -> None:
     """A table longer than a sheet goes on in another."""
     with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
-        bold = workbook.add_format({"bold": True})
+        for name, table in sheets.items():
+            sheet = _new_sheet(workbook, name, table)
+            for index, row in enumerate(table.rows):
+                sheets_filled, line = divmod(index, _SHEET_ROWS - 1)
+                if sheets_filled and not line:
+                    sheet = _new_sheet(workbook, f"{name} {sheets_filled + 1}", table)
+                for column, cell in enumerate(row):
+                    _write_cell(sheet, line + 1, column, cell)
 
-        def new_sheet() -> "xlsxwriter.worksheet.Worksheet":
-            sheet = workbook.add_worksheet()
-            sheet.set_column(0, len(table.columns) - 1, 22)
-            sheet.freeze_panes(1, 0)
-            sheet.write_row(0, 0, table.columns, bold)
-            return sheet
 
-        sheet, line = new_sheet(), 0
-        for row in table.rows:
-            line += 1
-            if line == _SHEET_ROWS:
-                sheet, line = new_sheet(), 1
-            for column, cell in enumerate(row):
-                value = _json_value(cell)
-                if (
-                    isinstance(cell, Decimal)
-                    and len(plain(cell).replace(".", "").lstrip("-0")) <= _SPREADSHEET_DIGITS
-                ):
-                    sheet.write_number(line, column, cell)
-                elif isinstance(value, bool):
-                    sheet.write_boolean(line, column, value)
-                elif value:
-                    sheet.write_string(line, column, value)
+def _new_sheet(workbook: "xlsxwriter.Workbook", name: str, table: Table) -> "xlsxwriter.worksheet.Worksheet":
+    sheet = workbook.add_worksheet(name)
+    sheet.set_column(0, len(table.columns) - 1, 22)
+    sheet.freeze_panes(1, 0)
+    sheet.write_row(0, 0, table.columns, workbook.add_format({"bold": True}))
+    return sheet
+
+
+def _write_cell(sheet: "xlsxwriter.worksheet.Worksheet", line: int, column: int, cell: Cell) -> None:
+    value = json_value(cell)
+    if isinstance(value, bool):
+        sheet.write_boolean(line, column, value)
+    elif isinstance(cell, int) or (
+        isinstance(cell, Decimal) and len(plain(cell).replace(".", "").lstrip("-0")) <= _SPREADSHEET_DIGITS
+    ):
+        sheet.write_number(line, column, cell)
+    elif isinstance(value, str) and value:
+        sheet.write_string(line, column, value)

@@ -115,7 +115,7 @@ def test_an_exchanges_text_stays_text(account, remote, get, owner):
     sync(account)
     table = lambda: tables.EXPORTS["ledger"]([account])  # noqa: E731
     workbook = io.BytesIO()
-    writers.write_xlsx(table(), workbook)
+    workbook.writelines(writers.xlsx_chunks({"movements": table()}))
 
     for page in (
         get("ledger"),

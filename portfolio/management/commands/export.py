@@ -1,9 +1,10 @@
-import shutil
 import sys
-import tempfile
 from argparse import ArgumentParser
+from collections.abc import Iterator
+from datetime import UTC
 from typing import Any
 
+from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
@@ -12,21 +13,27 @@ from portfolio.accounts.upkeep import find_account
 from portfolio.errors import Refusal
 from portfolio.imports import foreground
 from portfolio.management import base
-from portfolio.models import Import
+from portfolio.models import Account, Import, Portfolio
+from portfolio.reports import beancount
 from portfolio.reports.tables import EXPORTS
-from portfolio.reports.writers import csv_chunks, json_chunks, write_xlsx
+from portfolio.reports.writers import csv_chunks, json_chunks, xlsx_chunks
+from portfolio.statements.monthly import Statement, month_before, month_named
+from portfolio.statements.tables import in_one_table, sections
+
+STATEMENT, BEANCOUNT = "statement", "beancount"
 
 
 class Command(base.Command):
     help = gettext_lazy("Print part of the books on stdout.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=list(EXPORTS))
+        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT])
         parser.add_argument("--account", metavar="NAME")
-        parser.add_argument("--format", choices=["csv", "json", "xlsx"], default="csv")
+        parser.add_argument("--format", choices=["csv", "json", "xlsx"], help=_("csv by default"))
+        parser.add_argument("--month", metavar="YYYY-MM", help=_("of a statement; last month by default"))
         base.add_portfolio_option(parser)
 
-    def handle(self, *, what: str, account: str | None, format: str, **options: Any) -> None:
+    def handle(self, *, what: str, account: str | None, format: str | None, **options: Any) -> None:
         portfolio = find_portfolio(options["portfolio"])
         if account is not None:
             accounts = [find_account(portfolio, account)]
@@ -37,14 +44,35 @@ class Command(base.Command):
                 "Warning: %(file)s is only partly in the books of %(name)s. `sync` finishes the work."
             )
             self.tell(warning % {"file": imported.file_name, "name": imported.account})
-        table, output = EXPORTS[what](accounts), sys.stdout.buffer
-        if format != "xlsx":
-            output.writelines(csv_chunks(table) if format == "csv" else json_chunks(table))
-        elif output.isatty():
+        if format == "xlsx" and sys.stdout.buffer.isatty():
             raise Refusal(_("An xlsx file cannot be shown here; send it to a file with > NAME.xlsx."))
-        else:
-            with tempfile.TemporaryFile() as file:
-                write_xlsx(table, file)
-                file.seek(0)
-                shutil.copyfileobj(file, output)
-        output.flush()
+        if options["month"] is not None and what != STATEMENT:
+            raise Refusal(_("Only a statement takes --month."))
+        sys.stdout.buffer.writelines(_chunks(what, format, portfolio, accounts, options))
+        sys.stdout.buffer.flush()
+
+
+def _chunks(
+    what: str,
+    format: str | None,
+    portfolio: Portfolio | None,
+    accounts: list[Account],
+    options: dict[str, Any],
+) -> Iterator[bytes]:
+    if what == BEANCOUNT:
+        if format:
+            raise Refusal(_("Beancount is a format of its own; leave out --format."))
+        return beancount.chunks(accounts)
+    if what == STATEMENT:
+        zone = portfolio.zone if portfolio else UTC
+        last_month = month_before(timezone.localdate(timezone=zone).replace(day=1))
+        month = last_month if options["month"] is None else month_named(options["month"])
+        statement = Statement(accounts, month, zone)
+        if format == "xlsx":
+            return xlsx_chunks(sections(statement))
+        table = in_one_table(statement)
+    else:
+        table = EXPORTS[what](accounts)
+    if format == "xlsx":
+        return xlsx_chunks({what: table})
+    return json_chunks(table) if format == "json" else csv_chunks(table)

@@ -1,0 +1,47 @@
+from dataclasses import asdict
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext_lazy as _
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import FORM, MemberRequest, portfolio_view
+from portfolio.forms import form_for, refusal_on
+from portfolio.models import Movement
+from portfolio.models.access import SYNCING_ROLES
+from portfolio.notes import annotating
+
+
+class NoteForm(forms.Form):
+    counterparty = forms.CharField(
+        label=_("Counterparty"), max_length=annotating.MAX_COUNTERPARTY_LENGTH, required=False
+    )
+    invoice = forms.CharField(
+        label=_("Invoice number"), max_length=annotating.MAX_INVOICE_LENGTH, required=False
+    )
+    note = forms.CharField(
+        label=_("Note"),
+        max_length=annotating.MAX_NOTE_LENGTH,
+        required=False,
+        widget=forms.Textarea(attrs={"rows": 4}),
+    )
+
+
+@portfolio_view(SYNCING_ROLES, FORM)
+def edit_note(request: MemberRequest, movement_id: int) -> HttpResponse:
+    movement = get_object_or_404(Movement, portfolio=request.portfolio, pk=movement_id)
+    form = form_for(request, NoteForm, initial=asdict(annotating.annotation_of(movement)))
+    name = form.fields["counterparty"]
+    name.widget.attrs["placeholder"] = movement.counterparty
+    if movement.counterparty_account:
+        name.help_text = _("Remembered for every movement of the bank account %(number)s.") % {
+            "number": movement.counterparty_account
+        }
+    if form.is_valid():
+        with refusal_on(form):
+            annotating.annotate(movement, **form.cleaned_data, actor=actor_of(request))
+            messages.success(request, _("The note is saved."))
+            return redirect(movement)
+    return render(request, "reports/note.html", {"form": form, "movement": movement})

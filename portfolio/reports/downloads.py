@@ -1,0 +1,23 @@
+from collections.abc import AsyncIterator, Iterator
+
+from asgiref.sync import sync_to_async
+from django.http import StreamingHttpResponse
+
+_TYPES = {
+    "csv": "text/csv; charset=utf-8",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "beancount": "text/plain; charset=utf-8",
+}
+
+
+def download(name: str, chunks: Iterator[bytes]) -> StreamingHttpResponse:
+    # Under ASGI, Django would gather a plain iterator into memory before sending any of it.
+    async def stream() -> AsyncIterator[bytes]:
+        while chunk := await sync_to_async(lambda: next(chunks, b""))():
+            yield chunk
+
+    return StreamingHttpResponse(
+        stream(),
+        content_type=_TYPES[name.rpartition(".")[2]],
+        headers={"Content-Disposition": f'attachment; filename="arqueo-{name}"'},
+    )
