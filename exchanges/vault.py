@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 from django.conf import settings
+from django.db.models import Model
 from django.utils.translation import gettext as _
 
 from exchanges.models import Canary, Connection
@@ -90,6 +91,15 @@ def unseal(sealed: str, *, purpose: str) -> str:
 
 def reseal(sealed: str, *, purpose: str) -> str:
     return seal(unseal(sealed, purpose=purpose), purpose=purpose)
+
+
+def reseal_column(model: type[Model], column: str, *, purpose: str) -> int:
+    """Gives how many rows it has. The caller has a transaction open."""
+    rows = model._default_manager
+    stored = list(rows.select_for_update().values_list("pk", column))
+    for pk, sealed in stored:
+        rows.filter(pk=pk).update(**{column: reseal(sealed, purpose=purpose)})
+    return len(stored)
 
 
 def check_master_key() -> None:

@@ -69,6 +69,7 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("export/<slug:name>.csv", reports.export, name="export"),
     path("", include("portfolio.differences.urls")),
     path("", include("portfolio.statements.urls")),
+    path("alerts/", include("portfolio.alerts.urls")),
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),

@@ -6,8 +6,15 @@ from exchanges.models import Canary, Connection
 from exchanges.transport import CREDENTIALS
 from portfolio.access import audit
 from portfolio.access.adapters import reseal_second_factors
-from portfolio.models import Portfolio
-from portfolio.webhooks.addresses import reseal_webhooks
+from portfolio.alerts.addresses import ADDRESS
+from portfolio.models import AlertAddress, Portfolio, Webhook
+from portfolio.webhooks.addresses import WEBHOOK_TOKEN
+
+_SEALED = (
+    (Connection, "sealed_credentials", CREDENTIALS),
+    (Webhook, "sealed_token", WEBHOOK_TOKEN),
+    (AlertAddress, "sealed_url", ADDRESS),
+)
 
 
 @transaction.atomic
@@ -16,11 +23,9 @@ def rotate_keys() -> int:
     Canary.objects.select_for_update().get()
     if not settings.MASTER_KEYS:
         vault.add_key_to_file()
-    connections = list(Connection.objects.select_for_update())
-    for connection in connections:
-        connection.sealed_credentials = vault.reseal(connection.sealed_credentials, purpose=CREDENTIALS)
-        connection.save(update_fields=["sealed_credentials"])
-    count = len(connections) + reseal_second_factors() + reseal_webhooks()
+    count = reseal_second_factors() + sum(
+        vault.reseal_column(model, column, purpose=purpose) for model, column, purpose in _SEALED
+    )
     vault.reseal_canary()
     for portfolio in Portfolio.objects.all():
         audit.record(portfolio, audit.COMMAND_LINE, audit.Action.KEYS_ROTATED)

@@ -20,7 +20,7 @@ from portfolio.errors import Refusal, explain
 from portfolio.models import Account, Webhook
 
 PATH_PREFIX = "/hooks/"
-_TOKEN = "webhook token"
+WEBHOOK_TOKEN = "webhook token"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def standing_of(account: Account) -> Standing | None:
 
 def _new_token() -> dict[str, str]:
     token = secrets.token_urlsafe(32)
-    return {"token_hash": hash_of(token), "sealed_token": vault.seal(token, purpose=_TOKEN)}
+    return {"token_hash": hash_of(token), "sealed_token": vault.seal(token, purpose=WEBHOOK_TOKEN)}
 
 
 def _webhook_of(account: Account) -> Webhook:
@@ -60,7 +60,7 @@ def _folder(account_id: int) -> str:
 
 
 def _path(webhook: Webhook) -> str:
-    return f"{_folder(webhook.account_id)}{vault.unseal(webhook.sealed_token, purpose=_TOKEN)}/"
+    return f"{_folder(webhook.account_id)}{vault.unseal(webhook.sealed_token, purpose=WEBHOOK_TOKEN)}/"
 
 
 def path_of(account: Account) -> str:
@@ -101,11 +101,3 @@ def rotate(*, account: Account, actor: audit.Actor, and_register: bool = False) 
         except Refusal as refusal:
             message = _("The URL is changed but not registered, so movements are polled. %(cause)s")
             raise Refusal(message % {"cause": refusal}) from None
-
-
-def reseal_webhooks() -> int:
-    webhooks = list(Webhook.objects.select_for_update())
-    for webhook in webhooks:
-        webhook.sealed_token = vault.reseal(webhook.sealed_token, purpose=_TOKEN)
-        webhook.save(update_fields=["sealed_token"])
-    return len(webhooks)

@@ -1,0 +1,138 @@
+"""Finding deposits, withdrawals and fills that nobody has been told of.
+
+What an account's first sync reads is history. So is whatever a file says, and a row that is found long
+after its time.
+"""
+
+from datetime import timedelta
+from itertools import groupby
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from exchanges.amounts import ZERO, plain
+from portfolio.alerts.raising import raise_alert
+from portfolio.ledger.ingest import UNFINISHED
+from portfolio.models import Account, Alert, AlertCursor, Entry, Movement, SourceRecord, State, SyncRun
+from portfolio.models.imports import IMPORTED
+
+PAYOUT = "payout"
+# An exchange may list a row hours after the time that it gives it.
+_LISTED_LATE_BY = timedelta(days=1)
+
+
+def look_for_news() -> None:
+    newest = _newest(Movement.objects.all()), _newest(Entry.objects.all())
+    cursors = AlertCursor.objects.in_bulk()
+    for account in Account.objects.filter(connection__isnull=False, synced_at__isnull=False):
+        cursor = cursors.get(account.pk)
+        if not cursor or cursor.undecided or newest != (cursor.last_movement_id, cursor.last_entry_id):
+            _look_through(account)
+
+
+def _newest(rows: QuerySet[Any]) -> int:
+    return rows.order_by("-id").values_list("id", flat=True).first() or 0
+
+
+@transaction.atomic
+def _look_through(account: Account) -> None:
+    """Under the account's lock, any row that it gets later has a higher id than all that are seen now."""
+    account.lock()
+    cursor = AlertCursor.objects.filter(account=account).first() or _start(account)
+    newest = _newest(Movement.objects.all())
+    is_new = Q(pk__gt=cursor.last_movement_id, time__gte=cursor.since - _LISTED_LATE_BY)
+    movements = [
+        movement
+        for condition in (Q(pk__in=cursor.undecided), is_new & ~Q(pk__in=cursor.undecided))
+        for movement in _from_the_exchange(Movement.objects.filter(condition, account=account))
+    ]
+    cursor.undecided = [each.pk for each in movements if not _decide(account, each)]
+    cursor.last_movement_id = newest
+    # Until a sync ends, the rows of one fill may stand as two entries.
+    if not account.runs.filter(state=SyncRun.State.RUNNING).exists():
+        newest = _newest(Entry.objects.all())
+        _tell_of_fills(account, cursor, newest)
+        cursor.last_entry_id = newest
+    cursor.save()
+
+
+def _start(account: Account) -> AlertCursor:
+    since = account.synced_at or timezone.now()
+    movements = Movement.objects.filter(account=account, time__lte=since)
+    unfinished = movements.filter(direction=Movement.Direction.FUNDING, status__in=UNFINISHED)
+    return AlertCursor(
+        account=account,
+        since=since,
+        last_movement_id=_newest(movements),
+        last_entry_id=_newest(Entry.objects.filter(account=account, time__lte=since)),
+        undecided=list(unfinished.values_list("id", flat=True)),
+    )
+
+
+def _from_the_exchange(rows: QuerySet[Any]) -> QuerySet[Any]:
+    records = SourceRecord.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
+    return rows.filter(Exists(records.exclude(source__startswith=IMPORTED))).order_by("id")
+
+
+def _decide(account: Account, movement: Movement) -> bool:
+    """False if it is too early to say. A withdrawal is told of at once, while it may still be stopped."""
+    if movement.direction == Movement.Direction.FUNDING:
+        if movement.status == Movement.Status.COMPLETE:
+            _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit from")
+        return movement.status not in UNFINISHED
+    payouts = account.instructions.filter(kind=PAYOUT)
+    if movement.external_id and payouts.filter(external_id=movement.external_id).exists():
+        return True
+    in_doubt = payouts.filter(state__in=(State.SENDING, State.UNKNOWN)).values_list("terms", flat=True)
+    if any(terms["asset"] == movement.asset for terms in in_doubt):
+        return False
+    _tell_of(account, movement, Alert.Kind.WITHDRAWAL, "withdrawal to")
+    return True
+
+
+def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, with_a_name: str) -> None:
+    remembered = account.portfolio.counterparties.filter(bank_account=movement.counterparty_account).first()
+    stated = movement.counterparty or movement.counterparty_account
+    if kind == Alert.Kind.WITHDRAWAL:
+        stated = stated or movement.address
+    counterparty = remembered.name if remembered else stated
+    raise_alert(
+        account.portfolio_id,
+        kind,
+        f"{account.pk}:{movement.event}",
+        path=movement.get_absolute_url(),
+        wording=with_a_name if counterparty else "",
+        account=account.name,
+        amount=plain(movement.amount),
+        asset=movement.asset,
+        counterparty=counterparty,
+    )
+
+
+def _tell_of_fills(account: Account, cursor: AlertCursor, newest: int) -> None:
+    """Those of one order that are found together make one alert."""
+
+    def order_of(fill: Entry) -> tuple[str, str, str, str]:
+        return fill.base, fill.quote, fill.side, fill.order_id
+
+    found = Entry.objects.filter(
+        account=account,
+        pk__range=(cursor.last_entry_id + 1, newest),
+        time__gte=cursor.since - _LISTED_LATE_BY,
+        kind=Entry.Kind.TRADE,
+    )
+    fills = sorted(_from_the_exchange(found.exclude(side="")), key=order_of)
+    for (base, quote, side, _), (first, *others) in groupby(fills, key=order_of):
+        raise_alert(
+            account.portfolio_id,
+            Alert.Kind.FILL,
+            f"{account.pk}:{first.event}",
+            path=first.get_absolute_url(),
+            wording=side,
+            account=account.name,
+            amount=plain(sum((each.amount or ZERO for each in (first, *others)), ZERO)),
+            asset=base,
+            market=f"{base}/{quote}",
+        )

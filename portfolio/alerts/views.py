@@ -1,0 +1,116 @@
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import BadRequest, PermissionDenied
+from django.db.models import Count
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, FORM, MemberRequest, portfolio_view
+from portfolio.alerts import addresses, raising
+from portfolio.alerts.delivery import try_to_send
+from portfolio.alerts.forms import AddressForm, ThresholdForm
+from portfolio.alerts.wording import text_of
+from portfolio.forms import form_for, refusal_on
+from portfolio.keyset import page_of
+from portfolio.models import Alert
+from portfolio.models.access import SYNCING_ROLES
+
+_SYMBOLS: dict[str, str] = {
+    Alert.Kind.DEPOSIT: "funding",
+    Alert.Kind.WITHDRAWAL: "withdrawal",
+    Alert.Kind.FILL: "trade",
+    Alert.Kind.APPROVAL: "clock",
+    Alert.Kind.SYNC: "sync",
+    Alert.Kind.PRICE: "candles",
+    Alert.Kind.ANNOUNCEMENT: "bell",
+}
+
+
+def _posted_id(request: MemberRequest, name: str) -> int:
+    try:
+        number: int = forms.IntegerField(min_value=0, max_value=2**62).clean(request.POST.get(name))
+    except forms.ValidationError:
+        raise BadRequest(f"{name} is not an id") from None
+    return number
+
+
+@portfolio_view(methods=FORM)
+def alert_list(request: MemberRequest) -> HttpResponse:
+    portfolio, membership = request.portfolio, request.membership
+    if request.method == "POST":
+        raising.mark_read(membership, _posted_id(request, "through"))
+        return redirect("alerts", portfolio.pk)
+    page, read = (
+        page_of(portfolio.alerts.all(), ("time", "id"), request.GET),
+        raising.read_through(membership),
+    )
+    alerts = [
+        {
+            "alert": alert,
+            "text": text_of(alert),
+            "symbol": _SYMBOLS.get(alert.kind, "alert"),
+            "is_unread": alert.pk > read and alert.time >= membership.created_at,
+        }
+        for alert in page.rows
+    ]
+    context = {
+        "page": page,
+        "alerts": alerts,
+        "newest_unread": max((alert.pk for alert in page.rows if alert.pk > read), default=None),
+        "thresholds": portfolio.thresholds.select_related("market").order_by("id"),
+        "addresses": portfolio.alert_addresses.annotate(waiting=Count("unsent")).order_by("id"),
+    }
+    return render(request, "alerts/alerts.html", context)
+
+
+@portfolio_view(SYNCING_ROLES, FORM)
+def thresholds(request: MemberRequest) -> HttpResponse:
+    if "remove" in request.POST:
+        request.portfolio.thresholds.filter(pk=_posted_id(request, "remove")).delete()
+        return redirect("alerts", request.portfolio.pk)
+    form = form_for(request, ThresholdForm, portfolio=request.portfolio)
+    if form.is_valid():
+        form.threshold.save()
+        return redirect("alerts", request.portfolio.pk)
+    return render(request, "alerts/threshold.html", {"form": form})
+
+
+def _check_administrator(request: MemberRequest) -> None:
+    """An address makes the server connect to any host, which is not an owner's to decide."""
+    if not request.user.is_administrator:
+        raise PermissionDenied
+
+
+@portfolio_view(methods=FORM, reauthenticate=True)
+def new_address(request: MemberRequest) -> HttpResponse:
+    _check_administrator(request)
+    form = form_for(request, AddressForm)
+    if form.is_valid():
+        with refusal_on(form):
+            values = form.cleaned_data
+            muted = set(Alert.Kind.values) - set(values["kinds"])
+            addresses.add_address(
+                request.portfolio,
+                name=values["name"],
+                url=values["url"],
+                muted=muted,
+                actor=actor_of(request),
+            )
+            messages.success(request, _("The address is saved. Send it a test to be sure that it works."))
+            return redirect("alerts", request.portfolio.pk)
+    return render(request, "alerts/address.html", {"form": form})
+
+
+@portfolio_view(methods=ACTION)
+def use_address(request: MemberRequest) -> HttpResponse:
+    _check_administrator(request)
+    address = get_object_or_404(request.portfolio.alert_addresses, pk=_posted_id(request, "address"))
+    if "remove" in request.POST:
+        addresses.remove_address(address, actor=actor_of(request))
+    elif try_to_send(address, _("Test"), _("This portfolio's alerts will arrive here.")):
+        messages.success(request, _("The test was sent."))
+    else:
+        messages.error(request, _("The test was not taken. Check the address's host, password or token."))
+    return redirect("alerts", request.portfolio.pk)
