@@ -48,6 +48,8 @@ class OrderRules:
     """What one protocol takes. The limits of each market are in its `Market`."""
 
     types: tuple[OrderType, ...]
+    # Set where orders on the exchange's other markets could not be followed.
+    only_market: Pair | None = None
     times_in_force: tuple[TimeInForce, ...] = (TimeInForce.UNTIL_CANCELLED,)
     # The types whose size may be given in the quote asset.
     by_value: tuple[OrderType, ...] = ()
@@ -59,6 +61,9 @@ class OrderRules:
     significant_price_digits: int | None = None
     # Otherwise the fee is taken from what is received.
     charges_fee_in_quote: bool = False
+
+    def trades_on(self, pair: Pair) -> bool:
+        return self.only_market in (None, pair)
 
 
 class Receipt(Record, frozen=True, kw_only=True):

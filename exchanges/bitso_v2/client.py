@@ -40,7 +40,7 @@ from exchanges.records import (
 from exchanges.text import gettext_noop
 from exchanges.wire import read_listing, read_object, read_row, read_rows, split_list, text_of
 
-RULES = OrderRules(types=(OrderType.LIMIT, OrderType.MARKET))
+RULES = OrderRules(types=(OrderType.LIMIT, OrderType.MARKET), only_market=PAIR)
 TRANSACTIONS = HistorySource("user_transactions", gettext_noop("Transactions"), parsers.read_transaction)
 PAGE_SIZE = 100
 _NOT_FOUND = re.compile(r"not found|not exist|no such|unknown order|invalid order", re.IGNORECASE)

@@ -15,8 +15,8 @@ from exchanges.markets import refresh_listing, refresh_markets
 from exchanges.models import Market
 from exchanges.orders import OrderTerms, PlacesSeveral
 from exchanges.records import MAIN_WALLET, Fees, Pair, Side
-from exchanges.registry import PROTOCOLS
-from exchanges.transport import client_for
+from exchanges.registry import PROTOCOLS, public_protocol
+from exchanges.transport import client_for, public_client
 from portfolio import numbers
 from portfolio.errors import Refusal, explain
 from portfolio.instructions import guards, intake
@@ -34,10 +34,12 @@ def review_order(wish: intake.Wish, terms: OrderTerms) -> Review:
     connection = guards.connection_to_send_on(account, ORDER, wish.user)
     check_trading_allowed(account)
     rules = PROTOCOLS[connection.protocol].order_rules
+    if not rules.trades_on(terms.pair):
+        raise Refusal(_("This account's API trades only on %(pair)s.") % {"pair": rules.only_market})
     earlier = list(account.instructions.filter(bundle=wish.bundle)) if wish.bundle else []
     with client_for(connection, urgent=True) as client:
         _check_bundle(wish, earlier, client)
-        market = _market(account, client, terms.pair)
+        market = _market(account, terms.pair)
         check_terms(terms, rules, market)
         if wish.replaces:
             _check_replaceable(wish.replaces, terms)
@@ -84,10 +86,11 @@ def _check_bundle(wish: intake.Wish, earlier: list[Instruction], client: Client)
         raise Refusal(_("At most %(most)d orders can be sent together.") % {"most": client.most_at_once})
 
 
-def _market(account: Account, client: Client, pair: Pair) -> Market:
+def _market(account: Account, pair: Pair) -> Market:
     listed = Market.objects.filter(exchange=account.exchange, is_listed=True, listed_at__isnull=False)
     try:
-        refresh_listing(client, account.exchange)
+        with public_client(public_protocol(account.exchange).name, urgent=True) as client:
+            refresh_listing(client, account.exchange)
     except ExchangeError as error:
         if not listed.exists():
             raise Refusal(_("The markets could not be read. %(why)s") % {"why": explain(error)}) from None

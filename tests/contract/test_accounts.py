@@ -11,7 +11,8 @@ from portfolio.accounts.keys import add_account
 from portfolio.errors import Refusal
 from portfolio.models import Entry, Movement
 from portfolio.sync.runner import Outcome, advance
-from tests.support.books import books_of, connect, line_for, sync
+from portfolio.webhooks.polling import poll_movements
+from tests.support.books import books_of, connect, days_ago, line_for, sync
 from tests.support.people import page_of
 from tests.support.protocols import booked_by_wallet, make_history, wallets_of
 
@@ -80,6 +81,20 @@ def test_a_withdrawal_is_followed_to_its_end(remote, account, protocol, unhurrie
         {("exchange", "BTC"): Decimal("0.9")},
     )
     assert not Movement.objects.filter(status="pending").exists()
+
+
+@pytest.mark.parametrize("protocol", ["bitso", "bitfinex", "bittrex"])
+def test_a_movement_that_a_poll_finds_first_is_booked_once(remote, account, unhurried):
+    remote.fund("BTC", "1")
+    sync(account)
+    remote.fund("BTC", "0.5")
+    remote.withdraw("BTC", "0.2", "0.001")
+    account.change(polled_at=days_ago(1))
+
+    poll_movements(account.pk)
+
+    assert (Movement.objects.count(), booked_by_wallet(account)) == (3, wallets_of(remote))
+    assert (sync(account).book_state, Entry.objects.count()) == ("reconciled", 3)
 
 
 def test_a_wrong_secret_is_refused_and_a_revoked_key_pauses_the_account(portfolio, remote, account, protocol):

@@ -1,7 +1,10 @@
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
+from exchanges import Pair
+from exchanges.models import Market
 from exchanges.orders import OrderType, PlacesSeveral, TimeInForce
 from exchanges.registry import PROTOCOLS
 from exchanges.transport import client_for
@@ -62,6 +65,27 @@ def test_everything_that_the_ticket_offers_arrives_as_it_was_meant(desk):
     assert set(desk.account.orders.filter(status="open").values_list("external_id", flat=True)) == set(
         desk.remote.open_orders
     )
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex", "bitfinex-v1"])
+def test_an_order_is_on_margin_only_if_that_was_chosen_and_a_sixth_digit_is_refused(desk):
+    desk.remote.transfer("USD", "5000", "margin")
+
+    spot, margin = desk.place(), desk.place(desk.terms(is_margin=True))
+
+    assert ([*desk.remote.orders], [*desk.remote.margin_orders]) == ([spot.external_id], [margin.external_id])
+    assert [desk.order_of(each).is_margin for each in (spot, margin)] == [False, True]
+    with pytest.raises(Refusal, match="a multiple of 1 USD"):
+        desk.draft(desk.terms(price="86610.5"))
+
+
+@pytest.mark.parametrize("protocol", ["bitso-v2"])
+def test_an_api_that_knows_one_market_trades_on_no_other_and_leaves_the_others_listed(desk):
+    desk.draft()
+
+    with pytest.raises(Refusal, match="only on BTC/MXN"):
+        desk.draft(replace(desk.terms(), pair=Pair("ETH", "MXN")))
+    assert Market.objects.filter(base="ETH", is_listed=True).exists()
 
 
 def test_a_shortage_at_the_exchange_is_a_rejection(desk):

@@ -93,7 +93,8 @@ def _markets(account: Account) -> dict[str, Market]:
     if not listed.exists():
         with suppress(ExchangeError):
             refresh_markets(account.connection.protocol)
-    return {str(market.pair): market for market in listed}
+    rules = PROTOCOLS[account.connection.protocol].order_rules
+    return {str(market.pair): market for market in listed if rules.trades_on(market.pair)}
 
 
 def _usual_market(account: Account, markets: dict[str, Market]) -> Market | None:
