@@ -84,8 +84,8 @@ class BitfinexConversation(Conversation):
         self._backoffs: defaultdict[Subscription, Backoff] = defaultdict(Backoff)
         self._is_operative = self._is_configured = False
         self._next: int | None = None
-        # Of a recording: channels that were announced as something else than a book of prices or a tape.
-        self._others: set[int] = set()
+        # A recording's books of single orders, whose rows look like price levels.
+        self._raw_books: set[int] = set()
 
     def hear(self, frame: bytes, now: float) -> None:
         """Nearly every frame is the next change to a live book. That case is done here without further calls,
@@ -164,7 +164,7 @@ class BitfinexConversation(Conversation):
     def _unannounced(self, frame: list[Any], now: float) -> _OpenChannel | None:
         """A recording may start with a book's snapshot, after the event that named its market."""
         match frame:
-            case [number, [[_, _, _], *_], *_] if self.board.is_recording and number not in self._others:
+            case [number, [[_, _, _], *_], *_] if self.board.is_recording and number not in self._raw_books:
                 pair = Pair(UNNAMED.base, str(number))
                 self._channels[number] = _OpenChannel(number, pair, Channel.BOOK, self.board.watch(pair), now)
         return self._channels.get(frame[0])
@@ -235,14 +235,14 @@ class BitfinexConversation(Conversation):
 
     def _on_subscribed(self, event: Fields, now: float) -> None:
         subscription, number = _subscription_of(event), event.integer("chanId")
-        if subscription and event.text("prec") != "R0":
+        if event.text("prec") == "R0":
+            self._raw_books.add(number)
+        elif subscription:
             pair, kind = subscription
             self._asked_at.pop(subscription, None)
             if earlier := self._channels.get(number):
                 self._spoil(earlier, "its channel was opened again")
             self._channels[number] = _OpenChannel(number, pair, kind, self.board.watch(pair), now)
-        elif self.board.is_recording:
-            self._others.add(number)
 
     def _on_error(self, error: Fields) -> None:
         code, problem = error.values.get("code"), f"{error.text('code')}: {error.text('msg')}"
