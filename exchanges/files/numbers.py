@@ -25,6 +25,8 @@ _SPELLINGS = {DecimalMark.POINT: _spelling(".", ","), DecimalMark.COMMA: _spelli
 _SIGNS = re.compile(r"(\()?[$€£]? ?([-+])? ?[$€£]? ?([\d.,].*?) ?[$€£]?(-)?(?(1)\))", re.ASCII)
 _EXPONENT = re.compile(r"[-+]?(\d)(?:[.,](\d+))?[eE]\+?(\d{1,3})", re.ASCII)
 _WHOLE = re.compile(r"(\d+|\d{1,3}(?:([., '])\d{3})(?:\2\d{3})*)(?:[.,]0{1,2})?", re.ASCII)
+# As programs write them, which is nearly every number that is read.
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?", re.ASCII)
 _LONGEST = 100
 # What a spreadsheet's general format shows of a number, and so what it saves as text.
 _GENERAL_WIDTH = 11
@@ -50,6 +52,8 @@ def _respelled(digits: str, mark: DecimalMark) -> str | None:
 
 def read_number(cell: str, mark: DecimalMark | None) -> Decimal:
     """With no `mark`, a number that the two marks read differently is a ValueError."""
+    if mark is DecimalMark.POINT and _PLAIN.fullmatch(cell):
+        return Decimal(plain(Decimal(cell)))
     sign, digits = _unsigned(cell) if len(cell) <= _LONGEST else ("", "")
     marks = [DecimalMark.POINT] if isinstance(cell, Number) else [mark] if mark else list(DecimalMark)
     readings = {text for each in marks if (text := _respelled(digits, each))}

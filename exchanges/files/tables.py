@@ -101,8 +101,10 @@ class Table(Generic[L]):
 def _is_decoration(filled: list[str], width: int) -> bool:
     if len(filled) == 1 and filled[0] in ("```", "\x1a"):
         return True
+    if len(filled) >= width or not any(map(_TOTALS.fullmatch, filled)):
+        return False
     words = [cell for cell in filled if not re.fullmatch(r"[-+−($€]*[\d.,' ]+(E[-+]?\d+)?[-)]?", cell, re.I)]
-    return len(words) == 1 and len(filled) < width and bool(_TOTALS.fullmatch(words[0]))
+    return len(words) == 1
 
 
 def tidied(cell: str) -> str:

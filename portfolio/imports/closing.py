@@ -17,18 +17,13 @@ from portfolio.ledger.ingest import ingest
 from portfolio.ledger.reconcile import Holding, booked_totals, is_half_imported
 from portfolio.ledger.removal import remove_batch
 from portfolio.models import Account, Entry
-from portfolio.models.imports import IMPORTED
+from portfolio.models.imports import closing_source
 
 WRITE_OFF, ELSEWHERE = "write_off", "elsewhere"
 
 
 def left_in(account: Account) -> dict[Holding, Decimal]:
     return {holding: total for holding, total in sorted(booked_totals(account).items()) if total}
-
-
-def _source(account: Account) -> str:
-    """Like a file, it raises no toast and is matched with what the receiving account's own files say."""
-    return f"{IMPORTED}closing-{account.pk}:0"
 
 
 @transaction.atomic
@@ -95,7 +90,7 @@ def _receive(receiver: Account, closed: Account, key: str, sent: records.Movemen
 
 def _book(account: Account, closed: Account, key: str, record: records.HistoryRecord) -> None:
     row = records.Row(key=key, raw=msgspec.json.encode(record).decode(), record=record)
-    ingest(account, _source(closed), [row])
+    ingest(account, closing_source(closed.pk), [row])
 
 
 @transaction.atomic
@@ -105,10 +100,10 @@ def reopen(account: Account, *, actor: audit.Actor) -> None:
     if not account.closed_at:
         return
     account.change(closed_at=None)
-    for each in account.portfolio.accounts.filter(records__source=_source(account)).distinct():
+    for each in account.portfolio.accounts.filter(records__source=closing_source(account.pk)).distinct():
         if each.closed_at:
             raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": each.name})
-        while remove_batch(each, _source(account)):
+        while remove_batch(each, closing_source(account.pk)):
             pass
         weigh_books(each)
     audit.record(account.portfolio, actor, audit.Action.ACCOUNT_REOPENED, account.name)

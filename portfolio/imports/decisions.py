@@ -17,7 +17,7 @@ from portfolio.errors import Refusal
 from portfolio.events import publish
 from portfolio.imports import storage
 from portfolio.imports.preview import Note, Preview, stored_preview
-from portfolio.models import Account, Entry, Import, Portfolio
+from portfolio.models import Account, Import, Portfolio
 from portfolio.models.imports import MAX_FILE_NAME_LENGTH
 from portfolio.names import clean_name
 
@@ -104,15 +104,7 @@ def confirm(imported: Import, *, skips_bad_rows: bool, actor: audit.Actor) -> No
         audit.record(imported.portfolio, actor, audit.Action.ACCOUNT_ADDED, account.name)
     account.change(exchange=account.exchange or preview.exchange)
     account.doubt_books()
-    entries = Entry.objects.filter(account=account).count()
-    _move(
-        imported,
-        [State.WAITING],
-        State.IMPORTING,
-        account=account,
-        format=preview.format,
-        entries_added=-entries,
-    )
+    _move(imported, [State.WAITING], State.IMPORTING, account=account, format=preview.format)
     audit.record(imported.portfolio, actor, audit.Action.IMPORTED, f"{account.name}: {imported.file_name}")
 
 
@@ -129,7 +121,8 @@ def undo(imported: Import, *, actor: audit.Actor) -> None:
 
 
 def try_again(imported: Import) -> None:
-    _move(imported, list(Import.AT_WORK), State(imported.state))
+    Import.objects.filter(pk=imported.pk, state__in=Import.AT_WORK).update(problem=None)
+    publish.changed(imported.portfolio_id)
 
 
 def discard(imported: Import) -> None:

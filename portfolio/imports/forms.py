@@ -128,10 +128,12 @@ class ClosingForm(forms.Form):
             (pk, _("Transferred to %(name)s") % {"name": each.name}) for pk, each in self._others.items()
         ]
         transfers.append((ELSEWHERE, str(_("Transferred elsewhere"))))
-        for (wallet, asset), total in left_in(account).items():
+        left = left_in(account)
+        has_wallets = len({wallet for wallet, _asset in left}) > 1
+        for (wallet, asset), total in left.items():
             self._holdings[name := f"fate:{wallet}:{asset}"] = wallet, asset
             self.fields[name] = forms.ChoiceField(
-                label=f"{numbers.amount(total, asset)} {asset}",
+                label=f"{numbers.amount(total, asset)} {asset}" + (f" ({wallet})" if has_wallets else ""),
                 choices=[(WRITE_OFF, _("Written off")), *(transfers if total > 0 else ())],
             )
 

@@ -78,6 +78,7 @@ class Preview(msgspec.Struct, kw_only=True):
     rows: int
     questions: list[Asked] = []
     records: int = 0
+    is_oldest_first: bool = False
     first: datetime | None = None
     last: datetime | None = None
     kinds: dict[str, int] = {}
@@ -87,6 +88,11 @@ class Preview(msgspec.Struct, kw_only=True):
     warnings: list[Note] = []
     bad_count: int = 0
     bad_lines: list[BadLine] = []
+
+    def reads_as(self, other: "Preview | None") -> bool:
+        """For one file under two sets of answers."""
+        told = ("records", "first", "last", "changes", "samples")
+        return other is not None and all(getattr(self, name) == getattr(other, name) for name in told)
 
 
 @contextmanager
@@ -123,6 +129,8 @@ def preview_of(
 def _read_rows(preview: Preview, history: HistoryFile, on_row: Callable[[], None]) -> None:
     kinds: Counter[str] = Counter()
     changes: defaultdict[str, Decimal] = defaultdict(Decimal)
+    # How many more of its steps go forward in time than back.
+    climb, previous = 0, None
     for row in history.rows():
         on_row()
         if row.record is None:
@@ -132,6 +140,9 @@ def _read_rows(preview: Preview, history: HistoryFile, on_row: Callable[[], None
             continue
         sample = _alone(row.line, row.record)
         preview.records += 1
+        if previous:
+            climb += (sample.time > previous) - (sample.time < previous)
+        previous = sample.time
         preview.first = min(preview.first or sample.time, sample.time)
         preview.last = max(preview.last or sample.time, sample.time)
         kinds[sample.kind] += 1
@@ -141,6 +152,8 @@ def _read_rows(preview: Preview, history: HistoryFile, on_row: Callable[[], None
         if len(preview.samples) < _ROWS_SHOWN:
             preview.samples.append(sample)
     preview.kinds, preview.changes = dict(kinds.most_common()), dict(sorted(changes.items()))
+    # Exchanges list the newest first, and people the oldest.
+    preview.is_oldest_first = climb > 0 if climb else not preview.exchange
     preview.warnings = [*map(Note.of, history.warnings)]
 
 

@@ -28,7 +28,11 @@ def weigh_books(account: Account) -> None:
         _compare_with_statements(account)
     elif account.synced_at and not account.runs.filter(state="running").exists():
         reported = reconcile.reported_totals(account)
-        reconcile.reconcile(account, before=reported, after=reported, may_lack_rows=False, now=timezone.now())
+        may_lack_rows = account.reconciliation.filter(doubt=Doubt.INCOMPLETE).exists()
+        # As of the last sync: only another one can confirm a difference, and so raise an alarm.
+        reconcile.reconcile(
+            account, before=reported, after=reported, may_lack_rows=may_lack_rows, now=account.synced_at
+        )
 
 
 @transaction.atomic
@@ -71,7 +75,7 @@ def _compare_with_statements(account: Account) -> None:
         if statement := stated.get(asset):
             line.booked, line.reported, line.as_of = then.get(asset, ZERO), statement.total, day
             line.remainder = statement.total - line.booked
-        elif not stated or then.get(asset):
+        elif not stated or then.get(asset) or line.booked:
             line.state, line.doubt = BookState.UNVERIFIED, Doubt.NOT_STATED
         if line.remainder:
             since = earlier[asset].since if asset in earlier else None

@@ -1,23 +1,26 @@
 """Doing what an import's state asks for. It commits by batch, so a killed process loses only its last one."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from itertools import islice
+from itertools import groupby, islice
 
 import msgspec
 from django.db import transaction
+from django.db.models import Count, Min
 from django.utils.translation import gettext_noop
 
+from exchanges.files.history import FileRow
 from exchanges.files.messages import BadFile
 from exchanges.leases import Claim
 from portfolio.events import publish
 from portfolio.imports import storage
-from portfolio.imports.preview import Note, history_in, preview_of
+from portfolio.imports.preview import Note, history_in, preview_of, stored_preview
 from portfolio.imports.standing import weigh_books
+from portfolio.ledger.coverage import unlisted
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.removal import remove_batch
-from portfolio.models import Account, Entry, Import
+from portfolio.models import Account, Import
 
 State = Import.State
 
@@ -25,6 +28,10 @@ BATCH = 500
 LEASE_SECONDS = 120
 _RENEW_SECONDS = 1
 _OUR_FAULT = gettext_noop("Arqueo itself failed (%(cause)s). The server's log has the details.")
+_UNLISTED = gettext_noop(
+    "The ledger lacks some trades or movements of its period, so they are not booked: %(count)s, the first "
+    "on %(first)s. Check that the ledger is whole, and that each file was read in the right time zone."
+)
 
 
 class _Interrupted(Exception):
@@ -56,6 +63,30 @@ def work_on(
     finally:
         claim.release()
     return True
+
+
+def _batches(rows: Iterable[FileRow]) -> Iterator[list[FileRow]]:
+    """Rows that share a time stay together if they can, since only a batch keeps their order."""
+    batch: list[FileRow] = []
+    for _time, together in groupby(rows, key=lambda row: row.record and row.record.time):
+        while part := list(islice(together, BATCH)):
+            batch += part
+            if len(part) == BATCH and len(batch) >= 2 * BATCH:
+                yield batch
+                batch = []
+        if len(batch) >= BATCH:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _unlisted_warnings(account: Account, source: str) -> list[Note]:
+    found = unlisted(account, source).aggregate(count=Count("event", distinct=True), first=Min("time"))
+    if not found["count"]:
+        return []
+    first = found["first"].astimezone(account.portfolio.zone).date()
+    return [Note(_UNLISTED, {"count": found["count"], "first": first.isoformat()})]
 
 
 class _Worker:
@@ -113,7 +144,8 @@ class _Worker:
         publish.changed(imported.portfolio_id)
 
     def _book(self, account: Account) -> None:
-        imported = self._imported
+        imported, preview = self._imported, stored_preview(self._imported.preview)
+        assert preview is not None
         with (
             storage.opened(imported) as file,
             history_in(file, imported.answers, today=self._today, on_row=self._stay_on) as history,
@@ -121,12 +153,18 @@ class _Worker:
             rows = (row for row in history.rows() if row.record)
             for _booked in islice(rows, imported.records_done):
                 self._stay_on()
-            while batch := list(islice(rows, BATCH)):
+            for batch in _batches(rows):
+                page = batch[::-1] if preview.is_oldest_first else batch
                 with self._committing(account):
-                    ingest(account, imported.source, batch, is_whole_ledger=history.format.is_whole_ledger)
-                    imported.change(records_done=imported.records_done + len(batch))
-        added = imported.entries_added + Entry.objects.filter(account=account).count()
-        self._finish(account, state=State.DONE, entries_added=added)
+                    taken = ingest(
+                        account, imported.source, page, is_whole_ledger=history.format.is_whole_ledger
+                    )
+                    imported.change(
+                        records_done=imported.records_done + len(batch),
+                        entries_added=imported.entries_added + taken.entries,
+                    )
+        preview.warnings += _unlisted_warnings(account, imported.source)
+        self._finish(account, state=State.DONE, preview=msgspec.to_builtins(preview))
 
     def _remove(self, account: Account) -> None:
         imported, removed = self._imported, BATCH

@@ -9,8 +9,9 @@ from portfolio.ledger.bulk import batches, insert_rows
 from portfolio.ledger.composition import Composed, Posting, compose
 from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.editions import books_changed, follow_renames
-from portfolio.ledger.grouping import has_loose_records, regroup
+from portfolio.ledger.grouping import regroup
 from portfolio.ledger.reports import Report, decode_reading
+from portfolio.ledger.surroundings import may_match
 from portfolio.ledger.totals import Tally
 from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
 from portfolio.models.imports import IMPORTED
@@ -25,16 +26,21 @@ def rebook(
     *,
     was_loose: bool = False,
     is_news: bool = False,
-) -> None:
-    """After records of these events and times came, changed or went. The caller holds the account's lock."""
+) -> int:
+    """After records of these events and times came, changed or went. The caller holds the account's lock.
+
+    Gives by how many the entries have grown. With `was_loose`, matching is done again whatever is left there.
+    """
     coverage = Coverage.of(account)
-    if times and (was_loose or has_loose_records(account, times)):
+    if was_loose or may_match(account, times):
         regrouped = regroup(account, times, coverage.sources)
         _keep_rows(account, regrouped.moves)
         events = events | regrouped.events
+    grown = 0
     for batch in batches(list(events - {""}), _BATCH):
-        _book_events(account, batch, coverage, is_news=is_news)
+        grown += _book_events(account, batch, coverage, is_news=is_news)
         books_changed([account.pk])
+    return grown
 
 
 def _keep_rows(account: Account, moves: dict[str, str]) -> None:
@@ -53,7 +59,7 @@ def _keep_rows(account: Account, moves: dict[str, str]) -> None:
                     rows.filter(event=old).update(event=moves[old])
 
 
-def _book_events(account: Account, events: Collection[str], coverage: Coverage, *, is_news: bool) -> None:
+def _book_events(account: Account, events: Collection[str], coverage: Coverage, *, is_news: bool) -> int:
     reports: defaultdict[str, list[Report[Any]]] = defaultdict(list)
     stored = SourceRecord.objects.filter(account=account, event__in=events, is_echo=False)
     # Pages come newest first, so going backwards gives older entries the lower ids.
@@ -64,7 +70,7 @@ def _book_events(account: Account, events: Collection[str], coverage: Coverage, 
             Report(decode_reading(reading), source, is_whole_ledger=source in coverage.sources)
         )
     composed = {event: compose(reported, coverage) for event, reported in reports.items()}
-    _book_entries(account, events, {event: told for event, told in composed.items() if told.postings})
+    grown = _book_entries(account, events, {event: told for event, told in composed.items() if told.postings})
     _book_movements(
         account, {event: told.movement for event, told in composed.items() if told.movement}, is_news
     )
@@ -74,13 +80,14 @@ def _book_events(account: Account, events: Collection[str], coverage: Coverage, 
         ids = [composed[event].entry["external_id"] for event in returned]
         listed = stored.filter(event__in=returned, key__in=ids).exclude(source__startswith=IMPORTED)
         listed.update(is_followed=True)
+    return grown
 
 
 def _owner(account: Account, event: str) -> dict[str, Any]:
     return {"portfolio_id": account.portfolio_id, "account_id": account.pk, "event": event}
 
 
-def _book_entries(account: Account, events: Collection[str], wanted: dict[str, Composed]) -> None:
+def _book_entries(account: Account, events: Collection[str], wanted: dict[str, Composed]) -> int:
     tally = Tally(account)
     stored = {
         entry["event"]: entry for entry in Entry.objects.filter(account=account, event__in=events).values()
@@ -108,6 +115,7 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
         legs += [{"entry_id": entry_id, **posting._asdict()} for posting in told.postings]
     insert_rows(Leg, legs)
     tally.save()
+    return len(wanted) - len(stored)
 
 
 def _stored_postings(entry_ids: list[int]) -> defaultdict[int, list[Posting]]:

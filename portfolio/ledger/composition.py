@@ -108,7 +108,9 @@ def _trade_postings(sides: list[Trade], ledger: list[Posting], coverage: Coverag
         return stated
     shown = {(posting.asset, posting.is_fee) for posting in ledger}
     uncovered = [each for each in stated if not coverage.covers(each.wallet, each.asset, sides[0].time)]
-    if len(uncovered) < len(stated) and all(posting.is_fee for posting in ledger):
+    # The fee of a margin trade comes out of another wallet.
+    is_elsewhere = any(posting.wallet != sides[0].wallet for posting in ledger)
+    if (is_elsewhere or len(uncovered) < len(stated)) and all(posting.is_fee for posting in ledger):
         return ledger
     postings = ledger + [posting for posting in uncovered if (posting.asset, posting.is_fee) not in shown]
     return sorted(postings, key=lambda posting: (posting.is_fee, posting.asset != sides[0].pair.base))

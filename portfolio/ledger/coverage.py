@@ -3,10 +3,10 @@
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from exchanges.records import LedgerRow
-from portfolio.models import Account, LedgerSpan
+from portfolio.models import Account, Entry, LedgerSpan, Movement, SourceRecord
 
 
 class Coverage:
@@ -63,6 +63,22 @@ def narrow(account: Account, source: str) -> set[str]:
     else:
         spans.delete()
     return _events_between(old, spans.first())
+
+
+def unlisted(account: Account, source: str) -> QuerySet[SourceRecord]:
+    """Trades and complete movements that are not booked, since the ledger of their time lacks them.
+
+    They are this source's or, if it is a ledger, any in its period.
+    """
+    spans = {span.source: span for span in LedgerSpan.objects.filter(account=account)}
+    if not spans:
+        return account.records.none()
+    span, of_event = spans.get(source), {"account": account, "event": OuterRef("event")}
+    records = account.records.filter(Q(time__range=(span.first, span.last)) if span else Q(source=source))
+    unfinished = Movement.objects.filter(**of_event).exclude(status=Movement.Status.COMPLETE)
+    return records.exclude(source__in=spans).exclude(
+        Exists(Entry.objects.filter(**of_event)) | Exists(unfinished)
+    )
 
 
 def _events_between(outer: LedgerSpan, inner: LedgerSpan | None) -> set[str]:

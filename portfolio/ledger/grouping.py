@@ -1,32 +1,24 @@
 """Keeping each stored record in the event that matching gives it, as records come and go.
 
-Matching reaches only so far in time, so it is done again for the hours around a change, and onward from
-whatever that moves.
+Matching reaches only so far in time, so it is done again around a change, and onward from what that moves.
 """
 
 import json
-from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
-from functools import reduce
-from operator import or_
-
-from django.db.models import Q, QuerySet
+from datetime import datetime
+from typing import Any
 
 from portfolio.ledger.bulk import batches, update_rows
-from portfolio.ledger.matching.facts import SOURCES_DIFFER_BY
+from portfolio.ledger.matching.amounts import principal_of
 from portfolio.ledger.matching.linking import Place, places_of
+from portfolio.ledger.matching.pairing import SAME_MOMENT
 from portfolio.ledger.reports import Report, decode_reading
+from portfolio.ledger.surroundings import View, views_around
 from portfolio.models import Account, SourceRecord
 
-# Records this near to a change are placed anew, in view of those twice as near again.
-_AFFECTED = 2 * SOURCES_DIFFER_BY
-_IN_VIEW = 2 * _AFFECTED
-_PERIODS_A_QUERY = 100
 _MOST_ROUNDS = 50
-
-Period = tuple[datetime, datetime]
+_KEYS_A_QUERY = 2500
 
 
 @dataclass
@@ -40,58 +32,34 @@ def regroup(account: Account, times: Collection[datetime], ledgers: Collection[s
     """The caller holds the account's lock. `ledgers` are the sources that are whole ledgers."""
     done, seeds = Regrouped(), sorted(set(times))
     for _ in range(_MOST_ROUNDS):
-        onward = []
-        for periods in batches(list(_periods_around(seeds)), _PERIODS_A_QUERY):
-            for time in _regroup_within(account, periods, seeds, ledgers, done):
-                if not _is_near(time, seeds, SOURCES_DIFFER_BY):
-                    onward.append(time)
-        if not (seeds := sorted(set(onward))):
+        onward = {
+            time
+            for view in views_around(account, seeds, ledgers)
+            for time in _regroup_within(account, view, ledgers, done)
+            if not view.is_within_reach(time)
+        }
+        if not (seeds := sorted(onward)):
             break
     return done
 
 
-def has_loose_records(account: Account, times: Collection[datetime]) -> bool:
-    """Without any, ids alone decide, and there is nothing to regroup."""
-    period = (min(times) - _IN_VIEW, max(times) + _IN_VIEW)
-    return account.records.filter(is_loose=True, time__range=period).exists()
-
-
-def _periods_around(seeds: list[datetime]) -> Iterator[Period]:
-    start = 0
-    for index, time in enumerate(seeds):
-        if index + 1 == len(seeds) or seeds[index + 1] - time > 2 * _IN_VIEW:
-            yield seeds[start] - _IN_VIEW, time + _IN_VIEW
-            start = index + 1
-
-
-def _is_near(time: datetime, seeds: list[datetime], distance: timedelta) -> bool:
-    return bisect_left(seeds, time - distance) < bisect_right(seeds, time + distance)
-
-
-def _within(account: Account, periods: Collection[Period]) -> QuerySet[SourceRecord]:
-    # The account is in each term, or the database would scan all of its records.
-    return SourceRecord.objects.filter(
-        reduce(or_, (Q(account=account.pk, time__range=each) for each in periods))
-    )
-
-
 def _regroup_within(
-    account: Account,
-    periods: Collection[Period],
-    seeds: list[datetime],
-    ledgers: Collection[str],
-    done: Regrouped,
+    account: Account, view: View, ledgers: Collection[str], done: Regrouped
 ) -> list[datetime]:
     """Gives the times of the records that it moved."""
     columns = ("id", "source", "key", "reading", "verdicts", "event", "is_echo", "is_doubtful")
     stored = {}
-    for record_id, source, key, reading, verdicts, *place in _within(account, periods).values_list(*columns):
-        report = Report(decode_reading(reading), source, key, source in ledgers, json.loads(verdicts or "{}"))
+    for record_id, source, key, reading, verdicts, *place in view.records.values_list(*columns):
+        answers = json.loads(verdicts) if verdicts else {}
+        report = Report(decode_reading(reading), source, key, source in ledgers, answers)
         stored[report] = record_id, Place(*place)
+    misdated = _misdated_among(account, stored, ledgers)
+    places = places_of([report for report in stored if report not in misdated])
+    places |= {report: Place(report.event, is_echo=True, is_doubtful=False) for report in misdated}
     changes, moved = [], []
-    for report, place in places_of(stored).items():
+    for report, place in places.items():
         record_id, before = stored[report]
-        if place != before and _is_near(report.time, seeds, _AFFECTED):
+        if place != before and view.may_place(report.time):
             changes.append((place.event, place.is_echo, place.is_doubtful, record_id))
             moved.append(report.time)
             done.events |= {before.event, place.event}
@@ -99,3 +67,41 @@ def _regroup_within(
                 done.moves[before.event] = place.event
     update_rows(SourceRecord, ("event", "is_echo", "is_doubtful"), changes)
     return moved
+
+
+def _misdated_among(
+    account: Account, reports: Collection[Report[Any]], ledgers: Collection[str]
+) -> set[Report[Any]]:
+    """A file that was read in the wrong time zone has rows that another ledger gives hours away, id and all.
+
+    The exchange's own row counts, or else the earliest.
+    """
+    rows = [
+        report for report in reports if report.is_whole_ledger and report.is_from_file and report.record.id
+    ]
+    if len(ledgers) < 2 or not rows:
+        return set()
+    first: dict[tuple[object, ...], tuple[bool, datetime]] = {}
+    for source, key, reading in _rows_with(account, ledgers, {row.key for row in rows}, "key", "reading"):
+        twin = Report(decode_reading(reading), source)
+        name, rank = (key, *principal_of(twin.record)), (twin.is_from_file, twin.time)
+        first[name] = min(rank, first.get(name, rank))
+    return {
+        row for row in rows if abs(row.time - first[row.key, *principal_of(row.record)][1]) >= SAME_MOMENT
+    }
+
+
+def times_elsewhere(account: Account, source: str, keys: Collection[str]) -> set[datetime]:
+    """When the other ledgers date the rows that this one has under these keys."""
+    ledgers = set(account.spans.values_list("source", flat=True))
+    if source not in ledgers:
+        return set()
+    return {time for _, time in _rows_with(account, ledgers - {source}, keys, "time")}
+
+
+def _rows_with(
+    account: Account, sources: Collection[str], keys: Collection[str], *columns: str
+) -> Iterator[tuple[Any, ...]]:
+    for batch in batches(list(keys), _KEYS_A_QUERY):
+        records = account.records.filter(source__in=sources, key__in=batch).exclude(reading="")
+        yield from records.values_list("source", *columns)

@@ -17,6 +17,7 @@ from exchanges.wire import CONTENT_KEY
 from portfolio.ledger.booking import rebook
 from portfolio.ledger.bulk import insert_rows
 from portfolio.ledger.coverage import widen
+from portfolio.ledger.grouping import times_elsewhere
 from portfolio.ledger.reports import event_of
 from portfolio.ledger.running import forget_trail
 from portfolio.models import Account, SourceRecord
@@ -34,6 +35,8 @@ class Ingested:
     changed: int
     # Rows that no sync had paged past before.
     unpaged: int
+    # By how many the account's entries have grown.
+    entries: int
 
 
 @transaction.atomic
@@ -91,10 +94,12 @@ def ingest(
     times = list(filter(None, (*touched, *(columns["time"] for columns in said.values()))))
     if is_whole_ledger and times:
         events |= widen(account, source, [row.record for row in rows if isinstance(row.record, LedgerRow)])
+        times += times_elsewhere(account, source, said)
         forget_trail(account, min(times))
     # What the first sync pages through is history, and no news.
-    rebook(account, events, times, is_news=not is_file and (account.synced_at is not None or not is_paging))
-    return Ingested(changed=changed + len(said), unpaged=len(unpaged) + len(said))
+    is_news = not is_file and (account.synced_at is not None or not is_paging)
+    entries = rebook(account, events, times, is_news=is_news)
+    return Ingested(changed=changed + len(said), unpaged=len(unpaged) + len(said), entries=entries)
 
 
 def _columns(row: Row[HistoryRecord], *, are_movements: bool, is_whole_ledger: bool) -> dict[str, Any]:

@@ -47,12 +47,16 @@ class Report(Generic[R]):
 
     @property
     def clock(self) -> str:
-        """Two files of one format give an event the same time. Any other two sources may not."""
-        return self.source.rpartition(":")[0] if self.is_from_file else self.source
+        return clock_of(self.source)
 
     @property
     def event(self) -> str:
         return event_of(self.record, key=self.key)
+
+
+def clock_of(source: str) -> str:
+    """Two files of one format give an event the same time. Any other two sources may not."""
+    return source.rpartition(":")[0] if source.startswith(IMPORTED) else source
 
 
 def event_key(kind: str | None, external_id: str) -> str:

@@ -11,6 +11,11 @@ MAX_FILE_NAME_LENGTH = 200
 IMPORTED = "import:"
 
 
+def closing_source(account_id: int) -> str:
+    """The source of the entries that close an account. Like a file, it raises no toast."""
+    return f"{IMPORTED}closing-{account_id}:0"
+
+
 class Import(models.Model):
     """One file. Its state says what there is to do, so whoever finds it unfinished can go on."""
 

@@ -8,6 +8,9 @@ Signed = tuple[str, Decimal]
 _PLACES = 8
 # Wide enough for a fee that one source has taken out of an amount, and the other has not.
 _CLOSE = Decimal("0.01")
+_CENTS = 2
+# What a rounded price or a spreadsheet's general format does to a total.
+_LAST_DIGITS = Decimal("1e-7")
 
 
 def principal_of(record: HistoryRecord) -> list[Signed]:
@@ -37,6 +40,21 @@ def is_close(one: Decimal, other: Decimal) -> bool:
 def rounds_to(exact: Decimal, shown: Decimal) -> bool:
     """A ledger's description cuts its numbers short, sometimes to one digit."""
     return is_close(exact, shown) or abs(exact - shown) <= Decimal(1).scaleb(int(shown.as_tuple().exponent))
+
+
+def are_told_alike(one: Trade, other: Trade) -> bool:
+    """Their amounts differ by no more than rounding, or a fee that one of them has taken out."""
+    theirs = dict(principal_of(other))
+    for asset, amount in principal_of(one):
+        if amount == theirs[asset]:
+            continue
+        sizes = amount, theirs[asset]
+        places = max(_CENTS, min(-int(size.normalize().as_tuple().exponent) for size in sizes))
+        rounding = Decimal(1).scaleb(-places) + abs(amount) * _LAST_DIGITS
+        fees = [abs(trade.fee) for trade in (one, other) if trade.fee_asset == asset]
+        if all(abs(abs(sizes[0] - sizes[1]) - fee) > rounding for fee in (Decimal(0), *fees)):
+            return False
+    return True
 
 
 def gap_between(ours: list[Signed], theirs: list[Signed]) -> Decimal | None:

@@ -7,8 +7,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
-from exchanges.records import HistoryRecord, LedgerRow, Movement, MovementStatus, Trade
-from portfolio.ledger.matching.amounts import amounts_of, gap_between, principal_of
+from exchanges.records import EventKind, HistoryRecord, LedgerRow, Movement, MovementStatus, Trade
+from portfolio.ledger.matching.amounts import amounts_of, are_told_alike, gap_between, principal_of
 from portfolio.ledger.matching.pairing import SAME_MOMENT, Misfit, pair_off
 from portfolio.ledger.reports import Report, best_of
 
@@ -17,6 +17,8 @@ SOURCES_DIFFER_BY = timedelta(hours=1)
 _SECOND = timedelta(seconds=1)
 # Sources round a running balance differently.
 BALANCE_DUST = Decimal("0.000001")
+# A person may label as any of these what the exchange calls another.
+_LABELS = {EventKind.FUNDING, EventKind.WITHDRAWAL, EventKind.INCOME, EventKind.OTHER}
 
 
 class Fact:
@@ -47,6 +49,11 @@ class Fact:
     def sources(self) -> set[str]:
         return {report.source for report in self.reports}
 
+    @property
+    def was_unmatched(self) -> bool:
+        """A person has turned down a match for it, so the next is theirs to confirm too."""
+        return any(False in each.verdicts.values() for each in self.reports)
+
     def verdict_on(self, event: str) -> bool | None:
         return next((each.verdicts[event] for each in self.reports if event in each.verdicts), None)
 
@@ -69,9 +76,12 @@ def facts_among(reports: Iterable[Report[HistoryRecord]]) -> list[Fact]:
     for newcomers in sorted(nameless.values(), key=_precedence):
         pairs = pair_off(newcomers, facts, _misfit, within=SOURCES_DIFFER_BY, keys=lambda fact: fact.amounts)
         for pair in pairs:
-            pair.right.add(pair.left.reports[0])
-            if pair.is_doubtful and not pair.left.verdict_on(pair.right.event):
-                pair.right.doubtful += pair.left.reports
+            report = pair.left.reports[0]
+            is_unlike = all(_are_unlike_trades(report, other) for other in pair.right.reports)
+            is_doubtful = pair.is_doubtful or is_unlike or pair.left.was_unmatched
+            if is_doubtful and not pair.left.verdict_on(pair.right.event):
+                pair.right.doubtful.append(report)
+            pair.right.add(report)
         absorbed = {pair.left for pair in pairs}
         facts += [fact for fact in newcomers if fact not in absorbed]
     _tell_apart(facts)
@@ -100,19 +110,27 @@ def _misfit(newcomer: Fact, fact: Fact) -> Misfit:
         return None
     faults = []
     for other in fact.reports:
-        if other.source == report.source or (
-            other.clock == report.clock and not _is_same_time(report, other)
-        ):
+        if are_apart(report, other) or (fault := _difference(report.record, other.record)) is None:
             return None
-        if (fault := _difference(report.record, other.record)) is None:
+        # People buy the same amount again and again, at prices that are nearly the same.
+        may_differ = other.clock != report.clock and abs(report.time - other.time) < SAME_MOMENT
+        if fault and not may_differ and _are_unlike_trades(report, other):
             return None
         faults.append(fault)
     return (-1 if verdict else 0, min(faults))
 
 
-def _is_same_time(one: Report[Any], other: Report[Any]) -> bool:
+def are_apart(one: Report[Any], other: Report[Any]) -> bool:
+    """One source tells of an event once, and one clock gives it one time."""
+    if one.clock != other.clock:
+        return False
     has_lost_seconds = not (one.time.second and other.time.second)
-    return abs(one.time - other.time) < (SAME_MOMENT if has_lost_seconds else _SECOND)
+    is_same_time = abs(one.time - other.time) < (SAME_MOMENT if has_lost_seconds else _SECOND)
+    return one.source == other.source or not is_same_time
+
+
+def _are_unlike_trades(one: Report[Any], other: Report[Any]) -> bool:
+    return isinstance(one.record, Trade) and not are_told_alike(one.record, other.record)
 
 
 def _difference(one: Any, other: Any) -> Decimal | None:
@@ -137,11 +155,14 @@ def movement_difference(one: Movement, other: Movement) -> Decimal | None:
 
 
 def _is_same_row(one: LedgerRow, other: LedgerRow) -> bool:
-    if one.kind is not other.kind or (one.refers_to and other.refers_to and one.refers_to != other.refers_to):
+    if one.refers_to and other.refers_to and one.refers_to != other.refers_to:
         return False
     ours, theirs = one.changes[0], other.changes[0]
     if ours.balance is None or theirs.balance is None:
-        return ours.wallet == theirs.wallet
+        # It may be from a person's own list, which knows no wallets.
+        return one.kind is other.kind or {one.kind, other.kind} <= _LABELS
+    if one.kind is not other.kind:
+        return False
     # Some rows differ in nothing else.
     margin = min(abs(ours.amount) / 2, BALANCE_DUST * max(Decimal(1), abs(ours.balance) / 1000))
     return ours.wallet == theirs.wallet and abs(ours.balance - theirs.balance) <= margin

@@ -7,7 +7,7 @@ from typing import Any
 
 from exchanges.records import EventKind, HistoryRecord, LedgerRow, Movement, MovementStatus, Trade
 from portfolio.ledger.matching.amounts import gap_between, principal_of
-from portfolio.ledger.matching.facts import SOURCES_DIFFER_BY, Fact, facts_among
+from portfolio.ledger.matching.facts import SOURCES_DIFFER_BY, Fact, are_apart, facts_among
 from portfolio.ledger.matching.fills import ROWS_DIFFER_BY, link_fills
 from portfolio.ledger.matching.pairing import SAME_MOMENT, Misfit, pair_off
 from portfolio.ledger.reports import Report, is_fill_leg
@@ -38,7 +38,7 @@ def places_of(reports: Iterable[Report[HistoryRecord]]) -> dict[Report[Any], Pla
         report: Place(
             fact.event,
             is_echo=isinstance(report.record, LedgerRow) and report is not fact.best,
-            is_doubtful=report in fact.doubtful,
+            is_doubtful=report in fact.doubtful and not report.verdicts.get(fact.event),
         )
         for fact in facts
         for report in fact.reports
@@ -55,6 +55,8 @@ def _link_rows_to_lists(rows: list[Fact], listed: list[Fact]) -> None:
     def misfit(fact: Fact, row: Fact) -> Misfit:
         verdict = _verdict(fact, row)
         if verdict is False or fact.sources & (row.sources | sources_of[row.event]):
+            return None
+        if any(are_apart(one, other) for one in fact.reports for other in row.reports):
             return None
         if fact.has_id and (row.record.refers_to or not row.best.is_whole_ledger) and row.has_id:
             return None
@@ -78,7 +80,7 @@ def _link_rows_to_lists(rows: list[Fact], listed: list[Fact]) -> None:
         follower, leader = (pair.right, pair.left)
         if pair.right.record.refers_to or (pair.right.has_id and not pair.left.has_id):
             follower, leader = pair.left, pair.right
-        if pair.is_doubtful and not _verdict(follower, leader):
+        if (pair.is_doubtful or follower.was_unmatched) and not _verdict(follower, leader):
             follower.doubtful.append(follower.best)
         follower.event = leader.event
 

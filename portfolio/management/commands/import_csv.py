@@ -93,13 +93,18 @@ class Command(base.Command):
             self._describe(preview)
         if preview.bad_count and not options["skip_bad_rows"]:
             raise Refusal(_bad_rows(preview))
+        earlier = decisions.earlier_import(account, storage.digest_of(content))
+        if earlier and earlier.answers != answers and not preview.reads_as(stored_preview(earlier.preview)):
+            raise Refusal(_("This file was imported with other options. Take it out with --undo first."))
+        if not options["dry_run"]:
+            self._finish_earlier(account)
+        if earlier and earlier.state == Import.State.DONE:
+            self.tell(_("%(name)s: this file is already imported, so nothing was added") % {"name": name})
+            return
         if options["dry_run"]:
             return
-        self._finish_earlier(account)
-        if earlier := decisions.earlier_import(account, storage.digest_of(content)):
-            if stored_preview(earlier.preview) != preview and earlier.answers != answers:
-                raise Refusal(_("This file was imported with other options. Take it out with --undo first."))
-            self.tell(_("%(name)s: this file is already imported, so nothing was added") % {"name": name})
+        if earlier:
+            self._report(earlier)
             return
         imported = decisions.receive(
             find_or_make_portfolio(options["portfolio"], actor=COMMAND_LINE),
@@ -116,7 +121,7 @@ class Command(base.Command):
             decisions.discard(imported)
             raise
         foreground.finish(imported, on_batch=self._show_progress)
-        self._report(imported, preview)
+        self._report(imported)
 
     def _undo(self, account: Account | None, digest: str) -> None:
         if imported := decisions.earlier_import(account, digest):
@@ -144,7 +149,11 @@ class Command(base.Command):
         lines += [f"{asset} {plain(amount)}" for asset, amount in preview.changes.items()]
         self.stdout.write("\n".join([*lines, *_remarks(preview)]))
 
-    def _report(self, imported: Import, preview: Preview) -> None:
+    def _report(self, imported: Import) -> None:
+        imported.refresh_from_db()
+        preview = stored_preview(imported.preview)
+        if imported.state != Import.State.DONE or preview is None:
+            raise Refusal(_("Someone undid the import before it was finished."))
         for remark in _remarks(preview):
             self.tell(remark)
         account = Account.objects.get(pk=imported.account_id or 0)
@@ -185,4 +194,6 @@ def _bad_rows(preview: Preview) -> str:
         _("line %(line)d: %(cause)s") % {"line": each.line, "cause": each.cause} for each in preview.bad_lines
     ]
     message = _("Nothing was booked. Bad rows (%(count)d): %(rows)s. Fix them, or give --skip-bad-rows.")
+    if preview.bad_count > _BAD_ROWS_NAMED:
+        message += " " + _("--dry-run lists more of them.")
     return message % {"count": preview.bad_count, "rows": "; ".join(named[:_BAD_ROWS_NAMED])}

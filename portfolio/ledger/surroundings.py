@@ -1,0 +1,111 @@
+"""Which stored records have to be matched again after a change, and which must be in view for that."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import reduce
+from operator import or_
+
+from django.db.models import Q, QuerySet
+
+from exchanges.wire import CONTENT_KEY
+from portfolio.ledger.bulk import batches
+from portfolio.ledger.matching.facts import SOURCES_DIFFER_BY
+from portfolio.ledger.matching.fills import ROWS_DIFFER_BY
+from portfolio.ledger.matching.pairing import SAME_MOMENT
+from portfolio.ledger.reports import clock_of
+from portfolio.models import Account, SourceRecord
+from portfolio.models.imports import IMPORTED, closing_source
+
+_FAR = SOURCES_DIFFER_BY
+# The rows of one fill lie no more than twice this apart, as do a row's copies in files of one format.
+_NEAR = SAME_MOMENT + ROWS_DIFFER_BY
+# In reaches: records this near to a change are placed anew, in view of those twice as near again.
+_AFFECTED, _IN_VIEW = 2, 4
+_PERIODS_A_QUERY = 100
+# With more records than this in view, it pays to find out which of them can match from afar.
+CROWD = 1200
+_OF_A_FILL = (
+    Q(reading__startswith='{"type":"trade"')
+    | Q(reading__contains='"fill":{')
+    | Q(reading__contains='"fee_for":"trade"')
+)
+
+Period = tuple[datetime, datetime]
+
+
+@dataclass(frozen=True)
+class View:
+    records: QuerySet[SourceRecord]
+    # The times of the change, in order.
+    seeds: Sequence[datetime]
+    reach: timedelta
+
+    def is_within_reach(self, time: datetime, reaches: int = 1) -> bool:
+        distance = reaches * self.reach
+        return bisect_left(self.seeds, time - distance) < bisect_right(self.seeds, time + distance)
+
+    def may_place(self, time: datetime) -> bool:
+        return self.is_within_reach(time, _AFFECTED)
+
+
+def may_match(account: Account, times: Collection[datetime]) -> bool:
+    """Without loose records, ids alone decide. Within one source, only a ledger's rows belong together."""
+    if not times:
+        return False
+    period = (min(times) - _IN_VIEW * _FAR, max(times) + _IN_VIEW * _FAR)
+    if not account.records.filter(is_loose=True, time__range=period).exists():
+        return False
+    return account.spans.exists() or not _has_one_source(account)
+
+
+def _has_one_source(account: Account) -> bool:
+    sources = account.records.order_by("source").values_list("source", flat=True)
+    return sources.first() == sources.last()
+
+
+def views_around(account: Account, seeds: list[datetime], ledgers: Collection[str]) -> Iterator[View]:
+    """`seeds` are in order. `ledgers` are the sources that are whole ledgers."""
+    for hours in batches(list(_periods_around(seeds, _FAR)), _PERIODS_A_QUERY):
+        records = _within(account, hours)
+        inside = seeds[bisect_left(seeds, hours[0][0]) : bisect_right(seeds, hours[-1][1])]
+        parts = [(Q(), _FAR)]
+        if records[CROWD:].exists():
+            parts = [(Q(), _NEAR)] if _has_one_source(account) else _parts_of(records, ledgers)
+        for part, reach in parts:
+            for periods in batches(list(_periods_around(inside, reach)), _PERIODS_A_QUERY):
+                yield View(_within(account, periods).filter(part), inside, reach)
+
+
+def _parts_of(records: QuerySet[SourceRecord], ledgers: Collection[str]) -> list[tuple[Q, timedelta]]:
+    """Only another clock moves a record far. It moves a fill only where that has no id."""
+    fill_clocks, other_clocks, live_clocks = set[str](), set[str](), set[str]()
+    has_nameless_fill = False
+    kinds = records.annotate(is_fill=_OF_A_FILL, is_unkeyed=Q(key__startswith=CONTENT_KEY))
+    for source, is_loose, is_fill, is_unkeyed in kinds.values_list(
+        "source", "is_loose", "is_fill", "is_unkeyed"
+    ).distinct():
+        (fill_clocks if is_fill else other_clocks).add(clock_of(source))
+        if not source.startswith(IMPORTED):
+            live_clocks.add(source)
+        has_nameless_fill |= bool(is_fill and (is_unkeyed if source in ledgers else is_loose))
+    # An exchange may give as a ledger row what a file gives as a trade.
+    if has_nameless_fill and len(fill_clocks | live_clocks) > 1:
+        return [(Q(), _FAR)]
+    return [(_OF_A_FILL, _NEAR), (~_OF_A_FILL, _FAR)] if len(other_clocks) > 1 else [(Q(), _NEAR)]
+
+
+def _periods_around(seeds: list[datetime], reach: timedelta) -> Iterator[Period]:
+    start, margin = 0, _IN_VIEW * reach
+    for index, time in enumerate(seeds):
+        if index + 1 == len(seeds) or seeds[index + 1] - time > 2 * margin:
+            yield seeds[start] - margin, time + margin
+            start = index + 1
+
+
+def _within(account: Account, periods: Collection[Period]) -> QuerySet[SourceRecord]:
+    # The account is in each term, or the database would scan all of its records.
+    terms = (Q(account=account.pk, time__range=each) for each in periods)
+    # What closes an account comes on top of all that its files say.
+    return SourceRecord.objects.filter(reduce(or_, terms)).exclude(source=closing_source(account.pk))

@@ -1,0 +1,91 @@
+"""`import_csv` on a file and on ten times as much of it, each in a new home."""
+
+import os
+import sys
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from tests.support.imports import BITFINEX_LEDGER, BITFINEX_TRADES, BITSO_TRADES
+from tests.support.installation import Installation
+
+pytestmark = pytest.mark.processes
+START = datetime(2020, 1, 1, tzinfo=UTC)
+ROWS = int(os.environ.get("ARQUEO_BENCH_ROWS", "3000"))
+# A child's peak starts at its parent's size, so the parent has to be a small process.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+
+
+def bitso_trades(count, seconds=1):
+    yield BITSO_TRADES
+    for index in range(count, 0, -1):
+        yield f"buy,eth,mxn,1,{3000 + index}.25,{3000 + index}.25,0.01,0.99,{int(START.timestamp()) + seconds * index},"
+
+
+def fills(count, seconds):
+    for index in range(count // 3, 0, -1):
+        yield index, 9000 + index, f"{START + timedelta(seconds=seconds * index):%Y-%m-%d %H:%M:%S}"
+
+
+def bitfinex_ledger(count, seconds=1):
+    yield BITFINEX_LEDGER
+    for index, price, at in fills(count, seconds):
+        fee, fill = f"Trading fees for 2.0 BTC (BTCUSD) @ {price}.0", f"Exchange 2.0 BTC for USD @ {price}.0"
+        yield f"{3 * index + 2},{fee},BTC,-1,{index},{at},exchange"
+        yield f"{3 * index + 1},{fill},BTC,2,{index + 1},{at},exchange"
+        yield f"{3 * index},{fill},USD,{-2 * price},{-18001 * index - index**2},{at},exchange"
+
+
+def bitfinex_trades(count, seconds=1):
+    yield BITFINEX_TRADES
+    for index, price, at in fills(count, seconds):
+        yield f"{index},BTC/USD,2,{price},-1,BTC,{at},{index}"
+
+
+def overlapping(count, seconds=1):
+    return bitso_trades(count + 1, seconds)
+
+
+def cost_of(arqueo, *arguments):
+    """Seconds of CPU, and the peak resident memory in MB."""
+    options = ["--account", "Files", "--timezone", "UTC"]
+    process = arqueo.spawn(
+        [sys.executable, "-c", MEASURE, *arqueo.program, "import_csv", *arguments, *options]
+    )
+    assert process.popen.wait() == 0, process.output
+    seconds, kilobytes = map(float, process.output.split()[-2:])
+    return seconds, kilobytes / 1024
+
+
+def costs(folder, makers, count, apart):
+    """Of each import and of undoing the last, less the seconds that the command takes to start."""
+    folder.mkdir()
+    with Installation(folder, {}, is_scaled=False) as arqueo:
+        for name, lines in [("tiny", makers[0](3)), *((each.__name__, each(count, apart)) for each in makers)]:
+            with (folder / name).open("w") as file:
+                file.writelines(f"{line}\n" for line in lines)
+        arqueo.run("migrate")
+        start_up = min(cost_of(arqueo, "tiny", "--dry-run")[0] for _ in range(2))
+        runs = [[each.__name__] for each in makers] + [[makers[-1].__name__, "--undo"]]
+        measured = {" ".join(run): cost_of(arqueo, *run) for run in runs}
+    return {name: (seconds - start_up, memory) for name, (seconds, memory) in measured.items()}
+
+
+@pytest.mark.parametrize(
+    ("makers", "apart"),
+    [([bitfinex_ledger], 1), ([bitso_trades, overlapping], 10), ([bitfinex_trades, bitfinex_ledger], 10)],
+    ids=["one file", "overlapping files", "a ledger beside its trades"],
+)
+def test_ten_times_the_rows(tmp_path, report, makers, apart):
+    small, large = (costs(tmp_path / str(count), makers, count, apart) for count in (ROWS, 10 * ROWS))
+
+    for name in small:
+        for index, (unit, most) in enumerate([("s", 12), ("MB", 1.5)]):
+            ours, baseline = large[name][index], small[name][index]
+            sizes = f"{ours:.1f} {unit} at {10 * ROWS:,}", f"{baseline:.1f} {unit} at {ROWS:,}"
+            report(f"Import, {name}, fills {apart} s apart", *sizes, ours / baseline, at_most=most)
