@@ -66,7 +66,10 @@ def costs(folder, makers, count, apart):
     """Of each import and of undoing the last, less the seconds that the command takes to start."""
     folder.mkdir()
     with Installation(folder, {}, is_scaled=False) as arqueo:
-        for name, lines in [("tiny", makers[0](3)), *((each.__name__, each(count, apart)) for each in makers)]:
+        for name, lines in [
+            ("tiny", makers[0](3)),
+            *((each.__name__, each(count, apart)) for each in makers),
+        ]:
             with (folder / name).open("w") as file:
                 file.writelines(f"{line}\n" for line in lines)
         arqueo.run("migrate")

@@ -28,7 +28,9 @@ def import_csv(tmp_path, capsys):
     def import_csv(content, *options, account="Files"):
         path = content
         if isinstance(content, str | bytes):
-            (path := tmp_path / "kept.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+            (path := tmp_path / "kept.csv").write_bytes(
+                content.encode() if isinstance(content, str) else content
+            )
         call_command("import_csv", str(path), "--account", account, *options)
         return capsys.readouterr()
 
@@ -61,7 +63,10 @@ def test_a_recorded_export_goes_through_exactly(samples, import_csv, export, nam
     # Three rows of the ledger are one fill.
     assert Entry.objects.count() == (2 if "ledger" in name else EXPORTS[name])
     assert {line["state"] for line in export("reconciliation")} == {"unverified"}
-    movements = [[row[name] for name in ("time", "direction", "asset", "amount", "status")] for row in export("movements")]
+    movements = [
+        [row[name] for name in ("time", "direction", "asset", "amount", "status")]
+        for row in export("movements")
+    ]
     assert movements == (
         [
             ["2021-09-28T22:35:21.970000+00:00", "funding", "BCHA", "0.00000001", "complete"],
@@ -121,7 +126,9 @@ def test_a_file_of_bad_rows_alone_leaves_nothing_behind(import_csv):
 
 def test_a_file_of_another_exchange_is_refused(import_csv, account):
     with pytest.raises(Refusal, match="from Bitfinex"):
-        import_csv(table(BITFINEX_TRADES, "7,BTC/USD,1,9000,0,USD,2020-02-04 16:52:06Z,1"), account=account.name)
+        import_csv(
+            table(BITFINEX_TRADES, "7,BTC/USD,1,9000,0,USD,2020-02-04 16:52:06Z,1"), account=account.name
+        )
 
 
 def test_a_file_over_the_limit_is_refused_by_its_size_alone(import_csv, tmp_path):
@@ -161,7 +168,9 @@ def cut_short(import_csv, monkeypatch):
 
 
 @pytest.mark.parametrize("is_undone", [False, True])
-def test_an_import_that_is_cut_short_says_so_and_is_resumed_or_undone(import_csv, cut_short, capsys, is_undone):
+def test_an_import_that_is_cut_short_says_so_and_is_resumed_or_undone(
+    import_csv, cut_short, capsys, is_undone
+):
     cut_short("ingest")
     call_command("export", "ledger")
     assert Entry.objects.count() == 2
@@ -183,7 +192,9 @@ def test_sync_finishes_an_undo_that_was_cut_short(import_csv, cut_short):
     assert (Entry.objects.count(), Import.objects.get().state) == (0, "undone")
 
 
-def test_an_import_shows_a_difference_but_only_a_sync_raises_the_alarm(import_csv, account, remote, monkeypatch):
+def test_an_import_shows_a_difference_but_only_a_sync_raises_the_alarm(
+    import_csv, account, remote, monkeypatch
+):
     remote.fund("MXN", "100")
     sync(account)
     monkeypatch.setattr("portfolio.ledger.reconcile.LONGEST_LAG", account.synced_at.resolution)

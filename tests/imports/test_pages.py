@@ -5,6 +5,7 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.html import strip_tags
 
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
@@ -146,7 +147,7 @@ def test_an_account_shows_what_its_files_cover_and_where_it_first_goes_below_zer
 
     page = owner.get(page_of(account)).text
     assert "1 Mar 2021 – 5 Mar 2021 · Trade: 1 · Funding: 1 · Withdrawal: 1" in page
-    assert "first go below zero on 5 Mar 2021" in page
+    assert "first go below zero on 5 Mar 2021" in strip_tags(page)
     assert account.portfolio.accounts.get().first_shortfall["amount"] == "-2"
 
     bring(portfolio, koinly("2021-02-01 12:00:00,,,2,ETH"))
@@ -166,7 +167,10 @@ def test_a_dated_balance_is_compared_with_the_books_of_its_day(portfolio, owner)
         "MXN": ("differs", "-100"),
         "XRP": ("unverified", ""),
     }
-    assert state(MXN="1600", ETH="1", rest_is_zero="on", other_asset="btc", other_total="2")["BTC"] == ("differs", "2")
+    assert state(MXN="1600", ETH="1", rest_is_zero="on", other_asset="btc", other_total="2")["BTC"] == (
+        "differs",
+        "2",
+    )
     assert set(state(MXN="1600", ETH="1", rest_is_zero="on").values()) == {("reconciled", "0")}
     assert account.book_state == "reconciled"
 
@@ -182,7 +186,10 @@ def close(client, account, day="2021-05-01", **fates):
 
 
 def test_closing_books_out_what_is_left_and_reopening_brings_it_back(portfolio, owner):
-    imported, wallet = bring(portfolio, HISTORY), bring(portfolio, koinly("2021-01-01 12:00,,,2,ETH"), "Wallet")
+    imported, wallet = (
+        bring(portfolio, HISTORY),
+        bring(portfolio, koinly("2021-01-01 12:00,,,2,ETH"), "Wallet"),
+    )
     account, fates = imported.account, {"ETH": wallet.account_id, "MXN": "elsewhere", "XRP": "write_off"}
     before = booked(account)
     assert "entries after that day" in close(owner, account, day="2021-03-20", **fates).text

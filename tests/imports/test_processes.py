@@ -65,7 +65,10 @@ def test_a_killed_import_is_finished_by_the_server_and_files_go_through_the_brow
         assert entries_in(embedded) == 2500
         cookies = "; ".join(f"{each['name']}={each['value']}" for each in page.context.cookies())
 
-    assert announce_upload(embedded, cookies, MAX_FILE_BYTES + MEGABYTE) == (413, "The request is over 200 MB.\n")
+    assert announce_upload(embedded, cookies, MAX_FILE_BYTES + MEGABYTE) == (
+        413,
+        "The request is over 200 MB.\n",
+    )
     assert announce_upload(embedded, "", 2 * MEGABYTE) == (413, "The request is over 1 MB.\n")
 
 
