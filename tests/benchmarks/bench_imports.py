@@ -24,7 +24,8 @@ print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 def bitso_trades(count, seconds=1):
     yield BITSO_TRADES
     for index in range(count, 0, -1):
-        yield f"buy,eth,mxn,1,{3000 + index}.25,{3000 + index}.25,0.01,0.99,{int(START.timestamp()) + seconds * index},"
+        price, epoch = f"{3000 + index}.25", int(START.timestamp()) + seconds * index
+        yield f"buy,eth,mxn,1,{price},{price},0.01,0.99,{epoch},"
 
 
 def fills(count, seconds):

@@ -121,7 +121,7 @@ def test_a_file_of_bad_rows_alone_leaves_nothing_behind(import_csv):
     with pytest.raises(Refusal, match="No row"):
         import_csv(koinly("someday,,,1,MXN"), "--skip-bad-rows")
 
-    assert not (Account.objects.exists() or Import.objects.exists() or ImportChunk.objects.exists())
+    assert [model.objects.count() for model in (Account, Import, ImportChunk)] == [0, 0, 0]
 
 
 def test_a_file_of_another_exchange_is_refused(import_csv, account):
