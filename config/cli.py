@@ -20,6 +20,7 @@ COMMANDS = {
     "connect": _("add an account, or test, rename, pause or remove one"),
     "sync": _("sync accounts now"),
     "import_csv": _("import a file that an exchange exported"),
+    "import_recipients": _("save the recipients of payouts from a file"),
     "order": _("place an order"),
     "export": _("print balances, ledger, movements, orders or reconciliation"),
     "webhook": _("print, register or change an account's webhook URL"),

@@ -255,6 +255,8 @@ CELERY_BEAT_SCHEDULE = {
         "instructions.sweep": 2,
         "trading.sweep": 2,
         "imports.sweep": 10,
+        "payouts.follow": 3,
+        "payouts.tidy": 60,
         "webhooks.find_polls": 10,
         "sync.refresh_prices": 15 if IS_DEMO else 60,
     }.items()

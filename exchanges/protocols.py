@@ -24,6 +24,7 @@ class ExchangeProtocol:
     stream: Stream
     order_rules: OrderRules
     rails: tuple[Rail, ...] = ()
+    has_older_withdrawal_calls: bool = False
     deliveries: DeliveryFormat | None = None
     needs_client_id: bool = False
     # Then it has no host of its own.

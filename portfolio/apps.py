@@ -11,3 +11,4 @@ class PortfolioConfig(AppConfig):
     def ready(self) -> None:
         import_module("portfolio.access.login_audit")
         import_module("portfolio.trading.kind")
+        import_module("portfolio.payouts.kind")

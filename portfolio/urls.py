@@ -2,14 +2,16 @@ from allauth.account import views as allauth_views
 from django.urls import URLPattern, URLResolver, include, path, register_converter
 from django.urls.converters import IntConverter
 
-from portfolio.access import link_views
 from portfolio.access import views as access
 from portfolio.accounts import key_views, trading_views, webhook_views
 from portfolio.accounts import views as accounts
 from portfolio.attention import views as attention
 from portfolio.imports import views as imports
 from portfolio.instructions import freezing
+from portfolio.instructions.views import instruction_page
 from portfolio.markets import views as markets
+from portfolio.members import link_views
+from portfolio.members import views as members
 from portfolio.overview.views import overview
 from portfolio.reports import views as reports
 
@@ -78,13 +80,16 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("attention/rows/<id:record_id>/", attention.answer_question, name="answer_question"),
     path("imports/", imports.upload, name="imports"),
     path("imports/<id:import_id>/", imports.import_page, name="import"),
+    path("instructions/<id:instruction_id>/", instruction_page, name="instruction"),
+    path("payouts/", include("portfolio.payouts.urls")),
+    path("payouts/policy/", include("portfolio.policy.urls")),
     path("freeze/", freezing.freeze, name="freeze"),
     path("unfreeze/", freezing.unfreeze, name="unfreeze"),
-    path("members/", access.member_list, name="members"),
-    path("members/<id:member_id>/role/", access.change_role, name="member_role"),
-    path("members/<id:member_id>/remove/", access.remove_member, name="member_remove"),
-    path("invitations/", access.invite, name="invite"),
-    path("invitations/<id:link_id>/revoke/", access.revoke_invitation, name="invitation_revoke"),
+    path("members/", members.member_list, name="members"),
+    path("members/<id:member_id>/role/", members.change_role, name="member_role"),
+    path("members/<id:member_id>/remove/", members.remove_member, name="member_remove"),
+    path("invitations/", members.invite, name="invite"),
+    path("invitations/<id:link_id>/revoke/", members.revoke_invitation, name="invitation_revoke"),
     path("audit/", access.audit_log, name="audit"),
     path("settings/", access.portfolio_settings, name="settings"),
 ]

@@ -7,6 +7,7 @@ from hypothesis import settings as hypothesis_settings
 
 from exchanges import clock
 from exchanges.simulator import Simulator
+from exchanges.transport import DatabaseGate
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
 from portfolio.models import Role
@@ -64,6 +65,14 @@ def sim(monkeypatch):
         for name, value in simulator.environment().items():
             monkeypatch.setenv(name, value)
         yield simulator
+
+
+@pytest.fixture
+def unhurried(sim, monkeypatch):
+    """For a test that makes more calls than a minute allows."""
+    sim.lift_rate_limits()
+    for name in ("spend", "block"):
+        monkeypatch.setattr(DatabaseGate, name, lambda *arguments: None)
 
 
 @pytest.fixture

@@ -14,11 +14,14 @@ BITSO = ExchangeProtocol(
     stream=BitsoStream(),
     order_rules=RULES,
     rails=RAILS,
+    has_older_withdrawal_calls=True,
     deliveries=BitsoDeliveries(),
     key_steps=(
         gettext_noop("On bitso.com, open Profile, then API. Bitso asks for two-factor authentication first."),
         gettext_noop("Add a key for Arqueo alone. Sharing one with another program makes calls fail."),
         gettext_noop("Allow it to view balances and to view account information."),
-        gettext_noop("Allow placing orders only if you will trade from Arqueo. Leave withdrawing off."),
+        gettext_noop(
+            "Allow placing orders only if you will trade from Arqueo. Allow withdrawing only for payouts."
+        ),
     ),
 )

@@ -1,5 +1,6 @@
 """The audit log. An event is written in the transaction of the change that it records."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from django.db import models
@@ -37,6 +38,7 @@ class Action(models.TextChoices):
     FROZEN = "portfolio.frozen", _("Froze all sending")
     UNFROZEN = "portfolio.unfrozen", _("Unfroze sending")
     DRAFTED = "instruction.draft", _("Drafted an instruction")
+    SUBMITTED = "instruction.awaiting_approval", _("Asked for approval")
     CONFIRMED = "instruction.ready", _("Confirmed an instruction")
     SENDING = "instruction.sending", _("Began to send an instruction")
     ACCEPTED = "instruction.accepted", _("An instruction was accepted")
@@ -47,6 +49,17 @@ class Action(models.TextChoices):
     WITHDRAWN = "instruction.withdrawn", _("Withdrew an instruction")
     SETTLED_PLACED = "instruction.settled_placed", _("Settled an unknown outcome as placed")
     SETTLED_NOT_PLACED = "instruction.settled_not_placed", _("Settled an unknown outcome as not placed")
+    PAYOUTS_ALLOWED = "account.payouts_allowed", _("Allowed payouts")
+    PAYOUTS_FORBIDDEN = "account.payouts_forbidden", _("Turned payouts off")
+    RECIPIENT_ADDED = "recipient.added", _("Added a recipient")
+    RECIPIENT_EDITED = "recipient.edited", _("Edited a recipient")
+    RECIPIENT_REMOVED = "recipient.removed", _("Removed a recipient")
+    REPEAT_CONFIRMED = "payout.repeat_confirmed", _("Confirmed a payout as a repeat")
+    APPROVED = "payout.approved", _("Approved payouts")
+    POLICY_CHANGED = "policy.changed", _("Set the payout policy")
+    PROPOSED = "policy.proposed", _("Proposed a change to the policy or to who can approve")
+    PROPOSAL_APPROVED = "policy.proposal_approved", _("Approved a proposed change")
+    PROPOSAL_STOPPED = "policy.proposal_stopped", _("Stopped a proposed change")
     CANCEL_ASKED = "order.cancel_asked", _("Asked to cancel an order")
     CANCEL_SENT = "order.cancel_sent", _("Sent a cancellation")
     CANCEL_FAILED = "order.cancel_failed", _("A cancellation failed")
@@ -93,13 +106,22 @@ def actor_of(request: HttpRequest) -> Actor:
 
 
 def record(portfolio: Portfolio, actor: Actor, action: Action, subject: str = "", **detail: str) -> None:
-    AuditEvent.objects.create(
-        portfolio=portfolio,
-        actor=actor.name,
-        address=actor.address,
-        action=action,
-        subject=subject[:MAX_SUBJECT_LENGTH],
-        detail=detail,
+    record_each(portfolio, actor, action, [subject], **detail)
+
+
+def record_each(
+    portfolio: Portfolio, actor: Actor, action: Action, subjects: Iterable[str], **detail: str
+) -> None:
+    AuditEvent.objects.bulk_create(
+        AuditEvent(
+            portfolio=portfolio,
+            actor=actor.name,
+            address=actor.address,
+            action=action,
+            subject=subject[:MAX_SUBJECT_LENGTH],
+            detail=detail,
+        )
+        for subject in subjects
     )
     publish.changed(portfolio.pk)
 

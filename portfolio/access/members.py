@@ -1,3 +1,5 @@
+"""The changes themselves. Pages go through `policy.proposals`, which decides whether one has to wait."""
+
 from django.db import transaction
 from django.db.models import QuerySet
 from django.utils.translation import gettext as _
@@ -32,16 +34,17 @@ def revoke_invitation(*, link: Link, actor: audit.Actor) -> None:
 
 
 @transaction.atomic
-def accept_invitation(*, link: Link, user: User, address: str) -> None:
+def accept_invitation(*, link: Link, user: User, role: str, address: str) -> Membership:
     portfolio = link.portfolio
     assert portfolio is not None
     portfolio.lock()
     if portfolio.memberships.filter(user=user).exists():
         raise Refusal(_("You are already a member of this portfolio. The link still works for someone else."))
     links.use_up(link)
-    portfolio.memberships.create(user=user, role=link.role)
+    membership = portfolio.memberships.create(user=user, role=role)
     actor = audit.Actor(user.username, address)
-    audit.record(portfolio, actor, audit.Action.MEMBER_JOINED, user.username, role=link.role)
+    audit.record(portfolio, actor, audit.Action.MEMBER_JOINED, user.username, role=role)
+    return membership
 
 
 @transaction.atomic
@@ -65,10 +68,14 @@ def remove_member(*, membership: Membership, actor: audit.Actor) -> None:
     audit.record(membership.portfolio, actor, audit.Action.MEMBER_REMOVED, subject, role=membership.role)
 
 
+def needs_an_owner() -> Refusal:
+    return Refusal(_("A portfolio needs an owner. Make someone else an owner first."))
+
+
 def _end_ownership(membership: Membership) -> None:
     portfolio = membership.portfolio
     portfolio.lock()
     if not portfolio.memberships.filter(role=Role.OWNER).exclude(pk=membership.pk).exists():
-        raise Refusal(_("A portfolio needs an owner. Make someone else an owner first."))
+        raise needs_an_owner()
     # Otherwise they could come back through a link of their own.
     portfolio.links.filter(user=membership.user).delete()

@@ -149,7 +149,7 @@ def replace_key(
             destinations_at=None,
         )
         if not is_proven:
-            account.change(trading_allowed=False)
+            account.change(trading_allowed=False, payouts_allowed=False)
             account.destinations.all().delete()
         action = audit.Action.KEY_REPLACED if is_proven else audit.Action.KEY_REPLACED_UNPROVEN
         audit.record(account.portfolio, actor, action, account.name)
@@ -157,7 +157,7 @@ def replace_key(
 
 
 def unproven_notice() -> str:
-    return _("Nothing proves that it is the same exchange account, so trading is off until it is allowed.")
+    return _("Nothing proves that it is the same exchange account, so trading is off, and payouts too.")
 
 
 @transaction.atomic
@@ -165,7 +165,7 @@ def remove_key(*, account: Account, actor: audit.Actor) -> None:
     connection_of(account)
     _drop_connection(account)
     Webhook.objects.filter(account=account).delete()
-    account.change(connection=None, paused="", trading_allowed=False)
+    account.change(connection=None, paused="", trading_allowed=False, payouts_allowed=False)
     audit.record(account.portfolio, actor, audit.Action.KEY_REMOVED, account.name)
 
 

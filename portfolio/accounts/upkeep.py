@@ -1,5 +1,6 @@
 """What an owner does to an account without touching its key."""
 
+from datetime import timedelta
 from decimal import Decimal
 
 from django.db import transaction
@@ -14,6 +15,7 @@ from portfolio.names import clean_name
 from portfolio.sync.runner import interrupt_run
 
 _DELETE_BATCH = 2000
+_PAYOUTS_COUNT_FOR = timedelta(days=7)
 
 
 def free_name(portfolio: Portfolio, name: str) -> str:
@@ -107,6 +109,12 @@ def delete_account(*, account: Account, actor: audit.Actor) -> None:
         raise Refusal(_("Remove the account's key first."))
     if account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
         raise Refusal(_("Settle the account's unknown outcomes first, under “Needs attention”."))
+    if account.instructions.filter(
+        payout__isnull=False, sent_at__gt=timezone.now() - _PAYOUTS_COUNT_FOR
+    ).exists():
+        raise Refusal(
+            _("It has paid out in the last 7 days, which the limits and the check for repeats need.")
+        )
     audit.record(account.portfolio, actor, audit.Action.ACCOUNT_DELETED, account.name)
     Leg.objects.filter(entry__account=account).delete()
     # In batches, since Django loads the entries that it deletes.

@@ -7,11 +7,15 @@ from django.db.models import Count, Q, QuerySet
 
 from portfolio.ledger.questions import open_questions
 from portfolio.models import BookState, Import, Portfolio, ReconciliationLine, SourceRecord, State
+from portfolio.payouts.deciding import awaiting_approval
+from portfolio.policy.proposals import open_proposals
 
 
 @dataclass(frozen=True)
 class Items:
     unknown: QuerySet[Any]
+    waiting: QuerySet[Any]
+    proposals: QuerySet[Any]
     stopped: QuerySet[Any]
     set_aside: QuerySet[Any, Any]
     differences: QuerySet[Any]
@@ -24,6 +28,8 @@ def items_of(portfolio: Portfolio) -> Items:
     lines = ReconciliationLine.objects.filter(account__portfolio=portfolio, state=BookState.DIFFERS)
     return Items(
         unknown=portfolio.instructions.filter(state=State.UNKNOWN).select_related("account").order_by("id"),
+        waiting=awaiting_approval(portfolio),
+        proposals=open_proposals(portfolio),
         stopped=portfolio.accounts.filter(~Q(paused="") | Q(failures__gt=1), connection__isnull=False),
         set_aside=unreadable.values("account", "account__name")
         .annotate(count=Count("id"))

@@ -9,6 +9,8 @@ from portfolio.instructions.kinds import KINDS, Declined, Kind
 from portfolio.models import Account, Instruction, Membership, Portfolio, State, User
 
 DRAFT_LASTS = timedelta(minutes=10)
+AWAITS_APPROVAL_FOR = timedelta(days=4)
+_LASTS: dict[str, timedelta] = {State.DRAFT: DRAFT_LASTS, State.AWAITING_APPROVAL: AWAITS_APPROVAL_FOR}
 _CLOCKS_DIFFER_BY = timedelta(seconds=5)
 
 
@@ -42,5 +44,5 @@ def check(instruction: Instruction, account: Account) -> Connection:
 
 def has_expired(instruction: Instruction, now: datetime) -> bool:
     """An expiry further off than it could have been set was written before the clock was set back."""
-    lasts = DRAFT_LASTS if instruction.state == State.DRAFT else KINDS[instruction.kind].lasts
+    lasts = _LASTS.get(instruction.state, KINDS[instruction.kind].lasts)
     return not now < instruction.expires_at <= now + lasts + _CLOCKS_DIFFER_BY

@@ -1,4 +1,4 @@
-"""How an instruction comes to be: drafted under a request id, then confirmed or withdrawn."""
+"""How an instruction comes to be: drafted under a request id, then confirmed, approved or withdrawn."""
 
 import secrets
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import msgspec
 from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
 
 from exchanges.records import Record
 from portfolio.access import audit
@@ -19,6 +20,7 @@ from portfolio.models.instructions import BINDING, MAX_REQUEST_ID_LENGTH, UNSENT
 
 # The longest integer that every exchange takes as a client id.
 _CLIENT_ID_BITS = 45
+_IS_AWAITED = states.among([State.AWAITING_APPROVAL])
 
 
 class RequestIdUsed(Refusal):
@@ -112,6 +114,35 @@ def confirm(bundle: list[Instruction], *, actor: audit.Actor, user: User | None)
             actor=actor,
             columns={"user": user, "actor": actor.name, "confirmed_at": now, "expires_at": expires_at},
         )
+
+
+@transaction.atomic
+def submit_for_approval(wish: Wish, *, summary: str) -> Instruction:
+    instruction = draft(wish, summary=summary, review={})
+    columns: dict[str, object] = {"expires_at": timezone.now() + guards.AWAITS_APPROVAL_FOR}
+    states.move(
+        instruction,
+        State.AWAITING_APPROVAL,
+        only_if=states.among([State.DRAFT]),
+        actor=wish.actor,
+        columns=columns,
+    )
+    return instruction
+
+
+def release(instruction: Instruction, *, actor: audit.Actor) -> None:
+    """It has its approvals. Its kind checks them again when it is sent."""
+    now = timezone.now()
+    columns: dict[str, object] = {"confirmed_at": now, "expires_at": now + KINDS[instruction.kind].lasts}
+    states.move(instruction, State.READY, only_if=_IS_AWAITED, actor=actor, columns=columns)
+
+
+def decline(instruction: Instruction, *, actor: audit.Actor) -> bool:
+    """False if it is too late."""
+    columns: dict[str, object] = {"advice": gettext_noop("An approver declined it."), "cause": actor.name}
+    return states.move(
+        instruction, State.DECLINED, only_if=states.among(UNSENT), actor=actor, columns=columns
+    )
 
 
 def withdraw(instruction: Instruction, *, actor: audit.Actor) -> bool:

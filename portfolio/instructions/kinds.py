@@ -39,6 +39,10 @@ class Kind(Protocol):
     # How long it may wait between being confirmed and being sent.
     lasts: timedelta
     roles: Sequence[str]
+    # Otherwise the instructions of a bundle leave one after another.
+    leaves_together: bool
+
+    def page_of(self, instruction: Instruction) -> str: ...
 
     def check(self, instruction: Instruction, account: Account) -> None:
         """Raises Declined. It runs under the locks just before the call, so it asks no exchange."""

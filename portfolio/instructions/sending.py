@@ -85,7 +85,9 @@ class _Attempt:
 def try_to_send(instruction_id: int) -> float | None:
     """Gives the seconds to wait before trying again, or None if there is nothing more to try."""
     instruction = Instruction.objects.filter(pk=instruction_id, state=State.READY).first()
-    bundle = list(instruction.bundled.filter(state=State.READY)) if instruction else []
+    bundle = [instruction] if instruction else []
+    if instruction and KINDS[instruction.kind].leaves_together:
+        bundle = list(instruction.bundled.filter(state=State.READY))
     if not bundle:
         return None
     attempt = _Attempt(bundle)

@@ -29,18 +29,27 @@ SECOND_GUESSED_FOR = timedelta(days=1)
 MAX_EXTERNAL_ID_LENGTH = 100
 _WAIT_SECONDS = 0.2
 _SENDER_GONE = gettext_noop("Its sender stopped before it could record an answer.")
+_WHY_EXPIRED: dict[str, str] = {
+    State.DRAFT: gettext_noop("It was never confirmed."),
+    State.AWAITING_APPROVAL: gettext_noop("It was not approved in time."),
+    State.READY: TOO_LATE,
+}
 _IS_UNKNOWN = states.among([State.UNKNOWN])
 
 
 def close_overdue(instructions: QuerySet[Instruction]) -> None:
     now = timezone.now()
-    for instruction in instructions.filter(state__in=(*UNSENT, State.SENDING)):
+    unfinished = instructions.filter(state__in=(*UNSENT, State.SENDING))
+    still_awaited = Q(
+        state=State.AWAITING_APPROVAL, expires_at__range=(now, now + guards.AWAITS_APPROVAL_FOR)
+    )
+    for instruction in unfinished.exclude(still_awaited):
         if instruction.state == State.SENDING:
             if _is_past(instruction.deadline, now):
                 states.doubt(instruction, _SENDER_GONE, only_if=states.among([State.SENDING]))
         elif guards.has_expired(instruction, now):
             unchanged = Q(state=instruction.state, expires_at=instruction.expires_at)
-            advice = TOO_LATE if instruction.confirmed_at else gettext_noop("It was never confirmed.")
+            advice = _WHY_EXPIRED[instruction.state]
             states.move(instruction, State.EXPIRED, only_if=unchanged, columns={"advice": advice})
 
 

@@ -74,7 +74,7 @@ def accept(instruction: Instruction, receipt: Receipt) -> bool:
     instruction.account.lock()
     if not Instruction.objects.filter(IN_DOUBT, pk=instruction.pk).exists():
         return False
-    holder = holder_of(instruction, receipt.id)
+    holder = holder_of(instruction, receipt.id) if receipt.id else None
     is_free = holder is None or doubt(holder, _MISTAKEN, receipt.id, only_if=~Q(settled_by=""))
     external_id = receipt.id if is_free else ""
     move(

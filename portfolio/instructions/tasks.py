@@ -1,11 +1,12 @@
 """Messages only wake a worker, and may be lost or repeated. The rows say what there is to do."""
 
 import time
+import zlib
 from datetime import timedelta
 
 from celery import shared_task
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Min, Q, QuerySet
 from django.utils import timezone
 
 from exchanges.http import LONGEST_CALL_SECONDS
@@ -29,13 +30,24 @@ def send_soon(instruction: Instruction) -> None:
 
 @shared_task(name="instructions.send")
 def send(instruction_id: int) -> None:
+    """The next of its bundle goes to the back of the queue, so a long batch takes turns with orders."""
+    if not (instruction := Instruction.objects.filter(pk=instruction_id).first()):
+        return
+    claim = zlib.crc32(f"{instruction.account_id}:{instruction.bundle}".encode()) % _CLAIMS
     # This only spares workers. It is the permit that makes sending happen once.
-    with held(f"send:{instruction_id % _CLAIMS}", seconds=_CLAIM_SECONDS) as is_ours:
-        while is_ours and not stopping.is_set():
-            seconds = try_to_send(instruction_id)
-            if seconds is None or seconds > LONGEST_SLEEP_SECONDS:
-                return
-            time.sleep(seconds)
+    with held(f"send:{claim}", seconds=_CLAIM_SECONDS) as is_ours:
+        is_done = is_ours and _send_unless_it_has_to_wait(instruction_id)
+    if is_done and (following := instruction.bundled.filter(state=State.READY).first()):
+        queue(send, following.pk)
+
+
+def _send_unless_it_has_to_wait(instruction_id: int) -> bool:
+    while not stopping.is_set():
+        seconds = try_to_send(instruction_id)
+        if seconds is None or seconds > LONGEST_SLEEP_SECONDS:
+            return seconds is None
+        time.sleep(seconds)
+    return False
 
 
 def _due() -> QuerySet[Instruction]:
@@ -53,7 +65,9 @@ def look(account_id: int) -> None:
 @shared_task(name="instructions.sweep")
 def sweep() -> None:
     settling.close_overdue(Instruction.objects.all())
-    for instruction_id in Instruction.objects.filter(state=State.READY).values_list("id", flat=True):
-        queue(send, instruction_id)
+    for bundle in (
+        Instruction.objects.filter(state=State.READY).values("account", "bundle").annotate(first=Min("id"))
+    ):
+        queue(send, bundle["first"])
     for account_id in _due().values_list("account", flat=True).distinct():
         queue(look, account_id)

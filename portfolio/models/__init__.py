@@ -18,6 +18,8 @@ from portfolio.models.ledger import (
 )
 from portfolio.models.notes import Counterparty, MovementNote
 from portfolio.models.orders import Order
+from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
+from portfolio.models.policy import Policy, Proposal
 from portfolio.models.prices import DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
 from portfolio.models.sync import SyncCursor, SyncRun
@@ -33,6 +35,7 @@ __all__ = [
     "AlertCursor",
     "AlertsRead",
     "ApiToken",
+    "Approval",
     "AuditEvent",
     "BalanceTrail",
     "BookState",
@@ -57,9 +60,14 @@ __all__ = [
     "MovementNote",
     "Order",
     "OwnTransfer",
+    "Payout",
+    "PayoutRequest",
+    "Policy",
     "Portfolio",
     "PriceSeries",
     "PriceThreshold",
+    "Proposal",
+    "Recipient",
     "ReconciliationLine",
     "ReportedBalance",
     "Revision",

@@ -21,6 +21,7 @@ class Role(models.TextChoices):
 
 
 TRADING_ROLES = (Role.OWNER, Role.TRADER)
+APPROVING_ROLES = (Role.OWNER, Role.APPROVER)
 SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER)
 
 

@@ -41,6 +41,9 @@ class Account(models.Model):
     identity = models.CharField(max_length=100, default="")
     connection = models.OneToOneField(Connection, models.SET_NULL, null=True, related_name="account")
     trading_allowed = models.BooleanField(default=False)
+    payouts_allowed = models.BooleanField(default=False)
+    # Where the exchange has two calls for one kind of withdrawal.
+    uses_older_calls = models.BooleanField(default=False)
     # An order worth more than this needs more than a click.
     order_limit = ExactDecimalField(null=True)
     order_limit_currency = models.CharField(max_length=32, default="")
@@ -151,8 +154,8 @@ class Account(models.Model):
     def key_warnings(self) -> list[str]:
         """What the key may do beyond what the account is set to, as far as the exchange says."""
         profile, warnings = self.profile if self.connection_id else None, []
-        if profile and profile.key_may_withdraw:
-            warnings.append(_("This key may withdraw funds, which Arqueo does not need."))
+        if profile and profile.key_may_withdraw and not self.payouts_allowed:
+            warnings.append(_("This key may withdraw funds, though this account is not set to pay out."))
         if profile and profile.key_may_trade and not self.trading_allowed:
             warnings.append(_("This key may place orders, though this account is not set to trade."))
         if warnings:
@@ -162,6 +165,10 @@ class Account(models.Model):
     @property
     def has_shut_down(self) -> bool:
         return self.connection is not None and PROTOCOLS[self.connection.protocol].has_shut_down
+
+    @property
+    def has_older_calls(self) -> bool:
+        return self.connection is not None and PROTOCOLS[self.connection.protocol].has_older_withdrawal_calls
 
     @property
     def protocol_label(self) -> str:

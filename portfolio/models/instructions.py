@@ -37,7 +37,7 @@ class Instruction(models.Model):
         Account, models.CASCADE, related_name="instructions", db_index=False, verbose_name=_("account")
     )
     request_id = models.CharField(max_length=MAX_REQUEST_ID_LENGTH)
-    # Instructions of one bundle are confirmed together and leave in one request.
+    # Instructions of one bundle are confirmed or approved together.
     bundle = models.CharField(max_length=MAX_REQUEST_ID_LENGTH)
     kind = models.CharField(max_length=32)
     terms = models.JSONField()
@@ -97,7 +97,9 @@ class Instruction(models.Model):
         return self.summary
 
     def get_absolute_url(self) -> str:
-        return reverse("admin:portfolio_instruction_change", args=[self.pk])
+        if self.kind == "order":
+            return reverse("admin:portfolio_instruction_change", args=[self.pk])
+        return reverse("instruction", args=[self.portfolio_id, self.pk])
 
     @property
     def problem(self) -> str:

@@ -15,8 +15,9 @@ from exchanges.orders import OrderTerms
 from portfolio.keyset import chunks_of
 from portfolio.ledger.composition import Posting
 from portfolio.ledger.reconcile import current_lines
-from portfolio.models import Account, Entry, Instruction, Movement, Order
+from portfolio.models import Account, Entry, Instruction, Movement, Order, Portfolio
 from portfolio.notes.annotating import with_annotations
+from portfolio.payouts import recipient_files
 from portfolio.reports import koinly
 from portfolio.reports.entries import IN_ORDER, chunks_with_legs
 from portfolio.trading.kind import ORDER
@@ -120,6 +121,10 @@ def _placed_elsewhere(accounts: Sequence[Account]) -> Iterator[dict[str, Any]]:
     for chunk in chunks_of(values, ("time", "id")):
         for row in chunk:
             yield row | {"account": row["account__name"], "market": f"{row['base']}/{row['quote']}"}
+
+
+def recipients(portfolio: Portfolio | None) -> Table:
+    return Table(recipient_files.COLUMNS, recipient_files.rows_of(portfolio) if portfolio else ())
 
 
 def deliveries(account: Account) -> Table:

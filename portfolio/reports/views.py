@@ -77,6 +77,8 @@ def history(request: MemberRequest, name: str) -> HttpResponseBase:
 
 @portfolio_view()
 def export(request: MemberRequest, name: str, account_id: int | None = None) -> HttpResponseBase:
+    if name == "recipients" and account_id is None:
+        return _download(name, tables.recipients(request.portfolio))
     if name not in tables.EXPORTS:
         raise Http404
     return _download(name, tables.EXPORTS[name](_chosen(request, account_id)))

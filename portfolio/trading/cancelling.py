@@ -63,7 +63,8 @@ def ask_to_cancel_all(account: Account, *, actor: audit.Actor) -> tuple[int, str
     """Gives how many, and why there may be others that were not reached."""
     _check_may_cancel(account)
     assert account.connection is not None
-    for instruction in account.instructions.filter(kind="order", state=State.READY):
+    instructions = account.instructions.filter(kind="order")
+    for instruction in instructions.filter(state=State.READY):
         intake.withdraw(instruction, actor=actor)
     doubt = ""
     try:
@@ -73,7 +74,7 @@ def ask_to_cancel_all(account: Account, *, actor: audit.Actor) -> tuple[int, str
         doubt = explain(error)
     if not doubt and account.has_more_orders:
         doubt = _("The exchange did not list them all.")
-    if not doubt and account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
+    if not doubt and instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
         doubt = _("An order is being sent, or its outcome is unknown.")
     return ask_to_cancel(account.orders.filter(status=Order.Status.OPEN), actor=actor), doubt
 

@@ -4,7 +4,6 @@ from contextlib import suppress
 from decimal import Decimal
 
 import msgspec
-from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -14,14 +13,12 @@ from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_listing, refresh_markets
 from exchanges.models import Market
 from exchanges.orders import OrderTerms, PlacesSeveral
-from exchanges.records import MAIN_WALLET, Fees, Pair, Side
+from exchanges.records import Fees, Pair, Side
 from exchanges.registry import PROTOCOLS, public_protocol
 from exchanges.transport import client_for, public_client
-from portfolio import numbers
 from portfolio.errors import Refusal, explain
-from portfolio.instructions import guards, intake
+from portfolio.instructions import funds, guards, intake
 from portfolio.models import Account, Instruction, Order, State
-from portfolio.sync.snapshots import store_balances
 from portfolio.trading.kind import ORDER, check_trading_allowed
 from portfolio.trading.review import Review, Situation, review, review_of
 from portfolio.trading.terms import check_size, check_terms, summary_of
@@ -43,7 +40,7 @@ def review_order(wish: intake.Wish, terms: OrderTerms) -> Review:
         check_terms(terms, rules, market)
         if wish.replaces:
             _check_replaceable(wish.replaces, terms)
-        available = {} if terms.is_margin else _read_available(account, client)
+        available = {} if terms.is_margin else funds.read_available(account, client)
         fees, quote_rate = _fees(account, client), _quote_rate(account, connection.protocol, terms.pair.quote)
         book, book_at = None, None
         with suppress(ExchangeError):
@@ -108,21 +105,6 @@ def _check_replaceable(order: Order, terms: OrderTerms) -> None:
         raise Refusal(_("A replacement keeps the market and side of the order that it replaces."))
 
 
-def _read_available(account: Account, client: Client) -> dict[str, Decimal]:
-    try:
-        balances, observed_at = client.balances(), timezone.now()
-    except ExchangeError as error:
-        raise Refusal(_("The funds could not be checked. %(why)s") % {"why": explain(error)}) from None
-    with transaction.atomic():
-        account.lock()
-        store_balances(account, balances, observed_at=observed_at)
-    return {
-        row.asset: row.total if row.available is None else row.available
-        for row in balances.records
-        if row.wallet == MAIN_WALLET
-    }
-
-
 def _fees(account: Account, client: Client) -> Fees | None:
     if account.stored_fees is None:
         with suppress(ExchangeError):
@@ -147,19 +129,10 @@ def _with_funds(
 ) -> Review:
     asset = found.pays_with
     promised = [review_of(each) for each in earlier if each.state == State.DRAFT]
-    funds = available.get(asset, ZERO) - sum(
-        (r.needs or ZERO for r in promised if r.pays_with == asset), ZERO
-    )
+    left = available.get(asset, ZERO) - sum((r.needs or ZERO for r in promised if r.pays_with == asset), ZERO)
     if replaces and replaces.unfilled:
         price = replaces.price or replaces.stop or ZERO
-        funds += replaces.unfilled * (price if replaces.side == Side.BUY else 1)
-    if found.needs is not None and found.needs > funds:
-        raise Refusal(
-            _("Insufficient funds: it needs %(needs)s %(asset)s, and %(funds)s is available.")
-            % {
-                "needs": numbers.amount(found.needs, asset),
-                "funds": numbers.amount(funds, asset),
-                "asset": asset,
-            }
-        )
-    return msgspec.structs.replace(found, available=funds)
+        left += replaces.unfilled * (price if replaces.side == Side.BUY else 1)
+    if found.needs is not None and found.needs > left:
+        raise funds.insufficient(found.needs, left, asset)
+    return msgspec.structs.replace(found, available=left)

@@ -38,6 +38,10 @@ class OrderKind:
     name = "order"
     lasts = timedelta(seconds=30)
     roles: Sequence[str] = TRADING_ROLES
+    leaves_together = True
+
+    def page_of(self, instruction: Instruction) -> str:
+        return instruction.get_absolute_url()
 
     def check(self, instruction: Instruction, account: Account) -> None:
         check_trading_allowed(account)

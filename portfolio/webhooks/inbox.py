@@ -98,12 +98,16 @@ def _delivery(account: Account, protocol: str, arrival: Arrival, verifier: Verif
     outcome = Outcome.WAITING if hint.direction else Outcome.KEPT
     if signing == Delivery.Signing.WRONG:
         outcome = Outcome.REFUSED
+    body = deliveries.masked(arrival.body)
+    if body != arrival.body and signing == Delivery.Signing.UNCHECKED:
+        # What is stored could never be checked later. Either way it is only a reason to ask the API.
+        signing = Delivery.Signing.NONE
     token = arrival.path.rstrip("/").rpartition("/")[2]
     return Delivery(
         account=account,
         digest=hashlib.sha256(repr(signature).encode() + arrival.body).hexdigest(),
         # A test call can echo the URL that it was sent to.
-        body=arrival.body.replace(token.encode(), b"[hidden]"),
+        body=body.replace(token.encode(), b"[hidden]"),
         signature=clean_text(signature.value) if signature else "",
         key_id=clean_text(signature.key_id) if signature else "",
         signing=signing,

@@ -1,15 +1,25 @@
 """Every route, as everyone. A new route fails here until it is given a rule."""
 
+from decimal import Decimal
+
 import pytest
 from django.db import transaction
 from django.test import Client
 from django.urls import URLResolver, get_resolver, reverse
+from msgspec.structs import replace
 
 from portfolio.access import members
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
 from portfolio.models import Entry, Movement, Role
+from portfolio.payouts import recipients
+from portfolio.payouts.previewing import preview
+from portfolio.payouts.switches import set_payouts
+from portfolio.payouts.wishes import Wanted
+from portfolio.policy.proposals import change_policy
+from portfolio.policy.rules import Terms, policy_of
 from tests.support.books import sync
+from tests.support.payouts import supplier
 from tests.support.people import signed_in
 from tests.support.trading import Desk
 
@@ -42,6 +52,11 @@ RULES = [
     (set(), "alert_address alert_address_new"),
     ({OWNER}, "account_add_manual account_new_entry entry_reverse"),
     ({OWNER, TRADER}, "settle"),
+    (MEMBERS, "instruction payouts payout_request recipients policy"),
+    ({OWNER, TRADER}, "payout_new payout_batch payout_template payout_again"),
+    ({OWNER, TRADER}, "recipient_add recipient_import recipient_edit recipient_remove"),
+    ({OWNER}, "payouts_allow payouts_forbid policy_edit"),
+    ({OWNER, APPROVER}, "proposal"),
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (
         {OWNER, TRADER, OUTSIDER},
@@ -97,7 +112,15 @@ def arguments(db, sim, remote):
     sync(account)
     founder = signed_in(portfolio, OWNER, username="founder").user.memberships.get()
     path = members.invite(inviter=founder, role=VIEWER, note="", actor=COMMAND_LINE)
+    set_payouts(account, allowed=True, actor=COMMAND_LINE)
+    recipient = recipients.save(portfolio, replace(supplier(1), name=MARKS[2]), actor=COMMAND_LINE)
+    asked = preview(account, [Wanted(recipient=recipient, amount=Decimal(1))], asset="MXN", user=founder.user)
+    portfolio.payout_requests.update(requested_at=asked.created_at)
+    looser = replace(Terms.of(policy_of(portfolio)), waiting_hours=0)
     return portfolio, {
+        "recipient_id": recipient.pk,
+        "request_id": asked.pk,
+        "proposal_id": change_policy(founder, looser, actor=COMMAND_LINE).pk,
         "portfolio_id": portfolio.pk,
         "account_id": account.pk,
         "entry_id": Entry.objects.earliest("id").pk,

@@ -3,8 +3,8 @@
 import pytest
 
 from exchanges.registry import PROTOCOLS
-from exchanges.transport import DatabaseGate
 from tests.support.books import connect
+from tests.support.payouts import Company
 from tests.support.protocols import open_remote
 from tests.support.trading import Desk
 
@@ -25,13 +25,10 @@ def account(portfolio, remote, protocol):
 
 
 @pytest.fixture
-def unhurried(sim, monkeypatch):
-    """For a test that makes more calls than a minute allows."""
-    sim.lift_rate_limits()
-    for name in ("spend", "block"):
-        monkeypatch.setattr(DatabaseGate, name, lambda *arguments: None)
+def desk(sim, portfolio, remote, protocol, unhurried):
+    return Desk(sim, portfolio, remote, protocol)
 
 
 @pytest.fixture
-def desk(sim, portfolio, remote, protocol, unhurried):
-    return Desk(sim, portfolio, remote, protocol)
+def company(sim, portfolio, remote, protocol, unhurried):
+    return Company(sim, portfolio, remote, protocol)

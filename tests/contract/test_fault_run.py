@@ -4,7 +4,7 @@ import pytest
 
 from portfolio.instructions import sending, states
 from portfolio.models import State
-from tests.support.fault_run import FaultRun
+from tests.support.fault_run import FaultRun, PayoutCase
 
 CASES = int(os.environ.get("ARQUEO_TEST_FAULT_CASES", "40"))
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -18,6 +18,17 @@ def test_no_misfortune_sends_an_order_twice_or_disowns_one(desk, monkeypatch):
 
     print(f"\n{desk.protocol}, {CASES} cases:", dict(sorted(run.tally.items())))
     assert all(run.tally[f"ended {state}"] for state in ("accepted", "rejected", "unknown", "expired"))
+
+
+def test_no_misfortune_pays_twice_or_disowns_a_payout(company, monkeypatch):
+    run = FaultRun(company, monkeypatch, PayoutCase)
+
+    for seed in range(CASES // 2):
+        run.run(seed)
+
+    print(f"\n{company.protocol}, {CASES // 2} payouts:", dict(sorted(run.tally.items())))
+    assert run.tally["ended accepted"]
+    assert run.tally["ended unknown"]
 
 
 @pytest.mark.parametrize("protocol", ["bitso"])

@@ -17,9 +17,10 @@ from exchanges.http import Http
 from exchanges.registry import PROTOCOLS
 from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE, Action
+from portfolio.errors import Refusal
 from portfolio.instructions import settling, states, tasks
 from portfolio.instructions.sending import try_to_send
-from portfolio.models import State
+from portfolio.models import PayoutRequest, State
 from portfolio.trading.placing import confirm_at_once
 from tests.support.books import in_threads
 from tests.support.trading import places_order
@@ -32,9 +33,64 @@ class Killed(BaseException):
     pass
 
 
+def _amount_for(seed):
+    """It is what tells this case's requests and records from any other's."""
+    return Decimal(seed % 10**5 * 10 + 1).scaleb(-8)
+
+
+class OrderCase:
+    is_its_request = staticmethod(places_order)
+
+    def __init__(self, desk, seed, random):
+        self._desk, self._request_id, self._before = desk, f"case-{seed}", set(desk.remote.orders)
+        self._terms = desk.terms(Decimal("0.01") + _amount_for(seed), side=random.choice(["buy", "sell"]))
+        self.takes_client_id = PROTOCOLS[desk.protocol].order_rules.takes_client_id
+
+    def submit(self):
+        wish = self._desk.wish(self._terms, request_id=self._request_id)
+        return confirm_at_once(wish, self._terms, weigh=lambda _: None)
+
+    def made(self):
+        return list(set(self._desk.remote.orders) - self._before)
+
+    def tidy(self):
+        for order_id in self.made():
+            self._desk.remote.cancel_order(order_id)
+
+
+class PayoutCase:
+    """Its submission is the last approval."""
+
+    def __init__(self, company, seed, random):
+        self._company, self._before = company, len(company.remote.withdrawals_accepted)
+        amount = (
+            1 + Decimal(seed).scaleb(-2) if company.asset == "MXN" else Decimal("0.01") + _amount_for(seed)
+        )
+        request = company.request(company.wanted(amount), repeats=True)
+        self._request_id, self.takes_client_id = request.pk, request.method.takes_client_id
+
+    @staticmethod
+    def is_its_request(request):
+        return request.withdraws
+
+    def submit(self):
+        request = PayoutRequest.objects.get(pk=self._request_id)
+        with suppress(Refusal):
+            self._company.approve(request)
+        return request.payouts.get().instruction
+
+    def made(self):
+        made = self._company.remote.withdrawals_accepted[self._before :]
+        # This API's reply has no id.
+        return ["" if self._company.protocol == "bitso-v2" else each.id for each in made]
+
+    def tidy(self):
+        pass
+
+
 class FaultRun:
-    def __init__(self, desk, monkeypatch):
-        self.desk, self.tally = desk, Counter()
+    def __init__(self, desk, monkeypatch, case_of=OrderCase):
+        self.desk, self.tally, self._case_of = desk, Counter(), case_of
         self._ahead = timedelta(0)
         self._mishap = self._instruction = None
         desk.sim.faults.stall_seconds = 0.02
@@ -91,14 +147,11 @@ class FaultRun:
 
     def run(self, seed):
         random, desk = Random(seed), self.desk
-        # The amount is what tells this case's requests and order from any other's.
-        amount = Decimal("0.01") + Decimal(seed % 10**5 * 10 + 1).scaleb(-8)
-        terms = desk.terms(amount, side=random.choice(["buy", "sell"]))
-        wish, before = desk.wish(terms, request_id=f"case-{seed}"), set(desk.remote.orders)
+        case = self._case_of(desk, seed, random)
         desk.sim.requests.clear()
 
         def submit(_worker=0):
-            return confirm_at_once(desk.wish(terms, request_id=wish.request_id), terms, weigh=lambda _: None)
+            return case.submit()
 
         submitted = in_threads(2, submit) if self._happens(random, 15, "double submit") else [submit()]
         assert len({each.pk for each in submitted}) == 1, seed
@@ -106,7 +159,7 @@ class FaultRun:
         if random.randrange(100) < 70:
             fault = random.choice(list(Fault))
             self.tally[fault.name] += 1
-            desk.sim.faults.inject(fault, when=places_order)
+            desk.sim.faults.inject(fault, when=case.is_its_request)
         is_race = self._happens(random, 25, "race")
         if random.randrange(100) < 60:
             self._mishap = ("killed" if is_race else random.choice(FATES), random.choice(MOMENTS))
@@ -125,7 +178,7 @@ class FaultRun:
         settling.look_for_all(desk.account.instructions.filter(pk=instruction.pk))
         instruction.refresh_from_db()
 
-        self._check(seed, instruction, [desk.remote.orders[id] for id in set(desk.remote.orders) - before])
+        self._check(seed, instruction, case)
         self._ahead = timedelta(0)
 
     def _happens(self, random, percent, name):
@@ -133,19 +186,19 @@ class FaultRun:
         self.tally[name] += happens
         return happens
 
-    def _check(self, seed, instruction, made):
+    def _check(self, seed, instruction, case):
+        made = case.made()
         story = f"seed {seed}: {instruction.state} {instruction.problem}"
-        assert len(self.desk.received) <= 1, f"received twice, {story}"
+        assert sum(map(case.is_its_request, self.desk.sim.requests)) <= 1, f"received twice, {story}"
         assert instruction.state not in (State.DRAFT, State.READY, State.SENDING), story
         if not made:
             assert instruction.state != State.ACCEPTED, story
-        elif instruction.state == State.ACCEPTED or PROTOCOLS[self.desk.protocol].order_rules.takes_client_id:
-            assert (instruction.state, instruction.external_id) == (State.ACCEPTED, made[0].id), story
+        elif instruction.state == State.ACCEPTED or case.takes_client_id:
+            assert (instruction.state, instruction.external_id) == (State.ACCEPTED, made[0]), story
         else:
             # Without a client id, only a person can settle it, and a person can be wrong.
             assert instruction.state == State.UNKNOWN or instruction.settled_by, story
         self.tally[f"ended {instruction.state}"] += 1
-        for order in made:
-            self.desk.remote.cancel_order(order.id)
+        case.tidy()
         if instruction.state == State.UNKNOWN:
             self.desk.account.instructions.filter(pk=instruction.pk).update(check_at=None)

@@ -15,19 +15,19 @@ from portfolio.imports import foreground
 from portfolio.management import base
 from portfolio.models import Account, Import, Portfolio
 from portfolio.reports import beancount
-from portfolio.reports.tables import EXPORTS
+from portfolio.reports.tables import EXPORTS, recipients
 from portfolio.reports.writers import csv_chunks, json_chunks, xlsx_chunks
 from portfolio.statements.monthly import Statement, month_before, month_named
 from portfolio.statements.tables import in_one_table, sections
 
-STATEMENT, BEANCOUNT = "statement", "beancount"
+STATEMENT, BEANCOUNT, RECIPIENTS = "statement", "beancount", "recipients"
 
 
 class Command(base.Command):
     help = gettext_lazy("Print part of the books on stdout.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT])
+        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS])
         parser.add_argument("--account", metavar="NAME")
         parser.add_argument("--format", choices=["csv", "json", "xlsx"], help=_("csv by default"))
         parser.add_argument("--month", metavar="YYYY-MM", help=_("of a statement; last month by default"))
@@ -71,6 +71,8 @@ def _chunks(
         if format == "xlsx":
             return xlsx_chunks(sections(statement))
         table = in_one_table(statement)
+    elif what == RECIPIENTS:
+        table = recipients(portfolio)
     else:
         table = EXPORTS[what](accounts)
     if format == "xlsx":

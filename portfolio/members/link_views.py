@@ -10,13 +10,14 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.http import require_http_methods
 
-from portfolio.access import links, logins, members
+from portfolio.access import links, logins
 from portfolio.access.audit import address_of
 from portfolio.access.forms import LoginForm, PasswordForm, SetupForm
 from portfolio.access.guards import FORM
 from portfolio.access.portfolios import FIRST_NAME
 from portfolio.forms import form_for, refusal_as_message, refusal_on
 from portfolio.models import Link, Portfolio, User
+from portfolio.policy import proposals
 
 
 @login_not_required
@@ -61,7 +62,7 @@ def _join(request: HttpRequest, link: Link) -> HttpResponse:
     if isinstance(request.user, User):
         if request.method == "POST":
             with refusal_as_message(request):
-                members.accept_invitation(link=link, user=request.user, address=address_of(request))
+                proposals.accept_invitation(link=link, user=request.user, address=address_of(request))
                 return redirect(overview)
         return render(request, "access/join.html", {"link": link})
     form = form_for(request, LoginForm)
@@ -69,7 +70,7 @@ def _join(request: HttpRequest, link: Link) -> HttpResponse:
         with refusal_on(form):
             with transaction.atomic():
                 user = logins.create_login(form.cleaned_data["username"], form.cleaned_data["password1"])
-                members.accept_invitation(link=link, user=user, address=address_of(request))
+                proposals.accept_invitation(link=link, user=user, address=address_of(request))
             return _sign_in(request, user, overview)
     return render(request, "access/join.html", {"link": link, "form": form})
 

@@ -1,0 +1,85 @@
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from portfolio.access import audit, links, members
+from portfolio.access.forms import InvitationForm, RoleForm
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.forms import refusal_as_message
+from portfolio.models import Role
+from portfolio.policy import proposals
+
+_NEW_INVITATION = "new_invitation"
+
+
+@portfolio_view()
+def member_list(request: MemberRequest) -> HttpResponse:
+    portfolio = request.portfolio
+    context = {
+        "members": portfolio.memberships.select_related("user").order_by("user__username"),
+        "invitations": members.open_invitations(portfolio),
+        "new_link": request.session.pop(f"{_NEW_INVITATION}:{portfolio.pk}", None),
+        "roles": Role.choices,
+        "form": InvitationForm(),
+    }
+    return render(request, "access/members.html", context)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def invite(request: MemberRequest) -> HttpResponse:
+    form = InvitationForm(request.POST)
+    if form.is_valid():
+        with refusal_as_message(request):
+            path = members.invite(
+                inviter=request.membership, actor=audit.actor_of(request), **form.cleaned_data
+            )
+            url = links.absolute_url(path, request)
+            request.session[f"{_NEW_INVITATION}:{request.portfolio.pk}"] = url
+    for errors in form.errors.values():
+        messages.error(request, str(errors[0]))
+    return redirect("members", request.portfolio.pk)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def revoke_invitation(request: MemberRequest, link_id: int) -> HttpResponse:
+    link = get_object_or_404(members.open_invitations(request.portfolio), pk=link_id)
+    with refusal_as_message(request):
+        members.revoke_invitation(link=link, actor=audit.actor_of(request))
+        messages.success(request, _("The invitation no longer works."))
+    return redirect("members", request.portfolio.pk)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def change_role(request: MemberRequest, member_id: int) -> HttpResponse:
+    membership = get_object_or_404(request.portfolio.memberships, pk=member_id)
+    form = RoleForm(request.POST)
+    if not form.is_valid():
+        messages.error(request, _("Choose one of the roles."))
+    else:
+        with refusal_as_message(request):
+            if proposals.change_member(
+                request.membership, membership, actor=audit.actor_of(request), **form.cleaned_data
+            ):
+                return _to_its_proposal(request)
+            messages.success(request, _("Role saved."))
+    return redirect("members", request.portfolio.pk)
+
+
+@portfolio_view(OWNERS, FORM, reauthenticate=True)
+def remove_member(request: MemberRequest, member_id: int) -> HttpResponse:
+    membership = get_object_or_404(request.portfolio.memberships, pk=member_id)
+    if request.method != "POST":
+        return render(request, "access/remove_member.html", {"member": membership})
+    with refusal_as_message(request):
+        if proposals.change_member(request.membership, membership, role=None, actor=audit.actor_of(request)):
+            return _to_its_proposal(request)
+        messages.success(request, _("%(name)s is no longer a member.") % {"name": membership.user.username})
+        if membership.user == request.user:
+            return redirect("home")
+    return redirect("members", request.portfolio.pk)
+
+
+def _to_its_proposal(request: MemberRequest) -> HttpResponse:
+    messages.warning(request, _("That changes who can approve payouts, so it has to be approved, or wait."))
+    return redirect("policy", request.portfolio.pk)

@@ -1,0 +1,190 @@
+from decimal import Decimal
+from functools import cached_property
+
+import msgspec
+from django.db import models
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.amounts import ZERO
+from exchanges.fields import ExactDecimalField
+from exchanges.networks import NETWORKS
+from exchanges.withdrawals import Payee, Rail, WithdrawalMethod, WithdrawalTerms
+from portfolio.models.access import Membership, Portfolio, User
+from portfolio.models.accounts import Account
+from portfolio.models.instructions import Instruction, State
+from portfolio.models.ledger import Movement
+
+PAYOUT_KIND = "payout"
+MAX_INVOICE_LENGTH = 100
+
+
+class RailName(models.TextChoices):
+    SPEI = "spei", _("SPEI")
+    CARD = "card", _("Debit card")
+    PHONE = "phone", _("Phone")
+    CRYPTO = "crypto", _("Crypto")
+    WIRE = "wire", _("Wire")
+
+
+def shown_number(payee: Payee) -> str:
+    return f"•••• {payee.number[-4:]}" if payee.rail is Rail.CARD else payee.number
+
+
+class Recipient(models.Model):
+    portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="recipients")
+    stored_payee = models.JSONField()
+    rail = models.CharField(max_length=16, choices=RailName)
+    # What tells it from every other: the rail, network, number and tag.
+    key = models.TextField()
+    bank_name = models.TextField(default="")
+    search = models.TextField()
+    # The waiting period runs from here.
+    changed_at = models.DateTimeField(default=timezone.now)
+    changed_by = models.CharField(max_length=150)
+    is_removed = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["portfolio", "key"], condition=models.Q(is_removed=False), name="one_recipient_a_key"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.payee.full_name
+
+    @property
+    def payee(self) -> Payee:
+        return msgspec.convert(self.stored_payee, Payee)
+
+    @property
+    def number(self) -> str:
+        return shown_number(self.payee)
+
+    @property
+    def carrier(self) -> str:
+        """Its bank or its network."""
+        return self.bank_name or NETWORKS.get(self.payee.network, self.payee.network)
+
+
+class PayoutRequest(models.Model):
+    """Payouts that are requested and approved together. Until `requested_at` it is only a preview."""
+
+    portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="payout_requests")
+    account = models.ForeignKey(Account, models.CASCADE, related_name="payout_requests")
+    requester = models.ForeignKey(User, models.PROTECT, related_name="+")
+    file_name = models.CharField(max_length=255, default="")
+    stored_method = models.JSONField()
+    # Whose account at the exchange the preview was made for.
+    identity = models.TextField()
+    created_at = models.DateTimeField(default=timezone.now)
+    requested_at = models.DateTimeField(null=True)
+
+    def get_absolute_url(self) -> str:
+        return reverse("payout_request", args=[self.portfolio_id, self.pk])
+
+    @cached_property
+    def method(self) -> WithdrawalMethod:
+        return msgspec.convert(self.stored_method, WithdrawalMethod)
+
+    @cached_property
+    def awaited(self) -> list["Payout"]:
+        return list(self.payouts.filter(instruction__state=State.AWAITING_APPROVAL).order_by("id"))
+
+    @property
+    def awaited_amount(self) -> Decimal:
+        return sum((each.terms.amount for each in self.awaited), ZERO)
+
+
+class Payout(models.Model):
+    """One row of a request. It has no instruction in a preview, or if it was left out."""
+
+    portfolio = models.ForeignKey(Portfolio, models.PROTECT, related_name="payouts", db_index=False)
+    request = models.ForeignKey(PayoutRequest, models.CASCADE, related_name="payouts")
+    instruction = models.OneToOneField(Instruction, models.CASCADE, null=True, related_name="payout")
+    recipient = models.ForeignKey(Recipient, models.PROTECT, related_name="payouts")
+    stored_terms = models.JSONField()
+    # The payee's number in lower case, by which repeats are looked up.
+    destination = models.TextField()
+    time = models.DateTimeField(default=timezone.now)
+    # Its line in the file, and the name that the file gave where that is not the saved one.
+    line = models.PositiveIntegerField(null=True)
+    named_as = models.TextField(default="")
+    invoice = models.CharField(max_length=MAX_INVOICE_LENGTH, default="")
+    invoice_key = models.TextField(default="")
+    # What it counts for against the limits.
+    worth = ExactDecimalField(null=True)
+    worth_currency = models.CharField(max_length=32, default="")
+    # The payouts and withdrawals that its requester knew it to repeat.
+    repeats = models.JSONField(default=list)
+
+    movement = models.OneToOneField(Movement, models.SET_NULL, null=True, related_name="payout")
+    was_paid = models.BooleanField(default=False)
+    check_at = models.DateTimeField(null=True)
+
+    class Meta:
+        indexes = [
+            models.Index(fields=["portfolio", "time", "id"], name="payout_by_time"),
+            models.Index(fields=["portfolio", "invoice_key"], name="payout_by_invoice"),
+            models.Index(fields=["portfolio", "destination"], name="payout_by_destination"),
+            models.Index(fields=["check_at"], condition=models.Q(check_at__isnull=False), name="payout_due"),
+        ]
+
+    def get_absolute_url(self) -> str:
+        return f"{reverse('payout_request', args=[self.portfolio_id, self.request_id])}#payout-{self.pk}"
+
+    @cached_property
+    def terms(self) -> WithdrawalTerms:
+        return msgspec.convert(self.stored_terms, WithdrawalTerms)
+
+    @property
+    def number(self) -> str:
+        return shown_number(self.terms.payee)
+
+    @property
+    def carrier(self) -> str:
+        """Nothing, if the recipient has been edited since."""
+        return self.recipient.carrier if self.recipient.payee == self.terms.payee else ""
+
+    @property
+    def cost(self) -> Decimal:
+        """What leaves the account, as far as the fee is known."""
+        method = self.request.method
+        fee = self.terms.max_fee if method.fee is None else method.fee
+        return self.terms.amount + (ZERO if method.is_fee_deducted else fee or ZERO)
+
+    @property
+    def arrives(self) -> Decimal | None:
+        method = self.request.method
+        if not method.is_fee_deducted:
+            return self.terms.amount
+        return None if method.fee is None else self.terms.amount - method.fee
+
+    @property
+    def has_failed(self) -> bool:
+        return self.movement is not None and self.movement.status == Movement.Status.FAILED
+
+    @property
+    def was_returned(self) -> bool:
+        """It left the exchange, as its tracking key shows if no sync saw it complete, and came back."""
+        movement = self.movement
+        return self.has_failed and movement is not None and (self.was_paid or bool(movement.tracking_key))
+
+
+class Approval(models.Model):
+    request = models.ForeignKey(PayoutRequest, models.CASCADE, related_name="approvals", db_index=False)
+    # Null once its giver can no longer approve, which voids it for good.
+    membership = models.ForeignKey(Membership, models.SET_NULL, null=True, related_name="approvals")
+    name = models.CharField(max_length=150)
+    # The requester's own confirmation, made while nobody else could approve.
+    is_own = models.BooleanField(default=False)
+    # A digest of each instruction as it was shown. Any other instruction is not approved.
+    seals = models.JSONField()
+    time = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["request", "membership"], name="one_approval_a_member")
+        ]

@@ -1,0 +1,31 @@
+"""Which approvals count, and for what."""
+
+import hashlib
+from collections.abc import Iterable
+
+import msgspec
+
+from portfolio.models import Approval, Instruction, PayoutRequest, Policy
+from portfolio.policy import rules
+
+
+def digest_of(value: object) -> str:
+    return hashlib.sha256(msgspec.json.encode(value, order="sorted")).hexdigest()[:32]
+
+
+def seal_of(instruction: Instruction) -> str:
+    """It binds the exact amount and destination, and the account that pays."""
+    return digest_of([instruction.pk, instruction.account_id, instruction.identity, instruction.terms])
+
+
+def standing(request: PayoutRequest) -> list[Approval]:
+    approvals = request.approvals.filter(membership__in=rules.payout_approvers(request.portfolio))
+    return list(approvals.order_by("id"))
+
+
+def are_enough(approvals: Iterable[Approval], instruction: Instruction, policy: Policy) -> bool:
+    seal = seal_of(instruction)
+    counted = [
+        each for each in approvals if seal in each.seals and (policy.approvals == 1 or not each.is_own)
+    ]
+    return len(counted) >= policy.approvals

@@ -1,0 +1,32 @@
+"""What must hold of one payout when it is requested, when it is approved, and at the moment it is sent."""
+
+from django.utils import timezone
+from django.utils.translation import gettext_noop
+
+from portfolio.instructions.kinds import Declined
+from portfolio.models import Account, Payout, Policy
+from portfolio.payouts import limits, recipients
+from portfolio.payouts.repeats import Repeat, unconfirmed
+
+IS_WAITING = gettext_noop("The recipient is still in its waiting period.")
+
+
+def check_allowed(account: Account) -> None:
+    if not account.payouts_allowed:
+        raise Declined(gettext_noop("Payouts are off on this account until an owner allows them."))
+
+
+def check_row(payout: Payout, policy: Policy) -> None:
+    recipient = payout.recipient
+    if recipient.is_removed:
+        raise Declined(gettext_noop("The recipient has been removed."))
+    if recipient.payee != payout.terms.payee:
+        raise Declined(gettext_noop("The recipient was edited after this payout was prepared."))
+    if timezone.now() < recipients.payable_from(recipient, policy):
+        raise Declined(IS_WAITING)
+    limits.check_each(payout, policy)
+
+
+def check_no_new_repeat(payout: Payout, repeats: list[Repeat]) -> None:
+    if unconfirmed(payout, repeats):
+        raise Declined(gettext_noop("A payment that it would repeat has turned up since it was requested."))

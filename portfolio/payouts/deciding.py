@@ -1,0 +1,183 @@
+"""Requesting, approving and stopping payouts. Before the first two, the caller checks a second factor."""
+
+import secrets
+from collections.abc import Collection
+
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import plain
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.instructions import guards, intake
+from portfolio.instructions.tasks import send_soon
+from portfolio.models import Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
+from portfolio.models.access import APPROVING_ROLES
+from portfolio.models.instructions import UNSENT
+from portfolio.payouts import approvals, checks, previewing
+from portfolio.payouts.assessing import Assessment, Row, Sums
+from portfolio.payouts.kind import PAYOUT
+from portfolio.policy import rules
+
+
+def awaiting_approval(portfolio: Portfolio) -> QuerySet[PayoutRequest]:
+    awaited = portfolio.instructions.filter(state=State.AWAITING_APPROVAL).values("payout__request")
+    return PayoutRequest.objects.filter(pk__in=awaited).select_related("account", "requester").order_by("id")
+
+
+def submit(request: PayoutRequest, *, seen: str, repeats: Collection[int] = (), actor: audit.Actor) -> None:
+    """As its requester, who confirms these rows as repeats. Submitting it again changes nothing."""
+    if request.requested_at:
+        return
+    previewing.catch_up(request.account, request.method.asset)
+    with transaction.atomic():
+        _lock(request)
+        if request.requested_at:
+            return
+        if previewing.has_gone_stale(request):
+            raise Refusal(_("This preview is over an hour old. Nothing was requested; start again."))
+        assessment = _as_seen(request, seen)
+        if not (rows := assessment.chosen(repeats)):
+            raise Refusal(_("There is nothing to request. A repeat counts only if you confirm it."))
+        assessment.check_sums(rows)
+        is_alone = rules.approves_alone(assessment.policy, request.requester_id)
+        if not is_alone:
+            check_enough_approvers(request, assessment.policy)
+        _instruct(request, rows, actor)
+        if is_alone:
+            member = request.portfolio.memberships.get(user=request.requester)
+            _approve(request, rows, member, assessment.policy, actor)
+
+
+def check_enough_approvers(request: PayoutRequest, policy: Policy) -> None:
+    others = rules.payout_approvers(request.portfolio).exclude(user=request.requester).count()
+    if others < policy.approvals:
+        message = _(
+            "Too few other members can approve it: the policy asks for %(needed)d, and there are %(others)d."
+        )
+        raise Refusal(message % {"needed": policy.approvals, "others": others})
+
+
+def may_approve(request: PayoutRequest, member: Membership) -> bool:
+    policy, standing = rules.policy_of(request.portfolio), approvals.standing(request)
+    if not rules.payout_approvers(request.portfolio).filter(pk=member.pk).exists():
+        return False
+    if member.user_id == request.requester_id:
+        return rules.approves_alone(policy, member.user_id)
+    # With enough already, the policy has been eased since, and someone must still let it go.
+    return len(standing) >= policy.approvals or all(each.membership_id != member.pk for each in standing)
+
+
+def approve(request: PayoutRequest, member: Membership, *, seen: str, actor: audit.Actor) -> None:
+    previewing.catch_up(request.account, request.method.asset)
+    with transaction.atomic():
+        _lock(request)
+        if not may_approve(request, member):
+            raise Refusal(_("You cannot approve this: you asked for it, have approved it, or lack the role."))
+        assessment, now = _as_seen(request, seen), timezone.now()
+        rows = assessment.chosen() if request.requested_at else []
+        if not rows or any(guards.has_expired(_instruction_of(row), now) for row in rows):
+            raise Refusal(_("Nothing here is waiting for approval and can be sent."))
+        assessment.check_sums(rows)
+        if _approve(request, rows, member, assessment.policy, actor):
+            for row in assessment.stopped:
+                intake.withdraw(_instruction_of(row), actor=audit.ARQUEO)
+
+
+def may_stop(request: PayoutRequest, member: Membership) -> bool:
+    return member.user_id == request.requester_id or member.role in APPROVING_ROLES
+
+
+@transaction.atomic
+def stop(request: PayoutRequest, member: Membership, *, only: int | None = None, actor: audit.Actor) -> int:
+    """Gives how many had not left yet."""
+    if not may_stop(request, member):
+        raise Refusal(_("Only its requester or an approver can stop it."))
+    _lock(request)
+    unsent = Instruction.objects.filter(payout__request=request, state__in=UNSENT)
+    end = intake.withdraw if member.user_id == request.requester_id else intake.decline
+    return sum(end(each, actor=actor) for each in (unsent if only is None else unsent.filter(payout=only)))
+
+
+def can_be_requested_again(payout: Payout) -> bool:
+    """It is known not to have paid: it never left, was refused, or came back."""
+    if payout.instruction is None:
+        return False
+    return (
+        payout.instruction.state in (State.REJECTED, State.EXPIRED, State.DECLINED, State.WITHDRAWN)
+        or payout.has_failed
+    )
+
+
+def _lock(request: PayoutRequest) -> None:
+    request.portfolio.lock()
+    request.account.lock()
+    request.refresh_from_db(fields=["requested_at"])
+
+
+def _as_seen(request: PayoutRequest, seen: str) -> Assessment:
+    connection = guards.connection_to_send_on(request.account, PAYOUT, request.requester)
+    checks.check_allowed(request.account)
+    if guards.identity_of(connection) != request.identity:
+        raise Refusal(_("The account's key was changed after the review."))
+    assessment = Assessment(request)
+    if assessment.digest != seen:
+        raise Refusal(_("Something has changed since you opened this page. Look at it again."))
+    return assessment
+
+
+def _instruction_of(row: Row) -> Instruction:
+    assert row.payout.instruction is not None
+    return row.payout.instruction
+
+
+def _instruct(request: PayoutRequest, rows: list[Row], actor: audit.Actor) -> None:
+    request.requested_at = timezone.now()
+    request.save(update_fields=["requested_at"])
+    # Not guessable, since scripts choose request ids on the same account.
+    bundle = f"payout-{secrets.token_hex(6)}"
+    for number, row in enumerate(rows, start=1):
+        payout, terms = row.payout, row.payout.terms
+        wish = intake.Wish(
+            account=request.account,
+            request_id=f"{bundle}-{number}",
+            kind=PAYOUT,
+            terms=terms,
+            bundle=bundle,
+            actor=actor,
+            user=request.requester,
+        )
+        summary = f"{plain(terms.amount)} {terms.asset} → {terms.payee.full_name} · {payout.number}"
+        payout.instruction = intake.submit_for_approval(wish, summary=summary)
+        payout.repeats, payout.time = [each.key for each in row.repeats], request.requested_at
+        payout.save(update_fields=["instruction", "repeats", "time"])
+        if row.repeats:
+            audit.record(request.portfolio, actor, audit.Action.REPEAT_CONFIRMED, summary)
+
+
+def _approve(
+    request: PayoutRequest, rows: list[Row], member: Membership, policy: Policy, actor: audit.Actor
+) -> bool:
+    """True if that was the last approval needed."""
+    instructions = [_instruction_of(row) for row in rows]
+    request.approvals.update_or_create(
+        membership=member,
+        defaults={
+            "name": member.user.username,
+            "is_own": member.user_id == request.requester_id,
+            "seals": [approvals.seal_of(each) for each in instructions],
+            "time": timezone.now(),
+        },
+    )
+    total = Sums.of((row.payout for row in rows), request).amount
+    subject = f"{request.account.name}: {len(rows)} × Σ {plain(total)} {request.method.asset}"
+    audit.record(request.portfolio, actor, audit.Action.APPROVED, subject, request_id=instructions[0].bundle)
+    standing = approvals.standing(request)
+    approved = [each for each in instructions if approvals.are_enough(standing, each, policy)]
+    for instruction in approved:
+        intake.release(instruction, actor=actor)
+    if approved:
+        send_soon(approved[0])
+    return bool(approved)

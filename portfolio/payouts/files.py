@@ -1,0 +1,74 @@
+"""What reading a file of recipients and one of payouts share. One bad row refuses the whole file."""
+
+import io
+from collections.abc import Callable
+from itertools import islice
+from typing import IO, TypeVar
+
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from exchanges.files.messages import Fault
+from exchanges.files.tables import Layout, TableRow, open_table
+from portfolio.errors import Refusal
+from portfolio.names import folded
+
+T = TypeVar("T")
+
+MAX_FILE_BYTES = 1000 * 1000
+_MOST_FAULTS_TOLD = 20
+
+
+class BadRows(Refusal):
+    def __init__(self, faults: list[str]) -> None:
+        self.faults = faults[:_MOST_FAULTS_TOLD]
+        if more := len(faults) - len(self.faults):
+            told = ngettext("%(count)d more row is bad.", "%(count)d more rows are bad.", more)
+            self.faults.append(told % {"count": more})
+        super().__init__(" ".join(self.faults))
+
+
+def rows_in(file: IO[bytes], layout: Layout, *, most: int) -> list[TableRow]:
+    content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise Refusal(_("The file is over 1 MB. Split it."))
+    try:
+        with open_table(io.BytesIO(content), [layout]) as table:
+            if table.warnings:
+                raise Refusal(table.warnings[0].render(_))
+            rows = list(islice(table.rows(), most + 1))
+    except Fault as fault:
+        raise Refusal(fault.render(_)) from None
+    if len(rows) > most:
+        raise Refusal(_("The file has more than %(most)d rows. Split it.") % {"most": most})
+    return rows
+
+
+def read_each(rows: list[TableRow], read: Callable[[TableRow], T]) -> list[T]:
+    results, faults = [], []
+    for row in rows:
+        try:
+            if row.fault:
+                raise Refusal(row.fault.render(_))
+            results.append(read(row))
+        except (Refusal, Fault) as error:
+            cause = error.render(_) if isinstance(error, Fault) else str(error)
+            faults.append(on_line(row.line, cause.rstrip(".") + "."))
+    if faults:
+        raise BadRows(faults)
+    return results
+
+
+def on_line(line: int | None, cause: str) -> str:
+    return _("Line %(line)d: %(cause)s") % {"line": line, "cause": cause} if line else cause
+
+
+def text_in(row: TableRow, column: str) -> str:
+    """Without the mark that an export puts before text that looks like a formula."""
+    text = row.cells.get(column, "")
+    return text[1:] if text[:2] in ("'=", "'@") else str(text)
+
+
+def letters_of(text: str) -> str:
+    """ "Acme, S.A. de C.V." is "ACME SA DE CV", and invoice "A-17" is "a 17"."""
+    return "".join(filter(str.isalnum, folded(text)))

@@ -1,0 +1,92 @@
+"""Following an accepted payout to its end, through the withdrawal that syncing brings."""
+
+from datetime import timedelta
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from portfolio.events import publish
+from portfolio.models import Account, Instruction, Movement, Payout, State
+from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.notes.annotating import annotate
+from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount
+from portfolio.sync.tasks import request_sync
+
+# Exchanges' clocks differ from ours, and a request can be slow to arrive.
+_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
+SOONEST_CHECK, LATEST_CHECK = timedelta(seconds=4), timedelta(minutes=5)
+# After this, the usual syncs are often enough.
+_HURRIED_FOR = timedelta(minutes=10)
+_GIVE_UP_AFTER = timedelta(days=90)
+
+
+def _withdrawals(account_id: int) -> QuerySet[Movement]:
+    return Movement.objects.filter(account=account_id, direction=Movement.Direction.WITHDRAWAL)
+
+
+def named(account_id: int, external_id: str) -> QuerySet[Movement]:
+    """One that has no id goes by the name of its event."""
+    return _withdrawals(account_id).filter(Q(external_id=external_id) | Q(event=external_id))
+
+
+def lookalikes(payout: Payout) -> list[Movement]:
+    """Those that no payout has, nearest in time first."""
+    instruction = payout.instruction
+    assert instruction is not None
+    sent_at = instruction.sent_at or instruction.created_at
+    taken = Instruction.objects.filter(account=instruction.account_id, kind=PAYOUT_KIND).exclude(
+        external_id=""
+    )
+    near = _withdrawals(instruction.account_id).filter(
+        asset=payout.terms.asset, time__range=(sent_at - _BEFORE, sent_at + _AFTER), payout__isnull=True
+    )
+    alike = [
+        each
+        for each in near.exclude(external_id__in=taken.values("external_id")).order_by("id")
+        if has_its_amount(each, payout) and goes_to_its_payee(each, payout) is not False
+    ]
+    return sorted(alike, key=lambda each: abs(each.time - sent_at))
+
+
+def follow_due() -> None:
+    now = timezone.now()
+    due = Payout.objects.filter(Q(check_at__lte=now) | Q(check_at__gt=now + 2 * LATEST_CHECK))
+    hurried = {
+        payout.request.account_id
+        for payout in due.select_related("instruction", "request", "movement").order_by("id")
+        if follow(payout)
+    }
+    for account in Account.objects.filter(pk__in=hurried, sync_due_at__gt=now, failures=0):
+        request_sync(account)
+
+
+@transaction.atomic
+def follow(payout: Payout) -> bool:
+    """True if its account should be synced for news of it."""
+    instruction, now = payout.instruction, timezone.now()
+    assert instruction is not None
+    instruction.account.lock()
+    instruction.refresh_from_db(fields=["state", "external_id"])
+    movement = _movement_of(payout, instruction) if instruction.state == State.ACCEPTED else None
+    status, age = movement.status if movement else "", abs(now - (instruction.sent_at or now))
+    has_ended = status in (Movement.Status.COMPLETE, Movement.Status.FAILED)
+    is_followed = instruction.state == State.ACCEPTED and not has_ended and age < _GIVE_UP_AFTER
+    if movement != payout.movement:
+        publish.changed(payout.portfolio_id)
+        # The exchange's id outranks another payout's likeness, which is then looked for again.
+        Payout.objects.filter(movement=movement, movement__isnull=False).update(movement=None, check_at=now)
+        if movement and payout.invoice and instruction.external_id:
+            annotate(movement, invoice=payout.invoice)
+    payout.movement = movement
+    payout.was_paid |= status == Movement.Status.COMPLETE
+    payout.check_at = now + min(max(age / 2, SOONEST_CHECK), LATEST_CHECK) if is_followed else None
+    payout.save(update_fields=["movement", "was_paid", "check_at"])
+    return is_followed and age < _HURRIED_FOR
+
+
+def _movement_of(payout: Payout, instruction: Instruction) -> Movement | None:
+    """Where the exchange said yes and gave no id, likeness only says which row to show."""
+    if instruction.external_id:
+        return named(instruction.account_id, instruction.external_id).first()
+    return payout.movement or next(iter(lookalikes(payout)), None)

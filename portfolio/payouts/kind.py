@@ -1,0 +1,110 @@
+"""Payouts as a kind of instruction."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+
+import msgspec
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from exchanges.amounts import plain
+from exchanges.capabilities import Client
+from exchanges.errors import ExchangeError
+from exchanges.http import Permit
+from exchanges.orders import Receipt
+from exchanges.withdrawals import FindsWithdrawals, WithdrawalTerms, Withdraws
+from portfolio.errors import Refusal
+from portfolio.instructions.kinds import KINDS, Declined, Lookalike
+from portfolio.models import Account, Instruction, Movement, Payout
+from portfolio.models.access import TRADING_ROLES
+from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.payouts import approvals, checks, following, limits
+from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount, repeats_of
+from portfolio.policy import rules
+
+_MOST_LOOKALIKES = 10
+
+
+def _payout_of(instruction: Instruction) -> Payout:
+    """As it is now, with its recipient."""
+    return Payout.objects.select_related("recipient", "request", "instruction").get(instruction=instruction)
+
+
+class PayoutKind:
+    name = PAYOUT_KIND
+    lasts = timedelta(minutes=15)
+    roles: Sequence[str] = TRADING_ROLES
+    leaves_together = False
+
+    def page_of(self, instruction: Instruction) -> str:
+        return _payout_of(instruction).get_absolute_url()
+
+    def check(self, instruction: Instruction, account: Account) -> None:
+        payout, policy = _payout_of(instruction), rules.policy_of(instruction.portfolio)
+        checks.check_allowed(account)
+        if not approvals.are_enough(approvals.standing(payout.request), instruction, policy):
+            raise Declined(gettext_noop("It no longer has the approvals that the policy asks for."))
+        checks.check_row(payout, policy)
+        limits.check_day([payout], policy, counting_unsent=False)
+        checks.check_no_new_repeat(payout, repeats_of([payout])[payout.pk])
+
+    def prepare(self, instruction: Instruction, client: Client) -> None:
+        """Where the exchange takes no maximum fee, Arqueo looks at the fee just before sending."""
+        payout = _payout_of(instruction)
+        terms = payout.terms
+        if terms.max_fee is None or payout.request.method.takes_max_fee:
+            return
+        assert isinstance(client, Withdraws)
+        methods = client.withdrawal_methods(terms.asset)
+        fee = next((each.fee for each in methods if each.id == terms.method_id), None)
+        if fee is None or fee > terms.max_fee:
+            advice = gettext_noop("The exchange's fee is now over the maximum, or is not known.")
+            raise Declined(advice, "" if fee is None else f"{plain(fee)} {terms.asset}")
+
+    def call(
+        self, bundle: Sequence[Instruction], client: Client, permit: Permit
+    ) -> Sequence[Receipt | ExchangeError]:
+        [instruction] = bundle
+        assert isinstance(client, Withdraws)
+        terms = msgspec.convert(instruction.terms, WithdrawalTerms)
+        if not _payout_of(instruction).request.method.takes_max_fee:
+            terms = msgspec.structs.replace(terms, max_fee=None)
+        return [client.withdraw(terms, client_id=instruction.client_id, permit=permit)]
+
+    def accepted(self, instruction: Instruction, receipt: Receipt) -> None:
+        Payout.objects.filter(instruction=instruction).update(check_at=timezone.now(), movement=None)
+
+    def find_stored(self, instruction: Instruction) -> Receipt | None:
+        """A stored movement does not keep its client id."""
+        return None
+
+    def find(self, instruction: Instruction, client: Client) -> Receipt | None:
+        if isinstance(client, FindsWithdrawals) and _payout_of(instruction).request.method.takes_client_id:
+            return client.withdrawal_by_client_id(instruction.client_id)
+        return None
+
+    def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
+        return [
+            Lookalike(each.external_id or each.event, each.time, _summary_of(each))
+            for each in following.lookalikes(_payout_of(instruction))[:_MOST_LOOKALIKES]
+        ]
+
+    def check_settlement(self, instruction: Instruction, external_id: str) -> None:
+        payout = _payout_of(instruction)
+        named: QuerySet[Movement] = following.named(instruction.account_id, external_id)
+        for movement in named:
+            if Payout.objects.filter(movement=movement).exclude(pk=payout.pk).exists():
+                raise Refusal(_("That withdrawal already belongs to another payout."))
+            is_alike = movement.asset == payout.terms.asset and has_its_amount(movement, payout)
+            if not is_alike or goes_to_its_payee(movement, payout) is False:
+                raise Refusal(_("That withdrawal has another amount or destination, so it is not this one."))
+
+
+def _summary_of(movement: Movement) -> str:
+    destination = movement.counterparty_account or movement.address
+    return f"{plain(movement.amount)} {movement.asset}" + (f" → {destination}" if destination else "")
+
+
+PAYOUT = KINDS[PAYOUT_KIND] = PayoutKind()

@@ -1,0 +1,56 @@
+"""The list of payouts, and the switch that allows them on an account."""
+
+from django.contrib import messages
+from django.db.models import Q
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.keyset import page_of
+from portfolio.models import State
+from portfolio.names import MAX_SEARCH_LENGTH, folded
+from portfolio.payouts import deciding, limits
+from portfolio.payouts.repeats import invoice_key
+from portfolio.payouts.switches import set_payouts
+from portfolio.policy import rules
+
+
+@portfolio_view()
+def payout_list(request: MemberRequest) -> HttpResponse:
+    portfolio = request.portfolio
+    payouts = portfolio.payouts.filter(instruction__isnull=False).exclude(
+        instruction__state=State.AWAITING_APPROVAL
+    )
+    if search := request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]:
+        by_invoice = Q(invoice_key__contains=invoice_key(search) or search)
+        payouts = payouts.filter(Q(recipient__search__contains=folded(search)) | by_invoice)
+    policy = rules.policy_of(portfolio)
+    context = {
+        "page": page_of(
+            payouts.select_related("instruction", "movement", "recipient"), ("time", "id"), request.GET
+        ),
+        "search": search,
+        "waiting": deciding.awaiting_approval(portfolio),
+        "is_allowed": portfolio.accounts.filter(payouts_allowed=True).exists(),
+        "policy": policy,
+        "left_today": limits.left_today_if_known(policy),
+    }
+    return render(request, "payouts/list.html", context)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def allow(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id, connection__isnull=False)
+    set_payouts(account, allowed=True, older_calls="older_calls" in request.POST, actor=actor_of(request))
+    messages.success(request, _("Payouts are allowed from %(name)s.") % {"name": account.name})
+    return redirect("policy", request.portfolio.pk)
+
+
+@portfolio_view(OWNERS, ACTION)
+def forbid(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    set_payouts(account, allowed=False, actor=actor_of(request))
+    messages.success(request, _("Payouts are off on %(name)s.") % {"name": account.name})
+    return redirect("policy", request.portfolio.pk)

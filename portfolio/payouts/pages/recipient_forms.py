@@ -1,0 +1,136 @@
+"""A form for each rail."""
+
+from typing import Any
+
+import msgspec
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.networks import NETWORKS
+from exchanges.withdrawals import Bank, Payee, Rail, WireBank
+from portfolio.names import MAX_NAME_LENGTH
+
+MAX_NUMBER_LENGTH = 200
+_BANK_FIELDS = {
+    "name": _("Name"),
+    "swift": _("SWIFT code"),
+    "address": _("Street address"),
+    "city": _("City"),
+    "country": _("Country"),
+}
+
+
+def _text(
+    label: Any, *, required: bool = True, help_text: Any = "", most: int = MAX_NAME_LENGTH
+) -> forms.CharField:
+    widget = forms.TextInput(attrs={"autocomplete": "off", "spellcheck": "false"})
+    return forms.CharField(
+        label=label, help_text=help_text, max_length=most, required=required, widget=widget
+    )
+
+
+class RecipientForm(forms.Form):
+    rail: Rail
+    name = _text(_("Company name, or given names"))
+
+    def __init__(self, *arguments: Any, banks: list[Bank], **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._banks = {bank.code: bank.name for bank in banks}
+        if field := self.fields.get("bank_code"):
+            field.choices = [("", "—"), *self._banks.items()]  # type: ignore[attr-defined]
+
+    @classmethod
+    def initial_for(cls, payee: Payee) -> dict[str, Any]:
+        return msgspec.structs.asdict(payee)
+
+    @property
+    def payee(self) -> Payee:
+        return Payee(rail=self.rail, **self.cleaned_data)
+
+    @property
+    def bank_name(self) -> str:
+        return self._banks.get(self.cleaned_data.get("bank_code", ""), "")
+
+
+class _PersonOrCompany(RecipientForm):
+    family_names = _text(_("Family names"), required=False, help_text=_("Leave it empty for a company."))
+
+
+class SpeiForm(_PersonOrCompany):
+    rail = Rail.SPEI
+    number = _text(_("CLABE"), help_text=_("18 digits. Spaces are fine."))
+
+
+class CardForm(_PersonOrCompany):
+    rail = Rail.CARD
+    number = _text(_("Card number"))
+    bank_code = forms.ChoiceField(label=_("Bank"))
+
+
+class PhoneForm(_PersonOrCompany):
+    rail = Rail.PHONE
+    number = _text(_("Phone number"), help_text=_("10 digits, which their bank has linked to their account."))
+    bank_code = forms.ChoiceField(label=_("Bank"))
+
+
+class CryptoForm(RecipientForm):
+    rail = Rail.CRYPTO
+    network = forms.ChoiceField(
+        label=_("Network"), choices=[*NETWORKS.items(), ("", _("Another…"))], required=False
+    )
+    other_network = forms.SlugField(
+        label=_("For another network, the exchange's code for it"),
+        help_text=_("Arqueo cannot check such an address."),
+        max_length=32,
+        required=False,
+    )
+    number = _text(_("Address"), most=MAX_NUMBER_LENGTH)
+    tag = _text(_("Tag or memo"), required=False, help_text=_("If the recipient gave you one, it is needed."))
+
+    @classmethod
+    def initial_for(cls, payee: Payee) -> dict[str, Any]:
+        other = {} if payee.network in NETWORKS else {"network": "", "other_network": payee.network}
+        return super().initial_for(payee) | other
+
+    def clean(self) -> None:
+        values = self.cleaned_data
+        other = values.pop("other_network", "").lower()
+        if bool(other) == bool(values.get("network")):
+            raise forms.ValidationError(_("Choose a network, or choose “Another…” and give its code."))
+        values["network"] = values.get("network") or other
+
+
+class WireForm(RecipientForm):
+    rail = Rail.WIRE
+    number = _text(_("Account number or IBAN"))
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        for name, label in _BANK_FIELDS.items():
+            self.fields[f"bank.{name}"] = _text(label, required=name != "swift")
+        for name, label in {**_BANK_FIELDS, "account": _("Account there")}.items():
+            self.fields[f"intermediary.{name}"] = _text(label, required=False)
+
+    @classmethod
+    def initial_for(cls, payee: Payee) -> dict[str, Any]:
+        banks = {"bank": payee.bank, "intermediary": payee.intermediary}
+        return super().initial_for(payee) | {
+            f"{which}.{name}": value
+            for which, bank in banks.items()
+            if bank
+            for name, value in msgspec.structs.asdict(bank).items()
+        }
+
+    def _bank(self, which: str) -> WireBank | None:
+        values = {name: self.cleaned_data.get(f"{which}.{name}", "") for name in WireBank.__struct_fields__}
+        return WireBank(**values) if any(values.values()) else None
+
+    @property
+    def payee(self) -> Payee:
+        values = {name: self.cleaned_data[name] for name in ("name", "number")}
+        return Payee(
+            rail=self.rail, bank=self._bank("bank"), intermediary=self._bank("intermediary"), **values
+        )
+
+
+FORMS = {form.rail: form for form in (SpeiForm, CardForm, PhoneForm, CryptoForm, WireForm)}

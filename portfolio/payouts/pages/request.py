@@ -1,0 +1,106 @@
+"""One request, from its preview through its approval to the end of each payout."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from portfolio.access.admin import id_in
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import FORM, MemberRequest, portfolio_view
+from portfolio.errors import Refusal
+from portfolio.forms import form_for, refusal_as_message, refusal_on
+from portfolio.models import PayoutRequest, State
+from portfolio.models.instructions import UNSENT
+from portfolio.payouts import approvals, deciding, limits, previewing
+from portfolio.payouts.assessing import Assessment, Sums
+from portfolio.policy import rules
+from portfolio.policy.second_factor import CodeForm
+
+
+@portfolio_view(methods=FORM)
+def request_page(request: MemberRequest, request_id: int) -> HttpResponse:
+    asked = get_object_or_404(request.portfolio.payout_requests, pk=request_id)
+    if asked.requested_at is None and asked.requester != request.user:
+        raise Http404
+    if "stop" in request.POST:
+        with refusal_as_message(request):
+            _stop(request, asked)
+        return redirect(asked)
+    if "submit" in request.POST and asked.requested_at:
+        return redirect(asked)
+    confirmed = [id_in(each) for each in request.POST.getlist("repeat")]
+    # Nobody confirms a total that leaves out a repeat that they have ticked.
+    is_recount = "recount" in request.POST or request.POST.getlist("repeat") != request.POST.getlist(
+        "counted"
+    )
+    if is_recount and "submit" in request.POST:
+        messages.warning(request, _("The total has changed with your ticks. Check it, and then confirm."))
+    form = CodeForm(user=request.user) if is_recount else form_for(request, CodeForm, user=request.user)
+    if form.is_valid():
+        with refusal_on(form):
+            seen, actor = request.POST.get("seen", ""), actor_of(request)
+            if "submit" in request.POST:
+                deciding.submit(asked, seen=seen, repeats=confirmed, actor=actor)
+            else:
+                deciding.approve(asked, request.membership, seen=seen, actor=actor)
+            return redirect(asked)
+        asked.refresh_from_db()
+    context = _to_decide(request, asked, confirmed) | {"asked": asked, "form": form}
+    if asked.requested_at is None:
+        return render(request, "payouts/preview.html", context)
+    return render(request, "payouts/request.html", context | _progress(request, asked))
+
+
+def _stop(request: MemberRequest, asked: PayoutRequest) -> None:
+    only = id_in(request.POST["stop"]) if request.POST["stop"] else None
+    if count := deciding.stop(asked, request.membership, only=only, actor=actor_of(request)):
+        told = ngettext("%(count)d payout will not be sent.", "%(count)d payouts will not be sent.", count)
+        messages.success(request, told % {"count": count})
+    else:
+        messages.error(request, _("It was too late to stop anything."))
+
+
+def _to_decide(request: MemberRequest, asked: PayoutRequest, confirmed: list[int]) -> dict[str, Any]:
+    assessment = Assessment(asked)
+    # A tick is kept only for the rows that it was made on.
+    confirmed = confirmed if request.POST.get("seen") == assessment.digest else []
+    rows, obstacle = assessment.chosen(confirmed), ""
+    is_alone = rules.approves_alone(assessment.policy, asked.requester_id)
+    try:
+        if rows:
+            assessment.check_sums(rows)
+        if assessment.rows and not is_alone:
+            deciding.check_enough_approvers(asked, assessment.policy)
+    except Refusal as refusal:
+        obstacle = str(refusal)
+    return {
+        "assessment": assessment,
+        "sums": Sums.of((row.payout for row in rows), asked),
+        "confirmed": confirmed,
+        "obstacle": obstacle,
+        "is_alone": is_alone,
+        "is_stale": previewing.has_gone_stale(asked),
+        "left_today": limits.left_today_if_known(assessment.policy),
+    }
+
+
+def _progress(request: MemberRequest, asked: PayoutRequest) -> dict[str, Any]:
+    payouts = list(asked.payouts.select_related("instruction", "movement", "recipient").order_by("id"))
+    states = [each.instruction.state if each.instruction else "" for each in payouts]
+    standing = approvals.standing(asked)
+    return {
+        "payouts": [
+            each for each, state in zip(payouts, states, strict=True) if state != State.AWAITING_APPROVAL
+        ],
+        "is_batch": len(payouts) > 1,
+        "approvals": [(each, each in standing) for each in asked.approvals.order_by("id")],
+        "approved": len(standing),
+        "unknown": states.count(State.UNKNOWN),
+        "unpaid": sum(map(deciding.can_be_requested_again, payouts)),
+        "may_approve": State.AWAITING_APPROVAL in states and deciding.may_approve(asked, request.membership),
+        "may_stop": bool(set(states) & set(UNSENT)) and deciding.may_stop(asked, request.membership),
+    }

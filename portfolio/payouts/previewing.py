@@ -1,0 +1,196 @@
+"""Turning what a person wants to pay into a preview, checked against what the exchange says just now."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import timedelta
+from decimal import Decimal
+
+import msgspec
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges import withdrawing
+from exchanges.amounts import ZERO, plain
+from exchanges.capabilities import Client, HistorySource, ListsHistoryByAsset
+from exchanges.errors import ExchangeError
+from exchanges.markets import refresh_markets
+from exchanges.models import Market
+from exchanges.transport import client_for
+from exchanges.withdrawals import Payee, WithdrawalMethod, WithdrawalTerms, Withdraws
+from portfolio.errors import Refusal, explain
+from portfolio.instructions import funds, guards
+from portfolio.models import Account, Payout, PayoutRequest, Policy, User
+from portfolio.payouts import checks, files, limits
+from portfolio.payouts.kind import PAYOUT
+from portfolio.payouts.repeats import LOOKS_BACK, invoice_key
+from portfolio.payouts.wishes import Wanted, checked
+from portfolio.policy import rules
+from portfolio.sync import movements
+from portfolio.valuation.rates import Rate, rates_at
+
+PREVIEW_LASTS = timedelta(hours=1)
+_MOST_PAGES = 50
+
+
+def preview(
+    account: Account, wanted: Sequence[Wanted], *, asset: str, user: User, file_name: str = ""
+) -> PayoutRequest:
+    """All of `wanted` go the same way. Raises a Refusal that names what is wrong. It sends nothing."""
+    connection = guards.connection_to_send_on(account, PAYOUT, user)
+    checks.check_allowed(account)
+    with client_for(connection, urgent=True) as client:
+        method = _method(account, client, wanted[0].recipient.payee, asset)
+    terms = _terms_of_all([checked(each) for each in wanted], method)
+    catch_up(account, asset)
+    policy = rules.policy_of(account.portfolio)
+    rate = _rate(account, connection.protocol, asset, policy)
+    with transaction.atomic():
+        request = PayoutRequest.objects.create(
+            portfolio=account.portfolio,
+            account=account,
+            requester=user,
+            file_name=file_name,
+            stored_method=msgspec.to_builtins(method),
+            identity=guards.identity_of(connection),
+        )
+        Payout.objects.bulk_create(
+            Payout(
+                portfolio=account.portfolio,
+                request=request,
+                recipient=each.recipient,
+                stored_terms=msgspec.to_builtins(its_terms),
+                destination=its_terms.payee.number.lower(),
+                line=each.line,
+                named_as=each.named_as,
+                invoice=each.invoice,
+                invoice_key=invoice_key(each.invoice),
+                worth=round(rate.value_of(each.amount), 8) if rate else None,
+                worth_currency=policy.currency,
+            )
+            for each, its_terms in terms
+        )
+    return request
+
+
+def has_gone_stale(request: PayoutRequest) -> bool:
+    return request.requested_at is None and abs(timezone.now() - request.created_at) > PREVIEW_LASTS
+
+
+def catch_up(account: Account, asset: str) -> None:
+    """Reads the funds, and the withdrawals that a payout might repeat, wherever they were made."""
+    connection = guards.connection_to_send_on(account, PAYOUT, None)
+    with client_for(connection, urgent=True) as client:
+        try:
+            news = [
+                _read_recent(account, connection.protocol, client, each) for each in _lists(client, asset)
+            ]
+        except ExchangeError as error:
+            message = _("The recent withdrawals could not be read, so a repeat cannot be ruled out. %(why)s")
+            raise Refusal(message % {"why": explain(error)}) from None
+        if any(news):
+            movements.tell(account, client)
+        funds.read_available(account, client)
+
+
+def _lists(client: Client, asset: str) -> list[HistorySource]:
+    by_asset = client.history_sources_for([asset]) if isinstance(client, ListsHistoryByAsset) else ()
+    sources = [each for each in (*client.history_sources, *by_asset) if not each.is_whole_ledger]
+    return [each for each in sources if each.direction] or sources
+
+
+def _read_recent(account: Account, protocol: str, client: Client, source: HistorySource) -> bool:
+    since, marker, has_news = timezone.now() - LOOKS_BACK, None, False
+    for _page in range(_MOST_PAGES):
+        page = client.history(source.name, marker)
+        is_new = movements.book_page(account, protocol, source, page)
+        has_news, marker = has_news or is_new, page.next_marker
+        is_known = not is_new and account.synced_at is not None
+        if marker is None or is_known or all(record.time < since for record in page.records):
+            break
+    return has_news
+
+
+def _method(account: Account, client: Client, payee: Payee, asset: str) -> WithdrawalMethod:
+    try:
+        methods = client.withdrawal_methods(asset) if isinstance(client, Withdraws) else []
+    except ExchangeError as error:
+        raise Refusal(
+            _("The ways to withdraw could not be read. %(why)s") % {"why": explain(error)}
+        ) from None
+    fitting = [each for each in methods if each.rail is payee.rail and each.network in (payee.network, "")]
+    if not fitting:
+        message = _(
+            "%(exchange)s offers no way to send %(asset)s to this kind of recipient, or on its network."
+        )
+        raise Refusal(message % {"exchange": account.exchange_label, "asset": asset})
+    return min(fitting, key=lambda each: each.is_older != account.uses_older_calls)
+
+
+def _terms_of_all(wanted: list[Wanted], method: WithdrawalMethod) -> list[tuple[Wanted, WithdrawalTerms]]:
+    terms, faults = [], []
+    for each in wanted:
+        try:
+            terms.append((each, _terms(each, method)))
+        except Refusal as refusal:
+            faults.append(files.on_line(each.line, str(refusal)))
+    if faults:
+        raise files.BadRows(faults)
+    return terms
+
+
+def _terms(wanted: Wanted, method: WithdrawalMethod) -> WithdrawalTerms:
+    payee = wanted.recipient.payee
+    _check_amount(wanted.amount, method)
+    if wanted.max_fee is not None and method.fee is None and not method.takes_max_fee:
+        raise Refusal(_("The exchange neither states this fee nor takes a maximum. Leave it empty."))
+    if wanted.max_fee is not None and (method.fee or ZERO) > wanted.max_fee:
+        message = _("The fee is %(fee)s %(asset)s, which is over your maximum.")
+        raise Refusal(message % {"fee": plain(method.fee or ZERO), "asset": method.asset})
+    terms = WithdrawalTerms(
+        payee=payee,
+        asset=method.asset,
+        amount=wanted.amount,
+        method_id=method.id,
+        concept=wanted.concept,
+        reference=wanted.reference,
+        is_express=wanted.is_express,
+    )
+    try:
+        withdrawing.checked(terms, method)
+    except withdrawing.Unsendable as error:
+        raise Refusal(explain(error)) from None
+    # Where the exchange takes no maximum, Arqueo holds the fee to it.
+    return msgspec.structs.replace(terms, max_fee=wanted.max_fee)
+
+
+def _check_amount(amount: Decimal, method: WithdrawalMethod) -> None:
+    def refusal(message: str, limit: object) -> Refusal:
+        return Refusal(
+            message % {"limit": plain(limit) if isinstance(limit, Decimal) else limit, "asset": method.asset}
+        )
+
+    if amount != round(amount, method.places):
+        raise refusal(
+            _("An amount of %(asset)s has at most %(limit)s decimals, and is never rounded."), method.places
+        )
+    if method.min_amount is not None and amount < method.min_amount:
+        raise refusal(_("The exchange sends no less than %(limit)s %(asset)s."), method.min_amount)
+    if method.max_amount is not None and amount > method.max_amount:
+        raise refusal(_("The exchange sends no more than %(limit)s %(asset)s."), method.max_amount)
+    if method.is_fee_deducted and amount <= (method.fee or ZERO):
+        raise refusal(_("The fee of %(limit)s %(asset)s would take all of it."), method.fee)
+
+
+def _rate(account: Account, protocol: str, asset: str, policy: Policy) -> Rate | None:
+    if asset == policy.currency:
+        return Rate()
+    with suppress(ExchangeError):
+        refresh_markets(protocol)
+    now = timezone.now()
+    rate = rates_at(account.exchange, policy.currency, list(Market.objects.all()), now=now).get(asset)
+    if rate and rate.is_fresh(now):
+        return rate
+    if policy.has_limits:
+        raise Refusal(_(limits.NO_PRICE))
+    return None

@@ -1,0 +1,127 @@
+"""The saved recipients, which are the only ones that a payout can go to."""
+
+from datetime import datetime
+
+import msgspec
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from exchanges import addresses
+from exchanges.withdrawals import Payee, Rail
+from portfolio.access import audit
+from portfolio.errors import Refusal
+from portfolio.models import Policy, Portfolio, Recipient
+from portfolio.names import clean_name, folded
+from portfolio.payouts import bank_numbers
+
+MOST_RECIPIENTS = 20_000
+_CLEANERS = {
+    Rail.SPEI: bank_numbers.clean_clabe,
+    Rail.CARD: bank_numbers.clean_card,
+    Rail.PHONE: bank_numbers.clean_phone,
+    Rail.WIRE: bank_numbers.clean_bank_account,
+}
+
+
+def saved_in(portfolio: Portfolio) -> QuerySet[Recipient]:
+    return portfolio.recipients.filter(is_removed=False)
+
+
+def by_clabe(portfolio: Portfolio) -> dict[str, Recipient]:
+    return {each.payee.number: each for each in saved_in(portfolio).filter(rail=Rail.SPEI)}
+
+
+def payable_from(recipient: Recipient, policy: Policy) -> datetime:
+    return recipient.changed_at + policy.waiting_period
+
+
+def cleaned(payee: Payee) -> Payee:
+    names = {
+        "name": clean_name(payee.name),
+        "family_names": payee.family_names and clean_name(payee.family_names),
+    }
+    if payee.rail is not Rail.CRYPTO:
+        return msgspec.structs.replace(payee, number=_CLEANERS[payee.rail](payee.number), **names)
+    try:
+        number = addresses.clean_address(payee.network, payee.number)
+        tag = payee.tag and addresses.clean_tag(payee.network, payee.tag)
+    except addresses.BadAddress as error:
+        raise Refusal(_(error.advice)) from None
+    return msgspec.structs.replace(payee, number=number, tag=tag, **names)
+
+
+@transaction.atomic
+def save(
+    portfolio: Portfolio,
+    payee: Payee,
+    *,
+    bank_name: str = "",
+    edits: Recipient | None = None,
+    actor: audit.Actor,
+) -> Recipient:
+    """Any edit starts its waiting period again."""
+    payee = cleaned(payee)
+    portfolio.lock()
+    recipient = _row(portfolio, payee, bank_name, actor)
+    saved = saved_in(portfolio)
+    if twin := saved.filter(key=recipient.key).exclude(pk=edits.pk if edits else 0).first():
+        raise Refusal(_("That destination is already saved, as “%(name)s”.") % {"name": twin})
+    if edits is None:
+        _check_room(portfolio, 1)
+        recipient.save()
+        audit.record(portfolio, actor, audit.Action.RECIPIENT_ADDED, _subject_of(recipient))
+        return recipient
+    if not (old := saved.filter(pk=edits.pk).first()):
+        raise Refusal(_("This recipient has been removed."))
+    if old.payee == payee:
+        return old
+    recipient.pk = old.pk
+    recipient.save()
+    audit.record(
+        portfolio, actor, audit.Action.RECIPIENT_EDITED, old=_subject_of(old), new=_subject_of(recipient)
+    )
+    return recipient
+
+
+def add_all(portfolio: Portfolio, payees: list[Payee], *, actor: audit.Actor) -> None:
+    """They are clean and new. The caller holds the portfolio's lock."""
+    _check_room(portfolio, len(payees))
+    rows = Recipient.objects.bulk_create([_row(portfolio, payee, "", actor) for payee in payees])
+    audit.record_each(portfolio, actor, audit.Action.RECIPIENT_ADDED, map(_subject_of, rows))
+
+
+@transaction.atomic
+def remove(recipient: Recipient, *, actor: audit.Actor) -> None:
+    """It is kept for the sake of its payouts."""
+    recipient.portfolio.lock()
+    if saved_in(recipient.portfolio).filter(pk=recipient.pk).update(is_removed=True):
+        audit.record(recipient.portfolio, actor, audit.Action.RECIPIENT_REMOVED, _subject_of(recipient))
+
+
+def _row(portfolio: Portfolio, payee: Payee, bank_name: str, actor: audit.Actor) -> Recipient:
+    if payee.rail is Rail.SPEI:
+        bank_name = bank_numbers.bank_of(payee.number)
+    bank_name = payee.bank.name if payee.bank else bank_name
+    return Recipient(
+        portfolio=portfolio,
+        stored_payee=msgspec.to_builtins(payee),
+        rail=payee.rail,
+        key=" ".join(
+            (payee.rail, payee.network, payee.number, payee.tag, payee.bank.name if payee.bank else "")
+        ),
+        bank_name=bank_name,
+        search=folded(f"{payee.full_name} {payee.number} {bank_name}"),
+        changed_at=timezone.now(),
+        changed_by=actor.name,
+    )
+
+
+def _check_room(portfolio: Portfolio, count: int) -> None:
+    if saved_in(portfolio).count() + count > MOST_RECIPIENTS:
+        raise Refusal(_("A portfolio holds at most %(most)d recipients.") % {"most": MOST_RECIPIENTS})
+
+
+def _subject_of(recipient: Recipient) -> str:
+    return " ".join(filter(None, (recipient.number, recipient.payee.tag, f"({recipient})")))

@@ -1,0 +1,155 @@
+"""What a payout would repeat: an invoice that was ever paid, or a recent payment of the same amount."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+
+from exchanges import addresses
+from exchanges.amounts import ZERO
+from exchanges.withdrawals import Rail
+from portfolio.models import Instruction, Movement, MovementNote, Payout, State
+from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.payouts.files import letters_of
+
+LOOKS_BACK = timedelta(days=7)
+_UNDER_WAY = Q(instruction__state__in=(State.AWAITING_APPROVAL, State.READY, State.SENDING, State.UNKNOWN))
+# A person who says that it was never made may be wrong.
+_MAY_HAVE_PAID = _UNDER_WAY | Q(instruction__state=State.ACCEPTED) | Q(instruction__settled_by__gt="")
+
+
+@dataclass(frozen=True)
+class Repeat:
+    of: Payout | Movement
+    is_same_invoice: bool = False
+    # The exchange does not say where that withdrawal went.
+    is_only_amount: bool = False
+
+    @property
+    def is_of_payout(self) -> bool:
+        return isinstance(self.of, Payout)
+
+    @property
+    def key(self) -> str:
+        return f"{'payout' if self.is_of_payout else 'movement'}:{self.of.pk}"
+
+
+def invoice_key(invoice: str) -> str:
+    """Without the leading zeros that a spreadsheet drops."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", letters_of(invoice))
+
+
+def repeats_of(payouts: Sequence[Payout]) -> dict[int, list[Repeat]]:
+    """For rows of one request, by their ids. A row also repeats the rows above it."""
+    if not payouts:
+        return {}
+    since, found = timezone.now() - LOOKS_BACK, {}
+    by_invoice: defaultdict[str, list[Payout]] = defaultdict(list)
+    by_destination: defaultdict[str, list[Payout]] = defaultdict(list)
+
+    def remember(payout: Payout) -> None:
+        by_invoice[payout.invoice_key].append(payout)
+        instruction = payout.instruction
+        if not instruction or instruction.state == State.UNKNOWN or (instruction.sent_at or since) >= since:
+            by_destination[payout.destination].append(payout)
+
+    for earlier in _earlier_payouts(payouts):
+        remember(earlier)
+    outside = list(
+        _made_elsewhere(payouts[0]).filter(asset=payouts[0].terms.asset, time__gte=since).order_by("id")
+    )
+    noted = _by_noted_invoice(payouts)
+    for payout in payouts:
+        same_invoice = by_invoice[payout.invoice_key] if payout.invoice_key else []
+        same_payment = [each for each in by_destination[payout.destination] if _pays_the_same(each, payout)]
+        found[payout.pk] = [
+            *(Repeat(each, is_same_invoice=True) for each in same_invoice),
+            *(Repeat(each, is_same_invoice=True) for each in noted[payout.invoice_key]),
+            *(Repeat(each) for each in same_payment if each not in same_invoice),
+            *_among_withdrawals(payout, outside),
+        ]
+        remember(payout)
+    return found
+
+
+def unconfirmed(payout: Payout, repeats: list[Repeat]) -> list[Repeat]:
+    """What has turned up since it was requested. A mere amount may be a sibling that has no id yet."""
+    return [each for each in repeats if each.key not in payout.repeats and not each.is_only_amount]
+
+
+def _pays_the_same(one: Payout, other: Payout) -> bool:
+    return (one.terms.asset, one.terms.amount) == (other.terms.asset, other.terms.amount)
+
+
+def _earlier_payouts(payouts: Sequence[Payout]) -> QuerySet[Payout]:
+    first = payouts[0]
+    is_recent = _UNDER_WAY | Q(instruction__sent_at__gte=timezone.now() - LOOKS_BACK)
+    alike = Q(invoice_key__in={each.invoice_key for each in payouts} - {""}) | (
+        Q(destination__in={each.destination for each in payouts}) & is_recent
+    )
+    earlier = Payout.objects.filter(alike, _MAY_HAVE_PAID, portfolio=first.portfolio_id)
+    if first.instruction_id:
+        # Those that came later were shown this one.
+        earlier = earlier.filter(instruction__lt=first.instruction_id)
+    return (
+        earlier.exclude(movement__status=Movement.Status.FAILED).select_related("instruction").order_by("id")
+    )
+
+
+def _made_elsewhere(payout: Payout) -> QuerySet[Movement]:
+    ours = Instruction.objects.filter(
+        account=OuterRef("account"), kind=PAYOUT_KIND, external_id=OuterRef("external_id"), external_id__gt=""
+    )
+    return Movement.objects.filter(
+        ~Exists(ours),
+        payout__isnull=True,
+        portfolio=payout.portfolio_id,
+        direction=Movement.Direction.WITHDRAWAL,
+    ).exclude(status=Movement.Status.FAILED)
+
+
+def _by_noted_invoice(payouts: Sequence[Payout]) -> defaultdict[str, list[Movement]]:
+    """Withdrawals made elsewhere, on which a person has written one of these invoices."""
+    found: defaultdict[str, list[Movement]] = defaultdict(list)
+    if keys := {each.invoice_key for each in payouts} - {""}:
+        elsewhere = _made_elsewhere(payouts[0])
+        its_own = elsewhere.filter(account=OuterRef("account"), event=OuterRef("event"))
+        notes = MovementNote.objects.filter(Exists(its_own), account__portfolio=payouts[0].portfolio_id)
+        for note in notes.exclude(invoice="").order_by("id"):
+            if (key := invoice_key(note.invoice)) in keys:
+                found[key] += elsewhere.filter(account=note.account_id, event=note.event)
+    return found
+
+
+def _among_withdrawals(payout: Payout, movements: list[Movement]) -> Iterator[Repeat]:
+    for movement in movements:
+        if (
+            has_its_amount(movement, payout)
+            and (went_there := goes_to_its_payee(movement, payout)) is not False
+        ):
+            yield Repeat(movement, is_only_amount=went_there is None)
+
+
+def has_its_amount(movement: Movement, payout: Payout) -> bool:
+    """With the fee or without, since exchanges differ in which they list."""
+    listed = (movement.amount, movement.amount + (movement.fee or ZERO))
+    return payout.terms.amount in listed or payout.arrives == movement.amount
+
+
+def goes_to_its_payee(movement: Movement, payout: Payout) -> bool | None:
+    """None if the exchange does not say."""
+    payee, stated = payout.terms.payee, list(filter(None, (movement.counterparty_account, movement.address)))
+    if not stated:
+        return None
+    if payee.rail is Rail.CRYPTO:
+        return any(addresses.same_address(each, payee.number) for each in stated)
+    return any(
+        payee.number.endswith(each.lstrip("*"))
+        if each.startswith("*")
+        else letters_of(each) == payout.destination
+        for each in stated
+    )

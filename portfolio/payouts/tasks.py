@@ -1,0 +1,26 @@
+from datetime import timedelta
+
+from celery import shared_task
+from django.utils import timezone
+
+from exchanges.leases import held
+from portfolio.models import PayoutRequest
+from portfolio.payouts import following
+from portfolio.policy import proposals
+
+_PREVIEWS_ARE_KEPT_FOR = timedelta(days=1)
+
+
+@shared_task(name="payouts.follow")
+def follow() -> None:
+    with held("payouts.follow", seconds=60) as is_ours:
+        if is_ours:
+            following.follow_due()
+
+
+@shared_task(name="payouts.tidy")
+def tidy() -> None:
+    proposals.apply_due()
+    PayoutRequest.objects.filter(
+        requested_at=None, created_at__lt=timezone.now() - _PREVIEWS_ARE_KEPT_FOR
+    ).delete()

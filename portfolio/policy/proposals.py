@@ -1,0 +1,231 @@
+"""Changing the policy, or who can approve. What makes paying easier waits for approvals, or for time."""
+
+from datetime import timedelta
+from typing import Any
+
+import msgspec
+from django.db import transaction
+from django.db.models import QuerySet
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from exchanges.amounts import plain
+from portfolio.access import audit, members
+from portfolio.alerts.raising import announce
+from portfolio.errors import Refusal
+from portfolio.models import Link, Membership, Policy, Portfolio, Proposal, Role, User
+from portfolio.models.access import APPROVING_ROLES
+from portfolio.policy import rules
+from portfolio.policy.rules import Terms
+
+# Longer than a weekend.
+WAITS_FOR = timedelta(hours=72)
+_ANNOUNCEMENTS: dict[str, str] = {
+    Proposal.Kind.POLICY: gettext_noop(
+        "%(proposer)s wants to loosen the payout policy. Unless it is stopped, that happens in 72 hours."
+    ),
+    Proposal.Kind.ROLE: gettext_noop(
+        "%(proposer)s wants to change the role of %(name)s. Unless it is stopped, that happens in 72 hours."
+    ),
+    Proposal.Kind.REMOVAL: gettext_noop(
+        "%(proposer)s wants to remove %(name)s. Unless it is stopped, that happens in 72 hours."
+    ),
+}
+
+
+def open_proposals(portfolio: Portfolio) -> QuerySet[Proposal]:
+    still_open = portfolio.proposals.filter(state=Proposal.State.OPEN)
+    return still_open.select_related("proposer", "subject").order_by("id")
+
+
+@transaction.atomic
+def put_in_force(portfolio: Portfolio, *, actor: audit.Actor) -> None:
+    portfolio.lock()
+    if not rules.is_in_force(portfolio):
+        _store(portfolio, Terms.of(rules.policy_of(portfolio)), actor)
+
+
+@transaction.atomic
+def change_policy(owner: Membership, terms: Terms, *, actor: audit.Actor) -> Proposal | None:
+    """Gives the proposal, if it has to wait."""
+    portfolio = owner.portfolio
+    portfolio.lock()
+    rules.check_can_be_met(terms.approvals, rules.roles_in(portfolio).values())
+    # Applied later, one of these would undo this change.
+    for earlier in open_proposals(portfolio).filter(kind=Proposal.Kind.POLICY):
+        _end(earlier, Proposal.State.STOPPED, actor)
+    if rules.is_in_force(portfolio) and terms.loosens(Terms.of(rules.policy_of(portfolio))):
+        return _propose(owner, actor, kind=Proposal.Kind.POLICY, terms=msgspec.to_builtins(terms))
+    _store(portfolio, terms, actor)
+    return None
+
+
+@transaction.atomic
+def change_member(
+    owner: Membership, member: Membership, *, role: str | None, actor: audit.Actor
+) -> Proposal | None:
+    """No `role` removes them. Gives the proposal, if it has to wait."""
+    portfolio = owner.portfolio
+    portfolio.lock()
+    member.refresh_from_db()
+    for earlier in open_proposals(portfolio).filter(subject=member.user):
+        _end(earlier, Proposal.State.STOPPED, actor)
+    if role == member.role:
+        return None
+    if not (rules.is_in_force(portfolio) and {member.role, role} & set(APPROVING_ROLES)):
+        _change_member(member, role, actor)
+        return None
+    _check_members_after(member, role)
+    kind = Proposal.Kind.ROLE if role else Proposal.Kind.REMOVAL
+    return _propose(owner, actor, kind=kind, subject=member.user, role=role or "")
+
+
+@transaction.atomic
+def accept_invitation(*, link: Link, user: User, address: str) -> None:
+    """Anyone may come to hold a link, so it is the person who joined that the approvers say yes to."""
+    portfolio, role = link.portfolio, link.role
+    assert portfolio is not None
+    portfolio.lock()
+    has_to_wait = role in APPROVING_ROLES and rules.is_in_force(portfolio)
+    member = members.accept_invitation(
+        link=link, user=user, role=Role.VIEWER if has_to_wait else role, address=address
+    )
+    if has_to_wait and (inviter := portfolio.memberships.filter(user=link.user).first()):
+        change_member(inviter, member, role=role, actor=audit.Actor(inviter.user.username))
+
+
+def approvals_of(proposal: Proposal) -> QuerySet[Membership]:
+    return rules.approvers(proposal.portfolio).filter(approved_proposals=proposal)
+
+
+def may_approve(proposal: Proposal, member: Membership) -> bool:
+    if member.role not in APPROVING_ROLES or approvals_of(proposal).filter(pk=member.pk).exists():
+        return False
+    policy = rules.policy_of(proposal.portfolio)
+    return member.user_id != proposal.proposer_id or rules.approves_alone(policy, member.user_id)
+
+
+def may_stop(proposal: Proposal, member: Membership) -> bool:
+    """An approver who could stop their own removal could stay for good."""
+    return member.is_owner or (member.role in APPROVING_ROLES and member.user_id != proposal.subject_id)
+
+
+@transaction.atomic
+def approve(proposal: Proposal, member: Membership, *, actor: audit.Actor) -> None:
+    """The caller has checked their second factor."""
+    _lock_open(proposal)
+    member.refresh_from_db()
+    if not may_approve(proposal, member):
+        raise Refusal(_("You cannot approve this change."))
+    proposal.approved_by.add(member)
+    audit.record(proposal.portfolio, actor, audit.Action.PROPOSAL_APPROVED, _subject_of(proposal))
+    if approvals_of(proposal).count() >= rules.policy_of(proposal.portfolio).approvals:
+        _apply(proposal, actor)
+
+
+@transaction.atomic
+def stop(proposal: Proposal, member: Membership, *, actor: audit.Actor) -> None:
+    _lock_open(proposal)
+    if not may_stop(proposal, member):
+        raise Refusal(_("You cannot stop this change."))
+    _end(proposal, Proposal.State.STOPPED, actor)
+
+
+def apply_due() -> None:
+    for proposal in Proposal.objects.filter(state=Proposal.State.OPEN, due_at__lte=timezone.now()):
+        with transaction.atomic():
+            proposal.portfolio.lock()
+            proposal.refresh_from_db()
+            if proposal.state == Proposal.State.OPEN:
+                _apply(proposal, audit.ARQUEO)
+
+
+def _lock_open(proposal: Proposal) -> None:
+    proposal.portfolio.lock()
+    proposal.refresh_from_db()
+    if proposal.state != Proposal.State.OPEN:
+        raise Refusal(_("This change has already been applied or stopped."))
+
+
+def _propose(owner: Membership, actor: audit.Actor, **values: Any) -> Proposal:
+    proposal = owner.portfolio.proposals.create(
+        proposer=owner.user, due_at=timezone.now() + WAITS_FOR, **values
+    )
+    audit.record(owner.portfolio, actor, audit.Action.PROPOSED, _subject_of(proposal), role=proposal.role)
+    announce(
+        owner.portfolio,
+        _ANNOUNCEMENTS[proposal.kind],
+        key=f"proposal:{proposal.pk}",
+        path=reverse("policy", args=[owner.portfolio_id]),
+        proposer=owner.user.username,
+        name=proposal.subject.username if proposal.subject else "",
+    )
+    return proposal
+
+
+def _apply(proposal: Proposal, actor: audit.Actor) -> None:
+    """One that no longer makes sense is stopped, with the reason in the audit log."""
+    memberships = proposal.portfolio.memberships
+    try:
+        with transaction.atomic():
+            if not memberships.filter(user=proposal.proposer, role=Role.OWNER).exists():
+                raise Refusal(_("The person who proposed it is no longer an owner."))
+            if proposal.kind == Proposal.Kind.POLICY:
+                terms = msgspec.convert(proposal.terms, Terms)
+                rules.check_can_be_met(terms.approvals, rules.roles_in(proposal.portfolio).values())
+                _store(proposal.portfolio, terms, actor)
+            else:
+                member = memberships.get(user=proposal.subject)
+                _check_members_after(member, proposal.role or None)
+                _change_member(member, proposal.role or None, actor)
+    except Refusal as refusal:
+        _end(proposal, Proposal.State.STOPPED, actor, cause=str(refusal))
+    else:
+        _end(proposal, Proposal.State.APPLIED, actor)
+
+
+def _check_members_after(member: Membership, role: str | None) -> None:
+    roles = rules.roles_in(member.portfolio) | {member.user_id: role or ""}
+    if Role.OWNER not in roles.values():
+        raise members.needs_an_owner()
+    if role not in APPROVING_ROLES:
+        rules.check_can_be_met(rules.policy_of(member.portfolio).approvals, roles.values())
+
+
+def _change_member(member: Membership, role: str | None, actor: audit.Actor) -> None:
+    if role not in APPROVING_ROLES:
+        member.approvals.update(membership=None)
+        member.approved_proposals.clear()
+    if role:
+        members.change_role(membership=member, role=role, actor=actor)
+    else:
+        members.remove_member(membership=member, actor=actor)
+
+
+def _store(portfolio: Portfolio, terms: Terms, actor: audit.Actor) -> None:
+    Policy.objects.update_or_create(portfolio=portfolio, defaults=msgspec.structs.asdict(terms))
+    audit.record(portfolio, actor, audit.Action.POLICY_CHANGED, _in_short(terms))
+
+
+def _end(proposal: Proposal, state: Proposal.State, actor: audit.Actor, **detail: str) -> None:
+    proposal.state = state
+    proposal.save(update_fields=["state"])
+    if state == Proposal.State.STOPPED:
+        audit.record(
+            proposal.portfolio, actor, audit.Action.PROPOSAL_STOPPED, _subject_of(proposal), **detail
+        )
+
+
+def _subject_of(proposal: Proposal) -> str:
+    return (
+        proposal.subject.username if proposal.subject else _in_short(msgspec.convert(proposal.terms, Terms))
+    )
+
+
+def _in_short(terms: Terms) -> str:
+    """For the audit log, which is in no language."""
+    each, daily = ("∞" if limit is None else plain(limit) for limit in (terms.per_payout, terms.per_day))
+    currency = terms.currency
+    return f"≤ {each} {currency} · ≤ {daily} {currency}/24 h · ✓ {terms.approvals} · {terms.waiting_hours} h"

@@ -1,0 +1,135 @@
+import io
+from decimal import Decimal
+
+import pytest
+import xlsxwriter
+from python_calamine import CalamineWorkbook
+
+from exchanges.withdrawals import Payee
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.errors import Refusal
+from portfolio.payouts import batch_files, recipients
+from portfolio.payouts.recipient_files import import_recipients, rows_of
+from tests.support.payouts import clabe, supplier
+from tests.support.withdrawals import BITCOIN, CARD, PHONE, WIRE
+
+# Its check digit is right, and it is also what a spreadsheet makes of others.
+ENDS_IN_ZEROS = "646180157000020000"
+
+
+def imported(portfolio, content):
+    content = content if isinstance(content, bytes) else content.encode()
+    return import_recipients(portfolio, io.BytesIO(content), actor=COMMAND_LINE)
+
+
+def workbook(*rows):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        for index, row in enumerate(rows):
+            sheet.write_row(index, 0, row)
+    return content.getvalue()
+
+
+def test_recipients_go_in_once_and_come_out_as_they_can_go_in_again(portfolio):
+    spaced = " ".join((clabe(1)[:3], clabe(1)[3:6], clabe(1)[6:]))
+    text = f'Nombre;CLABE\r\n"Peña, S.A.";{spaced}\r\n=Suma;646 {ENDS_IN_ZEROS[3:]}\r\nPENA SA;{clabe(1)}\r\n'
+
+    first = imported(portfolio, text.encode("cp1252"))
+
+    assert (first.added, first.known) == (2, 1)
+    assert list(rows_of(portfolio)) == [("Peña, S.A.", clabe(1)), ("=Suma", f"646 {ENDS_IN_ZEROS[3:]}")]
+    assert imported(portfolio, f"name,clabe\n'=Suma,{ENDS_IN_ZEROS}\n").added == 0
+
+
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ("1.2180000000001E+16", "spreadsheet has turned the CLABE into a number"),
+        (clabe(2)[1:], "spreadsheet has turned the CLABE into a number"),
+        (clabe(2) + ".00", "spreadsheet has turned the CLABE into a number"),
+        ('"646,180,157,000,020,000"', "spreadsheet has turned the CLABE into a number"),
+        (ENDS_IN_ZEROS, "spreadsheet has turned it into a number"),
+        (clabe(2)[:-1] + str((int(clabe(2)[-1]) + 1) % 10), "check digit"),
+        ("", "18 digits"),
+        (clabe(1), "already belongs to “Uno”"),
+    ],
+)
+def test_one_bad_row_saves_nothing_and_is_named(portfolio, cell, cause):
+    with pytest.raises(Refusal, match=f"^Line 3: .*{cause}"):
+        imported(portfolio, f"name,clabe\nUno,{clabe(1)}\nDos,{cell}\n")
+
+    assert not portfolio.recipients.exists()
+
+
+def test_a_clabe_that_a_workbook_holds_as_a_number_is_refused(portfolio):
+    with pytest.raises(Refusal, match=r"Line 2: A spreadsheet"):
+        imported(portfolio, workbook(["name", "clabe"], ["Uno", int(clabe(1))]))
+
+
+@pytest.mark.parametrize(
+    ("payee", "typed", "slip", "cause"),
+    [
+        (CARD, "4111 1111-1111 1111", "4111111111111112", "check digit"),
+        (PHONE, "+52 (55) 0000 0000", "550000000", "10 digits"),
+        (WIRE, "gb82 west 1234 5698 7654 32", "GB82WEST12345698765433", "IBAN"),
+        (BITCOIN, BITCOIN.number.upper(), BITCOIN.number[:-1] + "5", "checksum"),
+    ],
+)
+def test_numbers_are_taken_as_typed_and_a_slip_is_caught(payee, typed, slip, cause):
+    def cleaned(number):
+        return recipients.cleaned(
+            Payee(rail=payee.rail, name="A", network=payee.network, number=number)
+        ).number
+
+    assert cleaned(typed) == payee.number
+    with pytest.raises(Refusal, match=cause):
+        cleaned(slip)
+
+
+@pytest.fixture
+def batch(portfolio):
+    for number in (1, 2):
+        recipients.save(portfolio, supplier(number), actor=COMMAND_LINE)
+    return lambda content: batch_files.read_batch(
+        portfolio, io.BytesIO(content if isinstance(content, bytes) else content.encode())
+    )
+
+
+def test_a_batch_reads_the_same_from_the_template_and_from_a_spanish_csv(batch):
+    [header] = (
+        CalamineWorkbook.from_filelike(io.BytesIO(batch_files.template_workbook()))
+        .get_sheet_by_index(0)
+        .to_python()
+    )
+    in_workbook = workbook(header, ["", clabe(1), 1500.1, "Renta", 77, "A-1"], ["Otro", clabe(2), 0.1 + 0.2])
+    in_text = "Pagos\n\nnombre;clabe;importe;concepto;referencia;factura\n"
+    in_text += f";{clabe(1)};$1.500,10;Renta;77;A-1\nOtro;{clabe(2)};0,30;;;\n"
+
+    for content in (in_workbook, in_text.encode("utf-16")):
+        rows = [
+            (r.recipient.payee, r.amount, r.concept, r.reference, r.invoice, r.named_as)
+            for r in batch(content)
+        ]
+        assert rows == [
+            (supplier(1), Decimal("1500.1"), "Renta", "77", "A-1", ""),
+            (supplier(2), Decimal("0.3"), "", "", "", "Otro"),
+        ]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (f'{clabe(1)},"1,500",', "Line 2: .*decimals or for thousands"),
+        (f"{clabe(1)},-5,", "Line 2: .*more than zero"),
+        (f"{clabe(1)},,", "Line 2: .*not a number"),
+        (f"{clabe(3)},5,", "Line 2: No saved recipient"),
+        (f"{clabe(1)},5,1.23457E+13", "Line 2: .*invoice into a number"),
+        (f"{clabe(1)},5,\n" * 501, "more than 500 rows"),
+        ("", "no rows"),
+    ],
+    ids=lambda value: value[-20:],
+)
+def test_a_batch_that_could_be_misread_is_refused(batch, row, cause):
+    with pytest.raises(Refusal, match=cause):
+        batch(f"clabe,amount,invoice\n{row}\n")

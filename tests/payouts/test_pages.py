@@ -1,0 +1,152 @@
+import re
+
+import pytest
+from django.core.cache import cache
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
+
+from portfolio.models import Alert, PayoutRequest, Role, State
+from tests.support.payouts import clabe
+from tests.support.people import PASSWORD, give_second_factor, log_in
+
+
+class Person:
+    def __init__(self, member, *, has_second_factor=True):
+        self.member, self.client = member, log_in(member.user.username)
+        self.client.post(reverse("account_reauthenticate"), {"password": PASSWORD})
+        if has_second_factor:
+            self.totp, self.recovery_codes = give_second_factor(member.user)
+
+    def url(self, name, *arguments):
+        return reverse(name, args=[self.member.portfolio_id, *arguments])
+
+    def post(self, url, **values):
+        return self.client.post(url, values, follow=True).text
+
+    def code(self):
+        """As if the last one had run out."""
+        cache.clear()
+        return self.totp.now()
+
+    def decide(self, request, button, code=None, **values):
+        url = request.get_absolute_url()
+        seen = re.search(r'name="seen" value="(\w+)"', self.client.get(url).text)
+        return self.post(
+            url, **{button: ""}, seen=seen[1] if seen else "", code=code or self.code(), **values
+        )
+
+
+@pytest.fixture
+def people(company):
+    return [Person(company.members[role]) for role in (Role.TRADER, Role.APPROVER)]
+
+
+def states(company):
+    return list(company.account.instructions.order_by("id").values_list("state", flat=True))
+
+
+def test_requesting_and_approving_each_take_a_fresh_code(company, people):
+    trader, approver = people
+    page = trader.post(
+        f"{trader.url('payout_new')}?to={company.recipient.pk}",
+        account=company.account.pk,
+        amount="250",
+        concept="<b>Renta</b>",
+    )
+    assert "&lt;b&gt;Renta" in page
+    request = PayoutRequest.objects.get()
+    assert approver.client.get(request.get_absolute_url()).status_code == 404
+    for wrong in ("000000", trader.recovery_codes[0]):
+        assert "wrong, or has been used" in trader.decide(request, "submit", wrong)
+    assert states(company) == []
+
+    trader.decide(request, "submit")
+    trader.decide(request, "submit")
+    assert "cannot approve" in trader.decide(request, "approve")
+    assert "250.00" in approver.client.get(approver.url("attention")).text
+    other = company.request(company.wanted("1"))
+    approver.decide(other, "approve")
+    assert "wrong, or has been used" in approver.decide(request, "approve", approver.totp.now())
+    assert states(company) == [State.AWAITING_APPROVAL, State.READY]
+
+    approver.decide(request, "approve")
+
+    assert states(company) == [State.READY, State.READY]
+
+
+def test_someone_without_a_second_factor_cannot_approve(company):
+    approver = Person(company.members[Role.APPROVER], has_second_factor=False)
+
+    page = approver.decide(company.request(), "approve", "123456")
+
+    assert "need a second factor" in page
+    assert states(company) == [State.AWAITING_APPROVAL]
+
+
+def test_a_ticked_repeat_is_in_the_total_before_it_can_be_confirmed(company, people):
+    trader, _ = people
+    company.pay()
+    content = f"clabe,amount\n{clabe(1)},100\n{clabe(1)},7\n".encode()
+    page = trader.post(
+        trader.url("payout_batch"), account=company.account.pk, file=SimpleUploadedFile("a.csv", content)
+    )
+    assert ("1 row repeats a payment" in page, "107.00 MXN" in page) == (True, False)
+    request = PayoutRequest.objects.latest("id")
+    repeat = request.payouts.earliest("id").pk
+
+    assert "107.00 MXN" in trader.decide(request, "submit", repeat=repeat)
+    assert states(company) == [State.ACCEPTED]
+    trader.decide(request, "submit", repeat=repeat, counted=repeat)
+    assert states(company).count(State.AWAITING_APPROVAL) == 2
+
+
+def test_only_the_unpaid_rows_are_requested_again(company, people):
+    trader, _ = people
+    company.remote.limit_withdrawals("MXN", "15")
+    first, _refused = company.pay(company.wanted("10"), company.wanted("20"))
+
+    trader.post(trader.url("payout_again", first.payout.request_id))
+
+    assert [each.terms.amount for each in PayoutRequest.objects.latest("id").payouts.all()] == [20]
+
+
+@pytest.mark.parametrize(
+    ("rail", "values", "shown"),
+    [
+        ("card", {"number": "4111 1111 1111 1111", "bank_code": "40012"}, "•••• 1111"),
+        ("crypto", {"network": "", "other_network": "Kaspa", "number": "kaspa:qq"}, "kaspa"),
+        (
+            "wire",
+            {"number": "12345678", **{f"bank.{n}": "Leeds" for n in ("name", "address", "city", "country")}},
+            "Leeds",
+        ),
+    ],
+)
+def test_a_recipient_is_saved_and_saving_it_unchanged_does_not_restart_its_wait(
+    company, people, rail, values, shown
+):
+    trader, _ = people
+    assert shown in trader.post(f"{trader.url('recipient_add')}?rail={rail}", name="Nuevo", **values)
+    saved = company.portfolio.recipients.get(rail=rail)
+    url = trader.url("recipient_edit", saved.pk)
+
+    form = trader.client.get(url).context["form"]
+    trader.post(url, **{field.name: field.value() or "" for field in form})
+
+    assert company.portfolio.recipients.get(rail=rail).changed_at == saved.changed_at
+    assert "already saved" in trader.post(f"{trader.url('recipient_add')}?rail={rail}", name="Otro", **values)
+
+
+def test_a_change_to_who_approves_is_announced_to_everyone_and_takes_a_code(company, people):
+    trader, approver = people
+    owner = Person(company.members[Role.OWNER])
+
+    owner.post(owner.url("member_role", trader.member.pk), role=Role.APPROVER)
+
+    assert "owner wants to change the role of trader" in trader.client.get(trader.url("overview")).text
+    assert Alert.objects.filter(kind=Alert.Kind.ANNOUNCEMENT).count() == 1
+    url = owner.url("proposal", company.portfolio.proposals.get().pk)
+    assert "cannot approve" in owner.post(url, code=owner.code())
+    assert "is wrong" in approver.post(url, code="1")
+    assert "is in force" in approver.post(url, code=approver.code())
+    assert company.portfolio.memberships.get(pk=trader.member.pk).role == Role.APPROVER

@@ -1,0 +1,113 @@
+from datetime import timedelta
+
+import pytest
+from django.db.models import F
+
+from exchanges.simulator import Fault
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.errors import Refusal
+from portfolio.instructions import settling
+from portfolio.models import Instruction, Movement, State
+from portfolio.notes.annotating import annotate
+from portfolio.payouts import deciding
+from portfolio.payouts.assessing import Assessment
+from tests.support.books import days_ago, sync
+from tests.support.payouts import clabe, supplier
+from tests.support.withdrawals import CARD
+
+
+def repeating(company, *wanted):
+    return [bool(row.repeats) for row in Assessment(company.preview(*wanted)).rows]
+
+
+def test_a_corrected_file_pays_only_what_was_not_paid(company):
+    first, second, third = company.recipient, company.save(supplier(2)), company.save(supplier(3))
+    company.remote.refuse_destination(clabe(2))
+    company.remote.spoil_withdrawal(Fault.DROP, to=clabe(3))
+    rows = [company.wanted("10", first), company.wanted("20", second), company.wanted("30", third)]
+    sent = company.pay(*rows)
+    assert [each.state for each in sent] == [State.ACCEPTED, State.REJECTED, State.UNKNOWN]
+    assert [deciding.can_be_requested_again(each.payout) for each in sent] == [False, True, False]
+
+    rows[1] = company.wanted("20", company.save(supplier(4)))
+    company.pay(*rows)
+
+    assert company.paid == [(clabe(1), 10), (clabe(3), 30), (clabe(4), 20)]
+
+
+def test_an_invoice_is_a_repeat_for_ever_whoever_it_goes_to_and_however_it_is_spelled(company):
+    company.pay(company.wanted("10", invoice="A-0017"))
+    Instruction.objects.update(sent_at=F("sent_at") - timedelta(days=400))
+    other = company.save(supplier(2))
+
+    found = repeating(
+        company, company.wanted("11", other, invoice="a 17"), company.wanted("12", invoice="A-170")
+    )
+
+    assert found == [True, False]
+
+
+def test_recipient_and_amount_are_a_repeat_for_a_week_or_while_in_doubt(company):
+    company.pay(company.wanted("1"))
+    company.remote.spoil_withdrawal(Fault.DROP)
+    company.pay(company.wanted("2"))
+    company.request(company.wanted("3"))
+    rows = [company.wanted(amount) for amount in ("1.00", "2", "3", "4", "4")]
+    assert repeating(company, *rows) == [True, True, True, False, True]
+
+    Instruction.objects.update(sent_at=F("sent_at") - timedelta(days=8))
+
+    assert repeating(company, *rows) == [False, True, True, False, True]
+
+
+def test_a_person_saying_that_it_was_not_placed_does_not_hide_it(company):
+    company.remote.spoil_withdrawal(Fault.UNAVAILABLE)
+    [instruction] = company.pay()
+    settling.settle_as_not_placed(instruction, actor=COMMAND_LINE)
+
+    assert (company.paid, repeating(company, company.wanted())) == ([], [True])
+
+
+def test_withdrawals_made_elsewhere_count_before_any_sync_has_seen_them(company):
+    to = {"beneficiary_clabe": clabe(1)}
+    company.remote.withdraw("MXN", "1", details=to, at=days_ago(8))
+    company.remote.withdraw("MXN", "2", details=to, at=days_ago(6))
+    company.remote.withdraw("MXN", "3", details={"beneficiary_clabe": clabe(9)})
+    company.remote.withdraw("MXN", "4", details=to, status="failed")
+    for _ in range(130):
+        company.remote.withdraw("MXN", "9")
+
+    assert repeating(company, *map(company.wanted, "1234")) == [False, True, False, False]
+
+
+def test_a_card_is_known_by_its_last_digits(company):
+    card = company.save(CARD)
+    company.pay(company.wanted("5", card))
+    company.portfolio.payout_requests.all().delete()
+    Instruction.objects.all().delete()
+
+    assert repeating(company, company.wanted("5", card)) + repeating(company, company.wanted("5")) == [
+        True,
+        False,
+    ]
+
+
+def test_an_invoice_written_on_a_withdrawal_counts(company):
+    company.remote.withdraw("MXN", "50")
+    sync(company.account)
+    annotate(Movement.objects.get(direction="withdrawal"), invoice="F 9")
+
+    assert repeating(company, company.wanted("7", invoice="F-9")) == [True]
+
+
+def test_a_repeat_is_paid_only_when_confirmed_and_only_the_repeat_that_was_shown(company):
+    company.pay()
+    with pytest.raises(Refusal, match="nothing to request"):
+        company.request()
+    shown = company.preview()
+    seen = Assessment(shown).digest
+    company.pay(repeats=True)
+
+    with pytest.raises(Refusal, match="has changed"):
+        deciding.submit(shown, seen=seen, repeats=[shown.payouts.get().pk], actor=COMMAND_LINE)
+    assert company.paid == [(clabe(1), 100)] * 2

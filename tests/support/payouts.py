@@ -1,0 +1,106 @@
+"""A company that pays from one account, on any protocol."""
+
+from datetime import timedelta
+from decimal import Decimal
+
+import msgspec
+from clabe import compute_control_digit
+from django.db.models import F
+
+from exchanges.withdrawals import Payee, Rail
+from portfolio.access.audit import COMMAND_LINE, Actor
+from portfolio.instructions.sending import send_now
+from portfolio.models import Policy, Role, User
+from portfolio.payouts import deciding, following, recipients
+from portfolio.payouts.assessing import Assessment
+from portfolio.payouts.previewing import preview
+from portfolio.payouts.switches import set_payouts
+from portfolio.payouts.wishes import Wanted
+from portfolio.policy import rules
+from tests.support.books import connect, sync
+from tests.support.people import PASSWORD
+from tests.support.withdrawals import BITCOIN
+
+
+def clabe(number):
+    digits = f"012180{number:09d}17"
+    return digits + compute_control_digit(digits)
+
+
+def supplier(number):
+    return Payee(rail=Rail.SPEI, name=f"Proveedor {number} SA de CV", number=clabe(number))
+
+
+class Company:
+    """A trader asks, and an owner or an approver says yes."""
+
+    def __init__(
+        self, sim, portfolio, remote, protocol="bitso", roles=(Role.OWNER, Role.TRADER, Role.APPROVER)
+    ):
+        self.sim, self.portfolio, self.remote, self.protocol = sim, portfolio, remote, protocol
+        self.asset, payee = ("MXN", supplier(1)) if protocol.startswith("bitso") else ("BTC", BITCOIN)
+        remote.allow_withdrawals()
+        remote.fund(self.asset, "1000000" if self.asset == "MXN" else "5000")
+        self.account = connect(portfolio, remote, protocol=protocol)
+        self.members = {role: self.hire(role) for role in roles}
+        self.requester = self.members.get(Role.TRADER) or self.members[Role.OWNER]
+        set_payouts(self.account, allowed=True, actor=COMMAND_LINE)
+        self.recipient = self.save(payee)
+
+    def hire(self, role, name=None):
+        return self.portfolio.memberships.create(
+            user=User.objects.create_user(name or role, PASSWORD), role=role
+        )
+
+    def set_policy(self, **values):
+        Policy.objects.filter(portfolio=self.portfolio).update(**values)
+
+    def terms(self, **values):
+        return msgspec.structs.replace(rules.Terms.of(rules.policy_of(self.portfolio)), **values)
+
+    def save(self, payee, *, waited=True, **options):
+        recipient = recipients.save(self.portfolio, payee, actor=COMMAND_LINE, **options)
+        if waited:
+            self.portfolio.recipients.filter(pk=recipient.pk).update(
+                changed_at=F("changed_at") - timedelta(days=2)
+            )
+            recipient.refresh_from_db()
+        return recipient
+
+    def wanted(self, amount="100", to=None, **others):
+        return Wanted(recipient=to or self.recipient, amount=Decimal(amount), **others)
+
+    def preview(self, *wanted, by=None, asset=None):
+        user = (by or self.requester).user
+        return preview(self.account, wanted or [self.wanted()], asset=asset or self.asset, user=user)
+
+    def submit(self, request, *, repeats=False):
+        ids = request.payouts.values_list("id", flat=True) if repeats else ()
+        deciding.submit(request, seen=Assessment(request).digest, repeats=ids, actor=Actor("requester"))
+        return request
+
+    def request(self, *wanted, repeats=False, **options):
+        return self.submit(self.preview(*wanted, **options), repeats=repeats)
+
+    def approve(self, request, by=None):
+        member = by or self.members[Role.APPROVER]
+        deciding.approve(request, member, seen=Assessment(request).digest, actor=Actor(member.user.username))
+        return request
+
+    def send(self, request):
+        instructions = [each.instruction for each in request.payouts.order_by("id") if each.instruction]
+        for instruction in instructions:
+            send_now(instruction)
+        return instructions
+
+    def pay(self, *wanted, **options):
+        return self.send(self.approve(self.request(*wanted, **options)))
+
+    def follow(self, instruction):
+        sync(self.account)
+        following.follow(self.portfolio.payouts.get(instruction=instruction))
+        return self.portfolio.payouts.get(instruction=instruction)
+
+    @property
+    def paid(self):
+        return [(each.payout.destination, each.payout.amount) for each in self.remote.withdrawals_accepted]
