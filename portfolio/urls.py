@@ -71,6 +71,7 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("export/<slug:name>.csv", reports.export, name="export"),
     path("", include("portfolio.differences.urls")),
     path("", include("portfolio.statements.urls")),
+    path("", include("portfolio.writes.urls")),
     path("alerts/", include("portfolio.alerts.urls")),
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),

@@ -64,6 +64,8 @@ RULES = [
     ),
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
     (set(), "admin:autocomplete demo_deposit"),
+    # Not found for this account and its order; tests/writes has their rules.
+    (set(), "account_write write"),
 ]
 for _model in ("account", "entry", "movement", "order", "instruction"):
     _name = f"admin:portfolio_{_model}"
@@ -131,6 +133,7 @@ def arguments(db, sim, remote):
         "link_id": portfolio.links.get().pk,
         "token": path.split("/")[2],
         "name": "ledger",
+        "kind_name": "order",
         "exchange": "bitso",
         "base": "BTC",
         "quote": "MXN",
