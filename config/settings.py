@@ -255,6 +255,7 @@ CELERY_BEAT_SCHEDULE = {
         "instructions.sweep": 2,
         "trading.sweep": 2,
         "imports.sweep": 10,
+        "alerts.sweep": 5,
         "payouts.follow": 3,
         "payouts.tidy": 60,
         "webhooks.find_polls": 10,

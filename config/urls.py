@@ -27,4 +27,5 @@ urlpatterns = [
     path("demo/deposit/", receive_deposit, name="demo_deposit"),
     path("admin/", site.urls),
     path("", include("portfolio.urls")),
+    path("", include("portfolio.api.urls")),
 ]

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from django import forms
 from django.contrib import messages
+from django.core.exceptions import BadRequest
 from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
@@ -51,6 +52,14 @@ class AmountField(forms.Field):
 
 def form_for(request: HttpRequest, form_class: type[F], **options: Any) -> F:
     return form_class(request.POST if request.method == "POST" else None, **options)
+
+
+def posted_id(request: HttpRequest, name: str) -> int:
+    try:
+        number: int = forms.IntegerField(min_value=0, max_value=2**62).clean(request.POST.get(name))
+    except forms.ValidationError:
+        raise BadRequest(f"{name} is not an id") from None
+    return number
 
 
 @contextmanager

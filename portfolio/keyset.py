@@ -25,23 +25,23 @@ class KeysetPage(Generic[M]):
     older: str | None
 
 
-def page_of(queryset: QuerySet[M], order: Sequence[str], query: QueryDict) -> KeysetPage[M]:
+def page_of(
+    queryset: QuerySet[M], order: Sequence[str], query: QueryDict, *, size: int = PAGE_SIZE
+) -> KeysetPage[M]:
     """Newest first. `order` is a time followed by integers, the last of them unique."""
     if position := query.get("newer"):
-        rows = list(
-            _beyond(queryset, order, _decode(position, order), "gt").order_by(*order)[: PAGE_SIZE + 1]
-        )
-        if len(rows) > PAGE_SIZE:
-            rows = rows[:PAGE_SIZE][::-1]
+        rows = list(_beyond(queryset, order, _decode(position, order), "gt").order_by(*order)[: size + 1])
+        if len(rows) > size:
+            rows = rows[:size][::-1]
             return KeysetPage(rows, _encode(rows[0], order), _encode(rows[-1], order))
     elif position := query.get("older"):
         queryset = _beyond(queryset, order, _decode(position, order), "lt")
-    rows = list(queryset.order_by(*(f"-{name}" for name in order))[: PAGE_SIZE + 1])
+    rows = list(queryset.order_by(*(f"-{name}" for name in order))[: size + 1])
     is_later_page = bool(query.get("older")) and not query.get("newer")
     return KeysetPage(
-        rows[:PAGE_SIZE],
+        rows[:size],
         newer=(_encode(rows[0], order) if rows else position) if is_later_page else None,
-        older=_encode(rows[PAGE_SIZE - 1], order) if len(rows) > PAGE_SIZE else None,
+        older=_encode(rows[size - 1], order) if len(rows) > size else None,
     )
 
 

@@ -1,6 +1,5 @@
-from django import forms
 from django.contrib import messages
-from django.core.exceptions import BadRequest, PermissionDenied
+from django.core.exceptions import PermissionDenied
 from django.db.models import Count
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -12,7 +11,7 @@ from portfolio.alerts import addresses, raising
 from portfolio.alerts.delivery import try_to_send
 from portfolio.alerts.forms import AddressForm, ThresholdForm
 from portfolio.alerts.wording import text_of
-from portfolio.forms import form_for, refusal_on
+from portfolio.forms import form_for, posted_id, refusal_on
 from portfolio.keyset import page_of
 from portfolio.models import Alert
 from portfolio.models.access import SYNCING_ROLES
@@ -28,19 +27,11 @@ _SYMBOLS: dict[str, str] = {
 }
 
 
-def _posted_id(request: MemberRequest, name: str) -> int:
-    try:
-        number: int = forms.IntegerField(min_value=0, max_value=2**62).clean(request.POST.get(name))
-    except forms.ValidationError:
-        raise BadRequest(f"{name} is not an id") from None
-    return number
-
-
 @portfolio_view(methods=FORM)
 def alert_list(request: MemberRequest) -> HttpResponse:
     portfolio, membership = request.portfolio, request.membership
     if request.method == "POST":
-        raising.mark_read(membership, _posted_id(request, "through"))
+        raising.mark_read(membership, posted_id(request, "through"))
         return redirect("alerts", portfolio.pk)
     page, read = (
         page_of(portfolio.alerts.all(), ("time", "id"), request.GET),
@@ -68,7 +59,7 @@ def alert_list(request: MemberRequest) -> HttpResponse:
 @portfolio_view(SYNCING_ROLES, FORM)
 def thresholds(request: MemberRequest) -> HttpResponse:
     if "remove" in request.POST:
-        request.portfolio.thresholds.filter(pk=_posted_id(request, "remove")).delete()
+        request.portfolio.thresholds.filter(pk=posted_id(request, "remove")).delete()
         return redirect("alerts", request.portfolio.pk)
     form = form_for(request, ThresholdForm, portfolio=request.portfolio)
     if form.is_valid():
@@ -106,7 +97,7 @@ def new_address(request: MemberRequest) -> HttpResponse:
 @portfolio_view(methods=ACTION)
 def use_address(request: MemberRequest) -> HttpResponse:
     _check_administrator(request)
-    address = get_object_or_404(request.portfolio.alert_addresses, pk=_posted_id(request, "address"))
+    address = get_object_or_404(request.portfolio.alert_addresses, pk=posted_id(request, "address"))
     if "remove" in request.POST:
         addresses.remove_address(address, actor=actor_of(request))
     elif try_to_send(address, _("Test"), _("This portfolio's alerts will arrive here.")):

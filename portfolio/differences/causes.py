@@ -154,7 +154,7 @@ def _conversions(line: ReconciliationLine) -> Iterator[Cause]:
         )
         yield Cause(
             "conversion",
-            _("A trade that is in no file")
+            _("A trade that is missing from the books")
             if line.account.is_made_of_files
             else _("A conversion that the API does not list"),
             evidence % {"asset": other.asset, "amount": _spelled(remainder, other.asset)},

@@ -135,7 +135,7 @@ class WithdrawalForm(FundingForm):
     kind = EventKind.WITHDRAWAL
     advice = _("The amount is what arrived at the other end. The fee comes on top of it.")
     fee = AmountField(label=_("Fee"), required=False, may_be_zero=True)
-    fee_asset = AssetField(label=_("Fee's asset, if another"), required=False)
+    fee_asset = AssetField(label=_("Fee's asset"), help_text=_("If not the same."), required=False)
 
 
 class TradeForm(EntryForm):
@@ -145,7 +145,7 @@ class TradeForm(EntryForm):
     value = AmountField(label=_("For a total of"))
     quote = AssetField(label=_("Total's asset"))
     fee = AmountField(label=_("Fee"), required=False, may_be_zero=True)
-    fee_asset = AssetField(label=_("Fee's asset, if not the total's"), required=False)
+    fee_asset = AssetField(label=_("Fee's asset"), help_text=_("If not the total's."), required=False)
 
     def clean(self) -> None:
         if not self.errors and self.cleaned_data["asset"] == self.cleaned_data["quote"]:

@@ -22,6 +22,12 @@ def _day_filter(label: Any, method: str) -> Any:
     )
 
 
+def with_words(rows: QuerySet[Any], portfolio: Portfolio, words: str) -> QuerySet[Any]:
+    for word in folded(words).split():
+        rows = rows.filter(Q(search__contains=word) | annotated_with(portfolio, word))
+    return rows
+
+
 class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
     q = filters.CharFilter(
         label=_("Search"),
@@ -52,9 +58,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         self.filters["asset"].extra["choices"] = [(asset, asset) for asset in sorted(assets)]
 
     def by_words(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
-        for word in folded(value).split():
-            queryset = queryset.filter(Q(search__contains=word) | annotated_with(self._portfolio, word))
-        return queryset
+        return with_words(queryset, self._portfolio, value)
 
     def by_asset(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
         if queryset.model is Movement:

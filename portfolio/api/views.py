@@ -1,0 +1,78 @@
+"""The pages about the API, and its door. django-ninja is loaded only once someone comes to it."""
+
+from django import forms
+from django.contrib.auth.decorators import login_not_required
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import Resolver404, resolve
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.csrf import csrf_exempt
+from django.views.decorators.http import require_safe
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, FORM, MemberRequest, portfolio_view
+from portfolio.access.links import absolute_url
+from portfolio.api import tokens
+from portfolio.forms import form_for, posted_id, refusal_on
+from portfolio.models import ApiToken
+from portfolio.names import MAX_NAME_LENGTH
+
+
+@login_not_required
+@csrf_exempt
+def endpoint(request: HttpRequest, rest: str) -> HttpResponse:
+    """Only a token opens it, never a session, so there is no request to forge."""
+    from portfolio.api import routes
+
+    try:
+        found = resolve(f"/{rest}", urlconf=routes.__name__)
+    except Resolver404:
+        return routes.problem(404, "not_found", "There is no such endpoint; see /api/v1/docs.")
+    response: HttpResponse = found.func(request, *found.args, **found.kwargs)
+    return response
+
+
+@login_not_required
+@require_safe
+def openapi(request: HttpRequest) -> HttpResponse:
+    from portfolio.api.described import document
+
+    return JsonResponse(document())
+
+
+@login_not_required
+@require_safe
+def docs(request: HttpRequest) -> HttpResponse:
+    from portfolio.api.described import operations
+
+    context = {"operations": list(operations()), "root": absolute_url("/api/v1/", request)}
+    return render(request, "api/docs.html", context)
+
+
+class TokenForm(forms.Form):
+    name = forms.CharField(label=_("What it is for"), max_length=MAX_NAME_LENGTH)
+    scope = forms.ChoiceField(label=_("It may"), choices=ApiToken.Scope.choices)
+
+
+@portfolio_view()
+def token_list(request: MemberRequest) -> HttpResponse:
+    listed = [(token, tokens.works(token)) for token in tokens.visible_to(request.membership)]
+    return render(request, "api/tokens.html", {"tokens": listed})
+
+
+@portfolio_view(methods=FORM, reauthenticate=True)
+def new_token(request: MemberRequest) -> HttpResponse:
+    form, text = form_for(request, TokenForm), ""
+    if form.is_valid():
+        with refusal_on(form):
+            text = tokens.issue(request.membership, **form.cleaned_data, actor=actor_of(request))
+    return render(
+        request, "api/new_token.html", {"form": form, "text": text, "root": absolute_url("/api/v1/", request)}
+    )
+
+
+@portfolio_view(methods=ACTION)
+def revoke_token(request: MemberRequest) -> HttpResponse:
+    token = get_object_or_404(tokens.visible_to(request.membership), pk=posted_id(request, "token"))
+    tokens.revoke(token, actor=actor_of(request))
+    return redirect("tokens", request.portfolio.pk)
