@@ -50,6 +50,12 @@ peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready
 	.peers/cryptofeed/bin/python -m pip install --quiet --disable-pip-version-check cryptofeed==2.4.1
 	@touch $@
 
+# The benchmark of gains races it, and compares the results.
+.peers/rp2/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check rp2==1.7.2
+	@touch $@
+
 # The last releases that speak Bitfinex v1 and Bittrex v1.1.
 .peers/ccxt-bitfinex-v1/ready:
 	$(PYTHON) -m venv $(@D)

@@ -4,7 +4,17 @@ from celery import Celery, signals
 
 
 def make_app() -> Celery:
-    subjects = ("sync", "webhooks", "instructions", "trading", "imports", "alerts", "payouts")
+    subjects = (
+        "sync",
+        "webhooks",
+        "instructions",
+        "trading",
+        "imports",
+        "prices",
+        "gains",
+        "alerts",
+        "payouts",
+    )
     made = Celery("arqueo", include=[f"portfolio.{name}.tasks" for name in subjects], set_as_current=False)
     made.config_from_object("django.conf:settings", namespace="CELERY")
     return made

@@ -21,8 +21,9 @@ COMMANDS = {
     "sync": _("sync accounts now"),
     "import_csv": _("import a file that an exchange exported"),
     "import_recipients": _("save the recipients of payouts from a file"),
+    "import_prices": _("import daily prices from a file"),
     "order": _("place an order"),
-    "export": _("print balances, ledger, movements, orders or reconciliation"),
+    "export": _("print balances, ledger, gains, movements, orders or reconciliation"),
     "webhook": _("print, register or change an account's webhook URL"),
     "replay_book": _("rebuild an order book from a recording"),
     "reset_login": _("print a link that sets a new password"),
@@ -63,7 +64,7 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> None:
     if arguments in ([], ["help"], ["--help"], ["-h"]):
-        commands = "\n".join(f"  {name:<12} {purpose}" for name, purpose in COMMANDS.items())
+        commands = "\n".join(f"  {name:<13} {purpose}" for name, purpose in COMMANDS.items())
         print(f"Usage: arqueo COMMAND [--help]\n\n{commands}")
         return
     command = arguments[0]

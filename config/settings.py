@@ -255,6 +255,8 @@ CELERY_BEAT_SCHEDULE = {
         "instructions.sweep": 2,
         "trading.sweep": 2,
         "imports.sweep": 10,
+        "gains.sweep": 5 if IS_DEMO else 30,
+        "prices.sweep": 4 if IS_DEMO else 60,
         "alerts.sweep": 5,
         "payouts.follow": 3,
         "payouts.tidy": 60,

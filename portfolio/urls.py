@@ -12,6 +12,7 @@ from portfolio.instructions.views import instruction_page
 from portfolio.markets import views as markets
 from portfolio.members import link_views
 from portfolio.members import views as members
+from portfolio.overview.assets import asset_page
 from portfolio.overview.views import overview
 from portfolio.reports import views as reports
 
@@ -73,6 +74,8 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("", include("portfolio.statements.urls")),
     path("", include("portfolio.writes.urls")),
     path("alerts/", include("portfolio.alerts.urls")),
+    path("assets/<path:asset>/", asset_page, name="asset"),
+    path("gains/", include("portfolio.gains.urls")),
     path("markets/", markets.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", markets.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", markets.candle_chart, name="market_candles"),

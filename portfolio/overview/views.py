@@ -6,6 +6,8 @@ from portfolio.ledger.ingest import UNFINISHED
 from portfolio.live.topics import price_topics
 from portfolio.models import Entry, Movement, SourceRecord
 from portfolio.overview.allocation import slices_of
+from portfolio.overview.periods import period_context
+from portfolio.performance.figures import performance_of
 from portfolio.sync.snapshots import BALANCES
 from portfolio.sync.status import attach_runs
 from portfolio.valuation.holdings import combined, value_accounts
@@ -25,7 +27,11 @@ def overview(request: MemberRequest) -> HttpResponse:
     partly_read = set(
         SourceRecord.objects.filter(account__in=accounts, source=BALANCES).values_list("account", flat=True)
     )
+    performance, chosen = performance_of(portfolio), period_context(request)
     context = {
+        **chosen,
+        "history": performance,
+        "shown": performance.figures.periods[chosen["period"]],
         "valued": valued,
         "valuation": valuation,
         "price_topics": price_topics(valuation.markets),

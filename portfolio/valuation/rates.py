@@ -11,7 +11,7 @@ from exchanges.models import Market
 PRICE_FRESH_FOR = timedelta(minutes=3)
 MOST_HOPS = 3
 # Between routes of one length, those through these assets are the most liquid.
-_BRIDGES = ("USD", "MXN", "USDT", "BTC", "ETH")
+BRIDGES = ("USD", "MXN", "USDT", "BTC", "ETH")
 _ONE = Decimal(1)
 
 
@@ -65,7 +65,7 @@ def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
     rates, frontier = {currency: Rate()}, [currency]
     for _ in range(MOST_HOPS):
         reached = []
-        for known in sorted(frontier, key=lambda asset: ((*_BRIDGES, asset).index(asset), asset)):
+        for known in sorted(frontier, key=lambda asset: ((*BRIDGES, asset).index(asset), asset)):
             rate = rates[known]
             for asset, numerator, denominator, market in neighbours[known]:
                 if asset not in rates:

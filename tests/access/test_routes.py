@@ -46,6 +46,9 @@ RULES = [
     ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
     ({OWNER}, "account_allow_trading account_forbid_trading account_order_limit freeze unfreeze"),
     (MEMBERS, "attention"),
+    (MEMBERS, "asset gains prices own_transfers labels label"),
+    ({OWNER, TRADER}, "own_transfer_decide"),
+    ({OWNER}, "prices_remove"),
     (MEMBERS, "account_difference account_typed statements beancount account_beancount"),
     ({OWNER, TRADER, APPROVER}, "movement_note alert_thresholds"),
     (MEMBERS, "alerts tokens token_new token_revoke"),
@@ -139,6 +142,7 @@ def arguments(db, sim, remote):
         "exchange": "bitso",
         "base": "BTC",
         "quote": "MXN",
+        "asset": "MXN",
         "app_label": "portfolio",
     }
 

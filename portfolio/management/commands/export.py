@@ -1,6 +1,6 @@
 import sys
 from argparse import ArgumentParser
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC
 from typing import Any
 
@@ -12,7 +12,7 @@ from portfolio.access.portfolios import find_portfolio
 from portfolio.accounts.upkeep import find_account
 from portfolio.errors import Refusal
 from portfolio.imports import foreground
-from portfolio.management import base
+from portfolio.management import base, valued
 from portfolio.models import Account, Import, Portfolio
 from portfolio.reports import beancount
 from portfolio.reports.tables import EXPORTS, recipients
@@ -27,10 +27,11 @@ class Command(base.Command):
     help = gettext_lazy("Print part of the books on stdout.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS])
+        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS, *valued.NAMES])
         parser.add_argument("--account", metavar="NAME")
         parser.add_argument("--format", choices=["csv", "json", "xlsx"], help=_("csv by default"))
         parser.add_argument("--month", metavar="YYYY-MM", help=_("of a statement; last month by default"))
+        valued.add_options(parser)
         base.add_portfolio_option(parser)
 
     def handle(self, *, what: str, account: str | None, format: str | None, **options: Any) -> None:
@@ -48,7 +49,8 @@ class Command(base.Command):
             raise Refusal(_("An xlsx file cannot be shown here; send it to a file with > NAME.xlsx."))
         if options["month"] is not None and what != STATEMENT:
             raise Refusal(_("Only a statement takes --month."))
-        sys.stdout.buffer.writelines(_chunks(what, format, portfolio, accounts, options))
+        valued.check_options(what, options)
+        sys.stdout.buffer.writelines(_chunks(what, format, portfolio, accounts, options, self.tell))
         sys.stdout.buffer.flush()
 
 
@@ -58,6 +60,7 @@ def _chunks(
     portfolio: Portfolio | None,
     accounts: list[Account],
     options: dict[str, Any],
+    tell: Callable[[str], None],
 ) -> Iterator[bytes]:
     if what == BEANCOUNT:
         if format:
@@ -73,6 +76,8 @@ def _chunks(
         table = in_one_table(statement)
     elif what == RECIPIENTS:
         table = recipients(portfolio)
+    elif what in valued.NAMES:
+        table = valued.table_of(what, portfolio, accounts, options, tell)
     else:
         table = EXPORTS[what](accounts)
     if format == "xlsx":

@@ -1,4 +1,5 @@
 import math
+import time
 from argparse import ArgumentParser
 from typing import Any
 
@@ -14,6 +15,7 @@ from portfolio.imports import foreground
 from portfolio.ledger.ingest import set_aside
 from portfolio.management import base
 from portfolio.models import Account, BookState, State, SyncRun
+from portfolio.prices.backfill import fetch_all
 from portfolio.sync.foreground import sync_to_completion
 from portfolio.sync.runner import Outcome, Result
 from portfolio.trading import catching_up
@@ -38,15 +40,17 @@ class Command(base.Command):
             foreground.finish(imported)
         if not accounts:
             self.tell(_("There is no account with a key; add one with `connect`."))
-        failures = []
+        failures, synced = [], set()
         for account in accounts:
             if name is None and account.paused == Account.Pause.BY_PERSON:
                 self.tell(_("%(name)s: paused, so not synced") % {"name": account.name})
                 continue
             try:
                 self._sync(account, full=full)
+                synced.add(account.name)
             except Refusal as refusal:
                 failures.append(f"{account.name}: {refusal}")
+        self._read_prices({account.exchange for account in accounts if account.name in synced})
         if failures:
             raise Refusal("; ".join(failures))
 
@@ -64,6 +68,18 @@ class Command(base.Command):
         catching_up.after_sync(account)
         for line in self._summary(account, run):
             self.tell(f"{account.name}: {line}")
+
+    def _read_prices(self, exchanges: set[str]) -> None:
+        def wait(seconds: float) -> None:
+            if seconds > 1:
+                self.tell(
+                    _("Daily prices: waiting %(seconds)d s for the rate limit")
+                    % {"seconds": math.ceil(seconds)}
+                )
+            time.sleep(seconds)
+
+        if exchanges:
+            fetch_all(exchanges=exchanges, sleep=wait)
 
     def _show(self, account: Account, result: Result) -> None:
         if result.outcome is Outcome.MORE and result.run:

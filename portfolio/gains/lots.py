@@ -1,0 +1,85 @@
+"""One asset's lots, and the order in which each method uses them up."""
+
+import heapq
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Context, Decimal
+
+from exchanges.amounts import ZERO
+from portfolio.models import GainsReport
+
+Method = GainsReport.Method
+# Every value is rounded to this, so that the columns of a row add up exactly.
+SMALLEST = Decimal("1e-12")
+_NO_PRICE = Decimal("Infinity")
+# Fills at one price must tie, though each total was rounded by itself.
+_RANKS = Context(prec=9)
+
+
+def share(value: Decimal, part: Decimal, whole: Decimal) -> Decimal:
+    return value if part == whole else (value * part / whole).quantize(SMALLEST)
+
+
+@dataclass(slots=True)
+class Lot:
+    entry_id: int
+    acquired: datetime
+    # What is left of it.
+    quantity: Decimal
+    cost: Decimal | None
+    # Why the cost is not known.
+    flag: str
+
+
+class Pool:
+    def __init__(self, method: str) -> None:
+        self._queue: deque[Lot] = deque()
+        self._heap: list[tuple[Decimal, int, Lot]] = []
+        self._added = 0
+        self._is_by_price, self._is_newest_first = method == Method.HIFO, method == Method.LIFO
+        self._is_averaged = method == Method.AVERAGE
+        # Of the lots whose cost is known.
+        self.quantity = self.cost = ZERO
+
+    def add(self, lot: Lot, value: Decimal | None, bought: Decimal) -> None:
+        """`value` and `bought` are before fees. Their ratio is the price that HIFO goes by."""
+        if lot.cost is not None:
+            self.quantity += lot.quantity
+            self.cost += lot.cost
+        if self._is_by_price:
+            self._added += 1
+            rank = _NO_PRICE if value is None else -_RANKS.divide(value, bought)
+            heapq.heappush(self._heap, (rank, self._added, lot))
+        elif self._is_newest_first:
+            self._queue.appendleft(lot)
+        else:
+            self._queue.append(lot)
+
+    def take(self, quantity: Decimal) -> Iterator[tuple[Lot | None, Decimal, Decimal | None]]:
+        """Each piece's lot, quantity and cost. What the lots cannot cover comes last, with no lot."""
+        while quantity and (self._queue or self._heap):
+            lot = self._heap[0][2] if self._is_by_price else self._queue[0]
+            piece, cost = min(quantity, lot.quantity), None
+            if lot.cost is not None:
+                cost = self._cost_of(piece, lot.cost, lot.quantity)
+                lot.cost -= cost
+                self.cost -= cost
+                self.quantity -= piece
+            lot.quantity -= piece
+            quantity -= piece
+            if not lot.quantity:
+                heapq.heappop(self._heap) if self._is_by_price else self._queue.popleft()
+            yield lot, piece, cost
+        if quantity:
+            yield None, quantity, None
+
+    def _cost_of(self, piece: Decimal, cost: Decimal, quantity: Decimal) -> Decimal:
+        return share(self.cost, piece, self.quantity) if self._is_averaged else share(cost, piece, quantity)
+
+    def open_lots(self) -> Iterator[Lot]:
+        """The next to be used first."""
+        for lot in self._queue or [lot for _, _, lot in sorted(self._heap)]:
+            cost = None if lot.cost is None else self._cost_of(lot.quantity, lot.cost, lot.quantity)
+            yield Lot(lot.entry_id, lot.acquired, lot.quantity, cost, lot.flag)

@@ -1,0 +1,136 @@
+"""Gains kept for pages and the API. Small books are worked out on the spot, and large ones by a worker."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+
+import msgspec
+from celery import signature
+from django.db import transaction
+from django.db.models import QuerySet
+from django.utils import timezone
+
+from exchanges.leases import Claim
+from portfolio.events import publish
+from portfolio.gains.engine import Engine
+from portfolio.gains.summary import Summary, Totals, summary_of
+from portfolio.ledger.bulk import insert_rows
+from portfolio.models import Disposal, Entry, GainsReport, Portfolio
+from portfolio.prices.book import stamp_of
+from portfolio.sync.tasks import queue
+from portfolio.transfers.matching import match_transfers
+
+MOST_ENTRIES_ON_THE_SPOT = 5000
+MOST_REPORTS_KEPT = 12
+_BATCH = 2000
+_LEASE_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Gains:
+    summary: Summary
+    # Oldest first; `number` orders them.
+    disposals: QuerySet[Disposal]
+    # None until they have been worked out once.
+    made_at: datetime | None
+    # False while a worker is catching up with the books or the prices.
+    is_current: bool
+
+
+@dataclass(frozen=True)
+class DisposalPage:
+    rows: list[Disposal]
+    # Pass it as `after` for the next page. None on the last.
+    next_after: int | None
+    made_at: datetime | None
+    is_current: bool
+
+
+def disposals(
+    portfolio: Portfolio,
+    *,
+    method: str,
+    currency: str,
+    year: int | None = None,
+    after: int = 0,
+    limit: int = 100,
+) -> DisposalPage:
+    """Oldest first. `method` is one of `GainsReport.Method`, and `currency` an upper-case code."""
+    gains = gains_of(portfolio, method, currency)
+    chosen = gains.disposals if year is None else gains.disposals.filter(year=year)
+    rows = list(chosen.filter(number__gt=after)[: limit + 1])
+    next_after = rows[limit - 1].number if len(rows) > limit else None
+    return DisposalPage(rows[:limit], next_after, gains.made_at, gains.is_current)
+
+
+def is_small(portfolio: Portfolio) -> bool:
+    return not Entry.objects.filter(portfolio=portfolio)[MOST_ENTRIES_ON_THE_SPOT:].exists()
+
+
+def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
+    report, _ = portfolio.gains_reports.get_or_create(method=GainsReport.Method(method), currency=currency)
+    is_current = report.stamp == stamp_of(portfolio)
+    if not is_current and is_small(portfolio):
+        is_current = make(report)
+    if not is_current and GainsReport.objects.filter(pk=report.pk, is_wanted=False).update(is_wanted=True):
+        transaction.on_commit(lambda: queue(signature("gains.sweep")))
+    summary = msgspec.json.decode(report.summary or "{}", type=Summary)
+    rows = Disposal.objects.filter(report=report, run=report.run).order_by("number")
+    return Gains(summary, rows, report.made_at, is_current)
+
+
+def make(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:
+    """False if another process is at it, or it was told to stop."""
+    claim = Claim(f"gains:{report.pk}", seconds=_LEASE_SECONDS)
+    if not claim.take():
+        return False
+    try:
+        report.refresh_from_db()
+        return _make(report, lambda: not should_stop() and claim.renew())
+    finally:
+        claim.release()
+
+
+def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
+    portfolio = Portfolio.objects.get(pk=report.portfolio_id)
+    # Taken first, so that whatever changes during the run leaves it out of date.
+    stamp, made_at, run = stamp_of(portfolio), timezone.now(), report.run + 1
+    if stamp == report.stamp:
+        GainsReport.objects.filter(pk=report.pk).update(is_wanted=False)
+        return True
+    # The run before the last goes only now, since a page may have been reading it when the last one ended.
+    _delete(report.disposals.filter(run__lt=report.run))
+    _delete(report.disposals.filter(run__gt=report.run))
+    match_transfers(portfolio)
+    engine = Engine(portfolio, report.method, report.currency)
+    counted: defaultdict[tuple[int, str], Totals] = defaultdict(Totals)
+    numbered = enumerate(engine.pieces(), start=1)
+    while batch := list(islice(numbered, _BATCH)):
+        for _, piece in batch:
+            counted[piece.year, piece.asset].count(piece)
+        rows = [dict(piece._asdict(), report_id=report.pk, run=run, number=number) for number, piece in batch]
+        with transaction.atomic():
+            if not may_go_on():
+                return False
+            insert_rows(Disposal, rows)
+    summary = msgspec.json.encode(summary_of(engine, counted)).decode()
+    with transaction.atomic():
+        if not may_go_on():
+            return False
+        report.stamp, report.made_at, report.run, report.summary = stamp, made_at, run, summary
+        was_wanted, report.is_wanted = report.is_wanted, False
+        report.save()
+        if was_wanted:
+            publish.changed(portfolio.pk)
+    for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MOST_REPORTS_KEPT:]:
+        _delete(unused.disposals.all())
+        unused.delete()
+    return True
+
+
+def _delete(rows: QuerySet[Disposal]) -> None:
+    """By batch, to give other writers a turn."""
+    while Disposal.objects.filter(pk__in=rows.values("pk")[: 10 * _BATCH]).delete()[0]:
+        pass

@@ -1,0 +1,65 @@
+"""The exports of gains and of missing prices. Their columns are a public contract."""
+
+from collections import Counter, defaultdict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from portfolio.gains.engine import Engine
+from portfolio.models import Account, GainsReport, Portfolio
+from portfolio.performance.figures import missing_from
+from portfolio.performance.history import History
+from portfolio.reports.tables import Cell, Table
+from portfolio.transfers.matching import match_transfers
+
+GAINS = (
+    *("asset", "acquired", "disposed", "quantity", "proceeds", "cost", "fees", "gain"),
+    *("kind", "flag", "account", "currency"),
+)
+MISSING_PRICES = ("date", "asset", "currency", "price", "needed_for")
+Days = Mapping[str, Sequence[date]]
+
+
+def gains(
+    portfolio: Portfolio,
+    accounts: Sequence[Account],
+    *,
+    method: str,
+    currency: str,
+    year: int | None = None,
+    flags: Counter[str] | None = None,
+) -> Table:
+    """The disposals of `accounts`, worked out afresh from the lots of all. `flags` counts theirs."""
+    names = {account.pk: account.name for account in accounts}
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        match_transfers(portfolio)
+        for piece in Engine(portfolio, method, currency).pieces():
+            if year and piece.year > year:
+                return
+            if year in (None, piece.year) and piece.account_id in names:
+                if piece.flag and flags is not None:
+                    flags[piece.flag] += 1
+                yield *piece[:8], piece.kind, piece.flag, names[piece.account_id], currency
+
+    return Table(GAINS, rows())
+
+
+def needs(of_gains: Days, of_chart: Days) -> dict[str, dict[date, str]]:
+    """By asset and day, what a price is needed for."""
+    merged: defaultdict[str, dict[date, str]] = defaultdict(dict)
+    for purpose, missing in (("chart", of_chart), ("gains", of_gains)):
+        for asset, days in missing.items():
+            merged[asset] |= dict.fromkeys(days, purpose)
+    return {asset: dict(sorted(merged[asset].items())) for asset in sorted(merged)}
+
+
+def missing_prices(portfolio: Portfolio, currency: str) -> Table:
+    def rows() -> Iterator[Sequence[Cell]]:
+        match_transfers(portfolio)
+        engine = Engine(portfolio, GainsReport.Method.FIFO, currency)
+        deque(engine.pieces(), maxlen=0)
+        of_gains = {asset: list(days) for asset, days in engine.missing_prices.items()}
+        for asset, days in needs(of_gains, missing_from(History(portfolio, currency))).items():
+            yield from ((day.isoformat(), asset, currency, None, purpose) for day, purpose in days.items())
+
+    return Table(MISSING_PRICES, rows())

@@ -1,0 +1,45 @@
+import io
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from exchanges.files.dates import DateOrder
+from exchanges.files.numbers import DecimalMark
+from exchanges.files.packing import MAX_FILE_BYTES
+from exchanges.files.survey import Answers
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import find_or_make_portfolio
+from portfolio.errors import Refusal
+from portfolio.management import base
+from portfolio.prices.files import read_prices, store_prices
+
+
+class Command(base.Command):
+    help = gettext_lazy("Import daily prices from a file with the columns date, asset, currency and price.")
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", metavar="FILE", type=Path)
+        parser.add_argument("--date-order", choices=[order.value for order in DateOrder])
+        parser.add_argument("--decimal-mark", choices=[mark.value for mark in DecimalMark])
+        base.add_portfolio_option(parser)
+
+    def handle(self, *, file: Path, date_order: str | None, decimal_mark: str | None, **options: Any) -> None:
+        answers = Answers(
+            date_order=DateOrder(date_order) if date_order else None,
+            decimal_mark=DecimalMark(decimal_mark) if decimal_mark else None,
+        )
+        try:
+            with file.open("rb") as opened:
+                content = opened if opened.seekable() else io.BytesIO(opened.read(MAX_FILE_BYTES + 1))
+                read = read_prices(content, answers)
+        except OSError as error:
+            raise Refusal(f"{file}: {error.strerror}") from None
+        portfolio = find_or_make_portfolio(options["portfolio"], actor=COMMAND_LINE)
+        store_prices(portfolio=portfolio, name=file.name, read=read, actor=COMMAND_LINE)
+        for warning in read.warnings:
+            self.tell(warning)
+        done = _("Prices imported: %(count)d. Rows left empty: %(blanks)d.")
+        self.tell(done % {"count": read.count, "blanks": read.blanks})

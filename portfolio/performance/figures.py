@@ -1,0 +1,143 @@
+"""What the pages show of the history, kept until the books, the prices or the date change."""
+
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from itertools import accumulate, dropwhile
+from typing import Generic, TypeVar
+
+from django.core.cache import cache
+from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.amounts import ZERO
+from exchanges.version import __version__
+from portfolio.models import Portfolio
+from portfolio.performance.chart import Chart, Point, chart_of
+from portfolio.performance.history import Day, History
+from portfolio.performance.returns import money_weighted, time_weighted, yearly
+from portfolio.prices.book import stamp_of
+from portfolio.transfers.matching import matching_stamp
+
+T = TypeVar("T")
+
+PERIODS = {"month": _("Month"), "quarter": _("3 months"), "year": _("Year"), "all": _("All")}
+_DAYS = {"month": 30, "quarter": 91, "year": 365, "all": 0}
+# While history pours in, what is slow to work out may take only this share of the time.
+_SLOW_SECONDS, _RESTS = 0.5, 10
+_KEPT_SECONDS = 2 * 86400
+
+
+@dataclass(frozen=True)
+class Kept(Generic[T]):
+    figures: T
+    made_at: datetime
+    is_current: bool
+
+
+@dataclass(frozen=True)
+class Period:
+    chart: Chart | None
+    days: int
+    gain: Decimal
+    net_deposits: Decimal
+    time_weighted: Decimal | None
+    money_weighted: Decimal | None
+
+    @property
+    def time_weighted_yearly(self) -> Decimal | None:
+        return yearly(self.time_weighted, self.days)
+
+    @property
+    def money_weighted_yearly(self) -> Decimal | None:
+        return yearly(self.money_weighted, self.days)
+
+
+@dataclass(frozen=True)
+class Performance:
+    periods: dict[str, Period]
+    unpriced: list[str]
+    estimated: list[str]
+    short: list[str]
+
+
+@dataclass(frozen=True)
+class AssetHistory:
+    # By period.
+    value: dict[str, Chart | None]
+    price: dict[str, Chart | None]
+
+
+def _kept(portfolio: Portfolio, name: str, make: Callable[[History], T]) -> Kept[T]:
+    now = timezone.now()
+    key = (
+        "history:"
+        + hashlib.sha256(repr((__version__, portfolio.pk, portfolio.currency, name)).encode()).hexdigest()
+    )
+    stamp = (stamp_of(portfolio), matching_stamp(portfolio), now.astimezone(portfolio.zone).date())
+    if stored := cache.get(key):
+        stored_stamp, figures, made_at, seconds = stored
+        is_resting = seconds > _SLOW_SECONDS and made_at <= now < made_at + timedelta(
+            seconds=_RESTS * seconds
+        )
+        if stored_stamp == stamp or is_resting:
+            return Kept(figures, made_at, stored_stamp == stamp)
+    started = time.thread_time()
+    figures = make(History(portfolio, portfolio.currency))
+    cache.set(key, (stamp, figures, now, time.thread_time() - started), _KEPT_SECONDS)
+    return Kept(figures, now, True)
+
+
+def performance_of(portfolio: Portfolio) -> Kept[Performance]:
+    return _kept(portfolio, "performance", _performance)
+
+
+def _performance(history: History) -> Performance:
+    days = list(dropwhile(lambda day: not (day.value or day.inflow), history.days()))
+    deposits = accumulate(day.flow for day in days)
+    points = [Point(day.day, day.value, deposited) for day, deposited in zip(days, deposits, strict=True)]
+    periods = {
+        name: _period(days[-count:], points[-count - 1 :] if count else points)
+        for name, count in _DAYS.items()
+    }
+    return Performance(periods, sorted(history.unpriced), sorted(history.estimated), sorted(history.short))
+
+
+def _period(days: list[Day], points: list[Point]) -> Period:
+    return Period(
+        chart_of(points),
+        len(days),
+        gain=sum((day.gain for day in days), ZERO),
+        net_deposits=sum((day.flow for day in days), ZERO),
+        time_weighted=time_weighted(days),
+        money_weighted=money_weighted(days),
+    )
+
+
+def asset_history(portfolio: Portfolio, asset: str) -> Kept[AssetHistory]:
+    def make(history: History) -> AssetHistory:
+        values, prices = [], []
+        for day in dropwhile(lambda day: asset not in day.held, history.days()):
+            amount, price = day.held.get(asset, ZERO), day.prices.get(asset)
+            values.append(Point(day.day, amount * price if price else None if amount else ZERO))
+            prices.append(Point(day.day, price))
+        value, price_charts = (
+            {name: chart_of(points[-count - 1 :] if count else points) for name, count in _DAYS.items()}
+            for points in (values, prices)
+        )
+        return AssetHistory(value, price_charts)
+
+    return _kept(portfolio, f"asset:{asset}", make)
+
+
+def prices_missing_from_history(portfolio: Portfolio) -> dict[str, list[date]]:
+    return _kept(portfolio, "missing", missing_from).figures
+
+
+def missing_from(history: History) -> dict[str, list[date]]:
+    for _day in history.days():
+        pass
+    return {asset: days for asset, days in history.missing_prices.items() if days}

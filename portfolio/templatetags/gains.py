@@ -1,0 +1,31 @@
+from datetime import date, datetime
+from typing import Any
+
+from babel.dates import format_date
+from django import template
+from django.utils import timezone
+
+from portfolio import numbers
+from portfolio.models import Entry
+from portfolio.transfers import decisions
+
+register = template.Library()
+
+
+@register.filter
+def day(moment: date) -> str:
+    local = timezone.localdate(moment) if isinstance(moment, datetime) else moment
+    return format_date(local, "medium", locale=numbers.locale())
+
+
+@register.inclusion_tag("gains/meaning.html", takes_context=True)
+def meaning_of(context: template.Context, entry: Entry | None) -> dict[str, Any]:
+    if entry is None or decisions.end_of(entry) is None:
+        return {}
+    return {
+        "can_be_labelled": True,
+        "entry": entry,
+        "transfer": decisions.transfers_of(entry).filter(counts=True).first(),
+        "label": decisions.label_of(entry),
+        "may_change": context["membership"].may_trade,
+    }

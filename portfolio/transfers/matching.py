@@ -1,0 +1,202 @@
+"""Finding the withdrawals and fundings that are the two ends of one transfer."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django.core.cache import cache
+from django.db import transaction
+from django.db.models import QuerySet
+
+from exchanges.amounts import ZERO
+from portfolio.events import publish
+from portfolio.ledger.bulk import batches, insert_rows
+from portfolio.ledger.reading import plain_entries
+from portfolio.models import Entry, EntryLabel, Movement, OwnTransfer, Portfolio
+from portfolio.numbers import FIAT
+
+State = OwnTransfer.State
+Key = tuple[int, str]
+
+# Exchanges stamp a withdrawal when it ends, and their clocks and files differ.
+EARLIEST, LATEST = timedelta(hours=-2), timedelta(days=3)
+LARGEST_UNSTATED_FEE = Decimal("0.02")
+MOVING_KINDS = (Entry.Kind.FUNDING, Entry.Kind.WITHDRAWAL)
+DECIDED = (State.CONFIRMED, State.BROKEN)
+_MOST_COMPARED = 100
+_NO_HASH = {"", "-", "0", "n/a", "na", "none", "null", "internal", "internal transfer", "pending", "unknown"}
+
+
+class End(NamedTuple):
+    key: Key
+    entry_id: int
+    time: datetime
+    asset: str
+    # Negative for what left.
+    amount: Decimal
+    fee: Decimal
+    proof: str = ""
+
+
+def ends_of(entries: QuerySet[Entry]) -> Iterator[End]:
+    for entry in plain_entries(entries):
+        if len(entry.principal) == 1:
+            [(asset, amount)] = entry.principal.items()
+            yield End(
+                (entry.account_id, entry.event),
+                entry.id,
+                entry.time,
+                asset,
+                amount,
+                entry.fees.get(asset, ZERO),
+            )
+
+
+def columns_of(out: End, into: End) -> dict[str, Any]:
+    return {
+        "from_account_id": out.key[0],
+        "from_event": out.key[1],
+        "to_account_id": into.key[0],
+        "to_event": into.key[1],
+        "asset": out.asset,
+        "sent": -out.amount,
+        "received": into.amount,
+        "time": out.time,
+        "received_at": into.time,
+        "counts": True,
+    }
+
+
+def can_be_one(out: End, into: End) -> bool:
+    return out.key[0] != into.key[0] and out.asset == into.asset and 0 < into.amount <= -out.amount
+
+
+def keys_of(transfer: OwnTransfer) -> tuple[Key, Key]:
+    return (transfer.from_account_id, transfer.from_event), (transfer.to_account_id, transfer.to_event)
+
+
+def _editions(portfolio: Portfolio) -> list[tuple[int, int]]:
+    return list(portfolio.accounts.order_by("id").values_list("id", "edition"))
+
+
+def matching_stamp(portfolio: Portfolio) -> object:
+    """The editions of the books that were last matched."""
+    return cache.get(f"transfers:{portfolio.pk}")
+
+
+def is_matched(portfolio: Portfolio) -> bool:
+    return matching_stamp(portfolio) == _editions(portfolio)
+
+
+def match_transfers(portfolio: Portfolio) -> None:
+    """Brings the matches into line with the books and with what people have decided."""
+    if is_matched(portfolio):
+        return
+    editions = _editions(portfolio)
+    decided = list(portfolio.own_transfers.filter(state__in=DECIDED).order_by("id"))
+    wanted = _wanted(portfolio, decided) if len(editions) > 1 else {}
+    with transaction.atomic():
+        portfolio.lock()
+        stored = list(portfolio.own_transfers.order_by("id"))
+        is_overtaken = [(each.pk, each.state) for each in decided] != [
+            (each.pk, each.state) for each in stored if each.state in DECIDED
+        ]
+        if is_overtaken or dict(editions).keys() != dict(_editions(portfolio)).keys():
+            return
+        _save(portfolio, stored, wanted)
+        cache.set(f"transfers:{portfolio.pk}", editions, None)
+
+
+def _save(
+    portfolio: Portfolio, stored: list[OwnTransfer], wanted: dict[tuple[Key, Key], dict[str, Any]]
+) -> None:
+    gone, has_changed = [], False
+    for transfer in stored:
+        columns = wanted.pop(keys_of(transfer), {"counts": False})
+        if not columns["counts"] and transfer.state not in DECIDED:
+            gone.append(transfer.pk)
+        elif any(getattr(transfer, name) != value for name, value in columns.items()):
+            has_changed = bool(OwnTransfer.objects.filter(pk=transfer.pk).update(**columns))
+    for batch in batches(gone, 2000):
+        OwnTransfer.objects.filter(pk__in=batch).delete()
+    insert_rows(OwnTransfer, [columns | {"portfolio_id": portfolio.pk} for columns in wanted.values()])
+    if gone or wanted or has_changed:
+        publish.changed(portfolio.pk)
+
+
+def _ends(portfolio: Portfolio) -> dict[Key, End]:
+    movements = Movement.objects.filter(portfolio=portfolio).exclude(tx_hash="", tracking_key="")
+    proofs = {
+        (account_id, event): (tx_hash or tracking_key).strip().lower().removeprefix("0x")
+        for account_id, event, tx_hash, tracking_key in movements.values_list(
+            "account", "event", "tx_hash", "tracking_key"
+        )
+    }
+    return {
+        end.key: end if (proof := proofs.get(end.key, "")) in _NO_HASH else end._replace(proof=proof)
+        for kind in MOVING_KINDS
+        for end in ends_of(Entry.objects.filter(portfolio=portfolio, kind=kind))
+    }
+
+
+def _wanted(portfolio: Portfolio, decided: list[OwnTransfer]) -> dict[tuple[Key, Key], dict[str, Any]]:
+    free, wanted = _ends(portfolio), {}
+    broken = {keys_of(each) for each in decided if each.state == State.BROKEN}
+
+    def pair(out: End, into: End, state: str) -> None:
+        if out.key in free and into.key in free and (out.key, into.key) not in broken:
+            del free[out.key], free[into.key]
+            wanted[out.key, into.key] = columns_of(out, into) | {"state": str(state)}
+
+    for transfer in decided:
+        out, into = map(free.get, keys_of(transfer))
+        if transfer.state == State.CONFIRMED and out and into and can_be_one(out, into):
+            pair(out, into, State.CONFIRMED)
+    labelled = EntryLabel.objects.filter(account__portfolio=portfolio).exclude(name="")
+    for key in labelled.values_list("account", "event"):
+        free.pop(key, None)
+    for *_, out, into in sorted(_with_one_proof(list(free.values()))):
+        pair(out, into, State.MATCHED)
+    for *_, out, into in sorted(_alike(list(free.values()))):
+        pair(out, into, State.PROPOSED)
+    return wanted
+
+
+def _shortfall(out: End, into: End) -> Decimal:
+    """What is missing that the stated fee does not explain; some sources count it in the amount too."""
+    gap = -out.amount - into.amount
+    return ZERO if gap == out.fee else gap
+
+
+def _with_one_proof(ends: list[End]) -> Iterator[tuple[Decimal, timedelta, End, End]]:
+    """One transaction can pay several addresses, so the nearest amounts go together."""
+    arrivals = defaultdict(list)
+    for end in ends:
+        if end.proof and end.amount > 0:
+            arrivals[end.asset, end.proof].append(end)
+    for out in ends:
+        for into in arrivals.get((out.asset, out.proof), [])[:_MOST_COMPARED]:
+            if can_be_one(out, into):
+                yield _shortfall(out, into), abs(into.time - out.time), out, into
+
+
+def _alike(ends: list[End]) -> Iterator[tuple[bool, timedelta, End, End]]:
+    arrivals: defaultdict[str, defaultdict[int, list[End]]] = defaultdict(lambda: defaultdict(list))
+    for end in sorted(ends, key=lambda end: end.time):
+        if end.amount > 0:
+            arrivals[end.asset][end.key[0]].append(end)
+    for out in (end for end in ends if end.amount < 0):
+        tolerance = ZERO if out.asset in FIAT else -out.amount * LARGEST_UNSTATED_FEE
+        for account_id, listed in arrivals[out.asset].items():
+            if account_id == out.key[0]:
+                continue
+            first = bisect_left(listed, out.time + EARLIEST, key=lambda end: end.time)
+            for into in listed[first : first + _MOST_COMPARED]:
+                if into.time > out.time + LATEST:
+                    break
+                is_disproved = out.proof and into.proof and out.proof != into.proof
+                if can_be_one(out, into) and not is_disproved and (gap := _shortfall(out, into)) <= tolerance:
+                    yield bool(gap), abs(into.time - out.time), out, into

@@ -1,0 +1,56 @@
+"""Small histories, written a line an entry and brought in as a Koinly file."""
+
+import io
+import tempfile
+from decimal import Decimal
+from pathlib import Path
+
+from django.core.management import call_command
+
+from exchanges.files.survey import Answers
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.gains.engine import Engine
+from portfolio.models import Entry
+from portfolio.prices.files import read_prices, store_prices
+from portfolio.transfers.matching import match_transfers
+from tests.support.files import KOINLY
+
+
+def row(time, sent="", received="", fee="", label="", tx=""):
+    """Amounts are written "0.5 BTC". A bare date means noon in Mexico City."""
+    money = [cell for each in (sent, received, fee) for cell in (each.split() or ["", ""])]
+    return ",".join([time if "T" in time else f"{time}T18:00:00Z", *money, "", "", label, "", tx])
+
+
+def book(*rows, account="A"):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "history.csv")
+        path.write_text("\n".join([KOINLY, *rows]) + "\n")
+        call_command("import_csv", path, account=account, stdout=io.StringIO(), stderr=io.StringIO())
+
+
+def price(portfolio, *lines, name="prices.csv"):
+    read = read_prices(io.BytesIO("\n".join(["date,asset,currency,price", *lines]).encode()), Answers())
+    store_prices(portfolio=portfolio, name=name, read=read, actor=COMMAND_LINE)
+
+
+def pieces(portfolio, method="fifo", currency="MXN"):
+    match_transfers(portfolio)
+    return list(Engine(portfolio, method, currency).pieces())
+
+
+def figures(portfolio, method="fifo", currency="MXN"):
+    """Each piece as "quantity asset: proceeds - cost - fees = gain", with "?" for what is not known."""
+
+    def text(number):
+        return "?" if number is None else f"{round(Decimal(number), 6).normalize():f}"
+
+    return [
+        f"{text(each.quantity)} {each.asset}: {text(each.proceeds)} - {text(each.cost)} - {text(each.fees)}"
+        f" = {each.flag or text(each.gain)}"
+        for each in pieces(portfolio, method, currency)
+    ]
+
+
+def entry_of(kind, account="A", index=0):
+    return Entry.objects.filter(kind=kind, account__name=account).order_by("time")[index]
