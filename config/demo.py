@@ -11,6 +11,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
+from config.demo_payouts import set_up_payouts
 from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
@@ -58,6 +59,7 @@ def running_demo(address: str) -> Iterator[Demo]:
             allow_trading(account=connected, actor=COMMAND_LINE)
             if PROTOCOLS[protocol].deliveries:
                 addresses.register(account=connected, actor=COMMAND_LINE)
+        set_up_payouts(list(portfolio.accounts.order_by("id")))
         spare_keys = {name: _spare_key(simulator, protocol) for name, protocol in PROTOCOLS.items()}
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
 

@@ -64,7 +64,8 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
     for venue in (sim.bitfinex, sim.bittrex):
         venue.books.fill_within_seconds = _FILL_WITHIN_SECONDS
         venue.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
-    old.allow_withdrawals()
+    for account in (trader, old):
+        account.allow_withdrawals()
     return {"bitfinex": trader, "bittrex": old}
 
 

@@ -20,7 +20,7 @@ from exchanges.transport import client_for
 from exchanges.withdrawals import Payee, WithdrawalMethod, WithdrawalTerms, Withdraws
 from portfolio.errors import Refusal, explain
 from portfolio.instructions import funds, guards
-from portfolio.models import Account, Payout, PayoutRequest, Policy, User
+from portfolio.models import Account, Movement, Payout, PayoutRequest, Policy, User
 from portfolio.payouts import checks, files, limits
 from portfolio.payouts.kind import PAYOUT
 from portfolio.payouts.repeats import LOOKS_BACK, invoice_key
@@ -88,7 +88,10 @@ def catch_up(account: Account, asset: str) -> None:
         except ExchangeError as error:
             message = _("The recent withdrawals could not be read, so a repeat cannot be ruled out. %(why)s")
             raise Refusal(message % {"why": explain(error)}) from None
-        if any(news):
+        if account.synced_at is None:
+            # Before the first sync it is all history.
+            Movement.objects.filter(account=account, is_news=True).update(is_news=False)
+        elif any(news):
             movements.tell(account, client)
         funds.read_available(account, client)
 

@@ -1,4 +1,5 @@
 import re
+import time
 from decimal import Decimal
 
 import pyotp
@@ -31,12 +32,10 @@ def set_up_second_factor(page, url):
 
     def next_code():
         while True:
-            now = page.evaluate("Date.now()") // 1000
-            for code in (totp.at(now + 3, offset) for offset in (-1, 0)):
+            for code in (totp.at(int(time.time()) + seconds) for seconds in (-15, 0, 30)):
                 if code not in used:
-                    return used.add(code) or code
-            if (code := totp.at(now, 1)) not in used:
-                return used.add(code) or code
+                    used.add(code)
+                    return code
             page.wait_for_timeout(500)
 
     return next_code

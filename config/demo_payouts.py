@@ -1,0 +1,49 @@
+"""The demo's suppliers, its policy, and a batch that waits for the visitor's approval."""
+
+import secrets
+from decimal import Decimal
+
+from exchanges.withdrawals import Payee, Rail
+from portfolio.access.audit import COMMAND_LINE, Actor
+from portfolio.models import Account, Role, User
+from portfolio.payouts import deciding, recipients
+from portfolio.payouts.assessing import Assessment
+from portfolio.payouts.previewing import preview
+from portfolio.payouts.switches import set_payouts
+from portfolio.payouts.wishes import Wanted
+from portfolio.policy import proposals, rules
+
+_BILLS = (
+    ("Fletes Simulados SA de CV", "012180000000001179", "8450.00", "Fletes de la semana", "F-2041"),
+    ("Papelería de Ejemplo SA de CV", "072180000000002176", "1276.50", "Papeleria", "A-377"),
+    ("Inmobiliaria Ficticia SC", "002180000000003174", "18000.00", "Renta de oficina", "R-112"),
+)
+# An example from the specification of these addresses.
+_WALLET = Payee(
+    rail=Rail.CRYPTO, name="Cartera fría", network="bitcoin", number="bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4"
+)
+
+
+def set_up_payouts(accounts: list[Account]) -> None:
+    """The first account pays the bills."""
+    portfolio, clerk = accounts[0].portfolio, User.objects.create_user("accounts-payable", secrets.token_urlsafe())
+    owner = portfolio.memberships.get()
+    portfolio.memberships.create(user=clerk, role=Role.TRADER)
+    terms = rules.Terms(
+        per_payout=Decimal(50_000), per_day=Decimal(200_000), currency="MXN", approvals=1, waiting_hours=0
+    )
+    proposals.change_policy(owner, terms, actor=COMMAND_LINE)
+    for account in accounts:
+        set_payouts(account, allowed=True, actor=COMMAND_LINE)
+    recipients.save(portfolio, _WALLET, actor=COMMAND_LINE)
+    wanted = [
+        Wanted(
+            recipient=recipients.save(portfolio, Payee(rail=Rail.SPEI, name=name, number=clabe), actor=COMMAND_LINE),
+            amount=Decimal(amount),
+            concept=concept,
+            invoice=invoice,
+        )
+        for name, clabe, amount, concept, invoice in _BILLS
+    ]
+    request = preview(accounts[0], wanted, asset="MXN", user=clerk)
+    deciding.submit(request, seen=Assessment(request).digest, actor=Actor(clerk.username))
