@@ -1,21 +1,28 @@
 from collections.abc import Sequence
-from datetime import datetime
+from contextlib import AbstractContextManager
+from datetime import datetime, timedelta
 from functools import partial
 from typing import Self
 
 import msgspec
 
+from exchanges.amounts import ZERO
 from exchanges.bitfinex import account_parsers, deposits, history_parsers, market_parsers, urls
+from exchanges.bitfinex.lending import V2Lending
+from exchanges.bitfinex.margin import V2Margin
 from exchanges.bitfinex.notifications import Notification
 from exchanges.bitfinex.paging import MILLISECOND
 from exchanges.bitfinex.session import V2Session
 from exchanges.bitfinex.symbols import symbol_of
 from exchanges.bitfinex.trading import BitfinexTrading
 from exchanges.bitfinex.v1.session import V1Session
+from exchanges.bitfinex.wallets import V2Wallets
 from exchanges.bitfinex.withdrawals import V2Withdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
+from exchanges.http import Permit
+from exchanges.orders import Receipt
 from exchanges.records import (
     MAIN_WALLET,
     Balance,
@@ -35,10 +42,12 @@ from exchanges.records import (
     Ticker,
 )
 from exchanges.text import gettext_noop
+from exchanges.volumes import Volume
 from exchanges.wire import EPOCH, read_listing, read_object, split_list
 
 BOOK_LEVELS = TAPE_SIZE = 100
 MOST_CANDLES = 10000
+VOLUME_DAYS = (1, 7, 30)
 CANDLE_NAMES = {
     60: "1m", 300: "5m", 900: "15m", 1800: "30m", 3600: "1h", 10800: "3h", 14400: "4h", 21600: "6h",
     43200: "12h", 86400: "1D", 604800: "1W",
@@ -60,7 +69,7 @@ _LISTS = {
 _ADDRESS = {"currency": 2, "address": 4, "address_pool": 5}
 
 
-class BitfinexClient(BitfinexTrading, V2Withdrawals):
+class BitfinexClient(BitfinexTrading, V2Withdrawals, V2Margin, V2Lending, V2Wallets):
     """Bitfinex's v2 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = (LEDGER, TRADES, MOVEMENTS)
@@ -85,6 +94,9 @@ class BitfinexClient(BitfinexTrading, V2Withdrawals):
         self._session.close()
         self._public.close()
         self._v1.close()
+
+    def turn_for_stream(self) -> AbstractContextManager[int]:
+        return self._session.turn_for_stream()
 
     def markets(self) -> Listing[Market]:
         return market_parsers.read_markets(self._public.public("conf", "pub:info:pair"))
@@ -112,6 +124,19 @@ class BitfinexClient(BitfinexTrading, V2Withdrawals):
         rows = market_parsers.read_candles(payload).rows
         return Listing(rows=rows[::-1], is_complete=len(rows) < MOST_CANDLES)
 
+    def volumes(self, pair: Pair) -> list[Volume]:
+        """v2 has no such call, so they are summed from the hours that began in each period."""
+        now = self._public.now()
+        hours = self.candles(
+            pair, seconds=3600, start=now - timedelta(days=max(VOLUME_DAYS)), end=now
+        ).records
+        return [
+            Volume(
+                days, sum((hour.volume for hour in hours if now - hour.start < timedelta(days=days)), ZERO)
+            )
+            for days in VOLUME_DAYS
+        ]
+
     def profile(self) -> Profile:
         user = self._session.if_offered("auth/r/info/user")
         return account_parsers.read_profile(user, self._session.if_offered("auth/r/permissions"))
@@ -128,15 +153,21 @@ class BitfinexClient(BitfinexTrading, V2Withdrawals):
 
     def destination(self, asset: str) -> Destination:
         asset = asset.upper()
-        if deposits.has_usual_method(asset):
-            method = deposits.method_of(asset)
-        else:
-            method = deposits.listed_method(self._public.public("conf", "pub:map:tx:method"), asset)
+        method = self._deposit_method(asset)
         values = {"wallet": MAIN_WALLET, "method": method, "op_renew": 0}
         note = Notification.read(self._session.detail("auth/w/deposit/address", values))
         note.check()
         parse = partial(deposits.parse_destination, asset=asset, method=method)
         return read_object(note.row, parse, what="deposit address", columns=_ADDRESS)
+
+    def renew_address(self, asset: str, *, permit: Permit) -> Receipt:
+        values = {"wallet": MAIN_WALLET, "method": self._deposit_method(asset), "op_renew": 1}
+        return Notification.receipt(self._session.instruct("auth/w/deposit/address", values, permit))
+
+    def _deposit_method(self, asset: str) -> str:
+        if deposits.has_usual_method(asset):
+            return deposits.method_of(asset)
+        return deposits.listed_method(self._public.public("conf", "pub:map:tx:method"), asset)
 
     def history(self, source: str, marker: str | None = None) -> Page:
         """One page of `ledger`, `trades` or `movements`."""

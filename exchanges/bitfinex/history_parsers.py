@@ -4,7 +4,6 @@ from exchanges.bitfinex import fields
 from exchanges.bitfinex.account_parsers import parse_client_id, parse_order_type
 from exchanges.bitfinex.descriptions import ledger_row
 from exchanges.bitfinex.paging import MILLISECOND, TimedList
-from exchanges.bitfinex.symbols import MARGIN_WALLET
 from exchanges.records import (
     MAIN_WALLET,
     Direction,
@@ -15,6 +14,7 @@ from exchanges.records import (
     Row,
     Trade,
 )
+from exchanges.wallets import MARGIN_WALLET
 from exchanges.wire import MAX_ASSET_LENGTH, Fields, read_row
 
 TRADE = {

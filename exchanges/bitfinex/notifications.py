@@ -6,7 +6,8 @@ import msgspec
 
 from exchanges.bitfinex.replies import refusal
 from exchanges.errors import UnreadableReply
-from exchanges.wire import read_object, split_list
+from exchanges.orders import Receipt
+from exchanges.wire import read_object, split_list, text_of
 
 _DATA = 4
 
@@ -26,6 +27,12 @@ class Notification:
             columns={"status": 6, "text": 7},
         )
         return cls(split_list(raw, what="reply")[_DATA], status.upper(), text)
+
+    @classmethod
+    def receipt(cls, raw: msgspec.Raw) -> Receipt:
+        """For a call that makes no record of its own."""
+        cls.read(raw).check()
+        return Receipt(id="", raw=text_of(raw))
 
     def check(self) -> None:
         if self.status in ("ERROR", "FAILURE"):

@@ -3,7 +3,8 @@
 import hashlib
 import hmac
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from functools import partial
 from urllib.parse import quote, urlencode
@@ -20,6 +21,7 @@ from exchanges.wire import EPOCH
 
 USUAL_CALLS_A_MINUTE = 90
 _PUBLIC_CALLS_A_MINUTE = {"book": 240, "tickers": 30, "pubticker": 30, "candles": 20, "trades": 10}
+_SIGN_INS = Budget("bitfinex:account channel", calls=5, seconds=15, is_per_user=False)
 
 Values = Mapping[str, object]
 
@@ -70,6 +72,12 @@ class BitfinexSession(Session):
 
     def instruct(self, endpoint: str, values: Values, permit: Permit | None = None) -> msgspec.Raw:
         return self._once(self._budget(endpoint), partial(self._signed, endpoint, values), permit=permit)
+
+    @contextmanager
+    def turn_for_stream(self) -> Iterator[int]:
+        self._learn_the_time()
+        with self._gate.turn(_SIGN_INS, lambda: self._http.clock.now_ns() // self.nonce_step) as nonce:
+            yield nonce
 
     def _budget(self, endpoint: str, calls: int = USUAL_CALLS_A_MINUTE) -> Budget:
         # Bitfinex counts by IP address, so all accounts share each budget.

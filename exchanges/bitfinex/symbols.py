@@ -3,9 +3,9 @@
 import re
 
 from exchanges.records import MAIN_WALLET, Pair
+from exchanges.wallets import FUNDING_WALLET, MARGIN_WALLET
 from exchanges.wire import MAX_ASSET_LENGTH
 
-MARGIN_WALLET, FUNDING_WALLET = "margin", "funding"
 # What v1 and the ledger's descriptions call each wallet.
 V1_WALLETS = {MAIN_WALLET: "exchange", MARGIN_WALLET: "trading", FUNDING_WALLET: "deposit"}
 

@@ -65,6 +65,15 @@ class BitfinexTrading:
         Notification.read(payload).check()
         return text_of(payload)
 
+    def cancel_orders(self, order_ids: Sequence[str]) -> str:
+        return self._cancel_several({"id": [*map(ordering.order_number, order_ids)]})
+
+    def cancel_all_orders(self) -> str:
+        return self._cancel_several({"all": 1})
+
+    def _cancel_several(self, values: Values) -> str:
+        return Notification.receipt(self._session.instruct("auth/w/order/cancel/multi", values)).raw
+
     def order(self, order_id: str) -> Order | None:
         found = self._find("id", order_id, {"id": [ordering.order_number(order_id)]})
         if found and not found.order:

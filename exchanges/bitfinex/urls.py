@@ -6,6 +6,7 @@ V2, V1 = "bitfinex", "bitfinex-v1"
 PRODUCTION = {V2: "https://api.bitfinex.com/v2", V1: "https://api.bitfinex.com/v1"}
 PRODUCTION_PUBLIC = "https://api-pub.bitfinex.com/v2"
 PRODUCTION_STREAM = "wss://api-pub.bitfinex.com/ws/2"
+PRODUCTION_ACCOUNT_STREAM = "wss://api.bitfinex.com/ws/2"
 _PREFIXES = {V2: "ARQUEO_BITFINEX", V1: "ARQUEO_BITFINEX_V1"}
 
 
@@ -26,3 +27,8 @@ def stream_url(protocol: str) -> str:
     rest = rest_url(protocol)
     default = PRODUCTION_STREAM if rest == PRODUCTION[protocol] else f"{socket_beside(rest)}/ws/2"
     return configured_url(f"{_PREFIXES[protocol]}_WS_URL", default, scheme="wss")
+
+
+def account_stream_url(protocol: str) -> str:
+    url = stream_url(protocol)
+    return PRODUCTION_ACCOUNT_STREAM if url == PRODUCTION_STREAM else url

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 from random import Random
 
+from .bitfinex.account import BitfinexAccount
 from .bitso.account import BitsoAccount
 from .clock import HOUR, epoch_seconds
 from .keyring import KeyedAccount
@@ -17,6 +18,7 @@ _MEXICO_CITY = timezone(timedelta(hours=-6))
 _DAYS = 730
 _FILL_WITHIN_SECONDS = 20
 _PAY_AFTER_SECONDS = 4
+_LENDING_DAYS = 45
 
 _CUSTOMERS = (
     "Abarrotes Ficticios del Bajío SA de CV",
@@ -52,14 +54,15 @@ def populate_demo(sim: Simulator) -> list[BitsoAccount]:
 def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
     """By protocol."""
     trader, old = sim.bitfinex.open_account("Trading"), sim.bittrex.open_account("Altcoins")
-    trader.make_history(trades=160, fundings=5, withdrawals=4, days=500)
-    trader.transfer(
-        "USD",
-        round_down(trader.available("USD") / 3, 2),
-        "funding",
-        at=sim.bitfinex.moment(None) - timedelta(days=1),
+    trader.make_history(
+        trades=160,
+        fundings=5,
+        withdrawals=4,
+        days=500,
+        until=sim.bitfinex.moment(None) - timedelta(days=_LENDING_DAYS + 1),
     )
-    trader.pay_interest("USD", "0.31")
+    with sim.bitfinex.lock, exact():
+        _lend_and_borrow(trader)
     old.make_history(trades=60, fundings=3, withdrawals=3, days=700)
     for venue in (sim.bitfinex, sim.bittrex):
         venue.books.fill_within_seconds = _FILL_WITHIN_SECONDS
@@ -67,6 +70,27 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
     for account in (trader, old):
         account.allow_withdrawals()
     return {"bitfinex": trader, "bittrex": old}
+
+
+def _lend_and_borrow(trader: BitfinexAccount) -> None:
+    now, lending = trader.venue.moment(None), trader.lending
+    start = now - timedelta(days=_LENDING_DAYS)
+    trader.fund("USD", "16000", at=start)
+    trader.transfer("USD", "9000", "funding", at=start + timedelta(hours=1))
+    trader.transfer("USD", "5000", "margin", at=start + timedelta(hours=2))
+    positions = {9: ("BTC/USD", "buy", 4_000), 3: ("ETH/USD", "sell", 3_500)}
+    for ago in range(_LENDING_DAYS - 1, 0, -1):
+        at = now - timedelta(days=ago)
+        trader.pay_interest("USD", Decimal(118 + ago * 37 % 29).scaleb(-2), at=at)
+        if ago in positions:
+            market, side, dollars = positions[ago]
+            amount = round_down(dollars / trader.venue.price(market, at), 3)
+            trader.trade_on_margin(market, "buy" if side == "buy" else "sell", amount, at=at)
+    for dollars, rate, days, ago in ((4_000, "0.00026", 30, 12), (2_500, "0.00031", 60, 4)):
+        offer = lending.offer("USD", Decimal(dollars), Decimal(rate), days, now - timedelta(days=ago))
+        if offer.status == "open":
+            lending.take(offer.id)
+    lending.offer("USD", Decimal(1_000), Decimal("0.0004"), 30, now - timedelta(hours=5))
 
 
 class _Story:

@@ -1,4 +1,5 @@
 from collections.abc import Collection, Sequence
+from contextlib import AbstractContextManager
 from datetime import datetime
 from functools import partial
 from typing import Self
@@ -7,18 +8,23 @@ import msgspec
 
 from exchanges.bitfinex import deposits, urls
 from exchanges.bitfinex.fields import parse_balance, summed_by_asset
+from exchanges.bitfinex.margin import V1Margin
 from exchanges.bitfinex.replies import NO_SUCH_CALL, refusal
 from exchanges.bitfinex.symbols import v1_symbol_of
 from exchanges.bitfinex.v1 import parsers
 from exchanges.bitfinex.v1.candles import candles_of
 from exchanges.bitfinex.v1.history import History, sources_for
+from exchanges.bitfinex.v1.lending import V1Lending
 from exchanges.bitfinex.v1.session import V1Session
 from exchanges.bitfinex.v1.trading import V1Trading
+from exchanges.bitfinex.wallets import V1Wallets
 from exchanges.bitfinex.withdrawals import V1Withdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import RateLimited, Refused, Unavailable, UnreadableReply
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
+from exchanges.http import Permit
+from exchanges.orders import Receipt
 from exchanges.records import (
     MAIN_WALLET,
     Balance,
@@ -37,14 +43,15 @@ from exchanges.records import (
     Row,
     Ticker,
 )
-from exchanges.wire import Fields, read_listing, read_object, read_row, split_list
+from exchanges.volumes import Volume
+from exchanges.wire import Fields, read_listing, read_object, read_row, split_list, text_of
 
 BOOK_LEVELS = TAPE_SIZE = 100
 TRADES_FOR_CANDLES = 1000
 MOST_SINGLE_TICKERS = 12
 
 
-class BitfinexV1Client(V1Trading, V1Withdrawals):
+class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets):
     """Bitfinex's v1 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     # Every list is of one currency or market: see `history_sources_for`.
@@ -66,6 +73,9 @@ class BitfinexV1Client(V1Trading, V1Withdrawals):
 
     def close(self) -> None:
         self._session.close()
+
+    def turn_for_stream(self) -> AbstractContextManager[int]:
+        return self._session.turn_for_stream()
 
     def markets(self) -> Listing[Market]:
         return read_listing(self._session.public("symbols_details"), parsers.parse_market, "markets")
@@ -114,6 +124,13 @@ class BitfinexV1Client(V1Trading, V1Withdrawals):
         payload = self._session.public("trades", v1_symbol_of(pair), limit_trades=count)
         return read_listing(payload, partial(parsers.parse_public_trade, pair=pair), "trades")
 
+    def volumes(self, pair: Pair) -> list[Volume]:
+        payload = self._session.public("stats", v1_symbol_of(pair))
+        listing = read_listing(
+            payload, lambda row: Volume(row.integer("period"), row.amount("volume")), "stats"
+        )
+        return listing.records
+
     def profile(self) -> Profile:
         """v1 does not say whose key it is."""
         payload = self._session.if_offered("key_info") or msgspec.Raw(b"{}")
@@ -132,14 +149,14 @@ class BitfinexV1Client(V1Trading, V1Withdrawals):
         return read_listing(self._session.detail("orders"), parsers.parse_order, "orders")
 
     def destination(self, asset: str) -> Destination:
-        def parse(reply: Fields) -> Destination:
-            if reply.text("result") != "success":
-                # The message of an error stands where the address would.
-                raise refusal(reply.text("address"))
-            return deposits.parse_destination(reply, asset=asset.upper())
-
         values = {"wallet_name": MAIN_WALLET, "method": deposits.method_of(asset.upper()), "renew": 0}
-        return read_object(self._session.detail("deposit/new", values), parse, what="deposit address")
+        return _read_destination(self._session.detail("deposit/new", values), asset.upper())
+
+    def renew_address(self, asset: str, *, permit: Permit) -> Receipt:
+        values = {"wallet_name": MAIN_WALLET, "method": deposits.method_of(asset), "renew": 1}
+        payload = self._session.instruct("deposit/new", values, permit)
+        _read_destination(payload, asset)
+        return Receipt(id="", raw=text_of(payload))
 
     def history_sources_for(self, assets: Collection[str]) -> Sequence[HistorySource]:
         return tuple(sources_for(assets))
@@ -147,3 +164,13 @@ class BitfinexV1Client(V1Trading, V1Withdrawals):
     def history(self, source: str, marker: str | None = None) -> Page:
         """One page of a list such as `ledger:BTC`, `movements:BTC` or `trades:BTCUSD`."""
         return self._history.page(source, marker)
+
+
+def _read_destination(payload: msgspec.Raw, asset: str) -> Destination:
+    def parse(reply: Fields) -> Destination:
+        if reply.text("result") != "success":
+            # The message of an error stands where the address would.
+            raise refusal(reply.text("address"))
+        return deposits.parse_destination(reply, asset=asset)
+
+    return read_object(payload, parse, what="deposit address")

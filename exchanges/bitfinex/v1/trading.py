@@ -71,6 +71,20 @@ class V1Trading:
     def cancel_order(self, order_id: str) -> str:
         return text_of(self._session.instruct("order/cancel", {"order_id": ordering.order_number(order_id)}))
 
+    def cancel_orders(self, order_ids: Sequence[str]) -> str:
+        values = {"order_ids": [*map(ordering.order_number, order_ids)]}
+        return text_of(self._session.instruct("order/cancel/multi", values))
+
+    def cancel_all_orders(self) -> str:
+        return text_of(self._session.instruct("order/cancel/all", {}))
+
+    def replace_order(self, order_id: str, terms: OrderTerms, *, permit: Permit) -> Receipt:
+        """In one request, so the new order is placed in full however far the old one had filled."""
+        values = {"order_id": ordering.order_number(order_id), **_order_values(terms)}
+        return ordering.receipt_of(
+            self._session.instruct("order/cancel/replace", values, permit), parse_order
+        )
+
     def order(self, order_id: str) -> Order | None:
         try:
             payload = self._session.private("order/status", {"order_id": ordering.order_number(order_id)})

@@ -1,7 +1,8 @@
 """A Bitfinex user. The exchange wallet is the account's holdings; the other two change only when told to."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from datetime import datetime
 from decimal import Decimal
 from itertools import count
@@ -11,11 +12,13 @@ from typing import Any
 from ..clock import epoch_milliseconds
 from ..identifiers import address
 from ..keyring import KeyedAccount, Keyring
-from ..money import Amount, exact, positive_amount, round_down
+from ..money import Amount, exact, positive_amount
 from ..records import LedgerEntry, Movement, Order, Side, Trade
 from ..refusals import Reason, Refused
 from ..venue import Venue
-from .names import METHODS, V1_WALLETS, code, pair_name
+from .lending import LendingDesk
+from .margin import MarginDesk
+from .names import METHODS, V1_WALLETS, code, fee_words, short
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +35,10 @@ class LedgerRow:
 class BitfinexAccount(KeyedAccount):
     def __init__(self, venue: Venue, *, name: str, client_id: str, keyring: Keyring[Any]) -> None:
         super().__init__(venue, name=name, client_id=client_id, keyring=keyring)
-        # They rest until they are cancelled, and no position is kept.
-        self.margin_orders: dict[str, Order] = {}
-        self.margin_trades: list[Trade] = []
+        self.margin, self.lending = MarginDesk(self), LendingDesk(self)
+        # The ids of positions, offers and loans.
+        self.numbers = count(int(client_id) * 10**5)
+        self._renewals: Counter[str] = Counter()
         self._rows: list[LedgerRow] = []
         self._row_ids = count(int(client_id) * 10**6)
         self._running: defaultdict[tuple[str, str], Decimal] = defaultdict(Decimal)
@@ -42,77 +46,78 @@ class BitfinexAccount(KeyedAccount):
 
     def wallets(self) -> list[tuple[str, str, Decimal, Decimal]]:
         """Each wallet and asset, with its total and what is available."""
-        with self.venue.lock:
-            exchange = [("exchange", row.asset, row.total, row.available) for row in self.reported_balances()]
-            others = [(*holding, total, total) for holding, total in self._running.items()]
-            return exchange + [row for row in others if row[0] != "exchange"]
-
-    def transfer(self, asset: str, amount: Amount, to: str, at: datetime | None = None) -> None:
-        """Out of the exchange wallet."""
-        amount, at = positive_amount(amount), self.venue.moment(at)
-        names = f"{V1_WALLETS['exchange'].title()} to {V1_WALLETS[to].title()}"
         with self.venue.lock, exact():
-            self.credit(asset, -amount, at=at, in_ledger=False)
+            exchange = [("exchange", row.asset, row.total, row.available) for row in self.reported_balances()]
+            return exchange + [
+                (wallet, asset, total, self._free(wallet, asset))
+                for (wallet, asset), total in self._running.items()
+                if wallet != "exchange"
+            ]
+
+    def held_in(self, wallet: str) -> dict[str, Decimal]:
+        """For the margin and funding wallets."""
+        return {asset: total for (name, asset), total in self._running.items() if name == wallet}
+
+    def book(self, at: datetime, wallet: str, asset: str, amount: Decimal, words: str) -> None:
+        with self.venue.lock, exact():
             self.rows()
-            for wallet, change in (("exchange", -amount), (to, amount)):
-                self._add(
+            self._add(at, wallet, asset, amount, words)
+
+    def transfer(
+        self, asset: str, amount: Amount, to: str, at: datetime | None = None, *, source: str = "exchange"
+    ) -> None:
+        amount, at = positive_amount(amount), self.venue.moment(at)
+        names = f"{V1_WALLETS[source].title()} to {V1_WALLETS[to].title()}"
+        with self.venue.lock, exact():
+            if source == to or amount > self._free(source, asset):
+                raise Refused(Reason.INSUFFICIENT_FUNDS, "That wallet does not have it.", asset=asset)
+            for wallet, change in ((source, -amount), (to, amount)):
+                if wallet == "exchange":
+                    self.credit(asset, change, at=at, in_ledger=False)
+                self.book(
                     at,
                     wallet,
                     asset,
                     change,
-                    f"Transfer of {_short(amount)} {code(asset)} from wallet {names}",
+                    f"Transfer of {short(amount)} {code(asset)} from wallet {names}",
                 )
 
     def pay_interest(self, asset: str, amount: Amount, at: datetime | None = None) -> None:
-        with self.venue.lock, exact():
-            self.rows()
-            self._add(
-                self.venue.moment(at), "funding", asset, positive_amount(amount), "Margin Funding Payment"
-            )
+        self.book(self.venue.moment(at), "funding", asset, positive_amount(amount), "Margin Funding Payment")
 
     def trade_on_margin(self, symbol: str, side: Side, amount: Amount, at: datetime | None = None) -> None:
-        """It is listed like any trade, and the ledger shows only its fee."""
+        """Whatever the margin wallet holds."""
         with self.venue.lock, exact():
             order = self._new_order(symbol, side, positive_amount(amount), None, at)
-            price, signed = self.venue.price(symbol, order.at), order.amount * (1 if side == "buy" else -1)
-            fee = round_down(order.amount * price * self.venue.taker_fee)
-            trade_id, market = str(next(self.venue.trade_ids)), order.market
-            trade = Trade(
-                trade_id,
-                order.id,
-                order.at,
-                market,
-                side,
-                price,
-                signed,
-                -signed * price,
-                market.quote,
-                fee,
-                False,
+            self.margin.orders[order.id] = order
+            self.margin.fill(
+                order, self.margin.marks.get(symbol) or self.venue.price(symbol, order.at), order.at
             )
-            self.margin_trades.append(trade)
-            self.rows()
-            self._add(order.at, "margin", market.quote, -fee, _fee_words(trade))
 
-    def rest_margin_order(self, symbol: str, side: Side, amount: Decimal, price: Decimal | None) -> Order:
-        if not any(wallet == "margin" and total > 0 for wallet, _, total, _ in self.wallets()):
-            raise Refused(Reason.INSUFFICIENT_FUNDS, "The margin wallet is empty.")
-        order = self._new_order(symbol, side, positive_amount(amount), price, None)
-        self.margin_orders[order.id] = order
+    def submit_margin_order(
+        self, symbol: str, side: Side, amount: Decimal, price: Decimal | None, **terms: Any
+    ) -> Order:
+        order = replace(self._new_order(symbol, side, positive_amount(amount), price, None), **terms)
+        self.margin.submit(order)
         return order
 
+    def _free(self, wallet: str, asset: str) -> Decimal:
+        return {"exchange": self.available, "margin": self.margin.free, "funding": self.lending.free}[wallet](
+            asset
+        )
+
     def cancel_order(self, order_id: str) -> None:
-        order = self.margin_orders.get(order_id)
+        order = self.margin.orders.get(order_id)
         if order and order.status == "open":
             order.status, order.updated_at = "cancelled", self.venue.moment(None)
         else:
             super().cancel_order(order_id)
 
     def all_orders(self) -> dict[str, Order]:
-        return self.orders | self.margin_orders
+        return self.orders | self.margin.orders
 
     def all_trades(self) -> list[Trade]:
-        return [*self.trades.after(None, newest_first=False), *self.margin_trades]
+        return [*self.trades.after(None, newest_first=False), *self.margin.trades]
 
     def all_movements(self) -> list[Movement]:
         self.list_due_movements()
@@ -122,8 +127,17 @@ class BitfinexAccount(KeyedAccount):
             for each in listed.after(None, newest_first=False)
         ]
 
-    def deposit_address(self, asset: str) -> str:
-        return address(Random(f"{self.client_id}:{asset}"), asset)
+    def deposit_address(self, asset: str, *, renew: bool = False) -> str:
+        self._renewals[asset] += renew
+        return address(Random(f"{self.client_id}:{asset}{self._renewals[asset] or ''}"), asset)
+
+    def cancel_open_orders(self, ids: Collection[object] | None = None) -> list[Order]:
+        """Those of `ids` that are open, or all."""
+        orders = [each for each in self.all_orders().values() if each.status == "open"]
+        orders = [each for each in orders if ids is None or int(each.id) in ids]
+        for order in orders:
+            self.cancel_order(order.id)
+        return orders
 
     def rows(self) -> list[LedgerRow]:
         """Oldest first."""
@@ -143,22 +157,12 @@ class BitfinexAccount(KeyedAccount):
         self._rows.append(LedgerRow(next(self._row_ids), millisecond, wallet, asset, amount, balance, words))
 
 
-def _short(number: Decimal, places: int = 8) -> str:
-    text = f"{round(abs(number), places).normalize():f}"
-    return text if "." in text else f"{text}.0"
-
-
-def _fee_words(trade: Trade) -> str:
-    what = f"{_short(trade.base_change, 4)} {code(trade.market.base)} ({pair_name(trade.market)})"
-    return f"Trading fees for {what} @ {_short(trade.price, 4)} on BFX (0.{1 if trade.is_maker else 2}%)"
-
-
 def _words(entry: LedgerEntry, amount: Decimal) -> str:
     cause = entry.cause
     if isinstance(cause, Trade):
         base, quote = code(cause.market.base), code(cause.market.quote)
-        fill = f"Exchange {_short(cause.base_change)} {base} for {quote} @ {_short(cause.price)}"
-        return _fee_words(cause) if entry.operation == "fee" else fill
+        fill = f"Exchange {short(cause.base_change)} {base} for {quote} @ {short(cause.price)}"
+        return fee_words(cause) if entry.operation == "fee" else fill
     if cause is None:
         return "Staking Payments" if entry.operation == "yield" else entry.operation.capitalize()
     method = METHODS.get(cause.asset, cause.asset)

@@ -3,7 +3,7 @@
 import hmac
 from collections.abc import Callable, Iterable
 from decimal import ROUND_DOWN, Context, Decimal
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ..keyring import Key
 from ..markets import Market
@@ -72,21 +72,19 @@ def take_order(
     if kind not in _TYPES or (price is None and kind not in ("market", "trailing stop")):
         raise ValueError("type: invalid")
     price, limit_price = (each and _FIVE_DIGITS.plus(each) for each in (price, limit_price))
-    if not words.lower().startswith("exchange "):
-        order = account.rest_margin_order(market.symbol, side, amount, None if kind == "market" else price)
-        order.client_id = client_id
-        return order
-    return account.submit_order(
-        market.symbol,
-        side,
-        amount,
-        {"market": None, "stop": None, "trailing stop": None, "stop limit": limit_price}.get(kind, price),
-        stop=price if kind in ("stop", "stop limit") else None,
-        trail=distance if kind == "trailing stop" else None,
-        time_in_force=_TIMES_IN_FORCE.get(kind, TimeInForce.GOOD_TILL_CANCELLED),
-        post_only=post_only,
-        hidden=hidden,
-        client_id=client_id,
+    limit = {"market": None, "stop": None, "trailing stop": None, "stop limit": limit_price}.get(kind, price)
+    terms: dict[str, Any] = {
+        "stop": price if kind in ("stop", "stop limit") else None,
+        "trail": distance if kind == "trailing stop" else None,
+        "time_in_force": _TIMES_IN_FORCE.get(kind, TimeInForce.GOOD_TILL_CANCELLED),
+        "client_id": client_id,
+    }
+    if words.lower().startswith("exchange "):
+        return account.submit_order(
+            market.symbol, side, amount, limit, post_only=post_only, hidden=hidden, **terms
+        )
+    return account.submit_margin_order(
+        market.symbol, side, amount, limit, is_post_only=post_only, is_hidden=hidden, **terms
     )
 
 

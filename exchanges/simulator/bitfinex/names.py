@@ -1,6 +1,7 @@
 from decimal import Decimal
 
 from ..markets import Market
+from ..records import Trade
 
 MARKETS = [
     Market("BTC", "USD", Decimal("10")),
@@ -25,6 +26,20 @@ V1_WALLETS = {"exchange": "exchange", "margin": "trading", "funding": "deposit"}
 
 def code(asset: str) -> str:
     return "UST" if asset == "USDT" else asset
+
+
+def asset_named(text: str) -> str:
+    return "USDT" if text.upper() == "UST" else text.upper()
+
+
+def short(number: Decimal, places: int = 8) -> str:
+    text = f"{round(abs(number), places).normalize():f}"
+    return text if "." in text else f"{text}.0"
+
+
+def fee_words(trade: Trade) -> str:
+    what = f"{short(trade.base_change, 4)} {code(trade.market.base)} ({pair_name(trade.market)})"
+    return f"Trading fees for {what} @ {short(trade.price, 4)} on BFX (0.{1 if trade.is_maker else 2}%)"
 
 
 def pair_name(market: Market) -> str:

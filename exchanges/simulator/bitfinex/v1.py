@@ -6,12 +6,14 @@ from ..front_door import Sighting
 from ..json_api import JsonApi, Stop, Values, json_reply, read_json
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..refusals import Refused
-from . import common
-from .v1_calls import PRIVATE, PUBLIC
+from . import common, v1_calls, v1_funding
 from .venue import Bitfinex
 from .withdrawals import destination_in
 
-_PLACING, _CANCELLING = ("order/new", "order/new/multi"), "order/cancel"
+PUBLIC = v1_calls.PUBLIC | v1_funding.PUBLIC
+PRIVATE = v1_calls.PRIVATE | v1_funding.READS | v1_funding.WRITES
+_PLACING = ("order/new", "order/new/multi", "order/cancel/replace")
+_CANCELLING = ("order/cancel", "order/cancel/multi", "order/cancel/all")
 _WITHDRAWING = "withdraw"
 
 
@@ -37,7 +39,7 @@ class BitfinexV1(JsonApi):
     def identify(self, incoming: Incoming) -> Purpose:
         path = self.path_of(incoming)
         endpoint = path if path in PRIVATE else path.partition("/")[0]
-        return Purpose(endpoint, path in PRIVATE, path in _PLACING, path == _CANCELLING)
+        return Purpose(endpoint, path in PRIVATE, path in _PLACING, path in _CANCELLING)
 
     def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
         if self.path_of(incoming) != _WITHDRAWING:
@@ -80,7 +82,8 @@ class BitfinexV1(JsonApi):
             raise Stop(_error("The payload names another request."))
         if not (incoming.is_late or key.advance_nonce(int(values["nonce"]))):
             raise Stop(self.stale_nonce())
-        needs_trading = path in (*_PLACING, _CANCELLING)
+        needs_trading = path in (*_PLACING, *_CANCELLING, *v1_funding.WRITES)
         if (needs_trading and not key.may_trade) or (path == _WITHDRAWING and not key.may_withdraw):
             raise Stop(_error("This API key does not have permission for this action."))
+        key.account.margin.catch_up()
         return PRIVATE[path](key, values)

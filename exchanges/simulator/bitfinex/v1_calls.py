@@ -19,13 +19,13 @@ from .v2_private import UserKey
 Row = TypeVar("Row")
 
 
-def _market(symbol: object) -> Market:
+def market_named(symbol: object) -> Market:
     if (market := PAIRS.get(str(symbol).upper())) is None:
         raise ValueError("Unknown symbol")
     return market
 
 
-def _stamp(moment: datetime) -> str:
+def stamp(moment: datetime) -> str:
     return f"{epoch_seconds(moment)}.0"
 
 
@@ -43,7 +43,7 @@ def _details(venue: Venue, symbol: str, query: Values) -> object:
 
 
 def _ticker(venue: Venue, symbol: str, query: Values) -> object:
-    market, now = _market(symbol), venue.second()
+    market, now = market_named(symbol), venue.second()
     day, (bid, ask) = venue.market_data.last_day(market, now), venue.market_data.best_bid_and_ask(market, now)
     figures = {"bid": bid, "ask": ask, "last_price": day.close, "low": day.low, "high": day.high}
     return {name: plain(value) for name, value in (figures | {"volume": day.volume}).items()} | {
@@ -52,7 +52,7 @@ def _ticker(venue: Venue, symbol: str, query: Values) -> object:
 
 
 def _book(venue: Venue, symbol: str, query: Values) -> object:
-    state = venue.books.current(_market(symbol)).book.state()
+    state = venue.books.current(market_named(symbol)).book.state()
     return {
         side: [
             {"price": plain(price), "amount": plain(amount), "timestamp": f"{venue.second()}.0"}
@@ -63,7 +63,7 @@ def _book(venue: Venue, symbol: str, query: Values) -> object:
 
 
 def _tape(venue: Venue, symbol: str, query: Values) -> object:
-    tape = venue.books.current(_market(symbol)).tape
+    tape = venue.books.current(market_named(symbol)).tape
     return [
         {"timestamp": each.millisecond // 1000, "tid": each.id, "type": OPPOSITE[each.maker_side]}
         | {"price": plain(each.price), "amount": plain(each.amount), "exchange": "bitfinex"}
@@ -118,8 +118,8 @@ def _movements(key: UserKey, values: Values) -> object:
             "type": "DEPOSIT" if each.direction == "funding" else "WITHDRAWAL",
             "amount": plain(each.amount - each.fee),
             "status": common.movement_status(each),
-            "timestamp": _stamp(each.at),
-            "timestamp_created": _stamp(each.at),
+            "timestamp": stamp(each.at),
+            "timestamp_created": stamp(each.at),
             "fee": plain(-each.fee),
         }
         for each in _page(key, values, listed, lambda each: epoch_seconds(each.at))
@@ -128,13 +128,13 @@ def _movements(key: UserKey, values: Values) -> object:
 
 
 def _own_trades(key: UserKey, values: Values) -> object:
-    market = _market(values["symbol"])
+    market = market_named(values["symbol"])
     listed = (each for each in key.account.all_trades() if each.market == market)
     return [
         {
             "price": plain(each.price),
             "amount": plain(abs(each.base_change)),
-            "timestamp": _stamp(each.at),
+            "timestamp": stamp(each.at),
             "type": each.side.title(),
             "fee_currency": code(each.fee_asset),
             "fee_amount": plain(-each.fee),
@@ -154,8 +154,8 @@ def _order_row(key: UserKey, order: Order) -> dict[str, object]:
         "price": plain(order.stop or order.price or ZERO),
         "avg_execution_price": plain(common.average_price(order)),
         "side": order.side,
-        "type": words if order.id in key.account.margin_orders else f"exchange {words}",
-        "timestamp": _stamp(order.at),
+        "type": words if order.id in key.account.margin.orders else f"exchange {words}",
+        "timestamp": stamp(order.at),
         "is_live": order.status == "open",
         "is_cancelled": order.status == "cancelled",
         "is_hidden": order.is_hidden,
@@ -169,7 +169,7 @@ def _new_order(key: UserKey, values: Values) -> dict[str, object]:
     order = common.take_order(
         key.account,
         words=str(values["type"]),
-        market=_market(values["symbol"]),
+        market=market_named(values["symbol"]),
         side=SIDES[SIDES.index(values["side"])],
         amount=positive_amount(str(values["amount"])),
         price=positive_amount(str(values["price"])),
@@ -194,9 +194,24 @@ def _cancel(key: UserKey, values: Values) -> object:
     return before
 
 
+def _cancel_several(key: UserKey, values: Values) -> object:
+    key.account.cancel_open_orders(values["order_ids"])
+    return {"result": "Orders cancelled"}
+
+
+def _cancel_all(key: UserKey, values: Values) -> object:
+    key.account.cancel_open_orders()
+    return {"result": "All orders cancelled"}
+
+
+def _replace(key: UserKey, values: Values) -> object:
+    key.account.cancel_order(str(values["order_id"]))
+    return _new_order(key, values)
+
+
 def _address(key: UserKey, values: Values) -> object:
     asset = {method: asset for asset, method in METHODS.items()}[str(values["method"]).upper()]
-    own = key.account.deposit_address(asset)
+    own = key.account.deposit_address(asset, renew=bool(values.get("renew")))
     where = {"address": key.account.client_id, "address_pool": own} if asset == "XRP" else {"address": own}
     return {"result": "success", "method": values["method"], "currency": code(asset), **where}
 
@@ -236,6 +251,9 @@ PRIVATE: dict[str, Callable[[UserKey, Values], object]] = {
     },
     "order/status": _status,
     "order/cancel": _cancel,
+    "order/cancel/multi": _cancel_several,
+    "order/cancel/all": _cancel_all,
+    "order/cancel/replace": _replace,
     "deposit/new": _address,
     "account_fees": lambda key, values: {
         "withdraw": {name: plain(fee) for name, fee in withdrawals.FEES.items()}

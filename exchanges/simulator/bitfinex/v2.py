@@ -6,14 +6,15 @@ from ..front_door import Sighting
 from ..json_api import JsonApi, Stop, Values, json_reply, read_json
 from ..messages import Incoming, Purpose, Reply, html_page
 from ..refusals import Refused
-from . import common
+from . import common, v2_funding, v2_private, v2_public
 from .stream import Stream
-from .v2_private import PRIVATE, UserKey
-from .v2_public import PUBLIC
+from .v2_private import UserKey
 from .venue import Bitfinex
 from .withdrawals import destination_in
 
-_PLACING, _CANCELLING = ("w/order/submit", "w/order/multi"), "w/order/cancel"
+PUBLIC = v2_public.PUBLIC | {"funding": v2_funding.statistics}
+PRIVATE = v2_private.PRIVATE | v2_funding.READS | v2_funding.WRITES
+_PLACING, _CANCELLING = ("w/order/submit", "w/order/multi"), ("w/order/cancel", "w/order/cancel/multi")
 _WITHDRAWING = "w/withdraw"
 
 
@@ -51,7 +52,7 @@ class BitfinexV2(JsonApi):
 
     def identify(self, incoming: Incoming) -> Purpose:
         endpoint, _ = _endpoint_of(self.path_of(incoming))
-        return Purpose(endpoint, endpoint in PRIVATE, endpoint in _PLACING, endpoint == _CANCELLING)
+        return Purpose(endpoint, endpoint in PRIVATE, endpoint in _PLACING, endpoint in _CANCELLING)
 
     def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
         if self.identify(incoming).endpoint != _WITHDRAWING:
@@ -82,10 +83,11 @@ class BitfinexV2(JsonApi):
             raise Stop(html_page(404, "Not Found"))
         self._count(incoming, endpoint, self.private_limit)
         key = self._admit(incoming, path)
-        if endpoint in (*_PLACING, _CANCELLING) and not key.may_trade:
+        if endpoint in (*_PLACING, *_CANCELLING, *v2_funding.WRITES) and not key.may_trade:
             raise Stop(_error(10100, "apikey: invalid"))
         if endpoint == _WITHDRAWING and not key.may_withdraw:
             raise Stop(_error(10100, "apikey: invalid"))
+        key.account.margin.catch_up()
         return PRIVATE[endpoint](key, {**query, **read_json(incoming.body), "about": about})
 
     def _admit(self, incoming: Incoming, path: str) -> UserKey:

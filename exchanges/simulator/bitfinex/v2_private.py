@@ -20,7 +20,7 @@ UserKey = Key[BitfinexAccount]
 _HIDDEN, _POST_ONLY = 64, 4096
 
 
-def _sparse(length: int, cells: dict[int, object]) -> list[object]:
+def sparse(length: int, cells: dict[int, object]) -> list[object]:
     return [cells.get(position) for position in range(length)]
 
 
@@ -59,38 +59,30 @@ def _movements(key: UserKey, values: Values) -> object:
             6: time,
         }
         cells |= {9: common.movement_status(movement), 13: -movement.fee, 16: address, 20: tx_hash}
-        return _sparse(22, cells | {12: net if movement.direction == "funding" else -net})
+        return sparse(22, cells | {12: net if movement.direction == "funding" else -net})
 
     listed = (each for each in key.account.all_movements() if _is_about(values, code(each.asset)))
     return [*map(row, _page(key, values, listed, lambda each: epoch_milliseconds(each.at), 1000))]
 
 
 def _type_of(account: BitfinexAccount, order: Order) -> str:
-    return ("" if order.id in account.margin_orders else "EXCHANGE ") + common.type_words(order).upper()
+    return ("" if order.id in account.margin.orders else "EXCHANGE ") + common.type_words(order).upper()
+
+
+def trade_row(account: BitfinexAccount, trade: Trade) -> list[object]:
+    order = account.orders.get(trade.order_id) or account.margin.orders[trade.order_id]
+    return [
+        *(int(trade.id), f"t{pair_name(trade.market)}", epoch_milliseconds(trade.at), int(trade.order_id)),
+        *(trade.base_change, trade.price, _type_of(account, order), trade.price),
+        *(1 if trade.is_maker else -1, -trade.fee, code(trade.fee_asset)),
+        int(order.client_id) if order.client_id else None,
+    ]
 
 
 def _trades(key: UserKey, values: Values) -> object:
-    def row(trade: Trade) -> list[object]:
-        order = key.account.orders.get(trade.order_id)
-        return [
-            *(
-                int(trade.id),
-                f"t{pair_name(trade.market)}",
-                epoch_milliseconds(trade.at),
-                int(trade.order_id),
-            ),
-            *(
-                trade.base_change,
-                trade.price,
-                _type_of(key.account, order) if order else "MARKET",
-                trade.price,
-            ),
-            *(1 if trade.is_maker else -1, -trade.fee, code(trade.fee_asset)),
-            int(order.client_id) if order and order.client_id else None,
-        ]
-
     listed = (each for each in key.account.all_trades() if _is_about(values, f"t{pair_name(each.market)}"))
-    return [*map(row, _page(key, values, listed, lambda each: epoch_milliseconds(each.at), 2500))]
+    page = _page(key, values, listed, lambda each: epoch_milliseconds(each.at), 2500)
+    return [trade_row(key.account, trade) for trade in page]
 
 
 def _status(order: Order) -> str:
@@ -102,7 +94,7 @@ def _status(order: Order) -> str:
     return f"CANCELED was: PARTIALLY FILLED {fills}" if order.trades else "CANCELED"
 
 
-def _order_row(account: BitfinexAccount, order: Order) -> list[object]:
+def order_row(account: BitfinexAccount, order: Order) -> list[object]:
     sign = 1 if order.side == "buy" else -1
     cells: dict[int, object] = {
         0: int(order.id),
@@ -113,7 +105,7 @@ def _order_row(account: BitfinexAccount, order: Order) -> list[object]:
     cells |= {6: sign * order.unfilled, 7: sign * order.amount, 8: _type_of(account, order)}
     cells |= {12: _HIDDEN * order.is_hidden + _POST_ONLY * order.is_post_only, 13: _status(order)}
     cells |= {16: order.stop or order.price or ZERO, 17: common.average_price(order), 18: order.trail or ZERO}
-    return _sparse(32, cells | {19: order.price if order.stop and order.price else ZERO})
+    return sparse(32, cells | {19: order.price if order.stop and order.price else ZERO})
 
 
 def _orders(key: UserKey, values: Values, *, are_open: bool) -> object:
@@ -128,10 +120,10 @@ def _orders(key: UserKey, values: Values, *, are_open: bool) -> object:
     ]
     if not are_open:
         found = _page(key, values, found, lambda order: epoch_milliseconds(order.updated_at), 2500)
-    return [_order_row(account, order) for order in found]
+    return [order_row(account, order) for order in found]
 
 
-def _notification(key: UserKey, kind: str, data: object, text: str, status: str = "SUCCESS") -> list[object]:
+def notification(key: UserKey, kind: str, data: object, text: str, status: str = "SUCCESS") -> list[object]:
     return [key.account.venue.millisecond(), kind, None, None, data, None, status, text]
 
 
@@ -150,7 +142,7 @@ def _submit(key: UserKey, values: Values) -> list[object]:
         hidden=bool(flags & _HIDDEN),
         client_id=str(int(values["cid"])) if values.get("cid") else None,
     )
-    return _notification(key, "on-req", [_order_row(key.account, order)], "Submitting 1 orders.")
+    return notification(key, "on-req", [order_row(key.account, order)], "Submitting 1 orders.")
 
 
 def _submit_several(key: UserKey, values: Values) -> object:
@@ -158,30 +150,36 @@ def _submit_several(key: UserKey, values: Values) -> object:
         try:
             return _submit(key, order)
         except Refused as refused:
-            echo = _sparse(32, {2: order.get("cid")})
-            return _notification(key, "on-req", echo, common.refusal_words(refused), "ERROR")
+            echo = sparse(32, {2: order.get("cid")})
+            return notification(key, "on-req", echo, common.refusal_words(refused), "ERROR")
 
     outcomes = [outcome(order) for operation, order in values["ops"] if operation == "on"]
-    return _notification(key, "ox_multi-req", outcomes, f"Submitting {len(outcomes)} order operations.")
+    return notification(key, "ox_multi-req", outcomes, f"Submitting {len(outcomes)} order operations.")
 
 
 def _cancel(key: UserKey, values: Values) -> object:
     order_id = str(values["id"])
     key.account.cancel_order(order_id)
-    row = _order_row(key.account, key.account.all_orders()[order_id])
-    return _notification(key, "oc-req", row, f"Submitted for cancellation (ID: {order_id}).")
+    row = order_row(key.account, key.account.all_orders()[order_id])
+    return notification(key, "oc-req", row, f"Submitted for cancellation (ID: {order_id}).")
+
+
+def _cancel_several(key: UserKey, values: Values) -> object:
+    orders = key.account.cancel_open_orders(None if values.get("all") == 1 else values["id"])
+    rows = [order_row(key.account, order) for order in orders]
+    return notification(key, "oc_multi-req", rows, f"Submitting {len(rows)} order cancellations.")
 
 
 def _address(key: UserKey, values: Values) -> object:
     asset = {method: asset for asset, method in METHODS.items()}[str(values["method"]).upper()]
-    own = key.account.deposit_address(asset)
+    own = key.account.deposit_address(asset, renew=bool(values.get("op_renew")))
     where = [key.account.client_id, own] if asset == "XRP" else [own, None]
-    return _notification(key, "acc_dep", [None, values["method"], code(asset), None, *where], "success")
+    return notification(key, "acc_dep", [None, values["method"], code(asset), None, *where], "success")
 
 
 def _summary(key: UserKey, values: Values) -> object:
     venue = key.account.venue
-    return _sparse(10, {4: [[*[rate] * 3, None, None, rate] for rate in (venue.maker_fee, venue.taker_fee)]})
+    return sparse(10, {4: [[*[rate] * 3, None, None, rate] for rate in (venue.maker_fee, venue.taker_fee)]})
 
 
 PRIVATE: dict[str, Callable[[UserKey, Values], object]] = {
@@ -206,4 +204,5 @@ PRIVATE: dict[str, Callable[[UserKey, Values], object]] = {
     "w/order/submit": _submit,
     "w/order/multi": _submit_several,
     "w/order/cancel": _cancel,
+    "w/order/cancel/multi": _cancel_several,
 }

@@ -10,7 +10,8 @@ from ..market_data import TapeTrade
 from ..markets import ASSETS, Market
 from ..money import plain
 from ..venue import Venue
-from .names import PAIRS, code, pair_name
+from .lending import funding_book
+from .names import PAIRS, asset_named, code, pair_name
 from .withdrawals import CONF
 
 _SECONDS = {"m": MINUTE, "h": HOUR, "D": DAY, "W": 7 * DAY}
@@ -67,6 +68,10 @@ def _tickers(venue: Venue, parts: list[str], query: Values) -> object:
 
 
 def _book(venue: Venue, parts: list[str], query: Values) -> object:
+    if parts[0].startswith("f"):
+        return [
+            [rate, days, 1, amount] for rate, days, amount in funding_book(venue, asset_named(parts[0][1:]))
+        ]
     state, length = venue.books.current(market_of(parts[0])).book.state(), int(query.get("len", 25))
     if parts[1] != "R0":
         return book_rows(state, length)

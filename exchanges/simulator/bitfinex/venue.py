@@ -10,8 +10,8 @@ from ..orders.limits import Limits
 from ..records import Direction
 from ..venue import Venue
 from .account import BitfinexAccount
+from .account_stream import StreamWithAccounts
 from .names import MARKETS
-from .stream import Stream
 
 
 class Bitfinex(Venue):
@@ -22,8 +22,8 @@ class Bitfinex(Venue):
         self.finished_orders_visible_seconds = 14 * DAY
         # A smaller page than the one asked for, so that rows of one moment straddle pages in a small history.
         self.longest_page: int | None = None
-        self.stream = Stream(self)
         self.keyring: Keyring[BitfinexAccount] = Keyring(f"{seed}:bitfinex keys")
+        self.stream = StreamWithAccounts(self, self.keyring)
         self._user_ids = count(4_001)
 
     def open_account(self, name: str = "Account") -> BitfinexAccount:

@@ -1,0 +1,31 @@
+"""An account's several wallets, and the addresses that fill them."""
+
+from decimal import Decimal
+from typing import Protocol, runtime_checkable
+
+from exchanges.http import Permit
+from exchanges.orders import Receipt
+from exchanges.records import MAIN_WALLET, Record
+
+MARGIN_WALLET, FUNDING_WALLET = "margin", "funding"
+WALLETS = (MAIN_WALLET, MARGIN_WALLET, FUNDING_WALLET)
+
+
+class WalletMove(Record, frozen=True, kw_only=True):
+    """Stored as JSON, so a field is never renamed and a new one has a default."""
+
+    asset: str
+    amount: Decimal
+    source: str
+    target: str
+
+
+@runtime_checkable
+class MovesBetweenWallets(Protocol):
+    def move_between_wallets(self, move: WalletMove, *, permit: Permit) -> Receipt: ...
+
+
+@runtime_checkable
+class RenewsAddresses(Protocol):
+    def renew_address(self, asset: str, *, permit: Permit) -> Receipt:
+        """From then on, `destination` gives the new one."""
