@@ -1,0 +1,112 @@
+"""docs/exchanges.md, held to the adapters and the simulator in both directions.
+
+To add a protocol, give it a section "## `name`" there, with tables headed Call and Channel, and a line here.
+"""
+
+import ast
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+from exchanges.bitfinex import account_channel, stream
+from exchanges.simulator.bitfinex.v1 import BitfinexV1
+from exchanges.simulator.bitfinex.v2 import BitfinexV2
+
+ROOT = Path(__file__).parent.parent
+# The methods of a session whose first argument names an endpoint.
+SESSION_METHODS = {"public", "private", "detail", "if_offered", "instruct"}
+
+
+@dataclass(frozen=True)
+class Adapter:
+    folder: str
+    served: Collection[str]
+    # From the adapter's spelling of a call to the simulator's.
+    as_served: Callable[[str], str] = str
+    # Every channel and kind of frame that it listens to, from its own constants.
+    channels: Collection[str] = ()
+
+
+ADAPTERS = {
+    "bitfinex": Adapter(
+        "bitfinex",
+        BitfinexV2.endpoints,
+        as_served=lambda name: name[5:] if name.startswith("auth/") else name.removesuffix("/stats"),
+        channels={
+            *stream._CHANNELS,
+            *account_channel.NEWS,
+            *(account_channel.SIGN_IN, account_channel.WALLET_SNAPSHOT, account_channel.WALLET_UPDATE),
+        },
+    ),
+    "bitfinex-v1": Adapter("bitfinex", BitfinexV1.endpoints),
+}
+every_protocol = pytest.mark.parametrize("protocol", list(ADAPTERS))
+
+
+def sections():
+    parts = re.split(r"^## `(.+)`$", (ROOT / "docs/exchanges.md").read_text(), flags=re.MULTILINE)
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def rows_of(protocol, heading):
+    tables = re.findall(rf"^\| {heading} \|.*\n.*\n((?:\|.*\n)+)", sections()[protocol], flags=re.MULTILINE)
+    return [[cell.strip() for cell in row.strip("|").split("|")] for row in "".join(tables).splitlines()]
+
+
+def listed(protocol, heading):
+    return {name for row in rows_of(protocol, heading) for name in re.findall("`(.+?)`", row[0])}
+
+
+@cache
+def nodes_in(folder):
+    paths = (ROOT / "exchanges" / folder).rglob("*.py")
+    return [node for path in paths for node in ast.walk(ast.parse(path.read_text()))]
+
+
+def strings_among(nodes):
+    return {node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)}
+
+
+def test_every_section_is_checked():
+    assert set(sections()) == set(ADAPTERS)
+
+
+@every_protocol
+def test_the_calls_listed_are_those_that_the_adapter_names_and_the_simulator_serves(protocol):
+    adapter, calls = ADAPTERS[protocol], listed(protocol, "Call")
+    named = {
+        name for name in strings_among(nodes_in(adapter.folder)) if adapter.as_served(name) in adapter.served
+    }
+
+    assert calls - named == set()
+    assert {*map(adapter.as_served, named)} - {*map(adapter.as_served, calls)} == set()
+
+
+@every_protocol
+def test_no_call_is_made_that_is_not_listed(protocol):
+    """This finds one that the simulator does not serve. Versions may share a folder."""
+    folder = ADAPTERS[protocol].folder
+    made = strings_among(
+        node.args[0]
+        for node in nodes_in(folder)
+        if isinstance(node, ast.Call) and node.args and getattr(node.func, "attr", "") in SESSION_METHODS
+    )
+    versions = [name for name, adapter in ADAPTERS.items() if adapter.folder == folder]
+
+    assert made - {call for version in versions for call in listed(version, "Call")} == set()
+
+
+@every_protocol
+def test_the_channels_listed_are_those_listened_to(protocol):
+    assert listed(protocol, "Channel") == set(ADAPTERS[protocol].channels)
+
+
+@every_protocol
+def test_every_row_gives_a_use_and_its_evidence(protocol):
+    for names, use, evidence in rows_of(protocol, "Call") + rows_of(protocol, "Channel"):
+        assert use, names
+        assert re.match("Recording|ccxt|Reference", evidence), names
