@@ -17,8 +17,9 @@ from portfolio.alerts.raising import raise_alert
 from portfolio.ledger.ingest import UNFINISHED
 from portfolio.models import Account, Alert, AlertCursor, Entry, Movement, SourceRecord, State, SyncRun
 from portfolio.models.imports import IMPORTED
+from portfolio.models.payouts import PAYOUT_KIND
 
-PAYOUT = "payout"
+_SAME_HOUR = timedelta(hours=1)
 # An exchange may list a row hours after the time that it gives it.
 _LISTED_LATE_BY = timedelta(days=1)
 
@@ -40,7 +41,8 @@ def _newest(rows: QuerySet[Any]) -> int:
 def _look_through(account: Account) -> None:
     """Under the account's lock, any row that it gets later has a higher id than all that are seen now."""
     account.lock()
-    cursor = AlertCursor.objects.filter(account=account).first() or _start(account)
+    stored = AlertCursor.objects.filter(account=account).first()
+    cursor, before = stored or _start(account), stored and _position(stored)
     newest = _newest(Movement.objects.all())
     is_new = Q(pk__gt=cursor.last_movement_id, time__gte=cursor.since - _LISTED_LATE_BY)
     movements = [
@@ -55,7 +57,12 @@ def _look_through(account: Account) -> None:
         newest = _newest(Entry.objects.all())
         _tell_of_fills(account, cursor, newest)
         cursor.last_entry_id = newest
-    cursor.save()
+    if _position(cursor) != before:
+        cursor.save()
+
+
+def _position(cursor: AlertCursor) -> tuple[int, int, list[int]]:
+    return cursor.last_movement_id, cursor.last_entry_id, cursor.undecided
 
 
 def _start(account: Account) -> AlertCursor:
@@ -82,11 +89,20 @@ def _decide(account: Account, movement: Movement) -> bool:
         if movement.status == Movement.Status.COMPLETE:
             _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit from")
         return movement.status not in UNFINISHED
-    payouts = account.instructions.filter(kind=PAYOUT)
-    if movement.external_id and payouts.filter(external_id=movement.external_id).exists():
+    payouts = account.instructions.filter(kind=PAYOUT_KIND)
+    names = {movement.external_id, movement.event} - {""}
+    if payouts.filter(Q(external_id__in=names) | Q(payout__movement=movement)).exists():
         return True
-    in_doubt = payouts.filter(state__in=(State.SENDING, State.UNKNOWN)).values_list("terms", flat=True)
-    if any(terms["asset"] == movement.asset for terms in in_doubt):
+    # An exchange may accept a payout and give no id. Its withdrawal is then found by likeness.
+    is_sought = Q(
+        state=State.ACCEPTED,
+        external_id="",
+        payout__movement=None,
+        payout__check_at__isnull=False,
+        sent_at__range=(movement.time - _SAME_HOUR, movement.time + _SAME_HOUR),
+    )
+    in_doubt = payouts.filter(Q(state__in=(State.SENDING, State.UNKNOWN)) | is_sought)
+    if any(terms["asset"] == movement.asset for terms in in_doubt.values_list("terms", flat=True)):
         return False
     _tell_of(account, movement, Alert.Kind.WITHDRAWAL, "withdrawal to")
     return True
