@@ -20,13 +20,19 @@ _BILLS = (
 )
 # An example from the specification of these addresses.
 _WALLET = Payee(
-    rail=Rail.CRYPTO, name="Cartera fría", network="bitcoin", number="bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4"
+    rail=Rail.CRYPTO,
+    name="Cartera fría",
+    network="bitcoin",
+    number="bc1qw508d6qejxtdg4y5r3zarvary0c5xw7kv8f3t4",
 )
 
 
 def set_up_payouts(accounts: list[Account]) -> None:
     """The first account pays the bills."""
-    portfolio, clerk = accounts[0].portfolio, User.objects.create_user("accounts-payable", secrets.token_urlsafe())
+    portfolio, clerk = (
+        accounts[0].portfolio,
+        User.objects.create_user("accounts-payable", secrets.token_urlsafe()),
+    )
     owner = portfolio.memberships.get()
     portfolio.memberships.create(user=clerk, role=Role.TRADER)
     terms = rules.Terms(
@@ -38,7 +44,9 @@ def set_up_payouts(accounts: list[Account]) -> None:
     recipients.save(portfolio, _WALLET, actor=COMMAND_LINE)
     wanted = [
         Wanted(
-            recipient=recipients.save(portfolio, Payee(rail=Rail.SPEI, name=name, number=clabe), actor=COMMAND_LINE),
+            recipient=recipients.save(
+                portfolio, Payee(rail=Rail.SPEI, name=name, number=clabe), actor=COMMAND_LINE
+            ),
             amount=Decimal(amount),
             concept=concept,
             invoice=invoice,

@@ -6,7 +6,7 @@ from django.urls import path
 from ninja import NinjaAPI
 from ninja.errors import AuthenticationError, HttpError, ValidationError
 
-from portfolio.api import books, orders
+from portfolio.api import books, gains, orders
 from portfolio.api.base import ApiError, Token
 from portfolio.errors import Refusal
 from portfolio.instructions.intake import RequestIdUsed
@@ -14,6 +14,7 @@ from portfolio.instructions.intake import RequestIdUsed
 api = NinjaAPI(title="Arqueo", version="1", auth=Token(), docs_url=None, openapi_url=None)
 api.add_router("", books.router)
 api.add_router("", orders.router)
+api.add_router("", gains.router)
 
 
 def problem(status: int, code: str, detail: str) -> HttpResponse:

@@ -15,7 +15,7 @@ from portfolio.api.described import document
 from portfolio.models import ApiToken, Entry, Instruction, Role
 from portfolio.trading import tasks
 from tests.support.books import days_ago, held, sync
-from tests.support.ledgers import from_a_file, manual, movement
+from tests.support.ledgers import from_a_file, manual, movement, trade
 from tests.support.people import signed_in
 from tests.support.trading import Desk, places_order
 
@@ -80,6 +80,22 @@ def test_the_pages_of_the_ledger_sum_to_the_exchanges_balances(owner, portfolio,
     assert script.all("accounts")[0]["book_state"] == "reconciled"
     assert script.all("markets", limit=2) == script.all("markets")
     assert [each["is_stale"] for each in script.all("markets", market="btc/mxn")] == [False]
+
+
+def test_gains_come_by_lot_and_an_unknown_cost_is_null(owner, portfolio):
+    from_a_file(
+        manual(portfolio),
+        trade("buy", "1", "BTC/MXN", "100", days_ago(9)),
+        trade("buy", "1", "BTC/MXN", "300", days_ago(8)),
+        trade("sell", "3", "BTC/MXN", "1500", days_ago(7)),
+    )
+    script = Script(owner, portfolio)
+
+    for method, gains in (("fifo", ["400", "200", None]), ("lifo", ["200", "400", None])):
+        assert [each["gain"] for each in script.all("gains", method=method, limit=2)] == gains
+    assert script.all("gains", method="fifo")[-1]["flag"] == "unknown_cost"
+    assert script.all("gains", method="fifo", year=2010) == []
+    assert outcome(script.get("gains", method="best")) == (422, "invalid")
 
 
 def test_a_token_opens_only_its_own_portfolio(owner, portfolio, desk):
