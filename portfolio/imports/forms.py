@@ -28,6 +28,7 @@ _CHOICES: dict[str, Any] = {
     DecimalMark.POINT: _("A point: 1,000.5"),
     DecimalMark.COMMA: _("A comma: 1.000,5"),
 }
+_ZONES = _("Such as UTC, America/Mexico_City or -06:00.")
 _QUESTIONS = {
     Topic.DATE_ORDER: _("In which order is “%(example)s” written?"),
     Topic.TIMEZONE: _("In which time zone is “%(example)s”?"),
@@ -58,7 +59,7 @@ def _check_zone(name: str) -> None:
     try:
         zone_named(name)
     except ValueError:
-        raise forms.ValidationError(_("Write a zone such as UTC, America/Mexico_City or -06:00.")) from None
+        raise forms.ValidationError(_("There is no such time zone.")) from None
 
 
 class AnswersForm(forms.Form):
@@ -71,7 +72,11 @@ class AnswersForm(forms.Form):
             if question.topic is Topic.TIMEZONE:
                 widget = forms.TextInput(attrs={"list": "zones", "autocomplete": "off"})
                 self.fields[question.topic] = forms.CharField(
-                    label=label, max_length=64, validators=[_check_zone], widget=widget
+                    label=label,
+                    max_length=64,
+                    validators=[_check_zone],
+                    widget=widget,
+                    help_text=_ZONES,
                 )
             else:
                 choices = [("", "…"), *((each, _CHOICES[each]) for each in question.choices)]

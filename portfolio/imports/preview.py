@@ -17,6 +17,7 @@ from exchanges.files.numbers import DecimalMark
 from exchanges.files.survey import Answers, Topic
 from exchanges.records import HistoryRecord
 from exchanges.registry import EXPORTERS
+from exchanges.wire import clean_text
 from portfolio.ledger.composition import compose
 from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.reports import Report
@@ -136,7 +137,7 @@ def _read_rows(preview: Preview, history: HistoryFile, on_row: Callable[[], None
         if row.record is None:
             preview.bad_count += 1
             if row.cause and preview.bad_count <= MOST_BAD_ROWS_LISTED:
-                preview.bad_lines.append(BadLine(row.line, Note.of(row.cause), row.raw[:_RAW_SHOWN]))
+                preview.bad_lines.append(BadLine(row.line, Note.of(row.cause), _cells_of(row.raw)))
             continue
         sample = _alone(row.line, row.record)
         preview.records += 1
@@ -155,6 +156,10 @@ def _read_rows(preview: Preview, history: HistoryFile, on_row: Callable[[], None
     # Exchanges list the newest first, and people the oldest.
     preview.is_oldest_first = climb > 0 if climb else not preview.exchange
     preview.warnings = [*map(Note.of, history.warnings)]
+
+
+def _cells_of(raw: str) -> str:
+    return clean_text(" | ".join(msgspec.json.decode(raw, type=dict[str, str]).values()))[:_RAW_SHOWN]
 
 
 def _alone(line: int, record: HistoryRecord) -> Sample:

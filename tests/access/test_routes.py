@@ -19,6 +19,7 @@ from portfolio.payouts.wishes import Wanted
 from portfolio.policy.proposals import change_policy
 from portfolio.policy.rules import Terms, policy_of
 from tests.support.books import sync
+from tests.support.imports import checked, koinly
 from tests.support.payouts import supplier
 from tests.support.people import signed_in
 from tests.support.trading import Desk
@@ -55,6 +56,7 @@ RULES = [
     (SIGNED_IN | {SIGNED_OUT}, "api_root api_docs api_openapi"),
     (set(), "alert_address alert_address_new api"),
     ({OWNER}, "account_add_manual account_new_entry entry_reverse"),
+    ({OWNER}, "imports import answer_question account_state_balance account_close account_reopen"),
     ({OWNER, TRADER}, "settle"),
     (MEMBERS, "instruction payouts payout_request recipients policy"),
     ({OWNER, TRADER}, "payout_new payout_batch payout_template payout_again"),
@@ -124,6 +126,8 @@ def arguments(db, sim, remote):
     portfolio.payout_requests.update(requested_at=asked.created_at)
     looser = replace(Terms.of(policy_of(portfolio)), waiting_hours=0)
     return portfolio, {
+        "import_id": checked(portfolio, koinly("2021-03-10 12:00,,,5,MXN"), MARKS[1]).pk,
+        "record_id": account.records.earliest("id").pk,
         "recipient_id": recipient.pk,
         "request_id": asked.pk,
         "proposal_id": change_policy(founder, looser, actor=COMMAND_LINE).pk,
@@ -159,7 +163,7 @@ def visit(client, method, url):
     visitor.cookies.load({name: cookie.value for name, cookie in client.cookies.items()})
     with transaction.atomic():
         response = visitor.generic(method, url)
-        body = b"".join(response).decode()
+        body = b"".join(response).decode(errors="replace")
         transaction.set_rollback(True)
     return response, body
 

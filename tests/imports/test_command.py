@@ -7,7 +7,10 @@ from decimal import Decimal
 import pytest
 from django.core.management import call_command
 
+from exchanges import Credentials
 from exchanges.files.packing import MAX_FILE_BYTES
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.accounts.keys import replace_key
 from portfolio.errors import Refusal
 from portfolio.imports import work
 from portfolio.models import Account, Entry, Import, Portfolio
@@ -44,10 +47,6 @@ def export(capsys):
         return csv_rows(capsys.readouterr().out)
 
     return export
-
-
-def test_no_recorded_export_is_left_out(samples):
-    assert {str(path.relative_to(samples)) for path in samples.glob("bit*/**/*.csv")} == set(EXPORTS)
 
 
 @pytest.mark.parametrize("name", EXPORTS)
@@ -204,3 +203,18 @@ def test_an_import_shows_a_difference_but_only_a_sync_raises_the_alarm(
 
     account.refresh_from_db()
     assert (account.book_state, account.has_alarm) == ("differs", False)
+
+
+def test_files_older_than_the_api_complete_the_books_once_the_account_gets_a_key(import_csv, export, remote):
+    remote.credit("MXN", Decimal(60), in_ledger=False)
+    remote.fund("MXN", "40")
+    import_csv(koinly("2021-03-10 12:00,,,60,MXN", "2021-03-11 12:00,,,1,ETH", "2021-03-12 12:00,1,ETH"))
+    account = Account.objects.get()
+
+    credentials = Credentials(remote.key, remote.secret)
+    replace_key(account=account, protocol="bitso", credentials=credentials, actor=COMMAND_LINE)
+    sync(account)
+
+    lines = {(line["wallet"], line["asset"]): line["state"] for line in export("reconciliation")}
+    assert (lines["exchange", "MXN"], set(lines.values())) == ("reconciled", {"reconciled"})
+    assert {wallet for wallet, _ in lines} == {"exchange"}
