@@ -15,9 +15,8 @@ from django.utils.translation import ngettext
 from exchanges.amounts import ZERO
 from portfolio import numbers
 from portfolio.differences import typed
-from portfolio.imports.standing import SEVERAL_WALLETS
 from portfolio.ledger.ingest import UNFINISHED, set_aside
-from portfolio.ledger.reconcile import current_lines
+from portfolio.ledger.reconcile import SEVERAL_WALLETS, current_lines
 from portfolio.models import BookState, Entry, Movement, ReconciliationLine, SyncRun
 
 _MOST_OF_A_KIND = 5

@@ -17,7 +17,6 @@ from portfolio.ledger.running import follow_balances
 from portfolio.models import Account, BookState, Leg, ReconciliationLine
 
 Doubt = ReconciliationLine.Doubt
-SEVERAL_WALLETS = "all"
 _CHUNK = 2000
 
 
@@ -67,7 +66,7 @@ def _compare_with_statements(account: Account) -> None:
     is_importing, lines = reconcile.is_half_imported(account), []
     for asset in sorted({*stated, *account.rollups.values_list("asset", flat=True).distinct()}):
         held = wallets[asset]
-        wallet = next(iter(held)) if len(held) == 1 else SEVERAL_WALLETS
+        wallet = next(iter(held)) if len(held) == 1 else reconcile.SEVERAL_WALLETS
         line = ReconciliationLine(
             account=account, wallet=wallet, asset=asset, booked=sum(held.values(), ZERO)
         )

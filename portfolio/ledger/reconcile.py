@@ -16,6 +16,7 @@ from portfolio.models import Account, BookState, Import, ReconciliationLine
 Holding = tuple[str, str]
 Amounts = Mapping[Holding, Decimal]
 Doubt = ReconciliationLine.Doubt
+SEVERAL_WALLETS = "all"
 
 # Fills can be listed late, so two syncs in quick succession confirm nothing.
 LONGEST_LAG = timedelta(minutes=1)
@@ -41,7 +42,9 @@ def reconcile(
     """
     account.lock()
     booked, items = booked_totals(account), open_items(account)
-    earlier = {(line.wallet, line.asset): line for line in account.reconciliation.all()}
+    # From before it had a key, an account may have comparisons with a balance that a person entered.
+    synced = account.reconciliation.filter(as_of=None).exclude(wallet=SEVERAL_WALLETS)
+    earlier = {(line.wallet, line.asset): line for line in synced}
     has_set_aside = set_aside(account).exists()
     trails, is_importing = follow_balances(account), is_half_imported(account)
     lines = []

@@ -2,6 +2,7 @@ import gzip
 import io
 import zipfile
 from collections import defaultdict
+from datetime import date
 from decimal import Decimal
 
 import pytest
@@ -13,6 +14,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.keys import replace_key
 from portfolio.errors import Refusal
 from portfolio.imports import work
+from portfolio.imports.standing import state_balances
 from portfolio.models import Account, Entry, Import, Portfolio
 from portfolio.models.imports import ImportChunk
 from tests.support.books import booked, csv_rows, sync
@@ -210,6 +212,7 @@ def test_files_older_than_the_api_complete_the_books_once_the_account_gets_a_key
     remote.fund("MXN", "40")
     import_csv(koinly("2021-03-10 12:00,,,60,MXN", "2021-03-11 12:00,,,1,ETH", "2021-03-12 12:00,1,ETH"))
     account = Account.objects.get()
+    state_balances(account, date(2021, 4, 1), amounts(MXN="1", XRP="5"), actor=COMMAND_LINE)
 
     credentials = Credentials(remote.key, remote.secret)
     replace_key(account=account, protocol="bitso", credentials=credentials, actor=COMMAND_LINE)
