@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo run test lint bench peers
+.PHONY: demo run test lint bench peers messages
 
 demo: .venv/product
 	@$(BIN)/python manage.py serve --demo --open $(ARGS)
@@ -12,6 +12,9 @@ run: .venv/product
 
 test: .venv/tools
 	$(BIN)/python -m pytest --numprocesses=3 --dist=worksteal $(ARGS)
+
+messages: .venv/tools
+	$(BIN)/python -m tests.support.messages
 
 lint: .venv/tools
 	$(BIN)/ruff check .

@@ -5,7 +5,6 @@ import signal
 import sys
 import unicodedata
 from contextlib import ExitStack
-from gettext import gettext as _
 
 import django
 from django.core.management import execute_from_command_line
@@ -13,6 +12,7 @@ from django.db import OperationalError
 
 from config import home
 from config.environment import StartupError, read_environment
+from config.language import gettext as _
 from exchanges.version import __version__
 
 COMMANDS = {

@@ -2,11 +2,13 @@
 
 import os
 from dataclasses import dataclass
-from gettext import gettext as _
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
+
+from config.language import chosen_language
+from config.language import gettext as _
 
 DEMO_FLAG = "ARQUEO_IS_DEMO"
 MIN_SECRET_LENGTH = 32
@@ -27,6 +29,7 @@ class Environment:
     public_url: str
     sync_minutes: int
     is_demo: bool
+    language: str
 
     @property
     def is_scaled(self) -> bool:
@@ -54,6 +57,7 @@ def read_environment() -> Environment:
         public_url=_public_url(),
         sync_minutes=_sync_minutes(),
         is_demo=bool(_variable(DEMO_FLAG)),
+        language=_language(),
     )
     if bool(environment.database_url) != bool(environment.redis_url):
         raise StartupError(
@@ -101,6 +105,12 @@ def _public_url() -> str:
     if url and not (is_origin and parts.scheme in ("http", "https")):
         raise StartupError(_("ARQUEO_PUBLIC_URL must look like https://arqueo.example.com, with no path."))
     return url.lower()
+
+
+def _language() -> str:
+    if language := chosen_language():
+        return language
+    raise StartupError(_("ARQUEO_LANGUAGE must be en or es."))
 
 
 def _sync_minutes() -> int:

@@ -4,12 +4,12 @@ import os
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from gettext import gettext as _
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from config.environment import DEMO_FLAG, Environment, StartupError, home_folder
+from config.language import gettext as _
 from exchanges.hosts import LOOPBACK_ONLY
 from exchanges.private_files import write_private_file
 
@@ -21,7 +21,9 @@ def enter_demo() -> None:
     """Point this process at the demo's folder, and away from every real database, key and host."""
     folder = home_folder() / "demo"
     for name in list(os.environ):
-        if name in ("DATABASE_URL", "REDIS_URL") or name.startswith("ARQUEO_"):
+        if name in ("DATABASE_URL", "REDIS_URL") or (
+            name.startswith("ARQUEO_") and name != "ARQUEO_LANGUAGE"
+        ):
             del os.environ[name]
     os.environ.update({"ARQUEO_HOME": str(folder), DEMO_FLAG: "1", LOOPBACK_ONLY: "1"})
 

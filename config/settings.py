@@ -8,6 +8,7 @@ from csp.constants import NONE, SELF
 from django.templatetags.static import static
 from django.urls import reverse_lazy
 
+from config import language
 from config.environment import read_environment
 
 _environment = read_environment()
@@ -52,6 +53,7 @@ MIDDLEWARE = [
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.locale.LocaleMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
@@ -109,7 +111,11 @@ CACHES = {
     }
 }
 
-LANGUAGE_CODE = "en"
+LANGUAGE_CODE = _environment.language
+LANGUAGES = list(language.LANGUAGES.items())
+LANGUAGE_COOKIE_NAME = "arqueo_language"
+LOCALE_PATHS = [language.LOCALE_FOLDER]
+FORMAT_MODULE_PATH = "config.formats"
 TIME_ZONE = "UTC"
 
 AUTH_USER_MODEL = "portfolio.User"

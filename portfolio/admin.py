@@ -1,11 +1,10 @@
 """What the admin holds: orders, their instructions, and a read-only view of the books."""
 
 from django.contrib import admin
-from django.utils.formats import date_format
 from django.utils.translation import gettext_lazy as _
 
 from portfolio import numbers
-from portfolio.access.admin import ScopedAdmin, site
+from portfolio.access.admin import ScopedAdmin, local_moment, site
 from portfolio.models import Account, Entry, Instruction, Movement, Order
 from portfolio.trading.admin import InstructionAdmin, OrderAdmin
 
@@ -18,7 +17,7 @@ site.register(Instruction, InstructionAdmin)
 class BooksAdmin(ScopedAdmin):
     @admin.display(description=_("time"), ordering="time")
     def local_time(self, row: Entry | Movement) -> str:
-        return date_format(row.time.astimezone(row.portfolio.zone), "j M Y, H:i T")
+        return local_moment(row.time, row.portfolio)
 
 
 @admin.register(Account, site=site)

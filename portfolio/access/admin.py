@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from datetime import datetime
 from typing import Any
 
 from allauth.account.decorators import secure_admin_login
@@ -14,12 +15,13 @@ from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.utils.decorators import method_decorator
+from django.utils.formats import date_format
 from unfold.admin import ModelAdmin
 from unfold.sites import UnfoldAdminSite
 
 from portfolio.access.context import memberships_of
 from portfolio.access.guards import MemberRequest, inside
-from portfolio.models.access import TRADING_ROLES
+from portfolio.models.access import TRADING_ROLES, Portfolio
 
 # Unfold's templates run Alpine and write inline styles. The pages that take orders use neither.
 _unfold_policy = csp_update({"script-src": [UNSAFE_EVAL], "style-src": [UNSAFE_INLINE]})
@@ -55,6 +57,11 @@ class Site(UnfoldAdminSite):  # type: ignore[misc]
 
 
 site = Site()
+
+
+def local_moment(time: datetime, portfolio: Portfolio) -> str:
+    local = time.astimezone(portfolio.zone)
+    return f"{date_format(local, 'DATETIME_FORMAT')} {local.tzname()}"
 
 
 def id_in(text: str | None) -> int:

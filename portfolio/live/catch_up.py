@@ -8,7 +8,7 @@ from decimal import Decimal
 import msgspec
 from django.contrib.sessions.models import Session
 from django.urls import reverse
-from django.utils import timezone
+from django.utils import timezone, translation
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
@@ -18,7 +18,7 @@ from portfolio.events.publish import MOST_TOLD_ONE_BY_ONE
 from portfolio.live.viewer import Login
 from portfolio.models import AccountEvent, Membership, Order, Revision
 
-Position = tuple[int, int]
+Position = tuple[int, int, str]
 _MOST_COUNTED = 1000
 _SUMMARIES_MERGE_WITHIN = timedelta(minutes=1)
 
@@ -47,15 +47,14 @@ def still_valid(logins: Collection[Login]) -> set[Login]:
 
 
 def updates_for(positions: Collection[Position]) -> dict[Position, Update]:
-    """A position is a portfolio and the revision of it that a browser has."""
-    latest = dict(
-        Revision.objects.filter(pk__in={portfolio for portfolio, _ in positions}).values_list("pk", "number")
-    )
-    return {
-        (portfolio, known): _update(portfolio, known, latest.get(portfolio, 0))
-        for portfolio, known in positions
-        if latest.get(portfolio, 0) != known
-    }
+    """A position is a portfolio, the revision of it that a browser has, and that browser's language."""
+    latest = dict(Revision.objects.filter(pk__in={each[0] for each in positions}).values_list("pk", "number"))
+    updates = {}
+    for portfolio, known, language in positions:
+        if (revision := latest.get(portfolio, 0)) != known:
+            with translation.override(language):
+                updates[portfolio, known, language] = _update(portfolio, known, revision)
+    return updates
 
 
 def _update(portfolio_id: int, known: int, revision: int) -> Update:

@@ -11,7 +11,7 @@ from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 from django.http.request import split_domain_port, validate_host
 
-from portfolio.access.cookies import signed_in_by
+from portfolio.access.cookies import language_in, signed_in_by
 from portfolio.events.publish import revision_of
 from portfolio.live.catch_up import still_valid
 from portfolio.live.hub import Hub
@@ -83,7 +83,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         since = parse_qs(scope["query_string"].decode("latin-1")).get("since", [""])[0]
         revision = int(since) if re.fullmatch("[0-9]{1,18}", since) else revision_of(login.portfolio_id)
         send: Any = self.base_send
-        return Viewer(login, revision, send)
+        return Viewer(login, revision, send, language_in(headers))
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         assert self._viewer is not None

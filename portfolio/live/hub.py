@@ -105,14 +105,14 @@ class Hub:
         viewers = list(self._viewers)
         if not viewers:
             return
-        positions = {(viewer.login.portfolio_id, viewer.revision) for viewer in viewers}
+        positions = {viewer.position for viewer in viewers}
         updates = await self._database.run(catch_up.updates_for, positions)
         # Checked after the events are read, so that none from after a membership's end can go out.
         valid = await self._database.run(catch_up.still_valid, {viewer.login for viewer in viewers})
         is_beat = time.monotonic() - self._beat_at >= BEAT_SECONDS
         self._beat_at = time.monotonic() if is_beat else self._beat_at
         for viewer in viewers:
-            update = updates.get((viewer.login.portfolio_id, viewer.revision))
+            update = updates.get(viewer.position)
             if viewer.login not in valid:
                 self.leave(viewer)
                 viewer.close(SIGNED_OUT)

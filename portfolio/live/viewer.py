@@ -21,9 +21,13 @@ class Viewer:
     """One socket's outbox. It holds one message a subject, so a slow reader gets the latest of each."""
 
     def __init__(
-        self, login: Login, revision: int, send: Callable[[Mapping[str, Any]], Awaitable[None]]
+        self,
+        login: Login,
+        revision: int,
+        send: Callable[[Mapping[str, Any]], Awaitable[None]],
+        language: str = "en",
     ) -> None:
-        self.login = login
+        self.login, self._language = login, language
         # The portfolio's revision that this browser has been told of.
         self.revision = revision
         self.topics: set[str] = set()
@@ -31,6 +35,10 @@ class Viewer:
         self._outbox: dict[str, Mapping[str, Any]] = {}
         self._is_open = True
         self._slow_write: asyncio.Future[None] | None = None
+
+    @property
+    def position(self) -> tuple[int, int, str]:
+        return self.login.portfolio_id, self.revision, self._language
 
     def offer(self, subject: str, message: Mapping[str, Any]) -> None:
         if self._is_open:

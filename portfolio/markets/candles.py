@@ -34,9 +34,9 @@ class Span:
 
 SPANS = {
     "day": Span(_("Day"), 900, 96, "H:i"),
-    "week": Span(_("Week"), 14400, 42, "j M"),
-    "quarter": Span(_("3 months"), 86400, 90, "j M"),
-    "year": Span(_("Year"), 604800, 52, "M Y"),
+    "week": Span(_("Week"), 14400, 42, "MONTH_DAY_FORMAT"),
+    "quarter": Span(_("3 months"), 86400, 90, "MONTH_DAY_FORMAT"),
+    "year": Span(_("Year"), 604800, 52, "SHORT_YEAR_MONTH_FORMAT"),
 }
 
 

@@ -79,7 +79,10 @@ def moment(time: datetime | None) -> str:
     local = timezone.localtime(time)
     exact = date_format(local, "Y-m-d H:i:s T")
     return format_html(
-        '<time datetime="{}" title="{}">{}</time>', time.isoformat(), exact, date_format(local, "j M Y, H:i")
+        '<time datetime="{}" title="{}">{}</time>',
+        time.isoformat(),
+        exact,
+        date_format(local, "DATETIME_FORMAT"),
     )
 
 

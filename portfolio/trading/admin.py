@@ -6,10 +6,9 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
-from django.utils.formats import date_format
 from django.utils.translation import gettext_lazy as _
 
-from portfolio.access.admin import ScopedAdmin, id_in, trading_in
+from portfolio.access.admin import ScopedAdmin, id_in, local_moment, trading_in
 from portfolio.models import Account, Instruction
 from portfolio.trading.kind import ORDER
 from portfolio.trading.pages import desk, instruction, ticket
@@ -50,7 +49,7 @@ class InstructionAdmin(ScopedAdmin):
 
     @admin.display(description=_("time"), ordering="created_at")
     def local_time(self, row: Instruction) -> str:
-        return date_format(row.created_at.astimezone(row.portfolio.zone), "j M Y, H:i T")
+        return local_moment(row.created_at, row.portfolio)
 
     def change_view(self, request: HttpRequest, object_id: str, **options: Any) -> HttpResponse:
         found = get_object_or_404(self.get_queryset(request), pk=id_in(object_id))

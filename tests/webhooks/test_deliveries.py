@@ -36,7 +36,7 @@ def process(account, seconds_later=0):
 
 
 def toasts(account):
-    position = (account.portfolio_id, -1)
+    position = (account.portfolio_id, -1, "en")
     return [toast["title"] for toast in json.loads(updates_for([position])[position].text)["toasts"]]
 
 
@@ -269,7 +269,7 @@ def test_accounts_that_catch_up_one_after_another_share_one_summary(post, accoun
     other = connect(portfolio, other_remote, "Other")
     sync(other)
     for each, at_exchange in ((account, remote), (other, other_remote)):
-        position = (portfolio.pk, revision_of(portfolio.pk))
+        position = (portfolio.pk, revision_of(portfolio.pk), "en")
         for _ in range(4):
             at_exchange.fund("MXN", "1")
         sync(each)

@@ -1,4 +1,4 @@
-// Small conveniences: the theme, copying, menus and forms.
+// Small conveniences: the theme, the language, copying, menus and forms.
 
 const root = document.documentElement;
 
@@ -9,6 +9,12 @@ function toggleTheme() {
   // Choosing what the system already has goes back to following the system.
   const seconds = isDark === systemIsDark ? 365 * 24 * 3600 : 0;
   document.cookie = `arqueo_theme=${root.dataset.theme}; path=/; max-age=${seconds}; samesite=lax`;
+}
+
+function chooseLanguage(code) {
+  document.cookie = `arqueo_language=${code}; path=/; max-age=${365 * 24 * 3600}; samesite=lax`;
+  // Not a reload, which would submit a form again.
+  location.replace(location.pathname + location.search);
 }
 
 async function copy(button) {
@@ -28,6 +34,8 @@ function closeMenus(except) {
 document.addEventListener("click", ({ target }) => {
   closeMenus(target.closest(".menu"));
   if (target.closest("[data-toggle-theme]")) toggleTheme();
+  const language = target.closest("[data-language]")?.dataset.language;
+  if (language) chooseLanguage(language);
   const copyButton = target.closest("[data-copy]");
   if (copyButton) copy(copyButton);
 });
