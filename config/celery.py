@@ -14,6 +14,7 @@ def make_app() -> Celery:
         "gains",
         "alerts",
         "payouts",
+        "margin",
     )
     made = Celery("arqueo", include=[f"portfolio.{name}.tasks" for name in subjects], set_as_current=False)
     made.config_from_object("django.conf:settings", namespace="CELERY")

@@ -264,6 +264,7 @@ CELERY_BEAT_SCHEDULE = {
         "gains.sweep": 5 if IS_DEMO else 30,
         "prices.sweep": 4 if IS_DEMO else 60,
         "alerts.sweep": 5,
+        "margin.sweep": 10,
         "payouts.follow": 3,
         "payouts.tidy": 60,
         "webhooks.find_polls": 10,

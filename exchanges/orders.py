@@ -82,3 +82,12 @@ class PlacesSeveral(Protocol):
         self, orders: Sequence[tuple[OrderTerms, str]], *, permit: Permit
     ) -> list[Receipt | ExchangeError]:
         """Terms with their client ids, in one request. Gives an outcome for each, in the same order."""
+
+
+@runtime_checkable
+class CancelsSeveral(Protocol):
+    """Each gives the reply, which proves nothing of any one order. Both are safe to repeat."""
+
+    def cancel_orders(self, order_ids: Sequence[str]) -> str: ...
+
+    def cancel_all_orders(self) -> str: ...

@@ -2,6 +2,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from exchanges.books.account_channel import AccountChannel
 from exchanges.books.stream import Stream
 from exchanges.capabilities import Client
 from exchanges.gate import Gate
@@ -23,6 +24,7 @@ class ExchangeProtocol:
     key_steps: tuple[str, ...]
     stream: Stream
     order_rules: OrderRules
+    account_channel: AccountChannel | None = None
     rails: tuple[Rail, ...] = ()
     has_older_withdrawal_calls: bool = False
     deliveries: DeliveryFormat | None = None

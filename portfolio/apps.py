@@ -12,3 +12,5 @@ class PortfolioConfig(AppConfig):
         import_module("portfolio.access.login_audit")
         import_module("portfolio.trading.kind")
         import_module("portfolio.payouts.kind")
+        for subject in ("margin", "lending", "wallets"):
+            import_module(f"portfolio.{subject}.kinds")

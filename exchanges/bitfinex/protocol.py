@@ -1,4 +1,5 @@
 from exchanges.bitfinex import trading, urls
+from exchanges.bitfinex.account_channel import BitfinexAccountChannel
 from exchanges.bitfinex.client import BitfinexClient
 from exchanges.bitfinex.stream import BitfinexStream
 from exchanges.bitfinex.v1 import trading as v1_trading
@@ -11,6 +12,7 @@ _KEY_STEPS = (
     gettext_noop("On bitfinex.com, open Account, then API Keys, and create a new key."),
     gettext_noop("Use it for Arqueo alone. Sharing a key with another program makes calls fail."),
     gettext_noop("Allow it to read Account Info, Account History, Orders and Wallets."),
+    gettext_noop("To see margin and lending, also let it read Margin Trading and Margin Funding."),
     gettext_noop("Allow writing Orders only if you will trade from Arqueo. Leave Withdrawals off."),
 )
 
@@ -20,6 +22,7 @@ BITFINEX = ExchangeProtocol(
     label="Bitfinex",
     make_client=lambda credentials, gate: BitfinexClient(credentials, gate=gate),
     stream=BitfinexStream(urls.V2),
+    account_channel=BitfinexAccountChannel(urls.V2),
     order_rules=trading.RULES,
     rails=RAILS,
     key_steps=_KEY_STEPS,
@@ -30,6 +33,7 @@ BITFINEX_V1 = ExchangeProtocol(
     label="Bitfinex v1",
     make_client=lambda credentials, gate: BitfinexV1Client(credentials, gate=gate),
     stream=BitfinexStream(urls.V1),
+    account_channel=BitfinexAccountChannel(urls.V1),
     order_rules=v1_trading.RULES,
     rails=RAILS,
     key_steps=_KEY_STEPS,

@@ -12,7 +12,15 @@ from django.utils import timezone
 from exchanges.amounts import ZERO, plain
 from exchanges.registry import EXCHANGES
 from portfolio.alerts.raising import raise_alert
-from portfolio.models import Account, Alert, Instruction, PriceThreshold, ReconciliationLine, State
+from portfolio.models import (
+    Account,
+    Alert,
+    Instruction,
+    MarginState,
+    PriceThreshold,
+    ReconciliationLine,
+    State,
+)
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
 # The first retries come within two minutes, and most outages are over by then.
@@ -28,7 +36,13 @@ class _Found(NamedTuple):
 
 
 def look_at_conditions() -> None:
-    for account, kind, key, path, detail in (*_approvals(), *_unknown(), *_failing(), *_differences()):
+    for account, kind, key, path, detail in (
+        *_approvals(),
+        *_unknown(),
+        *_failing(),
+        *_differences(),
+        *_near_liquidation(),
+    ):
         key = f"{account.pk}:{key}"
         # Most have been told already, and finding that out needs no write lock.
         if not Alert.objects.filter(portfolio=account.portfolio_id, kind=kind, key=key).exists():
@@ -70,6 +84,15 @@ def _differences() -> Iterator[_Found]:
         account, detail = line.account, {"amount": plain(line.remainder or ZERO), "asset": line.asset}
         path = reverse("account_difference", args=[account.portfolio_id, account.pk])
         yield _Found(account, Alert.Kind.DIFFERENCE, f"{line.wallet}:{line.asset}:{line.since}", path, detail)
+
+
+def _near_liquidation() -> Iterator[_Found]:
+    for state in MarginState.objects.filter(at_risk_since__isnull=False).select_related("account"):
+        account, info = state.account, state.info
+        assert info is not None
+        detail = {"amount": plain(round(max(info.cushion, ZERO), 2)), "asset": info.currency}
+        path = reverse("account_margin", args=[account.portfolio_id, account.pk])
+        yield _Found(account, Alert.Kind.LIQUIDATION, str(state.at_risk_since), path, detail)
 
 
 def _look_at_prices() -> None:

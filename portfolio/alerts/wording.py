@@ -27,6 +27,9 @@ _TEXTS = {
     ),
     Kind.SYNC.value: gettext_noop("%(account)s is not syncing. %(advice)s"),
     Kind.DIFFERENCE.value: gettext_noop("The books of %(account)s differ from its exchange by %(amount)s."),
+    Kind.LIQUIDATION.value: gettext_noop(
+        "%(account)s is near liquidation: a further loss of %(amount)s would close its positions."
+    ),
     "above": gettext_noop("%(market)s has risen to %(amount)s at %(exchange)s. The threshold was %(price)s."),
     "below": gettext_noop(
         "%(market)s has fallen to %(amount)s at %(exchange)s. The threshold was %(price)s."

@@ -1,13 +1,18 @@
 """Listening to the exchanges that announce changes to an account. What they say only starts a sync."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from functools import partial
 
+from exchanges.books.account_channel import LendsItsTurn, SignedConversation
+from exchanges.books.conversation import Conversation
 from exchanges.books.line import Dialler, Line
 from exchanges.books.stream import AnnouncesAccountChanges
+from exchanges.errors import RateLimited, Unavailable
+from exchanges.models import Connection
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
-from exchanges.transport import credentials_of
+from exchanges.transport import client_for, credentials_of
 from portfolio.models import Account
 from portfolio.sync.tasks import request_sync
 from portfolio.threads import DatabaseThreads
@@ -31,21 +36,58 @@ def _request_syncs(connection_ids: list[int]) -> None:
         request_sync(account)
 
 
+def _sign_in(connection_id: int, conversation: SignedConversation) -> None:
+    if (connection := Connection.objects.filter(pk=connection_id).first()) is None:
+        raise Unavailable("the key has been removed")
+    with client_for(connection) as client:
+        assert isinstance(client, LendsItsTurn)
+        if not conversation.sign_in(client):
+            raise Unavailable("the account channel did not answer")
+
+
+class _SignedLine(Line):
+    def __init__(
+        self,
+        dialler: Dialler,
+        converse: Callable[[], Conversation],
+        sign_in: Callable[[SignedConversation], Awaitable[None]],
+    ) -> None:
+        super().__init__(dialler, converse)
+        self._sign_in = sign_in
+
+    def _on_tick(self, conversation: Conversation, tasks: asyncio.TaskGroup) -> None:
+        if isinstance(conversation, SignedConversation) and conversation.wants_to_sign_in:
+            conversation.wants_to_sign_in = False
+            tasks.create_task(self._sign_in_in_turn(conversation))
+
+    async def _sign_in_in_turn(self, conversation: SignedConversation) -> None:
+        while True:
+            try:
+                return await self._sign_in(conversation)
+            except RateLimited as error:
+                await asyncio.sleep(error.retry_after)
+
+
 class AccountStreams:
     def __init__(self, threads: DatabaseThreads) -> None:
         self._threads = threads
+        # Signing in waits for the exchange, which must not keep a book's snapshot waiting.
+        self._signing = DatabaseThreads("sign-in")
         self._diallers = {
-            name: Dialler(protocol.stream)
+            name: Dialler(protocol.account_channel or protocol.stream)
             for name, protocol in PROTOCOLS.items()
-            if isinstance(protocol.stream, AnnouncesAccountChanges) and protocol.has_host
+            if (protocol.account_channel or isinstance(protocol.stream, AnnouncesAccountChanges))
+            and protocol.has_host
         }
         self._changed: set[int] = set()
+        self._has_changes = asyncio.Event()
 
     async def run(self) -> None:
         if not self._diallers:
             await asyncio.Event().wait()
         lines: dict[int, asyncio.Task[None]] = {}
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._pass_on_changes())
             while True:
                 wanted = await self._threads.run(_accounts, list(self._diallers))
                 for connection_id in lines.keys() - wanted.keys():
@@ -54,13 +96,27 @@ class AccountStreams:
                     lines[connection_id] = tasks.create_task(
                         self._line(connection_id, *wanted[connection_id]).run()
                     )
-                if changed := list(self._changed):
-                    self._changed.clear()
-                    await self._threads.run(_request_syncs, changed)
                 await asyncio.sleep(ROUND_SECONDS)
 
+    async def _pass_on_changes(self) -> None:
+        """The first at once, and those that follow it together."""
+        while True:
+            await self._has_changes.wait()
+            self._has_changes.clear()
+            changed, self._changed = list(self._changed), set()
+            await self._threads.run(_request_syncs, changed)
+            await asyncio.sleep(ROUND_SECONDS)
+
+    def _on_change(self, connection_id: int) -> None:
+        self._changed.add(connection_id)
+        self._has_changes.set()
+
     def _line(self, connection_id: int, protocol: str, credentials: Credentials) -> Line:
+        dialler, on_change = self._diallers[protocol], partial(self._on_change, connection_id)
+        if channel := PROTOCOLS[protocol].account_channel:
+            sign_in = partial(_sign_in, connection_id)
+            converse = partial(channel.converse_privately, credentials, on_change)
+            return _SignedLine(dialler, converse, lambda each: self._signing.run(sign_in, each))
         stream = PROTOCOLS[protocol].stream
         assert isinstance(stream, AnnouncesAccountChanges)
-        on_change = partial(self._changed.add, connection_id)
-        return Line(self._diallers[protocol], partial(stream.converse_privately, credentials, on_change))
+        return Line(dialler, partial(stream.converse_privately, credentials, on_change))

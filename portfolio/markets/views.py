@@ -17,6 +17,7 @@ from portfolio.errors import Refusal
 from portfolio.live.frames import ROWS
 from portfolio.live.topics import BOOK, Topic, price_topics
 from portfolio.markets.candles import SPANS, chart_of
+from portfolio.markets.volumes import volumes_of
 from portfolio.models import Order
 from portfolio.names import MAX_SEARCH_LENGTH, folded
 from portfolio.sync.tasks import queue, refresh_prices
@@ -163,7 +164,7 @@ def candle_chart(request: MemberRequest, exchange: str, base: str, quote: str) -
     market, span = _market(exchange, base, quote), SPANS.get(request.GET.get("span", "day"))
     if span is None:
         raise Http404
-    context: dict[str, Any] = {"market": market, "span": span}
+    context: dict[str, Any] = {"market": market, "span": span, "volumes": volumes_of(market)}
     try:
         context["chart"] = chart_of(market, span)
     except Refusal as refusal:

@@ -16,6 +16,7 @@ from portfolio.models.ledger import (
     SourceRecord,
     Total,
 )
+from portfolio.models.margin import LendingState, MarginState
 from portfolio.models.notes import Counterparty, MovementNote
 from portfolio.models.orders import Order
 from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
@@ -53,7 +54,9 @@ __all__ = [
     "Instruction",
     "LedgerSpan",
     "Leg",
+    "LendingState",
     "Link",
+    "MarginState",
     "Membership",
     "MonthlyRollup",
     "Movement",

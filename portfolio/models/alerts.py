@@ -21,6 +21,7 @@ class Alert(models.Model):
         SYNC = "sync", _("Failing sync")
         DIFFERENCE = "difference", _("New difference")
         PRICE = "price", _("Price threshold")
+        LIQUIDATION = "liquidation", _("Near liquidation")
         ANNOUNCEMENT = "announcement", _("Announcement")
 
     portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="alerts", db_index=False)

@@ -1,4 +1,4 @@
-"""The steps of a sync, in order. Each makes at most one private request and says when it is finished."""
+"""The steps of a sync, in order. Each makes a request or a few, and says when it is finished."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,10 +14,12 @@ from django.utils.translation import gettext_noop
 
 from exchanges.capabilities import Client, GivesDestinations, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
+from exchanges.lending import Lends
+from exchanges.margin import KeepsPositions
 from exchanges.markets import refresh_markets
 from portfolio.ledger.reconcile import reconcile, reported_totals
 from portfolio.models import Account, Entry
-from portfolio.sync import snapshots
+from portfolio.sync import margin, snapshots
 from portfolio.sync.history import HistoryReader
 from portfolio.sync.orders import store_open_orders
 from portfolio.sync.progress import Job, is_beyond_one_call, is_final
@@ -52,6 +54,12 @@ def steps_of(client: Client) -> list[Step]:
         ),
         Step("orders", gettext_noop("Open orders"), _read_orders),
         Step("after", gettext_noop("Balances"), _read_balances_after),
+        *(
+            [Step("margin", gettext_noop("Positions"), _read_margin)]
+            if isinstance(client, KeepsPositions)
+            else []
+        ),
+        *([Step("lending", gettext_noop("Lending"), _read_lending)] if isinstance(client, Lends) else []),
         Step("profile", gettext_noop("Limits"), _read_profile),
         Step("fees", gettext_noop("Fees"), _read_fees),
         Step("destinations", gettext_noop("Deposit details"), _read_destination),
@@ -134,8 +142,10 @@ def _is_old(moment: datetime | None) -> bool:
 
 def _detail(job: Job, call: Callable[[], T]) -> T | None:
     """A call that the books do not need. It is made when due, and its failure is only noted."""
-    if not job.account.details_due:
-        return None
+    return _unless_it_fails(job, call) if job.account.details_due else None
+
+
+def _unless_it_fails(job: Job, call: Callable[[], T]) -> T | None:
     try:
         return call()
     except ExchangeError as error:
@@ -151,6 +161,18 @@ def _read_orders(job: Job) -> bool:
     if orders := _detail(job, job.client.open_orders):
         with job.committing():
             store_open_orders(job.account, orders, asked_at=asked_at)
+    return True
+
+
+def _read_margin(job: Job) -> bool:
+    if isinstance(job.client, KeepsPositions) and margin.may_have_positions(job.account):
+        _unless_it_fails(job, partial(margin.read_margin, job.account, job.client))
+    return True
+
+
+def _read_lending(job: Job) -> bool:
+    if isinstance(job.client, Lends) and margin.may_have_loans(job.account):
+        _unless_it_fails(job, partial(margin.read_lending, job.account, job.client))
     return True
 
 

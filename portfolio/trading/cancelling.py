@@ -1,6 +1,7 @@
 """Cancelling orders. It is safe to repeat, so the wish is kept on the order and tried until it has ended."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
 
 from celery import signature
@@ -13,6 +14,7 @@ from django.utils.translation import gettext_noop
 from exchanges.amounts import plain
 from exchanges.capabilities import Client
 from exchanges.errors import ExchangeError, NonceRejected, Refused
+from exchanges.orders import CancelsSeveral
 from exchanges.transport import client_for
 from portfolio.access import audit
 from portfolio.errors import Refusal, explain
@@ -24,6 +26,7 @@ from portfolio.trading import following
 
 # After this long the person is told that it failed, and decides again.
 GIVE_UP_AFTER = timedelta(minutes=10)
+TOGETHER_WITHIN = timedelta(seconds=5)
 _STILL_OPEN = gettext_noop("The order could not be cancelled, and is still open.")
 
 
@@ -74,9 +77,20 @@ def ask_to_cancel_all(account: Account, *, actor: audit.Actor) -> tuple[int, str
         doubt = explain(error)
     if not doubt and account.has_more_orders:
         doubt = _("The exchange did not list them all.")
+    if doubt:
+        _cancel_unseen(account, actor)
     if not doubt and instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
         doubt = _("An order is being sent, or its outcome is unknown.")
     return ask_to_cancel(account.orders.filter(status=Order.Status.OPEN), actor=actor), doubt
+
+
+def _cancel_unseen(account: Account, actor: audit.Actor) -> None:
+    """The doubt stays, since only a list can show that none is left."""
+    assert account.connection is not None
+    with suppress(ExchangeError), client_for(account.connection, urgent=True) as client:
+        if isinstance(client, CancelsSeveral):
+            reply = client.cancel_all_orders()
+            audit.record(account.portfolio, actor, audit.Action.CANCEL_SENT, account.name, reply=reply)
 
 
 def wanted() -> QuerySet[Order]:
@@ -104,10 +118,26 @@ def carry_out(account: Account) -> None:
         return
     with client_for(account.connection, urgent=True) as client:
         # All cancellations first: asking how each order ended can wait.
-        sent = [order for order in orders if _try_cancelling(order, client)]
+        sent = _cancel_together(orders, client)
+        sent += [order for order in orders if order not in sent and _try_cancelling(order, client)]
         if sent:
             following.read_open_orders(account, client)
             following.follow_soon(account)
+
+
+def _cancel_together(orders: list[Order], client: Client) -> list[Order]:
+    """Only at first. An order that outlasts this is cancelled alone, which gets it an answer of its own."""
+    now = timezone.now()
+    fresh = [order for order in orders if abs(now - (order.cancel_asked_at or now)) < TOGETHER_WITHIN]
+    if len(fresh) < 2 or not isinstance(client, CancelsSeveral):
+        return []
+    try:
+        reply = client.cancel_orders([order.external_id for order in fresh])
+    except ExchangeError:
+        return []
+    for order in fresh:
+        _record(order, audit.ARQUEO, audit.Action.CANCEL_SENT, reply=reply)
+    return fresh
 
 
 def _try_cancelling(order: Order, client: Client) -> bool:

@@ -1,8 +1,8 @@
 """What accounts hold and what that is worth now. An asset without a price is unpriced, never zero."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
@@ -11,8 +11,10 @@ from django.utils import timezone
 
 from exchanges.amounts import ZERO
 from exchanges.models import Market
-from portfolio.models import Account, ReportedBalance, Total
+from portfolio.models import Account, MarginState, ReportedBalance, Total
 from portfolio.valuation.rates import PRICE_FRESH_FOR, Rate, rates_at
+
+POSITIONS_FRESH_FOR = timedelta(minutes=2)
 
 
 def balance_fresh_for() -> timedelta:
@@ -34,6 +36,10 @@ class Observation:
     def oldest(cls, observations: Iterable["Observation | None"]) -> "Observation | None":
         known = [observation for observation in observations if observation]
         return cls(min(each.at for each in known), min(each.stale_at for each in known)) if known else None
+
+
+def position_observation(state: MarginState) -> Observation | None:
+    return Observation.of(state.observed_at, POSITIONS_FRESH_FOR if state.is_exposed else balance_fresh_for())
 
 
 @dataclass(frozen=True)
@@ -58,13 +64,20 @@ class Valuation:
     balance_observation: Observation | None
     # Some amounts come from files, and no exchange has reported them.
     has_booked_amounts: bool = False
+    # What closing the open positions would add to each asset. No balance shows it yet.
+    unrealised: Sequence[Holding] = ()
+    lacks_positions: bool = False
+
+    @property
+    def unrealised_value(self) -> Decimal:
+        return sum((each.value or ZERO for each in self.unrealised), ZERO)
 
     @property
     def total(self) -> Decimal | None:
         """None until a balance has been read, and when nothing that is held has a price."""
         values = [holding.value for holding in self.holdings if holding.value is not None]
         is_known = self.balance_observation or self.has_booked_amounts
-        return sum(values, ZERO) if is_known and (values or not self.holdings) else None
+        return sum(values, self.unrealised_value) if is_known and (values or not self.holdings) else None
 
     @property
     def markets(self) -> list[Market]:
@@ -75,11 +88,13 @@ class Valuation:
 
     @property
     def unpriced(self) -> list[str]:
-        return [holding.asset for holding in self.holdings if holding.rate is None]
+        return list(
+            dict.fromkeys(each.asset for each in (*self.holdings, *self.unrealised) if each.rate is None)
+        )
 
     @property
     def observation(self) -> Observation | None:
-        prices = (holding.price_observation for holding in self.holdings)
+        prices = (holding.price_observation for holding in (*self.holdings, *self.unrealised))
         return Observation.oldest([self.balance_observation, *prices])
 
 
@@ -101,7 +116,8 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
     of_files = [account for account in accounts if account.is_made_of_files]
     for total in Total.objects.filter(account__in=of_files, amount__gt=ZERO):
         held[total.account_id].append((total.asset, total.amount, ZERO))
-    return [
+    exposed = MarginState.objects.filter(account__in=accounts, is_exposed=True).in_bulk()
+    valued = [
         ValuedAccount(
             account,
             Valuation(
@@ -112,6 +128,26 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
         )
         for account in accounts
     ]
+    return [
+        _with_positions(each, exposed[each.account.pk], rates[each.account.exchange])
+        if each.account.pk in exposed
+        else each
+        for each in valued
+    ]
+
+
+def _with_positions(valued: ValuedAccount, state: MarginState, rates: Mapping[str, Rate]) -> ValuedAccount:
+    changes = [(each.pair.quote, each.profit) for each in state.positions]
+    changes += [(each.borrowed_asset, -each.interest) for each in state.positions if each.interest]
+    valuation = replace(
+        valued.valuation,
+        balance_observation=Observation.oldest(
+            [valued.valuation.balance_observation, position_observation(state)]
+        ),
+        unrealised=[Holding(asset, change, ZERO, rates.get(asset)) for asset, change in changes if change],
+        lacks_positions=bool(state.unreadable) or any(each.profit is None for each in state.positions),
+    )
+    return ValuedAccount(valued.account, valuation)
 
 
 def combined(valued: Sequence[ValuedAccount]) -> Valuation:
@@ -124,6 +160,8 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
         _by_asset(holding for part in parts for holding in part.holdings),
         Observation.oldest(part.balance_observation for part in inputs),
         has_booked_amounts=any(part.has_booked_amounts for part in inputs),
+        unrealised=[holding for part in parts for holding in part.unrealised],
+        lacks_positions=any(part.lacks_positions for part in parts),
     )
 
 

@@ -70,8 +70,8 @@ RULES = [
     ),
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
     (set(), "admin:autocomplete demo_deposit"),
-    # Not found for this account and its order; tests/writes has their rules.
-    (set(), "account_write write"),
+    # Not found for this account and its order; tests/writes and tests/margin have their rules.
+    (set(), "account_write write account_margin account_margin_alert account_lending"),
 ]
 for _model in ("account", "entry", "movement", "order", "instruction"):
     _name = f"admin:portfolio_{_model}"

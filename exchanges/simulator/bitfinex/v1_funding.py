@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from decimal import Decimal
 
-from ..clock import DAY
+from ..clock import DAY, HOUR
 from ..json_api import Values, number_in
-from ..money import plain, positive_amount
+from ..money import ZERO, plain, positive_amount
 from ..refusals import Refused
 from ..venue import Venue
 from .lending import Loan, Offer, funding_book, rate_history
@@ -45,10 +45,9 @@ def _lends(venue: Venue, currency: str, query: Values) -> object:
 
 def _stats(venue: Venue, symbol: str, query: Values) -> object:
     market, now = market_named(symbol), venue.second()
-    return [
-        {"period": days, "volume": plain(venue.market_data.candle(market, now - days * DAY, now).volume)}
-        for days in (1, 7, 30)
-    ]
+    starts = range(now // HOUR * HOUR, now - 30 * DAY, -HOUR)
+    hours = [venue.market_data.candle(market, start, min(start + HOUR - 1, now)).volume for start in starts]
+    return [{"period": days, "volume": plain(sum(hours[: 24 * days], ZERO))} for days in (1, 7, 30)]
 
 
 def _position(key: UserKey, position: Position) -> object:

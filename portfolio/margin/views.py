@@ -1,0 +1,79 @@
+from decimal import Decimal
+
+from django import forms
+from django.contrib import messages
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import ZERO, plain
+from exchanges.margin import KeepsPositions, Position
+from exchanges.orders import OrderType
+from exchanges.records import Side
+from exchanges.wallets import MARGIN_WALLET
+from portfolio.access.guards import ACTION, MemberRequest, portfolio_view
+from portfolio.forms import AmountField
+from portfolio.models import Account, MarginState, Order
+from portfolio.models.access import TRADING_ROLES
+from portfolio.sync.margin import may_have_positions, set_alert_threshold
+from portfolio.trading.pages.links import ticket_url
+from portfolio.valuation.holdings import position_observation
+from portfolio.writes.kind import can
+
+HIGHEST_THRESHOLD_PERCENT = 90
+
+
+class ThresholdForm(forms.Form):
+    percent = AmountField()
+
+
+def _account(request: MemberRequest, account_id: int) -> Account:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    if not can(account, KeepsPositions):
+        raise Http404
+    return account
+
+
+def _closing_url(account: Account, position: Position) -> str:
+    side = Side.SELL if position.is_long else Side.BUY
+    return ticket_url(
+        account,
+        market=position.pair,
+        side=side,
+        type=OrderType.MARKET,
+        size=plain(position.size),
+        is_margin=True,
+    )
+
+
+@portfolio_view()
+def margin_page(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = _account(request, account_id)
+    state = MarginState.objects.filter(pk=account.pk).first() or MarginState(account=account)
+    context = {
+        "account": account,
+        "state": state,
+        "info": state.info if state.is_exposed or may_have_positions(account) else None,
+        "is_unread": state.observed_at is None and may_have_positions(account),
+        "observation": position_observation(state),
+        "positions": [(position, _closing_url(account, position)) for position in state.positions],
+        "balances": account.balances.filter(wallet=MARGIN_WALLET).exclude(total=ZERO).order_by("asset"),
+        "orders": account.orders.filter(status=Order.Status.OPEN, is_margin=True).order_by("-time"),
+        "ticket_url": ticket_url(account, is_margin=True),
+        "threshold_percent": 100 * state.alert_below,
+    }
+    return render(request, "margin/margin.html", context)
+
+
+@portfolio_view(TRADING_ROLES, ACTION)
+def set_alert(request: MemberRequest, account_id: int) -> HttpResponse:
+    account, form = _account(request, account_id), ThresholdForm(request.POST)
+    percent: Decimal = form.cleaned_data["percent"] if form.is_valid() else ZERO
+    if 1 <= percent <= HIGHEST_THRESHOLD_PERCENT:
+        set_alert_threshold(account, round(percent, 1) / 100)
+        messages.success(request, _("The alert is set."))
+    else:
+        messages.error(
+            request, _("Give a percentage from 1 to %(most)d.") % {"most": HIGHEST_THRESHOLD_PERCENT}
+        )
+    return redirect("account_margin", account.portfolio_id, account.pk)

@@ -1,0 +1,123 @@
+"""Moving funds between an account's wallets, and asking for a new deposit address."""
+
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from exchanges.amounts import ZERO, plain
+from exchanges.http import Permit
+from exchanges.orders import Receipt
+from exchanges.records import MAIN_WALLET, Record
+from exchanges.wallets import FUNDING_WALLET, MARGIN_WALLET, MovesBetweenWallets, RenewsAddresses, WalletMove
+from portfolio.forms import AmountField
+from portfolio.instructions.kinds import Lookalike
+from portfolio.models import Account, Entry, Instruction
+from portfolio.writes import funds
+from portfolio.writes.forms import WriteForm, at_most_places
+from portfolio.writes.kind import Fact, PlainKind, registered
+
+WALLET_NAMES = {MAIN_WALLET: _("Exchange"), MARGIN_WALLET: _("Margin"), FUNDING_WALLET: _("Funding")}
+_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
+_MOST_ENTRIES = 100
+
+
+class MoveForm(WriteForm):
+    asset = forms.ChoiceField(label=_("Asset"))
+    amount = AmountField(label=_("Amount"), validators=[at_most_places(8)])
+    source = forms.ChoiceField(label=_("From the wallet"), choices=list(WALLET_NAMES.items()))
+    target = forms.ChoiceField(
+        label=_("To the wallet"), choices=list(WALLET_NAMES.items()), initial=MARGIN_WALLET
+    )
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.offer_choices(
+            "asset", self.account.balances.filter(total__gt=ZERO).values_list("asset", flat=True)
+        )
+
+    def clean_target(self) -> str:
+        if self.cleaned_data["target"] == self.cleaned_data.get("source"):
+            raise forms.ValidationError(_("Choose two different wallets."))
+        return str(self.cleaned_data["target"])
+
+
+@registered
+class MoveBetweenWallets(PlainKind[WalletMove, MovesBetweenWallets]):
+    name = "wallet_move"
+    title = _("Move between wallets")
+    caution = _("The funds stay in this account. Taking collateral out of margin brings liquidation nearer.")
+    terms_type, capability, form = WalletMove, MovesBetweenWallets, MoveForm
+
+    def summary(self, terms: WalletMove) -> str:
+        return f"move {plain(terms.amount)} {terms.asset} from {terms.source} to {terms.target}"
+
+    def review(self, account: Account, client: Any, terms: WalletMove) -> dict[str, Any]:
+        return {"available": funds.require(account, client, terms.amount, terms.asset, terms.source)}
+
+    def facts(self, terms: WalletMove, review: dict[str, Any]) -> list[Fact]:
+        return [
+            funds.amount_fact(terms.amount, terms.asset, review["available"]),
+            Fact(str(_("From the wallet")), str(WALLET_NAMES[terms.source])),
+            Fact(str(_("To the wallet")), str(WALLET_NAMES[terms.target])),
+        ]
+
+    def send(
+        self, client: MovesBetweenWallets, terms: WalletMove, *, client_id: str, permit: Permit
+    ) -> Receipt:
+        return client.move_between_wallets(terms, permit=permit)
+
+    def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
+        terms, sent_at = self.terms_of(instruction), instruction.sent_at or instruction.created_at
+        near = Entry.objects.filter(
+            account=instruction.account_id,
+            kind=Entry.Kind.TRANSFER,
+            time__range=(sent_at - _BEFORE, sent_at + _AFTER),
+        )
+        changes = {(terms.source, terms.asset, -terms.amount), (terms.target, terms.asset, terms.amount)}
+        return [
+            Lookalike(entry.external_id or f"entry {entry.pk}", entry.time, entry.description)
+            for entry in near.order_by("time").prefetch_related("legs")[:_MOST_ENTRIES]
+            if {(leg.wallet, leg.asset, leg.amount) for leg in entry.legs.all()} == changes
+        ]
+
+
+class AddressTerms(Record, frozen=True, kw_only=True):
+    asset: str
+
+
+class AddressForm(WriteForm):
+    asset = forms.ChoiceField(label=_("Asset"))
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        shown = self.account.destinations.filter(is_bank_account=False)
+        self.offer_choices("asset", shown.values_list("asset", flat=True))
+
+
+@registered
+class RenewAddress(PlainKind[AddressTerms, RenewsAddresses]):
+    name = "new_address"
+    title = _("New deposit address")
+    caution = _("The account's page will show the new address instead. Tell whoever uses the present one.")
+    terms_type, capability, form = AddressTerms, RenewsAddresses, AddressForm
+
+    def summary(self, terms: AddressTerms) -> str:
+        return f"new {terms.asset} deposit address"
+
+    def review(self, account: Account, client: RenewsAddresses, terms: AddressTerms) -> dict[str, Any]:
+        present = account.destinations.filter(asset=terms.asset).first()
+        return {"address": f"{present.address} {present.tag}".strip() if present else ""}
+
+    def facts(self, terms: AddressTerms, review: dict[str, Any]) -> list[Fact]:
+        return [Fact(str(_("Asset")), terms.asset), Fact(str(_("Replaces")), review["address"])]
+
+    def send(
+        self, client: RenewsAddresses, terms: AddressTerms, *, client_id: str, permit: Permit
+    ) -> Receipt:
+        return client.renew_address(terms.asset, permit=permit)
+
+    def accepted(self, instruction: Instruction, receipt: Receipt) -> None:
+        instruction.account.change(destinations_at=None)
+        super().accepted(instruction, receipt)

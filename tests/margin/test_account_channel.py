@@ -1,0 +1,91 @@
+import asyncio
+import json
+import threading
+from decimal import Decimal as D
+
+import pytest
+
+from exchanges import Credentials
+from exchanges.bitfinex.account_channel import AccountConversation
+from exchanges.errors import KeyBusy, Refused, Unavailable
+from exchanges.transport import client_for
+from portfolio.live import account_streams
+from portfolio.threads import DatabaseThreads
+from tests.support.installation import eventually
+
+KEY = Credentials("the-key", "the-secret")
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex"])
+@pytest.mark.django_db(transaction=True)
+def test_each_change_starts_a_sync_and_signing_in_spoils_no_calls_nonce(trader, sim, monkeypatch):
+    remote, stream, requested = trader.remote, sim.bitfinex.stream, []
+    monkeypatch.setattr(account_streams, "ROUND_SECONDS", 0.02)
+    monkeypatch.setattr(account_streams, "request_sync", requested.append)
+
+    def use():
+        with client_for(trader.account.connection, urgent=True) as client:
+            eventually(lambda: client.balances() and stream.signed_in and requested, 20)
+        for change in (
+            lambda: remote.place_order("BTC/USD", "sell", "0.1", "900000"),
+            lambda: remote.fund("ETH", "1"),
+            lambda: remote.lending.offer("USD", D(200), D("0.001"), 2),
+            stream.disconnect,
+        ):
+            requested.clear()
+            with trader.venue.lock:
+                change()
+            assert eventually(lambda: requested[:1], 20) == [trader.account]
+
+    async def listen():
+        task = asyncio.create_task(account_streams.AccountStreams(DatabaseThreads("test")).run())
+        try:
+            await DatabaseThreads("person").run(use)
+        finally:
+            task.cancel()
+
+    asyncio.run(listen())
+    assert [request.error_code for request in sim.requests if request.error_code] == []
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex"])
+@pytest.mark.django_db(transaction=True)
+def test_the_key_is_held_until_the_channel_answers(trader, monkeypatch):
+    monkeypatch.setattr("exchanges.transport.BACKGROUND_PATIENCE_SECONDS", 0.05)
+    conversation, connection = AccountConversation(KEY, print), trader.account.connection
+    signing = threading.Thread(target=account_streams._sign_in, args=(connection.pk, conversation))
+    signing.start()
+    [request] = map(json.loads, eventually(lambda: conversation.outbox, 5))
+
+    with client_for(connection) as client:
+        with pytest.raises(KeyBusy):
+            client.balances()
+        conversation.hear(b'{"event":"auth","status":"OK"}', 0)
+        signing.join()
+        client.balances()
+
+    assert request["authNonce"] < trader.venue.keyring.find(trader.remote.key).last_nonce < 2**53
+    assert "dms" not in request
+
+
+def test_recorded_frames_are_news_and_a_restated_balance_is_not(samples):
+    heard = []
+    conversation = AccountConversation(KEY, lambda: heard.append(name))
+    for name in ("ws", "os", "te", "tu", "wu", "wu"):
+        conversation.hear((samples / f"bitfinex/ws2_auth_{name}_2018.json").read_bytes(), 0)
+    for name in (b'[0,"hb"]', b'[0,"pu",[]]', b"[0,"):
+        conversation.hear(name, 0)
+
+    assert heard == ["ws", "te", "tu", "wu", b"[0,"]
+    assert conversation.totals == {("exchange", "ETH"): D("0.38772"), ("exchange", "USD"): D("78.5441867")}
+
+
+def test_a_refusal_or_a_restart_ends_the_connection_without_repeating_the_key():
+    conversation = AccountConversation(KEY, print)
+
+    with pytest.raises(Refused, match="10100") as refusal:
+        conversation.hear(b'{"event":"auth","status":"FAILED","code":10100,"msg":"the-key: invalid"}', 0)
+    with pytest.raises(Unavailable):
+        conversation.hear(b'{"event":"info","code":20051}', 0)
+
+    assert "the-key" not in str(refusal.value)

@@ -1,0 +1,172 @@
+from decimal import Decimal as D
+
+import pytest
+from django.urls import reverse
+
+from exchanges.simulator import Fault
+from portfolio.alerts.conditions import look_at_conditions
+from portfolio.alerts.wording import text_of
+from portfolio.instructions import settling
+from portfolio.margin import tasks
+from portfolio.models import Role
+from portfolio.valuation.holdings import combined, value_accounts
+from tests.support.books import connect, private_calls, sync
+from tests.support.people import page_of, signed_in
+from tests.support.protocols import wallets_of
+
+only_v2 = pytest.mark.parametrize("protocol", ["bitfinex"])
+
+
+def worth(trader):
+    trader.account.refresh_from_db()
+    return combined(value_accounts([trader.account], "USD")).total
+
+
+def test_a_position_is_opened_valued_reduced_and_claimed(trader):
+    trader.trade("buy", "0.2")
+    before = worth(trader)
+    trader.mark("51000")
+    tasks.watch(trader.account.pk)
+
+    [position], info = trader.margin.positions, trader.margin.info
+    assert (position.amount, position.entry_price, position.profit) == (D("0.2"), 50000, 200)
+    assert (info.collateral, info.required, round(info.net_value)) == (9980, 1530, 10180)
+    assert round(worth(trader) - before, 2) == 200
+    assert "+$200.00" in trader.page("account_margin")
+    assert "from open positions" in trader.page("account")
+
+    trader.trade("sell", "0.1")
+    review = trader.ask("claim_position", position_id=position.id)
+    assert "5,000.00 USD" in review
+    trader.do("claim_position", position_id=position.id)
+
+    held = wallets_of(trader.remote)
+    # Two fees, the profit of what was sold, and the cost of what was claimed.
+    assert (held["margin", "BTC"], round(held["margin", "USD"], 1)) == (D("0.1"), D("5069.8"))
+    assert (trader.margin.positions, trader.margin.is_exposed) == ([], False)
+
+
+def test_a_short_is_claimed_with_the_coins_and_only_as_it_was_reviewed(trader):
+    trader.trade("sell", "0.1")
+    position_id = trader.margin.positions[0].id
+    assert "takes 0.1 BTC, and the margin wallet holds 0 BTC" in trader.ask(
+        "claim_position", position_id=position_id
+    )
+
+    trader.do("wallet_move", asset="BTC", amount="0.5", source="exchange", target="margin")
+    trader.ask("claim_position", position_id=position_id)
+    trader.remote.trade_on_margin("BTC/USD", "sell", "0.1")
+    assert "has changed" in trader.confirm_latest().problem
+
+    trader.reconcile()
+    trader.do("claim_position", position_id=position_id)
+    assert wallets_of(trader.remote)["margin", "BTC"] == D("0.3")
+
+
+def test_nearing_liquidation_is_told_once_for_each_spell(trader, portfolio):
+    trader.trade("buy", "0.6")
+
+    def alerts_at(price):
+        trader.mark(price)
+        tasks.watch(trader.account.pk)
+        look_at_conditions()
+        return portfolio.alerts.filter(kind="liquidation").count()
+
+    # The distances are 55%, 25%, 31%, 25%, 55% and nothing.
+    assert [*map(alerts_at, ("50000", "41800", "42750", "41800", "50000", "39000"))] == [0, 1, 1, 1, 1, 2]
+    assert "a further loss of 1,258.00 USD" in text_of(
+        portfolio.alerts.filter(kind="liquidation").earliest("id")
+    )
+    assert "at any moment" in trader.page("account_margin")
+
+    assert alerts_at("50000") == 2
+    for percent in ("0", "91", "x", "60"):
+        trader.browser.post(trader.url("account_margin_alert"), {"percent": percent})
+        assert trader.margin.alert_below == (D("0.6") if percent == "60" else D("0.3"))
+    assert alerts_at("50000") == 3
+
+
+@only_v2
+def test_the_liquidation_price_is_where_the_distance_ends(trader):
+    trader.trade("buy", "0.6")
+    [position] = trader.margin.positions
+    trader.mark(position.liquidation_price)
+    tasks.watch(trader.account.pk)
+
+    assert round(position.liquidation_move, 4) == D("-0.2133")
+    assert round(trader.margin.info.cushion, 1) == 0
+
+
+@only_v2
+def test_positions_that_cannot_be_read_keep_their_last_figures_and_their_age(trader, sim):
+    trader.trade("buy", "0.2")
+    before = trader.margin
+    sim.faults.inject(Fault.GARBAGE, "r/positions", times=None)
+
+    sync(trader.account)
+
+    assert (trader.margin.observed_at, trader.margin.positions) == (before.observed_at, before.positions)
+    assert trader.account.book_state == "reconciled"
+    assert [note["label"] for note in trader.account.runs.latest("id").skipped] == ["Positions"]
+
+
+def test_a_move_whose_reply_is_lost_is_not_repeated_and_its_ledger_rows_are_the_evidence(trader, sim):
+    trader.reconcile()
+    move = {"asset": "USD", "amount": "125.5", "source": "funding", "target": "margin"}
+    assert "Insufficient funds" in trader.ask("wallet_move", **move | {"amount": "10000.01"})
+    assert "two different" in trader.ask("wallet_move", **move | {"target": "funding"})
+    trader.ask("wallet_move", **move)
+    sim.faults.inject(Fault.DROP, when=lambda request: request.endpoint.endswith("transfer"))
+
+    lost = trader.confirm_latest()
+    trader.reconcile()
+
+    assert (lost.state, wallets_of(trader.remote)["margin", "USD"]) == ("unknown", D("10125.5"))
+    assert "Settle that one first" in trader.ask("wallet_move", **move)
+    [evidence] = settling.evidence_for(lost)
+    trader.browser.post(
+        reverse("settle", args=[lost.portfolio_id, lost.pk]), {"placed_as": evidence.external_id}
+    )
+    lost.refresh_from_db()
+    assert lost.state == "accepted"
+
+
+def test_a_move_of_funds_that_have_gone_since_the_review_is_rejected(trader):
+    trader.reconcile()
+    trader.ask("wallet_move", asset="USD", amount="10000", source="funding", target="exchange")
+    trader.remote.lending.offer("USD", D(500), D("0.001"), 2)
+
+    assert trader.confirm_latest().state == "rejected"
+
+
+def test_a_new_address_replaces_the_one_shown(trader):
+    trader.reconcile()
+    old = trader.account.destinations.get(asset="BTC").address
+
+    trader.do("new_address", asset="BTC")
+
+    assert old != trader.remote.deposit_address("BTC") == trader.account.destinations.get(asset="BTC").address
+
+
+def test_an_account_that_only_trades_spot_is_not_asked_for_positions_or_loans(
+    sim, portfolio, remote, protocol, owner
+):
+    remote.fund("USD", "100")
+    sync(account := connect(portfolio, remote, protocol=protocol))
+
+    assert [call for call in private_calls(sim) if "position" in call or "offers" in call] == []
+    assert "No open positions" in owner.get(page_of(account, "account_margin")).text
+
+
+@only_v2
+def test_pages_follow_the_capability_and_the_role(trader, sim, portfolio):
+    trader.trade("buy", "0.1")
+    viewer, other = signed_in(portfolio, Role.VIEWER), connect(portfolio, sim.bitso.open_account(), "Other")
+
+    for name, button in (("account_margin", "Claim"), ("account_lending", "Return")):
+        assert f">{button}<" in trader.page(name)
+        assert f">{button}<" not in (page := viewer.get(trader.url(name)).text)
+        assert trader.url(name) in page
+        assert trader.browser.get(page_of(other, name)).status_code == 404
+        assert page_of(other, name) not in trader.browser.get(page_of(other)).text
+    assert viewer.post(trader.url("account_margin_alert"), {"percent": "50"}).status_code == 403
