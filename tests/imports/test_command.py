@@ -85,6 +85,14 @@ def test_a_dry_run_says_what_the_file_holds_and_makes_nothing(import_csv):
     assert not Portfolio.objects.exists()
 
 
+def test_a_dry_run_prints_any_letters_in_any_locale(import_csv, monkeypatch):
+    monkeypatch.setattr("sys.stdout", output := io.TextIOWrapper(io.BytesIO(), "ascii"))
+
+    import_csv(koinly("2021-03-10 12:00,,,10,ÑU"), "--dry-run")
+
+    assert "ÑU 10" in output.buffer.getvalue().decode()
+
+
 def test_the_same_file_adds_nothing_however_it_is_saved(import_csv):
     assert "5 new entries" in import_csv(DEPOSITS).err
 

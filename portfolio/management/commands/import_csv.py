@@ -1,3 +1,4 @@
+import sys
 import tempfile
 import time
 from argparse import ArgumentParser, ArgumentTypeError
@@ -147,7 +148,9 @@ class Command(base.Command):
             lines.append(f"{preview.first.isoformat()} – {preview.last.isoformat()}")
         lines += [f"{kind}: {count}" for kind, count in preview.kinds.items()]
         lines += [f"{asset} {plain(amount)}" for asset, amount in preview.changes.items()]
-        self.stdout.write("\n".join([*lines, *_remarks(preview)]))
+        # As UTF-8 like the exports, since the locale may lack the file's letters.
+        sys.stdout.buffer.writelines(f"{line}\n".encode() for line in [*lines, *_remarks(preview)])
+        sys.stdout.buffer.flush()
 
     def _report(self, imported: Import) -> None:
         imported.refresh_from_db()
