@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from django.conf import settings
 from django.http import Http404, HttpRequest, HttpResponse
@@ -20,10 +21,11 @@ from portfolio.access import links, portfolios
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.keys import add_account
 from portfolio.accounts.upkeep import allow_trading
-from portfolio.models import Link, User
+from portfolio.ledger.reports import event_key
+from portfolio.models import Account, EntryLabel, Link, User
 from portfolio.webhooks import addresses
 
-SEED = 2
+SEED = 14
 # Filled while the demo runs.
 _send_deposit: list[Callable[[], str]] = []
 
@@ -57,11 +59,24 @@ def running_demo(address: str) -> Iterator[Demo]:
                 actor=COMMAND_LINE,
             )
             allow_trading(account=connected, actor=COMMAND_LINE)
+            if protocol == "bitso":
+                _label_ahead(connected, account)
             if PROTOCOLS[protocol].deliveries:
                 addresses.register(account=connected, actor=COMMAND_LINE)
         set_up_payouts(list(portfolio.accounts.order_by("id")))
         spare_keys = {name: _spare_key(simulator, protocol) for name, protocol in PROTOCOLS.items()}
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
+
+
+def _label_ahead(account: Account, remote: Any) -> None:
+    """Some movements are labelled before the first sync books them, and the rest are left for the visitor."""
+    names = {("withdrawal", "USDT"): EntryLabel.Name.PAYMENT, ("funding", "XRP"): EntryLabel.Name.GIFT}
+    for movement in remote.movements.values():
+        if name := names.get((movement.direction, movement.asset)):
+            account.labels.create(event=event_key(movement.direction, movement.id), name=name)
+    for row in remote.ledger.after(None, newest_first=False):
+        if row.operation == "yield":
+            account.labels.create(event=event_key("ledger", row.id), name=EntryLabel.Name.INCOME)
 
 
 def _spare_key(simulator: Simulator, protocol: ExchangeProtocol) -> Credentials:

@@ -8,6 +8,7 @@ from random import Random
 from .bitfinex.account import BitfinexAccount
 from .bitso.account import BitsoAccount
 from .clock import HOUR, epoch_seconds
+from .identifiers import transaction_hash
 from .keyring import KeyedAccount
 from .markets import ASSETS, MARKETS, PESO
 from .money import exact, round_down
@@ -46,6 +47,7 @@ def populate_demo(sim: Simulator) -> list[BitsoAccount]:
     with sim.bitso.lock, exact():
         treasury.tell()
         saver.tell()
+        saver.lend_to(treasury.account)
         sim.bitso.books.fill_within_seconds = _FILL_WITHIN_SECONDS
         sim.bitso.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
     return [treasury.account, saver.account]
@@ -64,6 +66,10 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
     with sim.bitfinex.lock, exact():
         _lend_and_borrow(trader)
     old.make_history(trades=60, fundings=3, withdrawals=3, days=700)
+    if moved := round_down(trader.available("BTC") / 2):
+        details = {"tx_hash": transaction_hash(Random(sim.seed), "BTC")}
+        trader.withdraw("BTC", moved, details=details)
+        old.fund("BTC", moved, details=details)
     for venue in (sim.bitfinex, sim.bittrex):
         venue.books.fill_within_seconds = _FILL_WITHIN_SECONDS
         venue.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
@@ -227,6 +233,15 @@ class _Saver(_Story):
         order_id = self._rest_order("BTC/MXN", "buy", amount, 99, self._ago(8))
         self.account.fill_order(order_id, round_down(amount * 2 / 5), at=self._ago(5))
         self.account.fund("ETH", "0.045", status="pending", at=self._ago(0))
+
+    def lend_to(self, company: BitsoAccount) -> None:
+        """The last two withdrawals arrive there. Only one shows its hash at both ends."""
+        *_, ether, bitcoin = (
+            each for each in self.account.movements.values() if each.direction == "withdrawal"
+        )
+        for sent, tx_hash in ((ether, None), (bitcoin, transaction_hash(Random(bitcoin.id), bitcoin.asset))):
+            arrival = sent.at + timedelta(minutes=25)
+            company.fund(sent.asset, sent.amount - sent.fee, at=arrival, details={"tx_hash": tx_hash})
 
     def _save(self, at: datetime) -> None:
         pesos = 500 * self._random.randrange(9, 17)
