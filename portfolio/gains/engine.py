@@ -2,11 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
-from typing import NamedTuple
+
+import msgspec
 
 from exchanges.amounts import ZERO
 from portfolio.gains.lots import SMALLEST, Lot, Pool, share
@@ -22,11 +23,12 @@ INCOME, GIFT, OWN_WALLET = (str(EntryLabel.Name[name]) for name in ("INCOME", "G
 # Lots leave, and nothing is gained or lost.
 _REMOVAL = ""
 CORRECTIONS = ("opening", "adjustment")
+_SECOND = timedelta(seconds=1)
 # Within a second, once all its lots are open.
 _TURNS = {FEE: 1, TRANSFER_FEE: 2}
 
 
-class Piece(NamedTuple):
+class Piece(msgspec.Struct, gc=False):
     """What one entry used up of one lot. Unless it has a flag, gain = proceeds - cost - fees."""
 
     asset: str
@@ -74,22 +76,24 @@ class Engine:
         for day, of_day in groupby(entries, lambda entry: entry.time.astimezone(zone).date()):
             self._day, self._entries_of_day = day, list(of_day)
             self._rates = self._stand_ins = None
-            second = 0.0
+            previous = self._entries_of_day[0].time
             for entry in self._entries_of_day:
-                if (now := entry.time.timestamp() // 1) != second:
-                    second = now
+                time = entry.time
+                if self._leaving and (time.second != previous.second or time - previous >= _SECOND):
                     yield from self._use_lots()
                 self._read(entry)
+                previous = time
             yield from self._use_lots()
 
     def _read(self, entry: PlainEntry) -> None:
         principal = entry.principal
-        if entry.kind == "transfer" and len(principal) < 2:
+        if len(principal) == 2:
+            one, other = principal.values()
+            self._trade(entry) if one.is_signed() != other.is_signed() else self._read_each_leg(entry)
+        elif entry.kind == "transfer" and len(principal) < 2:
             self._pay_fees(entry, entry.fees)
         elif len(principal) == 1 and entry.kind != "trade":
             self._move(entry)
-        elif len(principal) == 2 and min(principal.values()) < 0 < max(principal.values()):
-            self._trade(entry)
         else:
             self._read_each_leg(entry)
 
@@ -99,23 +103,30 @@ class Engine:
         if coin == self._currency or (money != self._currency and _is_quote(entry, coin, money)):
             coin, money = money, coin
         amount, paid = entry.principal[coin], abs(entry.principal[money])
-        is_by_coin = money != self._currency and money not in self._stored() and coin in self._stored()
-        value = self._value(abs(amount), coin) if is_by_coin else self._value(paid, money, is_needed=False)
-        if value is None and (value := self._value(abs(amount), coin, is_needed=False)) is None:
-            self.missing_prices[money].add(self._day)
-        in_coin, in_money = entry.fees.get(coin, ZERO), entry.fees.get(money, ZERO)
-        money_fee = ZERO if not in_money else None if value is None else share(value, in_money, paid)
-        fees = money_fee
-        if others := {asset: fee for asset, fee in entry.fees.items() if asset != coin and asset != money}:
-            fees = _plus(fees, self._pay_fees(entry, others))
-        if amount > 0:
+        in_coin, in_money = entry.fees.pop(coin, ZERO), entry.fees.pop(money, ZERO)
+        value: Decimal | None = paid
+        money_fee: Decimal | None = in_money
+        if is_foreign := money != self._currency:
+            value = self._value_of_trade(coin, abs(amount), money, paid)
+            if in_money:
+                money_fee = None if value is None else share(value, in_money, paid)
+        fees = _plus(money_fee, self._pay_fees(entry, entry.fees)) if entry.fees else money_fee
+        if amount > ZERO:
             self._open(entry, coin, amount - in_coin, _plus(value, fees), value, amount)
-            self._dispose(entry, money, paid + in_money, _plus(value, money_fee), ZERO, SALE)
+            if is_foreign:
+                self._dispose(entry, money, paid + in_money, _plus(value, money_fee), ZERO, SALE)
         else:
             self._dispose(entry, coin, in_coin - amount, value, fees, SALE)
-            if money != self._currency:
+            if is_foreign:
                 kept = None if value is None or money_fee is None else value - money_fee
                 self._open(entry, money, paid - in_money, kept, value, paid)
+
+    def _value_of_trade(self, coin: str, amount: Decimal, money: str, paid: Decimal) -> Decimal | None:
+        for rates in (self._stored, self._with_own_trades):
+            for asset, quantity in ((money, paid), (coin, amount)):
+                if asset in rates():
+                    return self._value(quantity, asset)
+        return self._value(paid, money)
 
     def _read_each_leg(self, entry: PlainEntry) -> None:
         """Half a trade, from a ledger of one asset; an operation with many assets; or only fees."""
@@ -212,7 +223,7 @@ class Engine:
         bought: Decimal,
         flag: str = MISSING_PRICE,
     ) -> None:
-        if quantity < 0:
+        if quantity < ZERO:
             self._pay_fees(entry, {asset: -quantity})
         elif quantity and asset != self._currency:
             lot = Lot(entry.id, entry.time, quantity, cost, flag if cost is None else "")
@@ -227,12 +238,13 @@ class Engine:
         fees: Decimal | None,
         kind: str,
     ) -> None:
-        if quantity > 0 and asset != self._currency:
+        if quantity > ZERO and asset != self._currency:
             self._leaving.append((_TURNS.get(kind, 0), entry, asset, quantity, proceeds, fees, kind))
 
     def _use_lots(self) -> list[Piece]:
         pieces, year = [], self._day.year
-        self._leaving.sort(key=itemgetter(0))
+        if len(self._leaving) > 1:
+            self._leaving.sort(key=itemgetter(0))
         for _, entry, asset, left, proceeds, fees, kind in self._leaving:
             for lot, quantity, cost in self.pools[asset].take(left):
                 if kind == _REMOVAL:
@@ -250,14 +262,16 @@ class Engine:
                 else:
                     flag, gain = "", got - cost - paid
                 acquired, lot_id = (lot.acquired, lot.entry_id) if lot else (None, None)
-                money = (got, cost, paid, gain)
                 pieces.append(
                     Piece(
                         asset,
                         acquired,
                         entry.time,
                         quantity,
-                        *money,
+                        got,
+                        cost,
+                        paid,
+                        gain,
                         kind,
                         flag,
                         year,

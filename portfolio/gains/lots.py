@@ -3,9 +3,10 @@
 import heapq
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from decimal import Context, Decimal
+
+import msgspec
 
 from exchanges.amounts import ZERO
 from portfolio.models import GainsReport
@@ -13,17 +14,17 @@ from portfolio.models import GainsReport
 Method = GainsReport.Method
 # Every value is rounded to this, so that the columns of a row add up exactly.
 SMALLEST = Decimal("1e-12")
+_divide = Context(prec=56).divide
 _NO_PRICE = Decimal("Infinity")
 # Fills at one price must tie, though each total was rounded by itself.
 _RANKS = Context(prec=9)
 
 
 def share(value: Decimal, part: Decimal, whole: Decimal) -> Decimal:
-    return value if part == whole else (value * part / whole).quantize(SMALLEST)
+    return value if part == whole else _divide(value * part, whole).quantize(SMALLEST)
 
 
-@dataclass(slots=True)
-class Lot:
+class Lot(msgspec.Struct, gc=False):
     entry_id: int
     acquired: datetime
     # What is left of it.
@@ -61,7 +62,7 @@ class Pool:
         """Each piece's lot, quantity and cost. What the lots cannot cover comes last, with no lot."""
         while quantity and (self._queue or self._heap):
             lot = self._heap[0][2] if self._is_by_price else self._queue[0]
-            piece, cost = min(quantity, lot.quantity), None
+            piece, cost = quantity if quantity < lot.quantity else lot.quantity, None
             if lot.cost is not None:
                 cost = self._cost_of(piece, lot.cost, lot.quantity)
                 lot.cost -= cost

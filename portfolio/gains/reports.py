@@ -110,7 +110,10 @@ def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
     while batch := list(islice(numbered, _BATCH)):
         for _, piece in batch:
             counted[piece.year, piece.asset].count(piece)
-        rows = [dict(piece._asdict(), report_id=report.pk, run=run, number=number) for number, piece in batch]
+        rows = [
+            dict(msgspec.structs.asdict(piece), report_id=report.pk, run=run, number=number)
+            for number, piece in batch
+        ]
         with transaction.atomic():
             if not may_go_on():
                 return False

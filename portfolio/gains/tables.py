@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
+from operator import attrgetter
 
 from portfolio.gains.engine import Engine
 from portfolio.models import Account, GainsReport, Portfolio
@@ -30,6 +31,7 @@ def gains(
 ) -> Table:
     """The disposals of `accounts`, worked out afresh from the lots of all. `flags` counts theirs."""
     names = {account.pk: account.name for account in accounts}
+    of_piece = attrgetter(*GAINS[:-2])
 
     def rows() -> Iterator[Sequence[Cell]]:
         match_transfers(portfolio)
@@ -39,7 +41,7 @@ def gains(
             if year in (None, piece.year) and piece.account_id in names:
                 if piece.flag and flags is not None:
                     flags[piece.flag] += 1
-                yield *piece[:8], piece.kind, piece.flag, names[piece.account_id], currency
+                yield *of_piece(piece), names[piece.account_id], currency
 
     return Table(GAINS, rows())
 

@@ -1,13 +1,38 @@
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from decimal import Decimal
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from django.db import connections, models
 
+from exchanges.amounts import plain
 from exchanges.fields import ExactDecimalField
 
 T = TypeVar("T")
 
 _ADAPTED = (ExactDecimalField, models.DateField)
+
+
+def _adapted(field: "models.Field[Any, Any]", values: list[Any], connection: Any) -> list[Any]:
+    """The commonest values take a short cut to what the field would make of them."""
+    if not isinstance(field, _ADAPTED):
+        return values
+    if isinstance(field, ExactDecimalField) and connection.vendor == "sqlite":
+        return [
+            plain(value)
+            if type(value) is Decimal and value.is_finite()
+            else field.get_db_prep_value(value, connection)
+            for value in values
+        ]
+    if isinstance(field, models.DateTimeField) and connection.vendor == "sqlite":
+        return [
+            str(value).removesuffix("+00:00")
+            if type(value) is datetime and value.tzinfo is UTC
+            else field.get_db_prep_value(value, connection)
+            for value in values
+        ]
+    return [field.get_db_prep_value(value, connection) for value in values]
 
 
 def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) -> None:
@@ -19,12 +44,7 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
         return
     connection = connections["default"]
     fields = [field for field in model._meta.concrete_fields if not field.primary_key]
-    columns = [
-        [field.get_db_prep_value(row[field.attname], connection) for row in rows]
-        if isinstance(field, _ADAPTED)
-        else [row[field.attname] for row in rows]
-        for field in fields
-    ]
+    columns = [_adapted(field, list(map(itemgetter(field.attname), rows)), connection) for field in fields]
     quote = connection.ops.quote_name
     target = f"{quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)})"
     with connection.cursor() as cursor, connection.wrap_database_errors:

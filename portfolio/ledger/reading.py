@@ -1,20 +1,21 @@
 """Reading a whole history quickly: plain rows, a stretch at a time, with no transaction held between."""
 
-from collections import defaultdict
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import datetime
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
+import msgspec
 from django.db import connection
-from django.db.models import QuerySet
+from django.db.models import QuerySet, TextField
+from django.db.models.functions import Cast
 
 from portfolio.models import Entry, Leg
 
 _STRETCH = 5000
 
 
-class PlainEntry(NamedTuple):
+class PlainEntry(msgspec.Struct, gc=False):
     id: int
     account_id: int
     event: str
@@ -45,21 +46,27 @@ def plain_entries(entries: QuerySet[Entry]) -> Iterator[PlainEntry]:
     yield from _stretch(rest)
 
 
-def _stretch(entries: QuerySet[Entry]) -> Iterator[PlainEntry]:
-    rows = plain_rows(entries.order_by("time", "sequence", "id").values_list(*PlainEntry._fields[:-2]))
+def _stretch(entries: QuerySet[Entry]) -> list[PlainEntry]:
+    # Django's own way of reading a time would take a fifth of the whole.
+    time, zone = Cast("time", TextField()), "Z" if connection.vendor == "sqlite" else ""
+    columns = ("id", "account", "event", time, "kind", "base", "quote", "price")
+    found = {
+        pk: PlainEntry(
+            pk, account_id, event, datetime.fromisoformat(text + zone), kind, base, quote, price, {}, {}
+        )
+        for pk, account_id, event, text, kind, base, quote, price in plain_rows(
+            entries.order_by("time", "sequence", "id").values_list(*columns)
+        )
+    }
     legs = Leg.objects.filter(entry__in=entries.values("id")).order_by()
-    principals: defaultdict[int, dict[str, Decimal]] = defaultdict(dict)
-    fees: defaultdict[int, dict[str, Decimal]] = defaultdict(dict)
-    for entry_id, asset, stored, is_fee in plain_rows(legs.values_list("entry", "asset", "amount", "is_fee")):
-        sums, amount = (
-            (fees[entry_id], -Decimal(stored)) if is_fee else (principals[entry_id], Decimal(stored))
-        )
-        if asset in sums:
-            amount += sums.pop(asset)
-        if amount:
-            sums[asset] = amount
-    for entry_id, account_id, event, time, kind, base, quote, price in rows:
-        time = datetime.combine(time, time.time(), UTC)
-        yield PlainEntry(
-            entry_id, account_id, event, time, kind, base, quote, price, principals[entry_id], fees[entry_id]
-        )
+    for pk, asset, stored, is_fee in plain_rows(legs.values_list("entry", "asset", "amount", "is_fee")):
+        if pk in found:
+            if is_fee:
+                sums, amount = found[pk].fees, -Decimal(stored)
+            else:
+                sums, amount = found[pk].principal, Decimal(stored)
+            if asset in sums:
+                amount += sums.pop(asset)
+            if amount:
+                sums[asset] = amount
+    return list(found.values())

@@ -29,6 +29,8 @@ def json_value(cell: Cell) -> str | int | bool | None:
 
 
 def _csv_text(cell: Cell) -> str:
+    if isinstance(cell, Decimal):
+        return plain(cell)
     if isinstance(cell, str):
         is_formula = cell.lstrip().startswith(_FORMULA_STARTS) or cell.startswith(("\t", "\r"))
         return f"'{cell}" if is_formula else cell
