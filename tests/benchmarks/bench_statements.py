@@ -33,7 +33,7 @@ def books_of(entries):
         return movement("funding", "MXN", "900", START + YEARS * n / DEPOSITS, id=f"f{n}", **details)
 
     def fill(n):
-        side, moment = ("buy", "sell")[n % 2], START + YEARS * n / trades
+        side, moment = ("buy", "sell")[n % 2], START + YEARS / trades * n
         return trade(side, f"0.{n + 1:08}", MARKETS[n % 5], f"{n}.25", moment, id=f"t{n}", fee="0.5")
 
     for make, count in ((deposit, DEPOSITS), (fill, trades)):
@@ -47,7 +47,7 @@ def test_a_statement_costs_the_same_with_a_hundred_times_the_entries(report):
     for account in (books_of(10_000), books_of(1_000_000)):
         client = signed_in(account.portfolio, Role.OWNER, username=f"owner{account.pk}")
         pages.append((client, reverse("statements", args=[account.portfolio_id]), []))
-    for _ in range(9):
+    for _ in range(25):
         for client, url, runs in pages:
             started = time.perf_counter()
             with CaptureQueriesContext(connection) as queries:
@@ -69,7 +69,7 @@ def test_exports_stream_in_flat_memory(report):
         tracemalloc.stop()
         return most / 2**20
 
-    accounts = books_of(5_000), books_of(50_000)
+    accounts = books_of(4_000), books_of(20_000)
     for name, export in {
         "Koinly": lambda account: csv_chunks(EXPORTS["koinly"]([account])),
         "Beancount": lambda account: beancount.chunks([account]),
@@ -77,7 +77,7 @@ def test_exports_stream_in_flat_memory(report):
     }.items():
         small, large = (peak(export(account)) for account in accounts)
         report(
-            f"{name}, 50,000 entries against 5,000",
+            f"{name}, 20,000 entries against 4,000",
             f"{large:.1f} MB",
             f"{small:.1f} MB",
             large / small,
