@@ -29,13 +29,17 @@ POLL_SECONDS = 0.02
 
 
 class DatabaseGate:
-    def __init__(self, *, key_fingerprint: str = "", identity: str = "", urgent: bool = False) -> None:
+    def __init__(
+        self, *, key_fingerprint: str = "", identity: str = "", urgent: bool = False, is_bulk: bool = False
+    ) -> None:
+        """Urgent calls go first for the key. Those that come in bulk still leave some of the budget."""
         self._key = key_fingerprint
         self._user = identity or key_fingerprint
         self._urgent = urgent
+        self._may_spend_all = urgent and not is_bulk
 
     def spend(self, budget: Budget) -> None:
-        calls = budget.calls if self._urgent else max(1, budget.calls * BACKGROUND_PERCENT // 100)
+        calls = budget.calls if self._may_spend_all else max(1, budget.calls * BACKGROUND_PERCENT // 100)
         with self._spending(budget) as spending:
             spending.spend(budget, calls=calls, now=time.time())
 
@@ -91,11 +95,16 @@ def public_client(protocol: str, *, urgent: bool = False) -> "closing[Client]":
 
 
 def client_with(
-    protocol: str, credentials: Credentials, *, identity: str = "", urgent: bool = False
+    protocol: str,
+    credentials: Credentials,
+    *,
+    identity: str = "",
+    urgent: bool = False,
+    is_bulk: bool = False,
 ) -> "closing[Client]":
     # By key and not by connection: one key can serve two portfolios, or two versions of an API.
     fingerprint = hashlib.sha256(f"{PROTOCOLS[protocol].exchange}:{credentials.key}".encode()).hexdigest()
-    gate = DatabaseGate(key_fingerprint=fingerprint, identity=identity, urgent=urgent)
+    gate = DatabaseGate(key_fingerprint=fingerprint, identity=identity, urgent=urgent, is_bulk=is_bulk)
     return closing(PROTOCOLS[protocol].make_client(credentials, gate))
 
 
@@ -104,6 +113,8 @@ def credentials_of(connection: Connection) -> Credentials:
     return msgspec.json.decode(plaintext, type=Credentials)
 
 
-def client_for(connection: Connection, *, urgent: bool = False) -> "closing[Client]":
+def client_for(connection: Connection, *, urgent: bool = False, is_bulk: bool = False) -> "closing[Client]":
     credentials = credentials_of(connection)
-    return client_with(connection.protocol, credentials, identity=connection.identity, urgent=urgent)
+    return client_with(
+        connection.protocol, credentials, identity=connection.identity, urgent=urgent, is_bulk=is_bulk
+    )

@@ -117,6 +117,13 @@ def record(portfolio: Portfolio, actor: Actor, action: Action, subject: str = ""
 def record_each(
     portfolio: Portfolio, actor: Actor, action: Action, subjects: Iterable[str], **detail: str
 ) -> None:
+    record_lines(portfolio, actor, action, ((subject, detail) for subject in subjects))
+
+
+def record_lines(
+    portfolio: Portfolio, actor: Actor, action: Action, lines: Iterable[tuple[str, dict[str, str]]]
+) -> None:
+    """Each line is a subject and its detail."""
     AuditEvent.objects.bulk_create(
         AuditEvent(
             portfolio=portfolio,
@@ -126,7 +133,7 @@ def record_each(
             subject=subject[:MAX_SUBJECT_LENGTH],
             detail=detail,
         )
-        for subject in subjects
+        for subject, detail in lines
     )
     publish.changed(portfolio.pk)
 

@@ -1,6 +1,7 @@
 """How an instruction comes to be: drafted under a request id, then confirmed, approved or withdrawn."""
 
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +11,17 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
+from exchanges.models import Connection
 from exchanges.records import Record
 from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.instructions import guards, states
 from portfolio.instructions.kinds import KINDS, Kind
 from portfolio.models import Account, Instruction, Order, State, User
-from portfolio.models.instructions import BINDING, MAX_REQUEST_ID_LENGTH, UNSENT
+from portfolio.models.instructions import BINDING, MAX_REQUEST_ID_LENGTH
 
 # The longest integer that every exchange takes as a client id.
 _CLIENT_ID_BITS = 45
-_IS_AWAITED = states.among([State.AWAITING_APPROVAL])
 
 
 class RequestIdUsed(Refusal):
@@ -68,9 +69,16 @@ def draft(wish: Wish, *, summary: str, review: Any) -> Instruction:
     if first := first_result(wish):
         return first
     connection = guards.connection_to_send_on(account, wish.kind, wish.user)
-    instruction = Instruction.objects.create(
-        portfolio=account.portfolio,
-        account=account,
+    instruction = _new_draft(wish, connection, summary, review)
+    instruction.save()
+    states.record(instruction, wish.actor, audit.Action.DRAFTED)
+    return instruction
+
+
+def _new_draft(wish: Wish, connection: Connection, summary: str, review: Any) -> Instruction:
+    return Instruction(
+        portfolio=wish.account.portfolio,
+        account=wish.account,
         request_id=wish.request_id,
         bundle=wish.bundle or wish.request_id,
         kind=wish.kind.name,
@@ -84,8 +92,6 @@ def draft(wish: Wish, *, summary: str, review: Any) -> Instruction:
         client_id=str(secrets.randbits(_CLIENT_ID_BITS - 1) | 1 << (_CLIENT_ID_BITS - 1)),
         expires_at=timezone.now() + guards.DRAFT_LASTS,
     )
-    states.record(instruction, wish.actor, audit.Action.DRAFTED)
-    return instruction
 
 
 @transaction.atomic
@@ -117,34 +123,39 @@ def confirm(bundle: list[Instruction], *, actor: audit.Actor, user: User | None)
 
 
 @transaction.atomic
-def submit_for_approval(wish: Wish, *, summary: str) -> Instruction:
-    instruction = draft(wish, summary=summary, review={})
+def submit_for_approval(wishes: Sequence[Wish], *, summaries: Sequence[str]) -> list[Instruction]:
+    """They are one person's, for one account, and their request ids are new."""
+    first = wishes[0]
+    first.account.portfolio.lock()
+    first.account.lock()
+    connection = guards.connection_to_send_on(first.account, first.kind, first.user)
+    bundle = Instruction.objects.bulk_create(
+        _new_draft(wish, connection, summary, {}) for wish, summary in zip(wishes, summaries, strict=True)
+    )
+    states.record_all(bundle, first.actor, audit.Action.DRAFTED)
     columns: dict[str, object] = {"expires_at": timezone.now() + guards.AWAITS_APPROVAL_FOR}
-    states.move(
-        instruction,
-        State.AWAITING_APPROVAL,
-        only_if=states.among([State.DRAFT]),
-        actor=wish.actor,
-        columns=columns,
-    )
-    return instruction
+    states.move_unsent(bundle, State.AWAITING_APPROVAL, actor=first.actor, columns=columns)
+    return bundle
 
 
-def release(instruction: Instruction, *, actor: audit.Actor) -> None:
-    """It has its approvals. Its kind checks them again when it is sent."""
+def release(bundle: Sequence[Instruction], *, actor: audit.Actor) -> None:
+    """They have their approvals. Their kind checks those again when each is sent."""
     now = timezone.now()
-    columns: dict[str, object] = {"confirmed_at": now, "expires_at": now + KINDS[instruction.kind].lasts}
-    states.move(instruction, State.READY, only_if=_IS_AWAITED, actor=actor, columns=columns)
+    columns: dict[str, object] = {"confirmed_at": now, "expires_at": now + KINDS[bundle[0].kind].lasts}
+    states.move_unsent(bundle, State.READY, only_from=[State.AWAITING_APPROVAL], actor=actor, columns=columns)
 
 
-def decline(instruction: Instruction, *, actor: audit.Actor) -> bool:
-    """False if it is too late."""
+def decline_all(bundle: Sequence[Instruction], *, actor: audit.Actor) -> int:
+    """Gives how many had not left yet."""
     columns: dict[str, object] = {"advice": gettext_noop("An approver declined it."), "cause": actor.name}
-    return states.move(
-        instruction, State.DECLINED, only_if=states.among(UNSENT), actor=actor, columns=columns
-    )
+    return states.move_unsent(bundle, State.DECLINED, actor=actor, columns=columns)
+
+
+def withdraw_all(bundle: Sequence[Instruction], *, actor: audit.Actor) -> int:
+    """Gives how many had not left yet."""
+    return states.move_unsent(bundle, State.WITHDRAWN, actor=actor)
 
 
 def withdraw(instruction: Instruction, *, actor: audit.Actor) -> bool:
     """False if it is too late."""
-    return states.move(instruction, State.WITHDRAWN, only_if=states.among(UNSENT), actor=actor)
+    return bool(withdraw_all([instruction], actor=actor))

@@ -10,6 +10,7 @@ from django.utils.translation import gettext_noop
 
 from exchanges.errors import ExchangeError, RateLimited, Refused
 from exchanges.http import LONGEST_CALL_SECONDS
+from exchanges.models import Connection
 from exchanges.orders import Receipt
 from exchanges.transport import client_for
 from portfolio.instructions import guards, states
@@ -45,17 +46,19 @@ class _Attempt:
         first = self.bundle[0]
         kind = KINDS[first.kind]
         # Also before `prepare`, which may cancel an order for the sake of this one.
-        self._check()
-        with client_for(guards.check(first, first.account), urgent=True) as client:
+        connection = self._check()
+        is_bulk = not kind.leaves_together and first.bundled.exclude(pk=first.pk).exists()
+        with client_for(connection, urgent=True, is_bulk=is_bulk) as client:
             for instruction in self.bundle:
                 kind.prepare(instruction, client)
             return kind.call(self.bundle, client, self._permit)
 
-    def _check(self) -> None:
+    def _check(self) -> Connection:
         for instruction in self.bundle:
             if guards.has_expired(instruction, timezone.now()):
                 raise _TooLate
-            guards.check(instruction, self.bundle[0].account)
+            connection = guards.check(instruction, self.bundle[0].account)
+        return connection
 
     def _permit(self) -> None:
         """Runs with the key's lock held, the budget paid and the connection open."""

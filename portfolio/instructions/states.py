@@ -1,6 +1,6 @@
 """The one place where an instruction's state changes, each time with a line in the audit log."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from django.db import transaction
 from django.db.models import Q
@@ -11,7 +11,7 @@ from exchanges.orders import Receipt
 from portfolio.access import audit
 from portfolio.instructions.kinds import KINDS
 from portfolio.models import Instruction, State
-from portfolio.models.instructions import BINDING
+from portfolio.models.instructions import BINDING, UNSENT
 
 # What the exchange itself says goes before what a person has concluded.
 IN_DOUBT = Q(state__in=(State.SENDING, State.UNKNOWN)) | ~Q(settled_by="")
@@ -42,9 +42,37 @@ def move(
         return False
     for name, value in columns.items():
         setattr(instruction, name, value)
-    told = {name: str(columns[name]) for name in ("advice", "cause", "reply") if columns.get(name)}
-    record(instruction, actor, action or audit.Action(f"instruction.{to}"), **told)
+    record(instruction, actor, action or audit.Action(f"instruction.{to}"), **_told(columns))
     return True
+
+
+@transaction.atomic
+def move_unsent(
+    instructions: Sequence[Instruction],
+    to: State,
+    *,
+    only_from: Collection[State] = UNSENT,
+    actor: audit.Actor,
+    columns: dict[str, object] | None = None,
+) -> int:
+    """`move` for one account's batch, in a few queries, since every sender waits for it. Gives how many."""
+    if not instructions:
+        return 0
+    instructions[0].account.lock()
+    columns = {"state": to, **(columns or {})}
+    rows = Instruction.objects.filter(among(only_from), pk__in=[each.pk for each in instructions])
+    ids = set(rows.values_list("id", flat=True))
+    rows.update(**columns)
+    moved = [each for each in instructions if each.pk in ids]
+    for instruction in moved:
+        for name, value in columns.items():
+            setattr(instruction, name, value)
+    record_all(moved, actor, audit.Action(f"instruction.{to}"), **_told(columns))
+    return len(moved)
+
+
+def _told(columns: dict[str, object]) -> dict[str, str]:
+    return {name: str(columns[name]) for name in ("advice", "cause", "reply") if columns.get(name)}
 
 
 def _is_replaced_by_another(instruction: Instruction) -> bool:
@@ -53,8 +81,16 @@ def _is_replaced_by_another(instruction: Instruction) -> bool:
 
 
 def record(instruction: Instruction, actor: audit.Actor, action: audit.Action, **detail: str) -> None:
-    subject = f"{instruction.account.name}: {instruction.summary}"
-    audit.record(instruction.portfolio, actor, action, subject, request_id=instruction.request_id, **detail)
+    record_all([instruction], actor, action, **detail)
+
+
+def record_all(
+    instructions: Sequence[Instruction], actor: audit.Actor, action: audit.Action, **detail: str
+) -> None:
+    if instructions:
+        name = instructions[0].account.name
+        lines = ((f"{name}: {it.summary}", {"request_id": it.request_id, **detail}) for it in instructions)
+        audit.record_lines(instructions[0].portfolio, actor, action, lines)
 
 
 def doubt(instruction: Instruction, advice: str, cause: str = "", *, only_if: Q) -> bool:

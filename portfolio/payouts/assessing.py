@@ -21,8 +21,12 @@ from portfolio.policy import rules
 class Row:
     payout: Payout
     repeats: list[Repeat]
-    problem: str = ""
+    obstacle: Declined | None = None
     payable_from: datetime | None = None
+
+    @property
+    def problem(self) -> str:
+        return str(self.obstacle or "")
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class Assessment:
         except Declined as declined:
             is_waiting = declined.advice == checks.IS_WAITING
             until = recipients.payable_from(payout.recipient, self.policy) if is_waiting else None
-            return Row(payout, repeats, str(declined), until)
+            return Row(payout, repeats, declined, until)
         return Row(payout, repeats)
 
     @property

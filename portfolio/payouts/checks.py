@@ -4,11 +4,12 @@ from django.utils import timezone
 from django.utils.translation import gettext_noop
 
 from portfolio.instructions.kinds import Declined
-from portfolio.models import Account, Payout, Policy
+from portfolio.models import Account, Instruction, Payout, Policy, State
 from portfolio.payouts import limits, recipients
 from portfolio.payouts.repeats import Repeat, unconfirmed
 
 IS_WAITING = gettext_noop("The recipient is still in its waiting period.")
+_MOST_UNKNOWN_IN_A_ROW = 3
 
 
 def check_allowed(account: Account) -> None:
@@ -30,3 +31,10 @@ def check_row(payout: Payout, policy: Policy) -> None:
 def check_no_new_repeat(payout: Payout, repeats: list[Repeat]) -> None:
     if unconfirmed(payout, repeats):
         raise Declined(gettext_noop("A payment that it would repeat has turned up since it was requested."))
+
+
+def check_answers_come(instruction: Instruction) -> None:
+    """Or an outage would turn the rest of a batch into unknown outcomes, each to be settled by hand."""
+    sent = instruction.bundled.filter(sent_at__isnull=False).order_by("-id").values_list("state", flat=True)
+    if list(sent[:_MOST_UNKNOWN_IN_A_ROW]).count(State.UNKNOWN) == _MOST_UNKNOWN_IN_A_ROW:
+        raise Declined(gettext_noop("The payouts before it got no clear answer, so it was not sent."))

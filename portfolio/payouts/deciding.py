@@ -1,7 +1,8 @@
 """Requesting, approving and stopping payouts. Before the first two, the caller checks a second factor."""
 
 import secrets
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 
 from django.db import transaction
 from django.db.models import QuerySet
@@ -11,7 +12,7 @@ from django.utils.translation import gettext as _
 from exchanges.amounts import plain
 from portfolio.access import audit
 from portfolio.errors import Refusal
-from portfolio.instructions import guards, intake
+from portfolio.instructions import guards, intake, states
 from portfolio.instructions.tasks import send_soon
 from portfolio.models import Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
 from portfolio.models.access import APPROVING_ROLES
@@ -19,6 +20,7 @@ from portfolio.models.instructions import UNSENT
 from portfolio.payouts import approvals, checks, previewing
 from portfolio.payouts.assessing import Assessment, Row, Sums
 from portfolio.payouts.kind import PAYOUT
+from portfolio.payouts.repeats import requested_since
 from portfolio.policy import rules
 
 
@@ -71,19 +73,25 @@ def may_approve(request: PayoutRequest, member: Membership) -> bool:
 
 
 def approve(request: PayoutRequest, member: Membership, *, seen: str, actor: audit.Actor) -> None:
+    _check_may_approve(request, member)
     previewing.catch_up(request.account, request.method.asset)
     with transaction.atomic():
         _lock(request)
-        if not may_approve(request, member):
-            raise Refusal(_("You cannot approve this: you asked for it, have approved it, or lack the role."))
+        _check_may_approve(request, member)
         assessment, now = _as_seen(request, seen), timezone.now()
-        rows = assessment.chosen() if request.requested_at else []
+        rows = assessment.chosen()
         if not rows or any(guards.has_expired(_instruction_of(row), now) for row in rows):
             raise Refusal(_("Nothing here is waiting for approval and can be sent."))
         assessment.check_sums(rows)
         if _approve(request, rows, member, assessment.policy, actor):
-            for row in assessment.stopped:
-                intake.withdraw(_instruction_of(row), actor=audit.ARQUEO)
+            _leave_out(assessment.stopped)
+
+
+def _check_may_approve(request: PayoutRequest, member: Membership) -> None:
+    if not request.payouts.filter(instruction__state=State.AWAITING_APPROVAL).exists():
+        raise Refusal(_("This is no longer waiting for approval. Each row shows what became of it."))
+    if not may_approve(request, member):
+        raise Refusal(_("You cannot approve this: you asked for it, have approved it, or lack the role."))
 
 
 def may_stop(request: PayoutRequest, member: Membership) -> bool:
@@ -97,8 +105,15 @@ def stop(request: PayoutRequest, member: Membership, *, only: int | None = None,
         raise Refusal(_("Only its requester or an approver can stop it."))
     _lock(request)
     unsent = Instruction.objects.filter(payout__request=request, state__in=UNSENT)
-    end = intake.withdraw if member.user_id == request.requester_id else intake.decline
-    return sum(end(each, actor=actor) for each in (unsent if only is None else unsent.filter(payout=only)))
+    end = intake.withdraw_all if member.user_id == request.requester_id else intake.decline_all
+    return end(list(unsent if only is None else unsent.filter(payout=only)), actor=actor)
+
+
+def to_request_again(payouts: Iterable[Payout]) -> list[Payout]:
+    """Of one request. The check for repeats looks back only a week, and its page stays for good."""
+    unpaid = list(filter(can_be_requested_again, payouts))
+    made_up_for = requested_since(unpaid)
+    return [each for each in unpaid if each.pk not in made_up_for]
 
 
 def can_be_requested_again(payout: Payout) -> bool:
@@ -138,23 +153,42 @@ def _instruct(request: PayoutRequest, rows: list[Row], actor: audit.Actor) -> No
     request.save(update_fields=["requested_at"])
     # Not guessable, since scripts choose request ids on the same account.
     bundle = f"payout-{secrets.token_hex(6)}"
-    for number, row in enumerate(rows, start=1):
-        payout, terms = row.payout, row.payout.terms
-        wish = intake.Wish(
+    payouts = [row.payout for row in rows]
+    wishes = [
+        intake.Wish(
             account=request.account,
             request_id=f"{bundle}-{number}",
             kind=PAYOUT,
-            terms=terms,
+            terms=payout.terms,
             bundle=bundle,
             actor=actor,
             user=request.requester,
         )
-        summary = f"{plain(terms.amount)} {terms.asset} → {terms.payee.full_name} · {payout.number}"
-        payout.instruction = intake.submit_for_approval(wish, summary=summary)
-        payout.repeats, payout.time = [each.key for each in row.repeats], request.requested_at
-        payout.save(update_fields=["instruction", "repeats", "time"])
-        if row.repeats:
-            audit.record(request.portfolio, actor, audit.Action.REPEAT_CONFIRMED, summary)
+        for number, payout in enumerate(payouts, start=1)
+    ]
+    instructions = intake.submit_for_approval(wishes, summaries=list(map(_summary_of, payouts)))
+    for row, instruction in zip(rows, instructions, strict=True):
+        row.payout.instruction, row.payout.time = instruction, request.requested_at
+        row.payout.repeats = [each.key for each in row.repeats]
+        row.payout.save(update_fields=["instruction", "repeats", "time"])
+    repeating = [_summary_of(row.payout) for row in rows if row.repeats]
+    audit.record_each(request.portfolio, actor, audit.Action.REPEAT_CONFIRMED, repeating)
+
+
+def _summary_of(payout: Payout) -> str:
+    terms = payout.terms
+    return f"{plain(terms.amount)} {terms.asset} → {terms.payee.full_name} · {payout.number}"
+
+
+def _leave_out(rows: list[Row]) -> None:
+    """Each keeps its reason, or else nobody would know why it was not paid with the others."""
+    by_reason = defaultdict(list)
+    for row in rows:
+        assert row.obstacle is not None
+        by_reason[row.obstacle.advice, row.obstacle.cause].append(_instruction_of(row))
+    for (advice, cause), instructions in by_reason.items():
+        columns: dict[str, object] = {"advice": advice, "cause": cause}
+        states.move_unsent(instructions, State.DECLINED, actor=audit.ARQUEO, columns=columns)
 
 
 def _approve(
@@ -162,12 +196,14 @@ def _approve(
 ) -> bool:
     """True if that was the last approval needed."""
     instructions = [_instruction_of(row) for row in rows]
+    # What they approved before may be on its way, and is checked against these seals.
+    earlier = request.approvals.filter(membership=member).values_list("seals", flat=True).first() or []
     request.approvals.update_or_create(
         membership=member,
         defaults={
             "name": member.user.username,
             "is_own": member.user_id == request.requester_id,
-            "seals": [approvals.seal_of(each) for each in instructions],
+            "seals": sorted({*earlier, *map(approvals.seal_of, instructions)}),
             "time": timezone.now(),
         },
     )
@@ -176,8 +212,7 @@ def _approve(
     audit.record(request.portfolio, actor, audit.Action.APPROVED, subject, request_id=instructions[0].bundle)
     standing = approvals.standing(request)
     approved = [each for each in instructions if approvals.are_enough(standing, each, policy)]
-    for instruction in approved:
-        intake.release(instruction, actor=actor)
     if approved:
+        intake.release(approved, actor=actor)
         send_soon(approved[0])
     return bool(approved)

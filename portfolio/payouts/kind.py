@@ -46,6 +46,7 @@ class PayoutKind:
         checks.check_allowed(account)
         if not approvals.are_enough(approvals.standing(payout.request), instruction, policy):
             raise Declined(gettext_noop("It no longer has the approvals that the policy asks for."))
+        checks.check_answers_come(instruction)
         checks.check_row(payout, policy)
         limits.check_day([payout], policy, counting_unsent=False)
         checks.check_no_new_repeat(payout, repeats_of([payout])[payout.pk])

@@ -8,8 +8,9 @@ from django.db.models import Q, QuerySet, Sum
 from django.utils import timezone
 from django.utils.translation import gettext_noop
 
-from exchanges.amounts import ZERO, plain
+from exchanges.amounts import ZERO
 from exchanges.models import Market
+from portfolio import numbers
 from portfolio.instructions.kinds import Declined
 from portfolio.models import Payout, Policy, State
 from portfolio.models.instructions import UNSENT
@@ -61,7 +62,7 @@ def left_today_if_known(policy: Policy) -> Decimal | None:
 def check_each(payout: Payout, policy: Policy) -> None:
     if policy.per_payout is not None and worth_of(payout, policy.currency) > policy.per_payout:
         advice = gettext_noop("It is over the limit for one payout.")
-        raise Declined(advice, f"{plain(policy.per_payout)} {policy.currency}")
+        raise Declined(advice, _spelled(policy.per_payout, policy))
 
 
 def check_day(payouts: Iterable[Payout], policy: Policy, *, counting_unsent: bool = True) -> None:
@@ -71,4 +72,8 @@ def check_day(payouts: Iterable[Payout], policy: Policy, *, counting_unsent: boo
         and (worth := sum((worth_of(each, policy.currency) for each in payouts), ZERO)) > left
     ):
         advice = gettext_noop("It is more than what is left of the limit for 24 hours.")
-        raise Declined(advice, f"{plain(worth)} > {plain(left)} {policy.currency}")
+        raise Declined(advice, f"{_spelled(worth, policy)} > {_spelled(left, policy)}")
+
+
+def _spelled(amount: Decimal, policy: Policy) -> str:
+    return f"{numbers.amount(amount, policy.currency)} {policy.currency}"

@@ -11,13 +11,15 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from exchanges import withdrawing
-from exchanges.amounts import ZERO, plain
+from exchanges.amounts import ZERO
 from exchanges.capabilities import Client, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from exchanges.models import Market
+from exchanges.records import Direction
 from exchanges.transport import client_for
 from exchanges.withdrawals import Payee, WithdrawalMethod, WithdrawalTerms, Withdraws
+from portfolio import numbers
 from portfolio.errors import Refusal, explain
 from portfolio.instructions import funds, guards
 from portfolio.models import Account, Movement, Payout, PayoutRequest, Policy, User
@@ -99,7 +101,8 @@ def catch_up(account: Account, asset: str) -> None:
 def _lists(client: Client, asset: str) -> list[HistorySource]:
     by_asset = client.history_sources_for([asset]) if isinstance(client, ListsHistoryByAsset) else ()
     sources = [each for each in (*client.history_sources, *by_asset) if not each.is_whole_ledger]
-    return [each for each in sources if each.direction] or sources
+    withdrawals = [each for each in sources if each.direction is Direction.WITHDRAWAL]
+    return withdrawals or [each for each in sources if each.direction] or sources
 
 
 def _read_recent(account: Account, protocol: str, client: Client, source: HistorySource) -> bool:
@@ -108,7 +111,9 @@ def _read_recent(account: Account, protocol: str, client: Client, source: Histor
         page = client.history(source.name, marker)
         is_new = movements.book_page(account, protocol, source, page)
         has_news, marker = has_news or is_new, page.next_marker
-        is_known = not is_new and account.synced_at is not None
+        # A page may be known from a webhook, or from a reading that broke off before the next page.
+        synced_at = account.synced_at
+        is_known = not is_new and synced_at and any(record.time < synced_at for record in page.records)
         if marker is None or is_known or all(record.time < since for record in page.records):
             break
     return has_news
@@ -149,7 +154,7 @@ def _terms(wanted: Wanted, method: WithdrawalMethod) -> WithdrawalTerms:
         raise Refusal(_("The exchange neither states this fee nor takes a maximum. Leave it empty."))
     if wanted.max_fee is not None and (method.fee or ZERO) > wanted.max_fee:
         message = _("The fee is %(fee)s %(asset)s, which is over your maximum.")
-        raise Refusal(message % {"fee": plain(method.fee or ZERO), "asset": method.asset})
+        raise Refusal(message % {"fee": numbers.amount(method.fee, method.asset), "asset": method.asset})
     terms = WithdrawalTerms(
         payee=payee,
         asset=method.asset,
@@ -169,9 +174,8 @@ def _terms(wanted: Wanted, method: WithdrawalMethod) -> WithdrawalTerms:
 
 def _check_amount(amount: Decimal, method: WithdrawalMethod) -> None:
     def refusal(message: str, limit: object) -> Refusal:
-        return Refusal(
-            message % {"limit": plain(limit) if isinstance(limit, Decimal) else limit, "asset": method.asset}
-        )
+        spelled = numbers.amount(limit, method.asset) if isinstance(limit, Decimal) else limit
+        return Refusal(message % {"limit": spelled, "asset": method.asset})
 
     if amount != round(amount, method.places):
         raise refusal(

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from decimal import Decimal
 
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -20,6 +21,7 @@ LOOKS_BACK = timedelta(days=7)
 _UNDER_WAY = Q(instruction__state__in=(State.AWAITING_APPROVAL, State.READY, State.SENDING, State.UNKNOWN))
 # A person who says that it was never made may be wrong.
 _MAY_HAVE_PAID = _UNDER_WAY | Q(instruction__state=State.ACCEPTED) | Q(instruction__settled_by__gt="")
+_Payment = tuple[str, str, Decimal]
 
 
 @dataclass(frozen=True)
@@ -49,13 +51,13 @@ def repeats_of(payouts: Sequence[Payout]) -> dict[int, list[Repeat]]:
         return {}
     since, found = timezone.now() - LOOKS_BACK, {}
     by_invoice: defaultdict[str, list[Payout]] = defaultdict(list)
-    by_destination: defaultdict[str, list[Payout]] = defaultdict(list)
+    by_payment: defaultdict[_Payment, list[Payout]] = defaultdict(list)
 
     def remember(payout: Payout) -> None:
         by_invoice[payout.invoice_key].append(payout)
         instruction = payout.instruction
         if not instruction or instruction.state == State.UNKNOWN or (instruction.sent_at or since) >= since:
-            by_destination[payout.destination].append(payout)
+            by_payment[_payment_of(payout)].append(payout)
 
     for earlier in _earlier_payouts(payouts):
         remember(earlier)
@@ -65,11 +67,15 @@ def repeats_of(payouts: Sequence[Payout]) -> dict[int, list[Repeat]]:
     noted = _by_noted_invoice(payouts)
     for payout in payouts:
         same_invoice = by_invoice[payout.invoice_key] if payout.invoice_key else []
-        same_payment = [each for each in by_destination[payout.destination] if _pays_the_same(each, payout)]
+        same_payment = [
+            each
+            for each in by_payment[_payment_of(payout)]
+            if not payout.invoice_key or each.invoice_key != payout.invoice_key
+        ]
         found[payout.pk] = [
             *(Repeat(each, is_same_invoice=True) for each in same_invoice),
             *(Repeat(each, is_same_invoice=True) for each in noted[payout.invoice_key]),
-            *(Repeat(each) for each in same_payment if each not in same_invoice),
+            *(Repeat(each) for each in same_payment),
             *_among_withdrawals(payout, outside),
         ]
         remember(payout)
@@ -78,11 +84,26 @@ def repeats_of(payouts: Sequence[Payout]) -> dict[int, list[Repeat]]:
 
 def unconfirmed(payout: Payout, repeats: list[Repeat]) -> list[Repeat]:
     """What has turned up since it was requested. A mere amount may be a sibling that has no id yet."""
-    return [each for each in repeats if each.key not in payout.repeats and not each.is_only_amount]
+    confirmed = set(payout.repeats)
+    return [each for each in repeats if each.key not in confirmed and not each.is_only_amount]
 
 
-def _pays_the_same(one: Payout, other: Payout) -> bool:
-    return (one.terms.asset, one.terms.amount) == (other.terms.asset, other.terms.amount)
+def requested_since(payouts: Sequence[Payout]) -> set[int]:
+    """The ids of those rows of one request that a later request has paid or may pay, however long ago."""
+    if not payouts:
+        return set()
+    later = Payout.objects.filter(
+        _UNDER_WAY | Q(instruction__state=State.ACCEPTED),
+        portfolio=payouts[0].portfolio_id,
+        destination__in={each.destination for each in payouts},
+        instruction__gt=payouts[0].instruction_id,
+    ).exclude(Q(request=payouts[0].request_id) | Q(movement__status=Movement.Status.FAILED))
+    made = {(_payment_of(each), each.invoice_key) for each in later}
+    return {each.pk for each in payouts if (_payment_of(each), each.invoice_key) in made}
+
+
+def _payment_of(payout: Payout) -> _Payment:
+    return payout.destination, payout.terms.asset, payout.terms.amount
 
 
 def _earlier_payouts(payouts: Sequence[Payout]) -> QuerySet[Payout]:
@@ -104,24 +125,27 @@ def _made_elsewhere(payout: Payout) -> QuerySet[Movement]:
     ours = Instruction.objects.filter(
         account=OuterRef("account"), kind=PAYOUT_KIND, external_id=OuterRef("external_id"), external_id__gt=""
     )
-    return Movement.objects.filter(
-        ~Exists(ours),
-        payout__isnull=True,
-        portfolio=payout.portfolio_id,
-        direction=Movement.Direction.WITHDRAWAL,
-    ).exclude(status=Movement.Status.FAILED)
+    return _withdrawals(payout).filter(~Exists(ours), payout__isnull=True)
+
+
+def _withdrawals(payout: Payout) -> QuerySet[Movement]:
+    made = Movement.objects.filter(portfolio=payout.portfolio_id, direction=Movement.Direction.WITHDRAWAL)
+    return made.exclude(status=Movement.Status.FAILED)
 
 
 def _by_noted_invoice(payouts: Sequence[Payout]) -> defaultdict[str, list[Movement]]:
-    """Withdrawals made elsewhere, on which a person has written one of these invoices."""
+    """Withdrawals on which a person has written one of these invoices, unless their payout has it too."""
     found: defaultdict[str, list[Movement]] = defaultdict(list)
     if keys := {each.invoice_key for each in payouts} - {""}:
-        elsewhere = _made_elsewhere(payouts[0])
-        its_own = elsewhere.filter(account=OuterRef("account"), event=OuterRef("event"))
-        notes = MovementNote.objects.filter(Exists(its_own), account__portfolio=payouts[0].portfolio_id)
-        for note in notes.exclude(invoice="").order_by("id"):
+        withdrawals = _withdrawals(payouts[0])
+        notes = MovementNote.objects.filter(account__portfolio=payouts[0].portfolio_id).exclude(invoice="")
+        # Most were copied from their payouts, and each row of a batch comes here as it is sent.
+        its_own = withdrawals.filter(account=OuterRef("account"), event=OuterRef("event"))
+        by_hand = notes.filter(Exists(its_own.exclude(payout__invoice=OuterRef("invoice"))))
+        for note in by_hand.order_by("id"):
             if (key := invoice_key(note.invoice)) in keys:
-                found[key] += elsewhere.filter(account=note.account_id, event=note.event)
+                noted = withdrawals.filter(account=note.account_id, event=note.event)
+                found[key] += noted.exclude(payout__invoice_key=key)
     return found
 
 

@@ -45,8 +45,14 @@ def confirm_at_once(
     """`weigh` raises a Refusal if the concerns are too much. The caller sends it."""
     if first := intake.first_result(wish):
         return first
-    review = review_order(wish, terms)
-    weigh(review.concerns_at(timezone.now()))
+    try:
+        review = review_order(wish, terms)
+        weigh(review.concerns_at(timezone.now()))
+    except Refusal:
+        # A twin of this call may have placed it meanwhile, and so have taken the very funds that it lacks.
+        if first := intake.first_result(wish):
+            return first
+        raise
     with transaction.atomic():
         instruction = intake.draft(wish, summary=summary_of(terms), review=review)
         intake.confirm([instruction], actor=wish.actor, user=wish.user)

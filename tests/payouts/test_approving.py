@@ -86,6 +86,16 @@ def test_nobody_approves_their_own_request_and_two_approvals_take_two_people(com
     assert company.paid == [(clabe(1), 8)]
 
 
+def test_a_second_click_on_approve_says_so_and_costs_no_call(company):
+    request = company.approve(company.request())
+    company.sim.requests.clear()
+
+    with pytest.raises(Refusal, match="no longer waiting"):
+        company.approve(request)
+
+    assert not company.sim.requests
+
+
 def test_a_sole_owner_confirms_their_own(sim, portfolio, remote):
     company = Company(sim, portfolio, remote, roles=[Role.OWNER])
 
@@ -153,6 +163,29 @@ def test_an_approver_approves_only_the_rows_that_they_saw(company):
     company.send(company.approve(request))
 
     assert (states(request), company.paid) == ([State.DECLINED, State.ACCEPTED], [(clabe(1), 2)])
+
+
+def test_a_row_that_is_left_out_at_the_approval_says_why(company):
+    request = company.request(company.wanted("1"), company.wanted("2000"))
+    company.set_policy(per_payout=Decimal(1500))
+
+    paid, left_out = company.send(company.approve(request))
+
+    assert (paid.state, left_out.state) == (State.ACCEPTED, State.DECLINED)
+    assert left_out.problem == "It is over the limit for one payout. (1,500.00 MXN)"
+
+
+def test_approving_a_late_row_keeps_the_approval_of_those_on_their_way(company):
+    request = company.request(company.wanted("1"), company.wanted("20"))
+    company.set_policy(approvals=2, per_payout=Decimal(10))
+    company.approve(request)
+    company.set_policy(per_payout=None)
+    company.approve(request, by=company.members[Role.OWNER])
+    assert states(request) == [State.READY, State.AWAITING_APPROVAL]
+
+    company.send(company.approve(request))
+
+    assert company.paid == [(clabe(1), 1), (clabe(1), 20)]
 
 
 def test_what_is_not_approved_or_not_sent_in_time_expires(company):
@@ -227,7 +260,7 @@ def test_the_daily_limit_counts_what_waits_and_what_is_unknown_but_not_what_was_
     settling.settle_as_not_placed(unknown, actor=COMMAND_LINE)
     company.request(company.wanted("300"))
 
-    with pytest.raises(Refusal, match=r"100\.01 > 100 MXN"):
+    with pytest.raises(Refusal, match=r"100\.01 MXN > 100\.00 MXN"):
         company.request(company.wanted("100.01"))
     company.request(company.wanted("100"))
     Instruction.objects.filter(pk=unknown.pk).update(sent_at=timezone.now() - timedelta(hours=25))

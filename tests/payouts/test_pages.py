@@ -6,6 +6,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
 from portfolio.models import Alert, PayoutRequest, Role, State
+from portfolio.payouts.pages.forms import BatchForm
+from tests.support.books import connect
 from tests.support.payouts import clabe
 from tests.support.people import PASSWORD, give_second_factor, log_in
 
@@ -98,6 +100,26 @@ def test_a_ticked_repeat_is_in_the_total_before_it_can_be_confirmed(company, peo
     assert states(company) == [State.ACCEPTED]
     trader.decide(request, "submit", repeat=repeat, counted=repeat)
     assert states(company).count(State.AWAITING_APPROVAL) == 2
+
+
+def test_the_ticks_already_counted_take_one_field(company, people):
+    """With a field each, a full batch of repeats would pass Django's limit of 1,000."""
+    trader, _ = people
+    request = company.preview(*map(company.wanted, "1111"))
+    ticked = list(request.payouts.order_by("id").values_list("id", flat=True))[1:]
+    page = trader.decide(request, "recount", repeat=ticked)
+    [counted] = re.findall(r'name="counted" value="(.*?)"', page)
+
+    trader.decide(request, "submit", repeat=ticked, counted=counted)
+
+    assert states(company) == [State.AWAITING_APPROVAL] * 4
+
+
+def test_the_account_last_paid_from_is_offered_first(company, sim):
+    other = connect(company.portfolio, sim.bitso.open_account(name="Otra"), name="Another")
+    company.request()
+
+    assert BatchForm(accounts=[other, company.account])["account"].value() == company.account.pk
 
 
 def test_only_the_unpaid_rows_are_requested_again(company, people):

@@ -76,8 +76,10 @@ def test_withdrawals_made_elsewhere_count_before_any_sync_has_seen_them(company)
     company.remote.withdraw("MXN", "4", details=to, status="failed")
     for _ in range(130):
         company.remote.withdraw("MXN", "9")
+    company.sim.requests.clear()
 
     assert repeating(company, *map(company.wanted, "1234")) == [False, True, False, False]
+    assert not any("fundings" in each.path for each in company.sim.requests)
 
 
 def test_a_card_is_known_by_its_last_digits(company):
@@ -98,6 +100,39 @@ def test_an_invoice_written_on_a_withdrawal_counts(company):
     annotate(Movement.objects.get(direction="withdrawal"), invoice="F 9")
 
     assert repeating(company, company.wanted("7", invoice="F-9")) == [True]
+
+
+def test_an_invoice_written_later_on_a_payouts_withdrawal_counts_and_a_copied_one_counts_once(company):
+    without, with_one = company.pay(company.wanted("1"), company.wanted("2", invoice="F-2"))
+    annotate(company.follow(without).movement, invoice="F-1")
+    company.follow(with_one)
+
+    again = company.preview(company.wanted("3", invoice="F-1"), company.wanted("4", invoice="F-2"))
+
+    assert [len(row.repeats) for row in Assessment(again).rows] == [1, 1]
+
+
+def test_a_reading_that_broke_off_does_not_hide_the_pages_behind_it(company, monkeypatch):
+    sync(company.account)
+    company.account.change(synced_at=days_ago(2))
+    company.remote.withdraw("MXN", "2", details={"beneficiary_clabe": clabe(1)}, at=days_ago(1))
+    for _ in range(101):
+        company.remote.withdraw("MXN", "9")
+    with monkeypatch.context() as broken_off:
+        broken_off.setattr("portfolio.payouts.previewing._MOST_PAGES", 1)
+        assert repeating(company, company.wanted("2")) == [False]
+
+    assert repeating(company, company.wanted("2")) == [True]
+
+
+def test_a_refused_row_that_was_paid_since_is_not_offered_again_even_after_a_week(company):
+    company.remote.limit_withdrawals("MXN", "5")
+    refused = [each.payout for each in company.pay(company.wanted("10"), company.wanted("20"))]
+    company.remote.limit_withdrawals("MXN", "1000")
+    company.pay(company.wanted("10"))
+    Instruction.objects.update(sent_at=F("sent_at") - timedelta(days=8))
+
+    assert deciding.to_request_again(refused) == refused[1:]
 
 
 def test_a_repeat_is_paid_only_when_confirmed_and_only_the_repeat_that_was_shown(company):

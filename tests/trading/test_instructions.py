@@ -12,7 +12,8 @@ from portfolio.instructions import intake, settling, tasks
 from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.sending import send_now
 from portfolio.models import Instruction, Role, State
-from portfolio.trading import cancelling, catching_up
+from portfolio.trading import cancelling, catching_up, placing
+from portfolio.trading.drafting import review_order
 from tests.support.books import sync
 from tests.support.people import signed_in
 from tests.support.trading import places_order
@@ -38,6 +39,20 @@ def test_a_request_id_gives_its_first_result_and_refuses_other_values(desk):
     with pytest.raises(intake.RequestIdUsed, match=r"buy 0\.01 BTC"):
         desk.place(desk.terms("0.02"), request_id="once")
     assert len(desk.received) == 1
+
+
+def test_a_command_whose_twin_has_just_spent_the_funds_reports_the_twins_order(desk, monkeypatch):
+    terms, twins = desk.terms("6", side="sell"), []
+
+    def review_after_the_twin(*arguments):
+        twins.append(desk.place(terms, request_id="once"))
+        return review_order(*arguments)
+
+    monkeypatch.setattr(placing, "review_order", review_after_the_twin)
+
+    found = placing.confirm_at_once(desk.wish(terms, request_id="once"), terms, weigh=lambda _: None)
+
+    assert ([found], found.state) == (twins, State.ACCEPTED)
 
 
 CHANGES = {

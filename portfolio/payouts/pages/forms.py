@@ -7,7 +7,7 @@ from exchanges.registry import PROTOCOLS
 from exchanges.wire import MAX_ASSET_LENGTH
 from exchanges.withdrawals import Rail
 from portfolio.forms import AmountField
-from portfolio.models import Account, Portfolio, Recipient
+from portfolio.models import Account, PayoutRequest, Portfolio, Recipient
 from portfolio.models.payouts import MAX_INVOICE_LENGTH
 from portfolio.payouts import files
 from portfolio.payouts.wishes import MAX_CONCEPT_LENGTHS, MAX_REFERENCE_DIGITS, Wanted
@@ -33,6 +33,8 @@ class _FromAccount(forms.Form):
         self._accounts = {account.pk: account for account in accounts}
         field: Any = self.fields["account"]
         field.choices = [(account.pk, account.name) for account in accounts]
+        requested = PayoutRequest.objects.filter(account__in=accounts, requested_at__isnull=False)
+        field.initial = requested.order_by("-requested_at").values_list("account", flat=True).first()
 
     def clean_account(self) -> Account:
         return self._accounts[self.cleaned_data["account"]]

@@ -64,7 +64,7 @@ def batch_template(request: MemberRequest) -> HttpResponse:
 def request_again(request: MemberRequest, request_id: int) -> HttpResponse:
     earlier = get_object_or_404(request.portfolio.payout_requests, pk=request_id)
     payouts = earlier.payouts.select_related("instruction", "movement", "recipient").order_by("id")
-    wanted = [Wanted.again(each) for each in payouts if deciding.can_be_requested_again(each)]
+    wanted = [Wanted.again(each) for each in deciding.to_request_again(payouts)]
     if not wanted:
         messages.error(request, _("No payout here is known to be unpaid."))
         return redirect(earlier)

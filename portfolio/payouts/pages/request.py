@@ -34,9 +34,8 @@ def request_page(request: MemberRequest, request_id: int) -> HttpResponse:
         return redirect(asked)
     confirmed = [id_in(each) for each in request.POST.getlist("repeat")]
     # Nobody confirms a total that leaves out a repeat that they have ticked.
-    is_recount = "recount" in request.POST or request.POST.getlist("repeat") != request.POST.getlist(
-        "counted"
-    )
+    counted = request.POST.get("counted", "").split()
+    is_recount = "recount" in request.POST or request.POST.getlist("repeat") != counted
     if is_recount and "submit" in request.POST:
         messages.warning(request, _("The total has changed with your ticks. Check it, and then confirm."))
     form = CodeForm(user=request.user) if is_recount else form_for(request, CodeForm, user=request.user)
@@ -100,7 +99,7 @@ def _progress(request: MemberRequest, asked: PayoutRequest) -> dict[str, Any]:
         "approvals": [(each, each in standing) for each in asked.approvals.order_by("id")],
         "approved": len(standing),
         "unknown": states.count(State.UNKNOWN),
-        "unpaid": sum(map(deciding.can_be_requested_again, payouts)),
+        "unpaid": len(deciding.to_request_again(payouts)),
         "may_approve": State.AWAITING_APPROVAL in states and deciding.may_approve(asked, request.membership),
         "may_stop": bool(set(states) & set(UNSENT)) and deciding.may_stop(asked, request.membership),
     }
