@@ -14,6 +14,8 @@ def make_app() -> Celery:
         "gains",
         "alerts",
         "payouts",
+        "backups",
+        "health",
         "margin",
     )
     made = Celery("arqueo", include=[f"portfolio.{name}.tasks" for name in subjects], set_as_current=False)

@@ -28,6 +28,10 @@ COMMANDS = {
     "replay_book": _("rebuild an order book from a recording"),
     "reset_login": _("print a link that sets a new password"),
     "rotate_keys": _("encrypt every secret under a new master key"),
+    "backup": _("write everything to one encrypted file"),
+    "restore": _("restore a backup into an empty folder or database"),
+    "drop_secrets": _("go on without a lost master key"),
+    "doctor": _("check the installation, and every call to the exchanges"),
     "migrate": _("upgrade the database"),
     "simulate": _("run the simulated exchanges alone"),
     "worker": _("run background work (scaled mode)"),
@@ -35,7 +39,11 @@ COMMANDS = {
     "feed": _("stream market data (scaled mode)"),
 }
 UPGRADING = {"serve", "migrate"}
+# Or look at it in a way of their own, and set nothing up.
 NEED_NO_DATA = {
+    "restore",
+    "doctor",
+    "drop_secrets",
     "simulate",
     "replay_book",
     "check",
@@ -81,6 +89,7 @@ def _run(arguments: list[str]) -> None:
     if any(unicodedata.category(character) == "Cs" for character in "".join(arguments)) and command not in (
         "replay_book",
         "import_csv",
+        "restore",
     ):
         raise StartupError(_("An argument is not UTF-8 text."))
     if command == "serve" and "--demo" in arguments:

@@ -2,7 +2,7 @@
 
 import sqlite3
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from django.conf import settings
@@ -20,10 +20,10 @@ from exchanges.models import Canary
 _SETUP_LOCK_ID = int.from_bytes(b"arqueo")
 
 
-def prepare_database(*, may_upgrade: bool) -> None:
+def prepare_database(*, may_upgrade: bool, needs_key: bool = True) -> None:
     try:
-        with _one_process_at_a_time():
-            _prepare(may_upgrade=may_upgrade)
+        with one_process_at_a_time():
+            _prepare(may_upgrade=may_upgrade, check_key=vault.check_master_key if needs_key else lambda: None)
     except vault.VaultError as error:
         raise StartupError(str(error)) from None
     except DatabaseError as error:
@@ -32,25 +32,35 @@ def prepare_database(*, may_upgrade: bool) -> None:
         ) from None
 
 
-def _prepare(*, may_upgrade: bool) -> None:
+def is_set_up() -> bool:
+    """The canary is the last thing that a first setup writes, so one that was cut off starts over."""
+    return Canary._meta.db_table in connection.introspection.table_names() and Canary.objects.exists()
+
+
+def is_behind() -> bool:
+    """A database that is ahead is refused."""
     executor = MigrationExecutor(connection)
     if set(executor.loader.applied_migrations) - set(executor.loader.disk_migrations):
         raise StartupError(_("This database was written by a newer Arqueo; upgrade Arqueo to open it."))
-    # The canary is the last thing that a first setup writes, so one that was cut off starts over.
-    is_set_up = Canary._meta.db_table in connection.introspection.table_names() and Canary.objects.exists()
-    is_behind = bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
-    if is_set_up:
-        vault.check_master_key()
-        if is_behind and not may_upgrade:
-            raise StartupError(
-                _("This database is from an older Arqueo; run `arqueo migrate` to upgrade it.")
-            )
-        if is_behind and connection.vendor == "sqlite":
+    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+
+
+def needs_upgrade() -> StartupError:
+    return StartupError(_("This database is from an older Arqueo; run `arqueo migrate` to upgrade it."))
+
+
+def _prepare(*, may_upgrade: bool, check_key: Callable[[], None]) -> None:
+    is_older, has_data = is_behind(), is_set_up()
+    if has_data:
+        check_key()
+        if is_older and not may_upgrade:
+            raise needs_upgrade()
+        if is_older and connection.vendor == "sqlite":
             _back_up()
-    if is_behind or not is_set_up:
+    if is_older or not has_data:
         call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
         call_command("createcachetable", verbosity=0)
-        vault.check_master_key()
+        check_key()
 
 
 def _back_up() -> None:
@@ -62,7 +72,7 @@ def _back_up() -> None:
 
 
 @contextmanager
-def _one_process_at_a_time() -> Iterator[None]:
+def one_process_at_a_time() -> Iterator[None]:
     if not settings.IS_SCALED:
         with setup_lock(settings.HOME):
             yield

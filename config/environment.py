@@ -13,6 +13,7 @@ from config.language import gettext as _
 DEMO_FLAG = "ARQUEO_IS_DEMO"
 MIN_SECRET_LENGTH = 32
 MAX_SYNC_MINUTES = 24 * 60
+MOST_BACKUPS_KEPT = 10_000
 
 
 class StartupError(Exception):
@@ -29,6 +30,12 @@ class Environment:
     public_url: str
     sync_minutes: int
     is_demo: bool
+    backup_folder: Path | None
+    backup_passphrase: str
+    backups_kept: int
+    metrics_token: str
+    log_format: str
+    log_level: str
     language: str
 
     @property
@@ -55,8 +62,14 @@ def read_environment() -> Environment:
         master_keys=_variable("ARQUEO_MASTER_KEYS").replace(",", " ").split(),
         secret_key=_variable("ARQUEO_SECRET_KEY"),
         public_url=_public_url(),
-        sync_minutes=_sync_minutes(),
+        sync_minutes=_whole_number("ARQUEO_SYNC_MINUTES", 5, MAX_SYNC_MINUTES),
         is_demo=bool(_variable(DEMO_FLAG)),
+        backup_folder=_folder("ARQUEO_BACKUP_FOLDER"),
+        backup_passphrase=_variable("ARQUEO_BACKUP_PASSPHRASE"),
+        backups_kept=_whole_number("ARQUEO_BACKUPS_KEPT", 14, MOST_BACKUPS_KEPT),
+        metrics_token=_variable("ARQUEO_METRICS_TOKEN"),
+        log_format=_one_of("ARQUEO_LOG_FORMAT", "text", "json"),
+        log_level=_one_of("ARQUEO_LOG_LEVEL", "warning", "info", "error"),
         language=_language(),
     )
     if bool(environment.database_url) != bool(environment.redis_url):
@@ -65,18 +78,23 @@ def read_environment() -> Environment:
         )
     if environment.is_scaled:
         _check_scaled(environment)
-    if 0 < len(environment.secret_key) < MIN_SECRET_LENGTH:
-        raise StartupError(
-            _("ARQUEO_SECRET_KEY must have at least %(least)s characters.") % {"least": MIN_SECRET_LENGTH}
-        )
+    for name in ("ARQUEO_SECRET_KEY", "ARQUEO_METRICS_TOKEN"):
+        if 0 < len(_variable(name)) < MIN_SECRET_LENGTH:
+            message = _("%(name)s must have at least %(least)s characters.")
+            raise StartupError(message % {"name": name, "least": MIN_SECRET_LENGTH})
+    if environment.backup_folder and not environment.backup_passphrase:
+        raise StartupError(_("Daily backups into ARQUEO_BACKUP_FOLDER need ARQUEO_BACKUP_PASSPHRASE too."))
     if environment.secret_key in environment.master_keys:
         raise StartupError(_("ARQUEO_SECRET_KEY must not be one of ARQUEO_MASTER_KEYS."))
     return environment
 
 
 def home_folder() -> Path:
-    chosen = _variable("ARQUEO_HOME")
-    return Path(chosen).expanduser().absolute() if chosen else user_data_path("arqueo", appauthor=False)
+    return _folder("ARQUEO_HOME") or user_data_path("arqueo", appauthor=False)
+
+
+def _folder(name: str) -> Path | None:
+    return Path(chosen).expanduser().absolute() if (chosen := _variable(name)) else None
 
 
 def _variable(name: str) -> str:
@@ -113,10 +131,18 @@ def _language() -> str:
     raise StartupError(_("ARQUEO_LANGUAGE must be en or es."))
 
 
-def _sync_minutes() -> int:
-    text = _variable("ARQUEO_SYNC_MINUTES") or "5"
-    if not (text.isdecimal() and len(text) < 6 and 1 <= int(text) <= MAX_SYNC_MINUTES):
+def _whole_number(name: str, default: int, most: int) -> int:
+    text = _variable(name) or str(default)
+    if not (text.isdecimal() and len(text) < 10 and 1 <= int(text) <= most):
         raise StartupError(
-            _("ARQUEO_SYNC_MINUTES must be a whole number from 1 to %(most)s.") % {"most": MAX_SYNC_MINUTES}
+            _("%(name)s must be a whole number from 1 to %(most)s.") % {"name": name, "most": most}
         )
     return int(text)
+
+
+def _one_of(name: str, default: str, *others: str) -> str:
+    text = _variable(name).lower() or default
+    if text not in (default, *others):
+        choices = ", ".join([default, *others])
+        raise StartupError(_("%(name)s must be one of: %(choices)s.") % {"name": name, "choices": choices})
+    return text

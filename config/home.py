@@ -39,8 +39,8 @@ def opened(environment: Environment, *, exclusive: bool) -> Iterator[None]:
         return
     home = environment.home
     if environment.is_demo:
-        _make_folder(home.parent)
-    _make_folder(home)
+        make_folder(home.parent)
+    make_folder(home)
     with ExitStack() as held:
         if exclusive:
             try:
@@ -58,7 +58,12 @@ def opened(environment: Environment, *, exclusive: bool) -> Iterator[None]:
         yield
 
 
-def _make_folder(folder: Path) -> None:
+def has_database(home: Path) -> bool:
+    """Asking SQLite would make one."""
+    return any(path.stat().st_size for path in home.glob("arqueo.sqlite3*"))
+
+
+def make_folder(folder: Path) -> None:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:

@@ -24,6 +24,10 @@ PUBLIC_URL = _environment.public_url
 MASTER_KEYS = _environment.master_keys
 MASTER_KEY_FILE = HOME / "master.key"
 SYNC_INTERVAL = timedelta(minutes=_environment.sync_minutes)
+BACKUP_FOLDER = _environment.backup_folder
+BACKUP_PASSPHRASE = _environment.backup_passphrase
+BACKUPS_KEPT = _environment.backups_kept
+METRICS_TOKEN = _environment.metrics_token
 
 DEBUG = False
 SECRET_KEY = _environment.stored_secret_key()
@@ -151,6 +155,12 @@ SESSION_COOKIE_NAME = "arqueo_demo_session" if IS_DEMO else "arqueo_session"
 CSRF_COOKIE_NAME = "arqueo_csrf"
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _is_https
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if _is_https else 0
+SECURE_SSL_REDIRECT = _is_https
+SECURE_SSL_HOST = urlsplit(PUBLIC_URL).netloc
+# Monitors ask for these behind the proxy.
+SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^metrics$"]
+# HSTS for subdomains, and preloading, would bind hosts that are not Arqueo's.
+SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
@@ -210,10 +220,20 @@ UNFOLD = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"()": "config.logs.RedactingFormatter"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {
+        "text": {"()": "config.logs.RedactingFormatter"},
+        "json": {"()": "config.logs.JsonFormatter"},
+    },
+    "handlers": {
+        "stderr": {
+            "class": "logging.StreamHandler",
+            "formatter": _environment.log_format,
+            "level": _environment.log_level.upper(),
+        }
+    },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
+        **{name: {"level": _environment.log_level.upper()} for name in ("config", "portfolio", "exchanges")},
         "django": {"handlers": [], "level": "WARNING"},
         "django.request": {"level": "ERROR"},
         # Its warnings quote URLs.
@@ -245,6 +265,7 @@ CELERY_TASK_ROUTES = {
         *("webhooks.sweep", "webhooks.process"),
         *("instructions.sweep", "instructions.send"),
         *("trading.sweep", "trading.cancel"),
+        "health.urgent_pulse",
     )
 }
 CELERY_TASK_IGNORE_RESULT = True
@@ -267,6 +288,10 @@ CELERY_BEAT_SCHEDULE = {
         "margin.sweep": 10,
         "payouts.follow": 3,
         "payouts.tidy": 60,
+        "backups.sweep": 60,
+        "health.pulse": 10,
+        "health.urgent_pulse": 10,
+        "health.thin": 600,
         "webhooks.find_polls": 10,
         "sync.refresh_prices": 15 if IS_DEMO else 60,
     }.items()

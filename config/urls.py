@@ -7,6 +7,7 @@ from django.views.decorators.http import require_safe
 from config import background
 from config.demo import receive_deposit
 from portfolio.admin import site
+from portfolio.health.views import metrics
 
 
 @login_not_required
@@ -24,6 +25,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
+    path("metrics", metrics, name="metrics"),
     path("demo/deposit/", receive_deposit, name="demo_deposit"),
     path("admin/", site.urls),
     path("", include("portfolio.urls")),

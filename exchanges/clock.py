@@ -40,5 +40,11 @@ class ExchangeClock:
 _clocks: dict[str, ExchangeClock] = {}
 
 
+def worst_skew() -> float | None:
+    """In seconds, how far ahead of ours the clock of any exchange that has answered is."""
+    skews = [clock.now_ns() - time.time_ns() for clock in _clocks.values() if clock.is_known]
+    return max(skews, key=abs) / NANOSECONDS if skews else None
+
+
 def clock_of(url: str) -> ExchangeClock:
     return _clocks.setdefault(url, ExchangeClock())

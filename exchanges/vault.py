@@ -4,6 +4,9 @@ import base64
 import binascii
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,6 +25,7 @@ MIN_KEY_LENGTH = 32
 _FORMAT = "v1"
 _NONCE_BYTES = 12
 _CANARY = "canary"
+_lent_keys: ContextVar[list[str] | None] = ContextVar("lent_keys", default=None)
 
 
 class VaultError(Exception):
@@ -59,8 +63,10 @@ def key_source() -> str:
     return "ARQUEO_MASTER_KEYS" if settings.MASTER_KEYS else str(settings.MASTER_KEY_FILE)
 
 
-def _key_texts() -> list[str]:
+def key_texts() -> list[str]:
     """The current key first. The file is read each time, so a running server follows a rotation."""
+    if lent := _lent_keys.get():
+        return lent
     try:
         texts: list[str] = settings.MASTER_KEYS or settings.MASTER_KEY_FILE.read_text("utf-8-sig").split()
     except FileNotFoundError:
@@ -76,13 +82,27 @@ def _key_texts() -> list[str]:
     return texts
 
 
+@contextmanager
+def using_keys(texts: list[str]) -> Iterator[None]:
+    """These instead of the installation's, such as those that came in a backup."""
+    lending = _lent_keys.set(texts)
+    try:
+        yield
+    finally:
+        _lent_keys.reset(lending)
+
+
+def current_key_id() -> str:
+    return derive_key(key_texts()[0]).id
+
+
 def seal(plaintext: str, *, purpose: str) -> str:
     """`purpose` is authenticated too, so a secret cannot be moved to a column that would show it."""
-    return derive_key(_key_texts()[0]).seal(plaintext.encode(), purpose)
+    return derive_key(key_texts()[0]).seal(plaintext.encode(), purpose)
 
 
 def unseal(sealed: str, *, purpose: str) -> str:
-    for key in map(derive_key, _key_texts()):
+    for key in map(derive_key, key_texts()):
         if key.made(sealed):
             return key.unseal(sealed, purpose).decode()
     message = _("The master key in %(source)s is not the one that this database was encrypted with.")
@@ -117,7 +137,7 @@ def reseal_canary() -> None:
 
 def add_key_to_file() -> None:
     """Earlier keys stay below the new one: they open earlier backups, and a rotation that was cut off."""
-    write_private_file(settings.MASTER_KEY_FILE, "\n".join([new_key_text(), *_key_texts()]) + "\n")
+    write_private_file(settings.MASTER_KEY_FILE, "\n".join([new_key_text(), *key_texts()]) + "\n")
 
 
 def new_key_text() -> str:

@@ -89,6 +89,7 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("instructions/<id:instruction_id>/", instruction_page, name="instruction"),
     path("payouts/", include("portfolio.payouts.urls")),
     path("payouts/policy/", include("portfolio.policy.urls")),
+    path("", include("portfolio.backups.urls")),
     path("freeze/", freezing.freeze, name="freeze"),
     path("unfreeze/", freezing.unfreeze, name="unfreeze"),
     path("members/", members.member_list, name="members"),

@@ -10,7 +10,8 @@ from portfolio.alerts.addresses import ADDRESS
 from portfolio.models import AlertAddress, Portfolio, Webhook
 from portfolio.webhooks.addresses import WEBHOOK_TOKEN
 
-_SEALED = (
+# Rotating, restoring and dropping secrets all go by this list.
+SEALED = (
     (Connection, "sealed_credentials", CREDENTIALS),
     (Webhook, "sealed_token", WEBHOOK_TOKEN),
     (AlertAddress, "sealed_url", ADDRESS),
@@ -23,10 +24,16 @@ def rotate_keys() -> int:
     Canary.objects.select_for_update().get()
     if not settings.MASTER_KEYS:
         vault.add_key_to_file()
-    count = reseal_second_factors() + sum(
-        vault.reseal_column(model, column, purpose=purpose) for model, column, purpose in _SEALED
-    )
-    vault.reseal_canary()
+    count = reseal_everything()
     for portfolio in Portfolio.objects.all():
         audit.record(portfolio, audit.COMMAND_LINE, audit.Action.KEYS_ROTATED)
+    return count
+
+
+def reseal_everything() -> int:
+    """The caller has a transaction open."""
+    count = reseal_second_factors() + sum(
+        vault.reseal_column(model, column, purpose=purpose) for model, column, purpose in SEALED
+    )
+    vault.reseal_canary()
     return count

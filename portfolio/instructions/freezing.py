@@ -6,7 +6,7 @@ from django.utils.translation import gettext as _
 
 from portfolio.access import audit
 from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
-from portfolio.models import Portfolio
+from portfolio.models import Portfolio, Restoration
 
 
 @transaction.atomic
@@ -26,6 +26,8 @@ def freeze(request: MemberRequest) -> HttpResponse:
 
 @portfolio_view(OWNERS, ACTION, reauthenticate=True)
 def unfreeze(request: MemberRequest) -> HttpResponse:
+    if Restoration.objects.filter(portfolio=request.portfolio).exists():
+        return redirect("restored", request.portfolio.pk)
     set_frozen(request.portfolio, False, actor=audit.actor_of(request))
     messages.success(request, _("Sending is allowed again."))
     return redirect("settings", request.portfolio.pk)

@@ -45,18 +45,23 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
     connection = connections["default"]
     fields = [field for field in model._meta.concrete_fields if not field.primary_key]
     columns = [_adapted(field, list(map(itemgetter(field.attname), rows)), connection) for field in fields]
+    names = [str(field.column) for field in fields]
+    insert_values(model._meta.db_table, names, list(zip(*columns, strict=True)))
+
+
+def insert_values(table: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Each row has, for each column, a value that the database's driver takes as it is."""
+    connection = connections["default"]
     quote = connection.ops.quote_name
-    target = f"{quote(model._meta.db_table)} ({', '.join(quote(str(field.column)) for field in fields)})"
+    target = f"{quote(table)} ({', '.join(map(quote, columns))})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor == "postgresql":
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for values in zip(*columns, strict=True):
+                for values in rows:
                     copy.write_row(values)
         else:
-            placeholders = ", ".join(["%s"] * len(fields))
-            cursor.executemany(
-                f"INSERT INTO {target} VALUES ({placeholders})", list(zip(*columns, strict=True))
-            )
+            placeholders = ", ".join(["%s"] * len(columns))
+            cursor.executemany(f"INSERT INTO {target} VALUES ({placeholders})", rows)
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

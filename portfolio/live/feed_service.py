@@ -16,10 +16,11 @@ from exchanges.protocols import ExchangeProtocol
 from exchanges.records import OrderBook, Pair, PublicTrade, Ticker
 from exchanges.registry import EXCHANGES, public_protocol
 from exchanges.transport import public_client
-from portfolio.events import bus
+from portfolio.events import bus, pulse
 from portfolio.live.account_streams import AccountStreams
 from portfolio.live.frames import encode_frame
 from portfolio.live.topics import BOOK, Topic, read_topic
+from portfolio.models import Mark
 from portfolio.threads import DatabaseThreads, all_forever, forever
 
 FRAME_SECONDS = 0.1
@@ -47,20 +48,21 @@ def _store_prices(exchange: str, trades: list[PublicTrade], tickers: list[Ticker
     record_trades(exchange, trades)
 
 
+def feed_of(protocol: ExchangeProtocol, threads: DatabaseThreads) -> Feed:
+    return Feed(
+        protocol.stream,
+        fetch_book=lambda pair: threads.run(_fetch_book, protocol.name, pair),
+        fetch_trades=lambda pair: threads.run(_fetch_trades, protocol.name, pair),
+    )
+
+
 class FeedService:
     def __init__(self) -> None:
         self._threads = DatabaseThreads("feed", 3)
-        self._feeds = {exchange: self._feed_of(public_protocol(exchange)) for exchange in EXCHANGES}
+        self._feeds = {exchange: feed_of(public_protocol(exchange), self._threads) for exchange in EXCHANGES}
         self._wanted_until: dict[Topic, float] = {}
         self._sent: dict[Topic, tuple[int, float]] = {}
         self._is_wanted = asyncio.Event()
-
-    def _feed_of(self, protocol: ExchangeProtocol) -> Feed:
-        return Feed(
-            protocol.stream,
-            fetch_book=lambda pair: self._threads.run(_fetch_book, protocol.name, pair),
-            fetch_trades=lambda pair: self._threads.run(_fetch_trades, protocol.name, pair),
-        )
 
     async def run(self) -> None:
         listen = partial(bus.listen, bus.FEED, self._on_demand)
@@ -68,9 +70,14 @@ class FeedService:
             listen,
             self._send_frames,
             self._store_prices,
+            self._give_a_sign_of_life,
             AccountStreams(self._threads).run,
             *(feed.run for feed in self._feeds.values()),
         )
+
+    async def _give_a_sign_of_life(self) -> None:
+        await self._threads.run(Mark.leave, pulse.FEED)
+        await asyncio.sleep(pulse.PULSE_SECONDS)
 
     def _on_demand(self, message: bus.Message) -> None:
         for topic in filter(None, map(read_topic, message["topics"])):

@@ -18,6 +18,7 @@ from portfolio.models.ledger import (
 )
 from portfolio.models.margin import LendingState, MarginState
 from portfolio.models.notes import Counterparty, MovementNote
+from portfolio.models.operations import Mark, Restoration
 from portfolio.models.orders import Order
 from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
 from portfolio.models.policy import Policy, Proposal
@@ -57,6 +58,7 @@ __all__ = [
     "LendingState",
     "Link",
     "MarginState",
+    "Mark",
     "Membership",
     "MonthlyRollup",
     "Movement",
@@ -73,6 +75,7 @@ __all__ = [
     "Recipient",
     "ReconciliationLine",
     "ReportedBalance",
+    "Restoration",
     "Revision",
     "Role",
     "SourceRecord",

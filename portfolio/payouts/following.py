@@ -39,7 +39,9 @@ def lookalikes(payout: Payout) -> list[Movement]:
         external_id=""
     )
     near = _withdrawals(instruction.account_id).filter(
-        asset=payout.terms.asset, time__range=(sent_at - _BEFORE, sent_at + _AFTER), payout__isnull=True
+        asset=payout.terms.asset,
+        time__range=(sent_at - _BEFORE, (instruction.deadline or sent_at) + _AFTER),
+        payout__isnull=True,
     )
     alike = [
         each

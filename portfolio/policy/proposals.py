@@ -133,6 +133,13 @@ def stop(proposal: Proposal, member: Membership, *, actor: audit.Actor) -> None:
     _end(proposal, Proposal.State.STOPPED, actor)
 
 
+@transaction.atomic
+def stop_all(portfolio: Portfolio, *, actor: audit.Actor) -> None:
+    portfolio.lock()
+    for proposal in open_proposals(portfolio):
+        _end(proposal, Proposal.State.STOPPED, actor)
+
+
 def apply_due() -> None:
     for proposal in Proposal.objects.filter(state=Proposal.State.OPEN, due_at__lte=timezone.now()):
         with transaction.atomic():

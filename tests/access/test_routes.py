@@ -46,6 +46,8 @@ RULES = [
     ({OWNER}, "account_pause account_resume account_delete audit settings"),
     ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
     ({OWNER}, "account_allow_trading account_forbid_trading account_order_limit freeze unfreeze"),
+    ({OWNER}, "backups key_saved restored"),
+    (set(), "metrics"),
     (MEMBERS, "attention"),
     (MEMBERS, "asset gains prices own_transfers labels label"),
     ({OWNER, TRADER}, "own_transfer_decide"),

@@ -1,0 +1,194 @@
+"""Every call that changes nothing, made once with an account's key."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator
+from datetime import timedelta
+from functools import partial
+from typing import TypeVar
+
+from django.utils import timezone
+from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
+
+from config.doctor.discretion import describe, shape_of, without_values, word
+from config.doctor.findings import Finding, Verdict
+from config.doctor.streams import check_stream
+from exchanges import capabilities, records
+from exchanges.capabilities import Client
+from exchanges.errors import BadCredentials, ExchangeError, MissingPermission, RateLimited, Refused
+from exchanges.lending import Lends
+from exchanges.margin import KeepsPositions
+from exchanges.records import Listing, Pair
+from exchanges.registry import PROTOCOLS
+from exchanges.transport import client_for
+from exchanges.volumes import GivesVolumes
+from exchanges.withdrawals import FindsWithdrawals, ListsBanks, Withdraws
+from portfolio.models import Account, Instruction
+
+T = TypeVar("T")
+
+_LONGEST_WAIT_SECONDS = 70
+_MOST_ODDITIES = 10
+
+
+def check_account(account: Account, *, tell: Callable[[str], None]) -> Iterator[Finding]:
+    assert account.connection is not None
+    try:
+        with client_for(account.connection) as client:
+            yield from _Calls(account, client, tell).make_all()
+    except ExchangeError as error:
+        yield Finding(Verdict.PROBLEM, account.name, describe(error))
+
+
+class _Calls:
+    def __init__(self, account: Account, client: Client, tell: Callable[[str], None]) -> None:
+        self._account, self._client, self._tell = account, client, tell
+
+    def make_all(self) -> Iterator[Finding]:
+        client = self._client
+        pair = yield from self._public()
+        yield from self._call("profile", client.profile)
+        balances = yield from self._call("balances", client.balances)
+        yield from self._call("fees", client.fees)
+        held = [each.asset for each in balances.records if each.total] if balances else []
+        assets = held[:1] or ([pair.base] if pair else [])
+        yield from self._orders()
+        yield from self._history(assets)
+        if isinstance(client, capabilities.GivesDestinations):
+            yield from self._call(
+                "destination", lambda: client.destination(client.home_asset), may_refuse=True
+            )
+        if isinstance(client, capabilities.SendsWebhooks):
+            yield from self._call("webhook_keys", client.webhook_keys, may_refuse=True)
+        yield from self._withdrawing(assets)
+        yield from self._borrowing_and_lending()
+
+    def _public(self) -> Generator[Finding, None, Pair | None]:
+        client, now = self._client, timezone.now()
+        markets = yield from self._call("markets", client.markets)
+        yield from self._call("tickers", client.tickers)
+        if not (markets and markets.records):
+            return None
+        pair = min((each.pair for each in markets.records), key=_how_quiet)
+        yield from self._call("order_book", lambda: client.order_book(pair))
+        yield from self._call("public_trades", lambda: client.public_trades(pair))
+        yield from self._call(
+            "candles", lambda: client.candles(pair, seconds=3600, start=now - timedelta(days=1), end=now)
+        )
+        if isinstance(client, GivesVolumes):
+            yield from self._call("volumes", lambda: client.volumes(pair))
+        assert self._account.connection is not None
+        protocol = PROTOCOLS[self._account.connection.protocol]
+        yield from check_stream(f"{self._account.name}: stream", protocol, pair)
+        return pair
+
+    def _orders(self) -> Iterator[Finding]:
+        client = self._client
+        orders = yield from self._call("open_orders", client.open_orders)
+        for order in orders.records[:1] if orders else []:
+            yield from self._call("order", partial(client.order, order.id))
+        if isinstance(client, capabilities.FindsByClientId) and (sent := self._last_sent("order")):
+            yield from self._call("order_by_client_id", lambda: client.order_by_client_id(sent.client_id))
+
+    def _history(self, assets: list[str]) -> Iterator[Finding]:
+        client, sources = self._client, list(self._client.history_sources)
+        if isinstance(client, capabilities.ListsHistoryByAsset):
+            # One list of each kind. The rest of its name would say what the account holds.
+            by_asset = client.history_sources_for({*assets, "BTC", "USD"})
+            sources += {each.name.partition(":")[0]: each for each in by_asset}.values()
+        for source in sources:
+            name = source.name.partition(":")[0]
+            page = yield from self._call(
+                name, partial(client.history, source.name), may_refuse=source.is_optional
+            )
+            if (
+                page
+                and page.records
+                and source.direction
+                and isinstance(client, capabilities.LooksUpMovements)
+            ):
+                by_id = partial(client.movements_by_id, source.direction, [page.records[0].id])
+                yield from self._call(f"{name}_by_id", by_id)
+
+    def _withdrawing(self, assets: list[str]) -> Iterator[Finding]:
+        client, may_refuse = self._client, not self._account.payouts_allowed
+        if isinstance(client, Withdraws) and assets:
+            methods = partial(client.withdrawal_methods, assets[0])
+            yield from self._call("withdrawal_methods", methods, may_refuse=may_refuse)
+        if isinstance(client, ListsBanks):
+            yield from self._call("banks", client.banks, may_refuse=may_refuse)
+        if isinstance(client, FindsWithdrawals) and (sent := self._last_sent("payout")):
+            yield from self._call(
+                "withdrawal_by_client_id", lambda: client.withdrawal_by_client_id(sent.client_id)
+            )
+
+    def _borrowing_and_lending(self) -> Iterator[Finding]:
+        client = self._client
+        if isinstance(client, KeepsPositions):
+            yield from self._call("positions", client.positions, may_refuse=True)
+            yield from self._call("margin_info", client.margin_info, may_refuse=True)
+        if isinstance(client, Lends):
+            yield from self._call("funding_book", lambda: client.funding_book("USD"))
+            yield from self._call("funding_rates", lambda: client.funding_rates("USD"))
+            offers = yield from self._call("offers", client.offers, may_refuse=True)
+            for offer in offers.records[:1] if offers else []:
+                yield from self._call("offer", partial(client.offer, offer.id))
+            yield from self._call("loans", client.loans, may_refuse=True)
+
+    def _last_sent(self, kind: str) -> Instruction | None:
+        return self._account.instructions.filter(kind=kind).exclude(sent_at=None).order_by("id").last()
+
+    def _call(
+        self, name: str, call: Callable[[], T], *, may_refuse: bool = False
+    ) -> Generator[Finding, None, T | None]:
+        """`may_refuse` is for what the account works without, and a careful key may lack the right to."""
+        subject = f"{self._account.name}: {name}"
+        try:
+            reply = self._within_the_budget(call)
+        except ExchangeError as error:
+            if isinstance(error, BadCredentials) and not may_refuse:
+                # Exchanges ban those who go on trying a bad key.
+                raise
+            is_expected = may_refuse and (type(error) is Refused or isinstance(error, MissingPermission))
+            yield Finding(Verdict.NOTE if is_expected else Verdict.PROBLEM, subject, describe(error))
+            return None
+        except Exception as error:
+            message = _("Arqueo itself failed on the reply, with a %(error)s.")
+            yield Finding(Verdict.PROBLEM, subject, message % {"error": type(error).__name__})
+            return None
+        oddities = Counter(_oddities(reply) if isinstance(reply, Listing) else ())
+        for (verdict, text), count in oddities.most_common(_MOST_ODDITIES):
+            rows = ngettext("%(count)d row: %(text)s", "%(count)d rows: %(text)s", count)
+            yield Finding(verdict, subject, rows % {"count": count, "text": text})
+        if not oddities:
+            is_empty = isinstance(reply, Listing) and not reply.rows
+            yield Finding(Verdict.OK, subject, _("It is empty, so no row was checked.") if is_empty else "")
+        return reply
+
+    def _within_the_budget(self, call: Callable[[], T]) -> T:
+        give_up_at = time.monotonic() + _LONGEST_WAIT_SECONDS
+        while True:
+            try:
+                return call()
+            except RateLimited as error:
+                if time.monotonic() + error.retry_after > give_up_at:
+                    raise
+                self._tell(_("Waiting for the exchange's request limit…"))
+                time.sleep(error.retry_after)
+
+
+def _how_quiet(pair: Pair) -> tuple[bool, bool]:
+    return pair.base != "BTC", pair.quote not in ("USD", "MXN", "USDT")
+
+
+def _oddities(listing: Listing[object]) -> Iterator[tuple[Verdict, str]]:
+    for row in listing.rows:
+        record = row.record
+        if record is None:
+            text = _("unreadable (%(problem)s), in the form %(shape)s")
+            yield Verdict.PROBLEM, text % {"problem": without_values(row.problem), "shape": shape_of(row.raw)}
+        elif isinstance(record, records.Movement) and record.status is records.MovementStatus.OTHER:
+            yield Verdict.PROBLEM, _("unknown status “%(status)s”") % {"status": word(record.raw_status)}
+        elif isinstance(record, records.LedgerRow) and record.kind is records.EventKind.OTHER:
+            yield Verdict.NOTE, _("booked as “other”, from “%(kind)s”") % {"kind": word(record.raw_kind)}

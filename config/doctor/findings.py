@@ -1,0 +1,17 @@
+from enum import Enum
+from typing import NamedTuple
+
+from django.utils.translation import gettext_lazy as _
+
+
+class Verdict(Enum):
+    OK = _("ok")
+    # Worth knowing, and no fault.
+    NOTE = _("note")
+    PROBLEM = _("PROBLEM")
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    subject: str
+    text: str = ""

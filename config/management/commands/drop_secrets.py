@@ -1,0 +1,41 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from config import database, home
+from config.environment import read_environment
+from exchanges import vault
+from portfolio.backups.lost_key import drop_secrets, find_new_key, refuse_unless_lost
+from portfolio.errors import Refusal
+from portfolio.management import base
+
+
+class Command(base.Command):
+    help = gettext_lazy(
+        "Go on without a lost master key. It deletes API keys, webhook URLs, alert addresses and second "
+        "factors for good, and keeps the books."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--yes", action="store_true", help=_("the key is lost, and in no backup"))
+
+    def handle(self, *, yes: bool, **options: Any) -> None:
+        if not ((settings.IS_SCALED or home.has_database(settings.HOME)) and database.is_set_up()):
+            raise Refusal(_("Nothing is stored here yet, so there are no secrets to drop."))
+        refuse_unless_lost()
+        if not yes:
+            raise Refusal(
+                _("This deletes all API keys, webhooks, alert addresses and second factors. Add --yes.")
+            )
+        with home.opened(read_environment(), exclusive=True):
+            find_new_key()
+            # `migrate` would refuse without the key, and this cannot work on older tables.
+            database.prepare_database(may_upgrade=True, needs_key=False)
+            count = drop_secrets()
+        self.tell(_("The secrets are gone. Accounts that need a new API key: %(count)d.") % {"count": count})
+        self.tell(
+            _("The master key is now the one in %(source)s. Save a copy.") % {"source": vault.key_source()}
+        )

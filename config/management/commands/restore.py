@@ -1,0 +1,32 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from config.restoring import refuse_data, restore
+from portfolio.backups.passphrase import ask_passphrase
+from portfolio.errors import Refusal
+from portfolio.management import base
+
+
+class Command(base.Command):
+    help = gettext_lazy(
+        "Restore a backup into an empty data folder or database. It starts frozen, with everyone signed out. "
+        "The passphrase comes from ARQUEO_BACKUP_PASSPHRASE or a prompt."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE")
+
+    def handle(self, *, file: Path, **options: Any) -> None:
+        if not file.is_file():
+            raise Refusal(_("There is no file %(path)s.") % {"path": file})
+        refuse_data()
+        manifest, count = restore(file, ask_passphrase(is_new=False), tell=self.tell)
+        self.tell(
+            _("Rows restored and verified, from %(time)s: %(count)d.")
+            % {"time": f"{manifest.taken_at:%Y-%m-%d %H:%M} UTC", "count": count}
+        )
+        self.tell(_("Sending is frozen. Stop the old installation, start this one, and sign in as an owner."))

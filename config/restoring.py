@@ -1,0 +1,85 @@
+"""Where a backup is restored to: a database with nothing in it, which gets all of it or stays as it was."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from django.conf import settings
+from django.db import DatabaseError, connection, transaction
+from django.utils.translation import gettext as _
+
+from config import home
+from config.database import one_process_at_a_time
+from exchanges import vault
+from exchanges.private_files import move_into_place, write_private_file
+from portfolio.accounts.rotation import reseal_everything
+from portfolio.backups.aftermath import make_safe
+from portfolio.backups.archive import Reader
+from portfolio.backups.contents import Manifest
+from portfolio.backups.loading import load, manifest_of
+from portfolio.errors import Refusal
+
+
+def refuse_data() -> None:
+    if settings.IS_SCALED:
+        if connection.introspection.table_names():
+            raise Refusal(_("The database already has tables; restore into a new, empty one."))
+    elif home.has_database(settings.HOME):
+        message = _("%(home)s already holds a database; move it away, or set ARQUEO_HOME to an empty folder.")
+        raise Refusal(message % {"home": settings.HOME})
+
+
+def restore(path: Path, passphrase: str, *, tell: Callable[[str], None]) -> tuple[Manifest, int]:
+    reader = Reader(path, passphrase)
+    reader.verify()
+    manifest = manifest_of(reader)
+    own_keys = vault.key_texts() if settings.MASTER_KEYS or settings.MASTER_KEY_FILE.exists() else []
+    keys = list(dict.fromkeys([*own_keys, *manifest.master_keys]))
+    try:
+        with _empty_database(), vault.using_keys(keys):
+            tell(_("The file is whole. Restoring…"))
+            count = load(reader, manifest, tell=tell)
+            with transaction.atomic():
+                # This proves that every secret opens, too.
+                reseal_everything()
+                make_safe(backed_up_at=manifest.taken_at)
+            if not settings.MASTER_KEYS:
+                write_private_file(settings.MASTER_KEY_FILE, "\n".join(keys) + "\n")
+    except DatabaseError as error:
+        message = _("Nothing was restored, since the database refused it: %(reason)s")
+        raise Refusal(message % {"reason": str(error).splitlines()[0]}) from None
+    return manifest, count
+
+
+@contextmanager
+def _empty_database() -> Iterator[None]:
+    if not settings.IS_SCALED:
+        home.make_folder(settings.HOME)
+    with one_process_at_a_time():
+        refuse_data()
+        with transaction.atomic() if settings.IS_SCALED else _file_on_the_side():
+            yield
+
+
+@contextmanager
+def _file_on_the_side() -> Iterator[None]:
+    """SQLite cannot migrate inside a transaction, so the database gets its name only when it is ready."""
+    final, partial = connection.settings_dict["NAME"], settings.HOME / "restoring.sqlite3"
+    _remove(partial)
+    partial.touch(mode=0o600)
+    connection.close()
+    connection.settings_dict["NAME"] = partial
+    try:
+        yield
+        # Closing folds the write-ahead log into the file.
+        connection.close()
+        move_into_place(partial, final)
+    finally:
+        connection.close()
+        connection.settings_dict["NAME"] = final
+        _remove(partial)
+
+
+def _remove(database: Path) -> None:
+    for path in database.parent.glob(f"{database.name}*"):
+        path.unlink()

@@ -1,0 +1,67 @@
+"""What a restored database must stop believing, since anything may have happened after its backup."""
+
+from datetime import datetime
+
+from django.db import transaction
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import gettext_noop
+
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.accounts.upkeep import read_history_again
+from portfolio.alerts.raising import announce
+from portfolio.events.pulse import forget_pulses
+from portfolio.instructions import states
+from portfolio.instructions.freezing import set_frozen
+from portfolio.instructions.kinds import KINDS
+from portfolio.models import ApiToken, Approval, Instruction, Link, Portfolio, Restoration, State
+from portfolio.models.instructions import UNSENT
+from portfolio.policy.proposals import stop_all
+
+_UNFINISHED = (*UNSENT, State.SENDING)
+_MAY_HAVE_LEFT = gettext_noop(
+    "It was unfinished in a backup that was restored, and may have been sent since."
+)
+_RESTORED = gettext_noop("Arqueo was restored from a backup. Sending is frozen until an owner reviews it.")
+
+
+@transaction.atomic
+def make_safe(*, backed_up_at: datetime) -> None:
+    now = timezone.now()
+    ApiToken.objects.all().delete()
+    Link.objects.all().delete()
+    forget_pulses()
+    Approval.objects.filter(request__payouts__instruction__state__in=_UNFINISHED).update(membership=None)
+    for portfolio in Portfolio.objects.all():
+        set_frozen(portfolio, True, actor=COMMAND_LINE)
+        # If an earlier restore was never reviewed, the review still has to reach back to its backup.
+        Restoration.objects.update_or_create(
+            portfolio=portfolio,
+            defaults={"restored_at": now},
+            create_defaults={"restored_at": now, "backed_up_at": backed_up_at},
+        )
+        stop_all(portfolio, actor=COMMAND_LINE)
+        portfolio.payout_requests.filter(requested_at=None).delete()
+        for account in portfolio.accounts.filter(connection__isnull=False):
+            read_history_again(account)
+            account.doubt_books()
+            account.change(sync_due_at=now, woken_at=None, details_due=True, destinations_at=None)
+        for instruction in portfolio.instructions.filter(state__in=_UNFINISHED).order_by("id"):
+            _doubt(instruction, backed_up_at)
+        announce(portfolio, _RESTORED, key=f"restored:{now}", path=reverse("restored", args=[portfolio.pk]))
+
+
+def _doubt(instruction: Instruction, backed_up_at: datetime) -> None:
+    """A draft too: it may have been confirmed, approved and sent a minute after the backup."""
+    columns: dict[str, object] = {
+        "advice": _MAY_HAVE_LEFT,
+        "check_at": timezone.now(),
+        # From the first moment at which it may have left to the last.
+        "sent_at": instruction.sent_at or backed_up_at,
+        "deadline": instruction.deadline or instruction.expires_at + KINDS[instruction.kind].lasts,
+        # Only a confirmed request id is refused a second time.
+        "confirmed_at": instruction.confirmed_at or instruction.created_at,
+    }
+    states.move(
+        instruction, State.UNKNOWN, only_if=states.among(_UNFINISHED), actor=COMMAND_LINE, columns=columns
+    )

@@ -1,0 +1,67 @@
+from django import forms
+from django.conf import settings
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from exchanges import vault
+from portfolio.access import audit
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.backups import standing
+from portfolio.backups.review import Review, finish_review
+from portfolio.errors import Refusal
+from portfolio.models import Restoration
+
+MOST_LISTED = 200
+
+
+class ReviewForm(forms.Form):
+    members = forms.BooleanField(label=gettext_lazy("Every member should still be here, with that role"))
+    activity = forms.BooleanField(label=gettext_lazy("I have looked at every order and withdrawal"))
+
+
+@portfolio_view(OWNERS)
+def backups_page(request: MemberRequest) -> HttpResponse:
+    context = {
+        "standing": standing.standing(),
+        "kept": settings.BACKUPS_KEPT,
+        "key_source": vault.key_source(),
+        "is_key_unsaved": standing.is_key_unsaved(),
+    }
+    return render(request, "backups/backups.html", context)
+
+
+@portfolio_view(OWNERS, ACTION)
+def key_saved(request: MemberRequest) -> HttpResponse:
+    standing.note_key_saved(by=request.user.username)
+    return redirect("backups", request.portfolio.pk)
+
+
+@portfolio_view(OWNERS, FORM, reauthenticate=True)
+def restored(request: MemberRequest) -> HttpResponse:
+    if not (restoration := Restoration.objects.filter(portfolio=request.portfolio).first()):
+        return redirect("settings", request.portfolio.pk)
+    form = ReviewForm(request.POST if request.method == "POST" else None, label_suffix="")
+    if form.is_valid():
+        try:
+            finish_review(restoration, seen=request.POST.get("seen", ""), actor=audit.actor_of(request))
+        except Refusal as refusal:
+            messages.error(request, str(refusal))
+            return redirect("restored", request.portfolio.pk)
+        messages.success(request, _("Sending is allowed again."))
+        return redirect("overview", request.portfolio.pk)
+    review = Review(restoration)
+    context = {
+        "review": review,
+        # Taken before the lists are read, so that it never vouches for more than they show.
+        "seen": review.digest,
+        "form": form,
+        "orders": review.orders.select_related("account").order_by("-time"),
+        "trades": review.trades.select_related("account")
+        .prefetch_related("legs")
+        .order_by("-time")[:MOST_LISTED],
+        "withdrawals": review.withdrawals.select_related("account", "payout").order_by("-time"),
+    }
+    return render(request, "backups/restored.html", context)

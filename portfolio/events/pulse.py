@@ -1,0 +1,26 @@
+"""Signs of life from the parts that no request passes through."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+
+from portfolio.models import Mark
+
+WORKER, URGENT_WORKER, FEED = "pulse.worker", "pulse.urgent_worker", "pulse.feed"
+PULSES = (WORKER, URGENT_WORKER, FEED)
+PULSE_SECONDS = 10
+SILENCE_MEANS_STOPPED = timedelta(seconds=6 * PULSE_SECONDS)
+
+
+def silences() -> dict[str, timedelta]:
+    """How long ago each was last heard of. One that never was is missing."""
+    now = timezone.now()
+    return {mark.name: abs(now - mark.time) for mark in Mark.objects.filter(name__in=PULSES)}
+
+
+def alive() -> set[str]:
+    return {name for name, silence in silences().items() if silence < SILENCE_MEANS_STOPPED}
+
+
+def forget_pulses() -> None:
+    Mark.objects.filter(name__in=PULSES).delete()

@@ -1,0 +1,31 @@
+from argparse import ArgumentParser
+from pathlib import Path
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
+
+from portfolio.backups.passphrase import ADVISED_LENGTH, ask_passphrase
+from portfolio.backups.standing import BY_HAND
+from portfolio.backups.writing import refuse_existing, write_backup
+from portfolio.management import base
+from portfolio.models import Mark
+
+
+class Command(base.Command):
+    help = gettext_lazy(
+        "Write the whole installation and its master key to a new file, while Arqueo runs or not. "
+        "The passphrase comes from ARQUEO_BACKUP_PASSPHRASE or a prompt."
+    )
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("file", type=Path, metavar="FILE")
+
+    def handle(self, *, file: Path, **options: Any) -> None:
+        refuse_existing(file)
+        passphrase = ask_passphrase(is_new=True)
+        count = write_backup(file, passphrase)
+        Mark.leave(BY_HAND, name=file.name, size=file.stat().st_size)
+        self.tell(_("Rows backed up to %(path)s: %(count)d.") % {"path": file, "count": count})
+        if len(passphrase) < ADVISED_LENGTH:
+            self.tell(_("The passphrase is short, and it is all that guards the API keys in this file."))

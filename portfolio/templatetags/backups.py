@@ -1,0 +1,18 @@
+from django import template
+from django.conf import settings
+
+from portfolio.backups import standing
+from portfolio.models import Portfolio, Restoration
+
+register = template.Library()
+register.simple_tag(standing.is_key_unsaved)
+
+
+@register.simple_tag
+def is_backup_overdue() -> bool:
+    return bool(settings.BACKUP_FOLDER) and standing.standing().is_overdue
+
+
+@register.filter
+def awaits_review(portfolio: Portfolio) -> bool:
+    return portfolio.is_frozen and Restoration.objects.filter(portfolio=portfolio).exists()
