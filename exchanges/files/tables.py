@@ -155,7 +155,7 @@ def _find(sheets: list[Sheet], layouts: Sequence[L]) -> Table[L]:
         except BadFile as error:
             unreadable = unreadable or error
     if not found:
-        raise _unknown(near, first_line, unreadable)
+        raise _unknown(layouts, near, first_line, unreadable)
     table, *others = found.values()
     _refuse_repeated_columns(table)
     unread = gettext_noop(
@@ -200,7 +200,9 @@ def _closeness(table: Table[L]) -> tuple[int, int]:
     return len(table.positions) - 2 * len(table.layout.missing_from(table.positions)), len(table.positions)
 
 
-def _unknown(near: list[Table[L]], first_line: str, unreadable: BadFile | None) -> BadFile:
+def _unknown(
+    layouts: Sequence[L], near: list[Table[L]], first_line: str, unreadable: BadFile | None
+) -> BadFile:
     if near:
         table = max(near, key=_closeness)
         return BadFile(
@@ -213,6 +215,12 @@ def _unknown(near: list[Table[L]], first_line: str, unreadable: BadFile | None) 
         return unreadable
     if not first_line:
         return BadFile(gettext_noop("The file is empty."))
+    if len(layouts) == 1:
+        return BadFile(
+            gettext_noop("The file needs a header with the columns %(names)s. It starts with %(start)s."),
+            names=", ".join(map(quoted, layouts[0].missing_from({}))),
+            start=quoted(first_line),
+        )
     return BadFile(
         gettext_noop("The file has no header that Arqueo knows. It starts with %(start)s."),
         start=quoted(first_line),

@@ -12,6 +12,7 @@ from exchanges.files.sheets import Number
 from exchanges.files.tables import Layout, TableRow
 from portfolio.errors import Refusal
 from portfolio.models import Portfolio
+from portfolio.names import MAX_NAME_LENGTH
 from portfolio.payouts import bank_numbers, files, recipients
 from portfolio.payouts.wishes import Wanted, checked
 
@@ -37,12 +38,14 @@ def read_batch(portfolio: Portfolio, file: IO[bytes]) -> list[Wanted]:
         recipient = saved.get(bank_numbers.clabe_in_cell(row.cells["clabe"], known=saved))
         if recipient is None:
             raise Refusal(_("No saved recipient has that CLABE. Add the recipient first."))
+        if set(row.cells["amount"]) & set("€£"):
+            raise Refusal(_("The amount is marked as another currency, and a batch pays pesos."))
         try:
             amount = read_number(row.cells["amount"], None if survey.is_mixed else survey.mark)
         except ValueError as error:
             message = _("The amount %(value)s cannot be read: %(why)s. Write it like 1500.25.")
             raise Refusal(message % {"value": quoted(row.cells["amount"]), "why": _(str(error))}) from None
-        name, reference = files.text_in(row, "name"), row.cells.get("reference", "")
+        name, reference = files.text_in(row, "name")[:MAX_NAME_LENGTH], row.cells.get("reference", "")
         return checked(
             Wanted(
                 recipient=recipient,

@@ -7,9 +7,10 @@ from django.db.models import F
 from django.utils import timezone
 
 from exchanges.simulator import Fault
+from exchanges.transport import client_for
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
-from portfolio.instructions import settling, tasks
+from portfolio.instructions import funds, settling, tasks
 from portfolio.instructions.freezing import set_frozen
 from portfolio.models import Instruction, Role, State
 from portfolio.notes.annotating import annotation_of
@@ -17,7 +18,7 @@ from portfolio.payouts import deciding, recipients
 from portfolio.payouts.assessing import Assessment
 from portfolio.payouts.switches import set_payouts
 from portfolio.policy import proposals
-from tests.support.books import in_threads, sync
+from tests.support.books import connect, in_threads, sync
 from tests.support.payouts import Company, clabe, supplier
 from tests.support.withdrawals import BITCOIN, CARD, PHONE, RIPPLE
 
@@ -278,11 +279,21 @@ def test_crypto_counts_against_the_limits_at_a_fresh_price(company):
 
 
 @pytest.mark.django_db(transaction=True)
-def test_twenty_concurrent_requests_cannot_pass_the_daily_limit(company, monkeypatch):
+def test_twenty_concurrent_requests_cannot_pass_the_daily_limit(company, sim, monkeypatch):
+    """From several accounts: on one, its own lock would hide the lack of the portfolio's."""
     company.set_policy(per_day=Decimal(1000))
-    previews = [company.preview(company.wanted(130 + Decimal(index) / 100)) for index in range(20)]
     # So that all of them reach the limit's check at once.
     monkeypatch.setattr("portfolio.payouts.previewing.catch_up", lambda *arguments: None)
+    previews = []
+    for number in range(5):
+        remote = sim.bitso.open_account(name=f"Caja {number}")
+        remote.fund("MXN", "1000")
+        remote.allow_withdrawals()
+        company.account = connect(company.portfolio, remote, name=f"Caja {number}")
+        set_payouts(company.account, allowed=True, actor=COMMAND_LINE)
+        with client_for(company.account.connection) as client:
+            funds.read_available(company.account, client)
+        previews += [company.preview(company.wanted(f"130.{number}{index}")) for index in range(4)]
 
     def submit(index):
         try:

@@ -62,6 +62,12 @@ def test_one_bad_row_saves_nothing_and_is_named(portfolio, cell, cause):
     assert not portfolio.recipients.exists()
 
 
+@pytest.mark.parametrize("content", [f"clabe\n{clabe(1)}\n", f"Uno,{clabe(1)}\n"])
+def test_a_file_without_its_header_is_told_which_columns_it_needs(portfolio, content):
+    with pytest.raises(Refusal, match='columns "name", "clabe"'):
+        imported(portfolio, content)
+
+
 def test_a_clabe_that_a_workbook_holds_as_a_number_is_refused(portfolio):
     with pytest.raises(Refusal, match=r"Line 2: A spreadsheet"):
         imported(portfolio, workbook(["name", "clabe"], ["Uno", int(clabe(1))]))
@@ -123,6 +129,7 @@ def test_a_batch_reads_the_same_from_the_template_and_from_a_spanish_csv(batch):
         (f'{clabe(1)},"1,500",', "Line 2: .*decimals or for thousands"),
         (f"{clabe(1)},-5,", "Line 2: .*more than zero"),
         (f"{clabe(1)},,", "Line 2: .*not a number"),
+        (f"{clabe(1)},€5,", "Line 2: .*another currency"),
         (f"{clabe(3)},5,", "Line 2: No saved recipient"),
         (f"{clabe(1)},5,1.23457E+13", "Line 2: .*invoice into a number"),
         (f"{clabe(1)},5,\n" * 501, "more than 500 rows"),
