@@ -11,7 +11,7 @@ from tests.support.installation import Installation
 
 pytestmark = pytest.mark.processes
 START = datetime(2020, 1, 1, tzinfo=UTC)
-ROWS = int(os.environ.get("ARQUEO_BENCH_ROWS", "3000"))
+ROWS = int(os.environ.get("ARQUEO_TEST_ROWS", "3000"))
 # A child's peak starts at its parent's size, so the parent has to be a small process.
 MEASURE = """
 import resource, subprocess, sys
