@@ -9,11 +9,13 @@ import ccxt
 name, url, key, secret = json.load(sys.stdin)
 peer = getattr(ccxt, name)({"apiKey": key, "secret": secret, "enableRateLimit": False})
 peer.urls["api"] = dict.fromkeys(peer.urls["api"], url)
-peer.number = str
 peer.nonce = count(1).__next__
 is_v2 = name == "bitfinex"
 
 peer.load_markets()
+peer.number = str
+# It makes this a float or a string itself, and then insists on an integer.
+peer.currencies["USDT"]["precision"] = 8
 peer.transfer("USDT", 250, "exchange", "margin")
 if is_v2:
     peer.create_order("BTC/USD", "market", "sell", 0.25, None, {"marginMode": "cross"})
@@ -26,7 +28,7 @@ peer.cancel_all_orders()
 json.dump(
     {
         "positions": peer.fetch_positions(),
-        "address": peer.create_deposit_address("BTC", {"network": "BITCOIN"} if is_v2 else {})["address"],
+        "address": peer.create_deposit_address("BTC")["address"],
     },
     sys.stdout,
 )

@@ -4,6 +4,7 @@ import threading
 from decimal import Decimal as D
 
 import pytest
+from django.db import connections
 
 from exchanges import Credentials
 from exchanges.bitfinex.account_channel import AccountConversation
@@ -11,6 +12,7 @@ from exchanges.errors import KeyBusy, Refused, Unavailable
 from exchanges.transport import client_for
 from portfolio.live import account_streams
 from portfolio.threads import DatabaseThreads
+from tests.support.books import in_threads
 from tests.support.installation import eventually
 
 KEY = Credentials("the-key", "the-secret")
@@ -23,7 +25,7 @@ def test_each_change_starts_a_sync_and_signing_in_spoils_no_calls_nonce(trader, 
     monkeypatch.setattr(account_streams, "ROUND_SECONDS", 0.02)
     monkeypatch.setattr(account_streams, "request_sync", requested.append)
 
-    def use():
+    def use(_worker):
         with client_for(trader.account.connection, urgent=True) as client:
             eventually(lambda: client.balances() and stream.signed_in and requested, 20)
         for change in (
@@ -38,11 +40,14 @@ def test_each_change_starts_a_sync_and_signing_in_spoils_no_calls_nonce(trader, 
             assert eventually(lambda: requested[:1], 20) == [trader.account]
 
     async def listen():
-        task = asyncio.create_task(account_streams.AccountStreams(DatabaseThreads("test")).run())
+        streams = account_streams.AccountStreams(DatabaseThreads("test"))
+        task = asyncio.create_task(streams.run())
         try:
-            await DatabaseThreads("person").run(use)
+            await asyncio.to_thread(in_threads, 1, use)
         finally:
             task.cancel()
+            for threads in (streams._threads, streams._signing):
+                await threads.run(connections.close_all)
 
     asyncio.run(listen())
     assert [request.error_code for request in sim.requests if request.error_code] == []
@@ -53,7 +58,9 @@ def test_each_change_starts_a_sync_and_signing_in_spoils_no_calls_nonce(trader, 
 def test_the_key_is_held_until_the_channel_answers(trader, monkeypatch):
     monkeypatch.setattr("exchanges.transport.BACKGROUND_PATIENCE_SECONDS", 0.05)
     conversation, connection = AccountConversation(KEY, print), trader.account.connection
-    signing = threading.Thread(target=account_streams._sign_in, args=(connection.pk, conversation))
+    signing = threading.Thread(
+        target=in_threads, args=(1, lambda _: account_streams._sign_in(connection.pk, conversation))
+    )
     signing.start()
     [request] = map(json.loads, eventually(lambda: conversation.outbox, 5))
 

@@ -12,7 +12,9 @@ def statuses(trader):
     return [order.status for order in trader.remote.all_orders().values()]
 
 
-@pytest.mark.parametrize("fails", [False, True])
+@pytest.mark.parametrize(
+    ("protocol", "fails"), [("bitfinex", False), ("bitfinex-v1", False), ("bitfinex", True)]
+)
 def test_several_orders_go_in_one_request_or_else_one_by_one(trader, sim, fails):
     placed = [trader.place(trader.terms(price="1000", is_margin=each)) for each in (False, True, False)]
     if fails:

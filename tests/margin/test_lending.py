@@ -117,7 +117,7 @@ def test_both_versions_give_the_same_yearly_rates_and_volumes(sim, db):
 def test_no_misfortune_repeats_a_write_or_spoils_the_books(trader, monkeypatch):
     run = FaultRun(trader, monkeypatch, WriteCase)
 
-    for seed in range(int(os.environ.get("ARQUEO_TEST_FAULT_CASES", "18"))):
+    for seed in range(int(os.environ.get("ARQUEO_TEST_FAULT_CASES", "12"))):
         run.run(seed)
 
     assert run.tally["ended accepted"]

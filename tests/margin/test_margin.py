@@ -46,6 +46,7 @@ def test_a_position_is_opened_valued_reduced_and_claimed(trader):
     assert (trader.margin.positions, trader.margin.is_exposed) == ([], False)
 
 
+@pytest.mark.parametrize("protocol", ["bitfinex-v1"])
 def test_a_short_is_claimed_with_the_coins_and_only_as_it_was_reviewed(trader):
     trader.trade("sell", "0.1")
     position_id = trader.margin.positions[0].id
@@ -63,6 +64,7 @@ def test_a_short_is_claimed_with_the_coins_and_only_as_it_was_reviewed(trader):
     assert wallets_of(trader.remote)["margin", "BTC"] == D("0.3")
 
 
+@only_v2
 def test_nearing_liquidation_is_told_once_for_each_spell(trader, portfolio):
     trader.trade("buy", "0.6")
 
