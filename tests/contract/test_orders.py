@@ -73,7 +73,7 @@ def test_an_order_is_on_margin_only_if_that_was_chosen_and_a_sixth_digit_is_refu
 
     spot, margin = desk.place(), desk.place(desk.terms(is_margin=True))
 
-    assert ([*desk.remote.orders], [*desk.remote.margin_orders]) == ([spot.external_id], [margin.external_id])
+    assert ([*desk.remote.orders], [*desk.remote.margin.orders]) == ([spot.external_id], [margin.external_id])
     assert [desk.order_of(each).is_margin for each in (spot, margin)] == [False, True]
     with pytest.raises(Refusal, match="a multiple of 1 USD"):
         desk.draft(desk.terms(price="86610.5"))
