@@ -52,6 +52,7 @@ def change_policy(owner: Membership, terms: Terms, *, actor: audit.Actor) -> Pro
     """Gives the proposal, if it has to wait."""
     portfolio = owner.portfolio
     portfolio.lock()
+    _check_still_owner(owner)
     rules.check_can_be_met(terms.approvals, rules.roles_in(portfolio).values())
     # Applied later, one of these would undo this change.
     for earlier in open_proposals(portfolio).filter(kind=Proposal.Kind.POLICY):
@@ -69,7 +70,8 @@ def change_member(
     """No `role` removes them. Gives the proposal, if it has to wait."""
     portfolio = owner.portfolio
     portfolio.lock()
-    member.refresh_from_db()
+    _check_still_owner(owner)
+    _read_again(member)
     for earlier in open_proposals(portfolio).filter(subject=member.user):
         _end(earlier, Proposal.State.STOPPED, actor)
     if role == member.role:
@@ -116,7 +118,7 @@ def may_stop(proposal: Proposal, member: Membership) -> bool:
 def approve(proposal: Proposal, member: Membership, *, actor: audit.Actor) -> None:
     """The caller has checked their second factor."""
     _lock_open(proposal)
-    member.refresh_from_db()
+    _read_again(member)
     if not may_approve(proposal, member):
         raise Refusal(_("You cannot approve this change."))
     proposal.approved_by.add(member)
@@ -147,6 +149,20 @@ def apply_due() -> None:
             proposal.refresh_from_db()
             if proposal.state == Proposal.State.OPEN:
                 _apply(proposal, audit.ARQUEO)
+
+
+def _read_again(member: Membership) -> None:
+    """It was read before the portfolio's lock was taken."""
+    try:
+        member.refresh_from_db()
+    except Membership.DoesNotExist:
+        raise Refusal(_("%(name)s is no longer a member.") % {"name": member.user.username}) from None
+
+
+def _check_still_owner(owner: Membership) -> None:
+    _read_again(owner)
+    if not owner.is_owner:
+        raise Refusal(_("The person who proposed it is no longer an owner."))
 
 
 def _lock_open(proposal: Proposal) -> None:

@@ -6,7 +6,7 @@ from django.utils import timezone
 from portfolio.access import links, members
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
-from portfolio.models import Policy, Proposal, Role, User
+from portfolio.models import Membership, Policy, Proposal, Role, User
 from portfolio.policy import proposals, rules
 from portfolio.policy.rules import Terms
 
@@ -139,3 +139,14 @@ def test_a_policy_that_the_members_cannot_meet_is_refused(portfolio):
         proposals.change_member(owner, approver, role=VIEWER, **BY)
     proposals.change_member(owner, trader, role=None, **BY)
     assert not rules.can_be_met(2, rules.roles_in(portfolio).values())
+
+
+def test_a_change_that_waited_for_the_lock_sees_who_was_removed_or_demoted_meanwhile(portfolio):
+    owner, demoted, trader = team(portfolio, OWNER, OWNER, TRADER)
+    Membership.objects.filter(pk=trader.pk).delete()
+    Membership.objects.filter(pk=demoted.pk).update(role=VIEWER)
+
+    with pytest.raises(Refusal, match="trader2 is no longer a member"):
+        proposals.change_member(owner, trader, role=None, **BY)
+    with pytest.raises(Refusal, match="no longer an owner"):
+        proposals.change_policy(demoted, in_force(portfolio), **BY)
