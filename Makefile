@@ -22,7 +22,7 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-bench: .venv/tools .peers/ccxt/ready .peers/cryptofeed/ready
+bench: .venv/tools .peers/ccxt/ready .peers/cryptofeed/ready .peers/rp2/ready
 	$(BIN)/python -m pytest --quiet --capture=no -o python_files='bench_*.py' tests/benchmarks $(ARGS)
 
 $(BIN)/python:
