@@ -2,6 +2,7 @@ import os
 from decimal import Decimal as D
 
 import pytest
+from django.core.cache import cache
 from django.urls import reverse
 
 from exchanges.lending import OfferSide
@@ -123,3 +124,15 @@ def test_no_misfortune_repeats_a_write_or_spoils_the_books(trader, monkeypatch):
     assert run.tally["ended accepted"]
     assert run.tally["ended unknown"]
     trader.reconcile()
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex"])
+def test_a_markets_chart_has_its_volumes_and_stands_without_them(trader, sim):
+    trader.reconcile()
+    url = reverse("market_candles", args=[trader.account.portfolio_id, "bitfinex", "BTC", "USD"])
+    assert "Volume, 30 days" in trader.browser.get(url).text
+
+    cache.clear()
+    sim.faults.inject(Fault.HTML_500, "candles")
+    page = trader.browser.get(url).text
+    assert ("Volume, 30 days" in page, "Candles of" in page) == (False, True)
