@@ -99,9 +99,8 @@ def test_both_versions_give_the_same_yearly_rates_and_volumes(sim, db):
         with public_client(protocol) as client:
             point = client.funding_rates("USDT").records[0]
             seen.append((client.funding_book("USDT").records, client.volumes(pair)))
-        assert round(point.rate, 7) == round(
-            365 * average_rate(sim.bitfinex, "USDT", int(point.time.timestamp())), 7
-        )
+        daily = average_rate(sim.bitfinex, "USDT", int(point.time.timestamp()))
+        assert abs(point.rate - 365 * daily) < D("1e-8")
     (book, volumes), (v1_book, v1_volumes) = seen
 
     assert book == v1_book
