@@ -7,7 +7,7 @@ from django.template.base import Lexer, TokenType
 from tests.support import messages
 
 # Names, and words that programs read.
-NOT_LANGUAGE = {"Arqueo", "Beancount", "Koinly", "Slack", "Telegram", "xlsx"}
+NOT_LANGUAGE = {"Arqueo", "Beancount", "Excel", "Koinly", "Slack", "Telegram", "ntfy", "xlsx"}
 
 
 def placeholders(text):
@@ -37,7 +37,8 @@ def unmarked_words(template):
         text += token.contents if token.token_type is TokenType.TEXT and not is_marked else " "
     text = re.sub(r'(?s)<(code|pre|script|style)\b.*?</\1>|<(\w+) class="[^"]*code">[^<]*</\2>', " ", text)
     spoken = re.findall(r'\b(?:title|placeholder|aria-label|alt|data-ask)="([^"]*)"', text)
-    text = " ".join([re.sub(r"<[^>]*>|&\w+;", " ", text), *spoken])
+    markup = r'<[^>]*>|&\w+;|\bdata-[\w-]+(="[^"]*")?|\b\w+\.json\b'
+    text = " ".join([re.sub(markup, " ", text), *spoken])
     return set(re.findall(r"\b[A-Za-z][a-z]+\b", text)) - NOT_LANGUAGE
 
 

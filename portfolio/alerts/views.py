@@ -4,6 +4,7 @@ from django.db.models import Count
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import ACTION, FORM, MemberRequest, portfolio_view
@@ -100,7 +101,7 @@ def use_address(request: MemberRequest) -> HttpResponse:
     address = get_object_or_404(request.portfolio.alert_addresses, pk=posted_id(request, "address"))
     if "remove" in request.POST:
         addresses.remove_address(address, actor=actor_of(request))
-    elif try_to_send(address, _("Test"), _("This portfolio's alerts will arrive here.")):
+    elif try_to_send(address, pgettext("alert", "Test"), _("This portfolio's alerts will arrive here.")):
         messages.success(request, _("The test was sent."))
     else:
         messages.error(request, _("The test was not taken. Check the address's host, password or token."))

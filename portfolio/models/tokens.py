@@ -1,6 +1,7 @@
 from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from portfolio.models.access import Membership
 from portfolio.names import MAX_NAME_LENGTH
@@ -10,7 +11,7 @@ class ApiToken(models.Model):
     """Only its hash is kept. It can do no more than its member can, and goes when they leave."""
 
     class Scope(models.TextChoices):
-        READ = "read", _("Read")
+        READ = "read", pgettext_lazy("token", "Read")
         TRADE = "trade", _("Read and trade")
 
     membership = models.ForeignKey(Membership, models.CASCADE, related_name="tokens")

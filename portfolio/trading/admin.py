@@ -6,12 +6,14 @@ from django.contrib import admin
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.access.admin import ScopedAdmin, id_in, local_moment, trading_in
 from portfolio.models import Account, Instruction
 from portfolio.trading.kind import ORDER
 from portfolio.trading.pages import desk, instruction, ticket
+from portfolio.trading.terms import in_words, terms_of
 
 
 def _portfolio_asked_for(request: HttpRequest) -> int | None:
@@ -38,7 +40,7 @@ class OrderAdmin(ScopedAdmin):
 
 
 class InstructionAdmin(ScopedAdmin):
-    list_display = ["local_time", "account", "summary", "actor", "state"]
+    list_display = ["local_time", "account", "order", "asked_by", "state"]
     list_filter = ["state"]
     list_select_related = ["account", "portfolio"]
     search_fields = ["summary", "request_id", "external_id"]
@@ -50,6 +52,14 @@ class InstructionAdmin(ScopedAdmin):
     @admin.display(description=_("time"), ordering="created_at")
     def local_time(self, row: Instruction) -> str:
         return local_moment(row.created_at, row.portfolio)
+
+    @admin.display(description=_("order"), ordering="summary")
+    def order(self, row: Instruction) -> str:
+        return in_words(terms_of(row))
+
+    @admin.display(description=_("by"), ordering="actor")
+    def asked_by(self, row: Instruction) -> str:
+        return row.actor if row.user_id else gettext(row.actor)
 
     def change_view(self, request: HttpRequest, object_id: str, **options: Any) -> HttpResponse:
         found = get_object_or_404(self.get_queryset(request), pk=id_in(object_id))

@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 import msgspec
 from django.db import models
 from django.utils.translation import gettext as _
-from django.utils.translation import gettext_lazy
+from django.utils.translation import gettext_lazy, override
 
 from exchanges.amounts import plain
 from exchanges.models import Market
@@ -13,6 +13,7 @@ from exchanges.orders import OrderRules, OrderTerms, OrderType, TimeInForce
 from portfolio import numbers
 from portfolio.errors import Refusal
 from portfolio.models import Instruction
+from portfolio.models.accounts import Side
 
 PRICED = (OrderType.LIMIT, OrderType.STOP_LIMIT)
 STOPS = (OrderType.STOP, OrderType.STOP_LIMIT, OrderType.TRAILING_STOP)
@@ -44,15 +45,21 @@ def size_of(terms: OrderTerms) -> tuple[Decimal, str]:
 
 
 def summary_of(terms: OrderTerms) -> str:
-    """For the audit log, so in no language's words but the command line's."""
+    """For the audit log and for programs, so the same whatever the person's language."""
+    with override(None):
+        return in_words(terms)
+
+
+def in_words(terms: OrderTerms) -> str:
     size, asset = size_of(terms)
-    flags = {"post-only": terms.is_post_only, "hidden": terms.is_hidden, "margin": terms.is_margin}
+    flags = {_("Post-only"): terms.is_post_only, _("Hidden"): terms.is_hidden, _("Margin"): terms.is_margin}
+    side, type_name = Side(terms.side).label.lower(), TypeName(terms.type).label.lower()
     parts = [
-        f"{terms.side} {plain(size)} {asset} · {terms.pair} {terms.type.replace('_', ' ')}",
+        f"{side} {plain(size)} {asset} · {terms.pair} {type_name}",
         "" if terms.price is None else f"@ {plain(terms.price)}",
         "" if terms.stop is None else f"stop {plain(terms.stop)}",
         "" if terms.time_in_force is TimeInForce.UNTIL_CANCELLED else terms.time_in_force.upper(),
-        *(name for name, is_set in flags.items() if is_set),
+        *(name.lower() for name, is_set in flags.items() if is_set),
     ]
     return " ".join(filter(None, parts))
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from exchanges.amounts import ZERO, plain
 from exchanges.http import Permit
@@ -18,7 +19,11 @@ from portfolio.writes import funds
 from portfolio.writes.forms import WriteForm, at_most_places
 from portfolio.writes.kind import Fact, PlainKind, registered
 
-WALLET_NAMES = {MAIN_WALLET: _("Exchange"), MARGIN_WALLET: _("Margin"), FUNDING_WALLET: _("Funding")}
+WALLET_NAMES = {
+    MAIN_WALLET: _("Exchange"),
+    MARGIN_WALLET: _("Margin"),
+    FUNDING_WALLET: pgettext_lazy("wallet", "Funding"),
+}
 _BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
 _MOST_ENTRIES = 100
 

@@ -19,6 +19,16 @@ _KEYWORDS = DEFAULT_KEYWORDS | {
     "ngettext_lazy": (1, 2),
     "pgettext_lazy": ((1, "c"), 2),
 }
+# What our pages show of libraries that have no Spanish for it.
+OF_LIBRARIES = (
+    "Apply Filters",
+    "Español",
+    "Filters",
+    "No results found",
+    "Reset filters",
+    "This page yielded into no results. Create a new item or reset your filters.",
+    "Type to search",
+)
 
 
 def _code_of(path):
@@ -35,6 +45,8 @@ def marked():
                 continue
             for _, message, _, context in extract("python", io.BytesIO(code.encode()), _KEYWORDS):
                 catalog.add(message, context=context, locations=[(path.relative_to(ROOT).as_posix(), None)])
+    for message in OF_LIBRARIES:
+        catalog.add(message, locations=[("tests/support/messages.py", None)])
     return catalog
 
 

@@ -1,0 +1,32 @@
+"""Stored English words, in the reader's language."""
+
+from django import template
+from django.utils.text import capfirst
+
+from portfolio.instructions.kinds import KINDS
+from portfolio.models import Instruction
+from portfolio.trading.kind import ORDER
+from portfolio.trading.terms import TypeName, in_words, terms_of
+from portfolio.wallets.kinds import WALLET_NAMES
+from portfolio.writes.kind import PlainKind
+
+register = template.Library()
+
+
+@register.filter
+def headline(instruction: Instruction) -> str:
+    kind = KINDS.get(instruction.kind)
+    if kind is ORDER:
+        return str(capfirst(in_words(terms_of(instruction))))
+    return str(kind.title) if isinstance(kind, PlainKind) else instruction.summary
+
+
+@register.filter
+def wallet_name(wallet: str) -> str:
+    return str(WALLET_NAMES[wallet]).lower() if wallet in WALLET_NAMES else wallet
+
+
+@register.filter
+def order_type(name: str) -> str:
+    """An exchange may report a type that Arqueo cannot place."""
+    return str(TypeName(name).label) if name in TypeName.values else name

@@ -1,0 +1,74 @@
+"""What the catalog's own checks cannot see: strings of libraries, and strings chosen at run time."""
+
+from decimal import Decimal
+
+import pytest
+from django.utils import translation
+from django.utils.translation import trans_real
+
+from exchanges.orders import OrderTerms, OrderType
+from exchanges.records import Pair, Side
+from portfolio.trading.terms import in_words, summary_of
+from tests.access.test_routes import OWNER, arguments, routes, url_of, visit  # noqa: F401
+from tests.support.people import signed_in
+
+
+def strings_of(catalog):
+    """Mexico's Spanish, and the general Spanish that stands behind it."""
+    while catalog.info()["language"].startswith("es"):
+        yield from (key[0] if isinstance(key, tuple) else key for key, _ in catalog._catalog.items())
+        catalog = catalog._fallback
+
+
+@pytest.fixture
+def untranslated(monkeypatch):
+    """Fills with the strings that are looked up in Spanish and are in no catalog."""
+    missing, spanish = set(), trans_real.translation("es-mx")
+    known = set(strings_of(spanish))
+
+    def watch(name):
+        look_up = getattr(spanish, name)
+
+        def watched(message, *rest):
+            if message not in known:
+                missing.add(message)
+            return look_up(message, *rest)
+
+        monkeypatch.setattr(spanish, name, watched)
+
+    watch("gettext")
+    watch("ngettext")
+    return missing
+
+
+def test_no_page_looks_up_a_string_that_has_no_spanish(arguments, untranslated):  # noqa: F811
+    portfolio, values = arguments
+    client = signed_in(portfolio, OWNER)
+    client.cookies["arqueo_language"] = "es-mx"
+
+    for name, parameters in routes():
+        url = url_of(name, parameters, values)
+        visit(client, "GET", url)
+        visit(client, "POST", url)
+        if name.endswith("_changelist"):
+            visit(client, "GET", f"{url}?q=nothing")
+
+    with translation.override("es-mx"):
+        translation.gettext("In no catalog")
+    assert untranslated == {"In no catalog"}, "add a library's strings to tests.support.messages.OF_LIBRARIES"
+
+
+def test_an_order_is_shown_in_spanish_and_stored_in_english():
+    terms = OrderTerms(
+        pair=Pair("BTC", "MXN"),
+        side=Side.SELL,
+        type=OrderType.STOP_LIMIT,
+        amount=Decimal("0.5"),
+        price=Decimal(90),
+        stop=Decimal(95),
+        is_margin=True,
+    )
+
+    with translation.override("es-mx"):
+        assert in_words(terms) == "venta 0.5 BTC · BTC/MXN stop límite @ 90 stop 95 margen"
+        assert summary_of(terms) == "sell 0.5 BTC · BTC/MXN stop limit @ 90 stop 95 margin"
