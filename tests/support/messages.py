@@ -19,9 +19,10 @@ _KEYWORDS = DEFAULT_KEYWORDS | {
     "ngettext_lazy": (1, 2),
     "pgettext_lazy": ((1, "c"), 2),
 }
-# What our pages show of libraries that have no Spanish for it.
+# What our pages show of libraries that have no Spanish for it. Each language keeps its own name.
 OF_LIBRARIES = (
     "Apply Filters",
+    "English",
     "Español",
     "Filters",
     "No results found",
