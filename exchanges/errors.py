@@ -70,6 +70,10 @@ class MissingPermission(Refused):
     advice = gettext_noop("This key lacks a permission. Create a key that may view balances and history.")
 
 
+class NotEnabled(Refused):
+    advice = gettext_noop("The exchange enables this only on request.")
+
+
 class NonceRejected(Refused):
     advice = gettext_noop(
         "The exchange refused the request's nonce. Check this computer's clock, "

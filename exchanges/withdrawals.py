@@ -18,6 +18,9 @@ class Rail(StrEnum):
     CARD = "card"
     PHONE = "phone"
     WIRE = "wire"
+    # Only a remittance reaches the first, and only a transfer the second.
+    CASH = "cash"
+    EMAIL = "email"
 
 
 def masked_card(number: str) -> str:
@@ -37,7 +40,7 @@ class WireBank(Record, frozen=True, kw_only=True):
 
 class Payee(Record, frozen=True, kw_only=True):
     rail: Rail
-    # The address, CLABE, card number, ten-digit phone number or bank account number.
+    # The address, CLABE, card number, ten-digit phone number, bank account number or email address.
     number: str
     # A company's whole name, or a person's given names.
     name: str
@@ -49,6 +52,10 @@ class Payee(Record, frozen=True, kw_only=True):
     bank_code: str = ""
     bank: WireBank | None = None
     intermediary: WireBank | None = None
+    # Where someone who collects cash lives.
+    street: str = ""
+    city: str = ""
+    state: str = ""
 
     @property
     def full_name(self) -> str:
@@ -79,6 +86,20 @@ class WithdrawalMethod(Record, frozen=True, kw_only=True):
     takes_reference: bool = False
     # The exchange has a newer call for the same job.
     is_older: bool = False
+    # The kind of instruction that sends it, if that is not a plain withdrawal.
+    service: str = ""
+    # Otherwise the money comes from outside the account, or has left it already.
+    takes_funds: bool = True
+    # Once approved, it waits for a person who is ready to pay it.
+    is_started_by_hand: bool = False
+
+
+class Detail(Record, frozen=True):
+    """Something more that a service needs, which an approver sees under its untranslated label."""
+
+    name: str
+    label: str
+    value: str
 
 
 class WithdrawalTerms(Record, frozen=True, kw_only=True):
@@ -93,6 +114,9 @@ class WithdrawalTerms(Record, frozen=True, kw_only=True):
     # A SPEI's numeric reference.
     reference: str = ""
     is_express: bool = False
+    details: tuple[Detail, ...] = ()
+    # The id of the withdrawal to which it gives another payee.
+    redirects: str = ""
 
 
 class Bank(Record, frozen=True):

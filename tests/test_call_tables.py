@@ -15,10 +15,13 @@ import pytest
 from exchanges.bitfinex import account_channel, stream
 from exchanges.simulator.bitfinex.v1 import BitfinexV1
 from exchanges.simulator.bitfinex.v2 import BitfinexV2
+from exchanges.simulator.bitso.exchange import Bitso
+from exchanges.simulator.bitso.v2 import BitsoV2
+from exchanges.simulator.bittrex.exchange import Bittrex
 
 ROOT = Path(__file__).parent.parent
 # The methods of a session whose first argument names an endpoint.
-SESSION_METHODS = {"public", "private", "detail", "if_offered", "instruct"}
+SESSION_METHODS = {"public", "private", "detail", "if_offered", "instruct", "ask", "cancel"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,14 @@ class Adapter:
     as_served: Callable[[str], str] = str
     # Every channel and kind of frame that it listens to, from its own constants.
     channels: Collection[str] = ()
+
+
+def quoted_in(path, pattern):
+    return set(re.findall(f'"({pattern})"', (ROOT / "exchanges" / path).read_text()))
+
+
+def first_segment(name):
+    return name.partition("/")[0]
 
 
 ADAPTERS = {
@@ -43,6 +54,26 @@ ADAPTERS = {
         },
     ),
     "bitfinex-v1": Adapter("bitfinex", BitfinexV1.endpoints),
+    "bitso": Adapter(
+        "bitso",
+        Bitso.endpoints,
+        as_served=lambda name: (
+            "webhooks_public_key" if name == "webhooks/public-key" else first_segment(name)
+        ),
+        channels=quoted_in("bitso/stream.py", "[a-z-]*orders|trades"),
+    ),
+    "bitso-v2": Adapter(
+        "bitso_v2",
+        BitsoV2.endpoints,
+        as_served=first_segment,
+        channels=quoted_in("bitso_v2/stream.py", "[a-z-]*orders|trades"),
+    ),
+    "bittrex": Adapter(
+        "bittrex",
+        Bittrex.endpoints,
+        as_served=lambda name: name if "/" in name else f"public/{name}",
+        channels=quoted_in("bittrex/stream.py", "u[A-Z]|(?:[A-Z][a-z]+)+"),
+    ),
 }
 every_protocol = pytest.mark.parametrize("protocol", list(ADAPTERS))
 

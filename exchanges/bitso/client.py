@@ -7,11 +7,15 @@ from urllib.parse import quote, urlsplit
 import msgspec
 
 from exchanges.bitso import account_parsers, history_parsers, market_parsers, registration
+from exchanges.bitso.lookups import BitsoLookups
 from exchanges.bitso.market_parsers import book_name
 from exchanges.bitso.paging import PAGE_SIZE, next_marker
+from exchanges.bitso.remittances import BitsoRemittances
 from exchanges.bitso.session import BitsoSession
 from exchanges.bitso.trading import BitsoTrading
+from exchanges.bitso.transfers import BitsoTransfers
 from exchanges.bitso.urls import v3_url, v4_url
+from exchanges.bitso.verification import BitsoVerification
 from exchanges.bitso.withdrawals import BitsoWithdrawals
 from exchanges.capabilities import HistorySource
 from exchanges.errors import UnreadableReply
@@ -55,7 +59,9 @@ class _Balances(msgspec.Struct):
     balances: msgspec.Raw
 
 
-class BitsoClient(BitsoTrading, BitsoWithdrawals):
+class BitsoClient(
+    BitsoTrading, BitsoWithdrawals, BitsoTransfers, BitsoRemittances, BitsoVerification, BitsoLookups
+):
     """Bitso's v3 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = tuple(_SOURCES.values())

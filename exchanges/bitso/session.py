@@ -49,11 +49,16 @@ class BitsoSession(Session):
     def private(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
         return self._read(PRIVATE, partial(_signed, "GET", self._path(endpoint, query), None))
 
+    def ask(self, endpoint: str, values: object) -> msgspec.Raw:
+        """A POST that changes nothing."""
+        return self._read(PRIVATE, partial(_signed, "POST", self._path(endpoint), values))
+
     def instruct(self, endpoint: str, values: object, permit: Permit) -> msgspec.Raw:
         return self._once(PRIVATE, partial(_signed, "POST", self._path(endpoint), values), permit=permit)
 
-    def cancel(self, endpoint: str, query: Query | None = None) -> msgspec.Raw:
-        return self._once(CANCELLING, partial(_signed, "DELETE", self._path(endpoint, query), None))
+    def cancel(self, endpoint: str, query: Query | None = None, permit: Permit | None = None) -> msgspec.Raw:
+        sign = partial(_signed, "DELETE", self._path(endpoint, query), None)
+        return self._once(CANCELLING, sign, permit=permit)
 
     def change(self, method: str, endpoint: str, values: object = None, *, secret_url: str) -> msgspec.Raw:
         """A change to a webhook. Bitso echoes its URL, which must not end up in an error."""

@@ -1,6 +1,6 @@
 """Placing, finding and cancelling orders at Bitso."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from urllib.parse import quote
 
 import msgspec
@@ -48,6 +48,17 @@ class BitsoTrading:
     def cancel_order(self, order_id: str) -> str:
         """Bitso answers with an empty list when the order has already ended."""
         return text_of(self._session.cancel(_order_path(order_id)))
+
+    def cancel_orders(self, *, order_ids: Sequence[str] = (), client_ids: Sequence[str] = ()) -> list[str]:
+        """Several in one request, by either kind of id. Gives the ids of those that were open."""
+        named = {"oids": order_ids, "origin_ids": client_ids}
+        replies = [
+            self._session.cancel("orders", {name: ",".join(ids)}) for name, ids in named.items() if ids
+        ]
+        return [text_of(each).strip('"') for reply in replies for each in split_list(reply, what="orders")]
+
+    def cancel_every_order(self, *, permit: Permit) -> Receipt:
+        return Receipt(id="", raw=text_of(self._session.cancel("orders/all", permit=permit)))
 
     def order(self, order_id: str) -> Order | None:
         rows = _rows(lambda: self._session.private(_order_path(order_id)))

@@ -1,6 +1,8 @@
 """Sending and finding withdrawals at Bitso."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from urllib.parse import quote
 
@@ -26,6 +28,16 @@ _REFUSAL = re.compile(r"0[2-7]\d\d|0901|1004")
 # Among those: an id in use, a lookup's answer, or a fault of Bitso's own.
 _NO_REFUSAL = ("0349", "0356", *_NOT_FOUND, "0712", "0713", "0721")
 _OLDER_NUMBER_FIELDS = {Rail.SPEI: "clabe", Rail.CARD: "card_number", Rail.PHONE: "phone_number"}
+
+
+@contextmanager
+def only_clear_refusals() -> Iterator[None]:
+    try:
+        yield
+    except Refused as error:
+        if type(error) is Refused and (error.code in _NO_REFUSAL or not _REFUSAL.fullmatch(error.code)):
+            raise Unavailable(error.detail, code=error.code) from None
+        raise
 
 
 class BitsoWithdrawals:
@@ -65,15 +77,8 @@ class BitsoWithdrawals:
             endpoint, values = methods.UNIFIED, _unified_values(terms, taxonomy) | {"origin_id": client_id}
         else:
             endpoint, values = method.id, _older_values(terms)
-        with weighing_refusals(terms.payee):
-            try:
-                payload = self._session.instruct(endpoint, _given(terms, values), permit)
-            except Refused as error:
-                if type(error) is Refused and (
-                    error.code in _NO_REFUSAL or not _REFUSAL.fullmatch(error.code)
-                ):
-                    raise Unavailable(error.detail, code=error.code) from None
-                raise
+        with weighing_refusals(terms.payee), only_clear_refusals():
+            payload = self._session.instruct(endpoint, _given(terms, values), permit)
             rows = split_list(payload, what="withdrawal", may_be_one=True)
             if len(rows) != 1:
                 raise UnreadableReply(f"withdrawal: {len(rows)} rows instead of one")

@@ -11,6 +11,7 @@ from exchanges.bitso.market_parsers import book_name
 from exchanges.bitso_v2 import parsers
 from exchanges.bitso_v2.parsers import PAIR
 from exchanges.bitso_v2.session import BitsoV2Session, Values
+from exchanges.bitso_v2.transfers import BitsoV2Transfers
 from exchanges.bitso_v2.urls import rest_url
 from exchanges.bitso_v2.withdrawals import BitsoV2Withdrawals
 from exchanges.capabilities import HistorySource
@@ -35,6 +36,7 @@ from exchanges.records import (
     Profile,
     PublicTrade,
     Row,
+    Side,
     Ticker,
 )
 from exchanges.text import gettext_noop
@@ -48,7 +50,7 @@ _ADDRESS = re.compile(rb'"([A-Za-z0-9]{14,100})"')
 _ONLY_BITCOIN = gettext_noop("This API gives a deposit address only for bitcoin.")
 
 
-class BitsoV2Client(BitsoV2Withdrawals):
+class BitsoV2Client(BitsoV2Withdrawals, BitsoV2Transfers):
     """Bitso's v2 REST API, which has shut down: it needs a `url`, or ARQUEO_BITSO_V2_URL."""
 
     history_sources: Sequence[HistorySource] = (TRANSACTIONS,)
@@ -142,7 +144,7 @@ class BitsoV2Client(BitsoV2Withdrawals):
         values = {"book": book_name(terms.pair), "amount": plain(terms.amount)}
         if terms.price is not None:
             values["price"] = plain(terms.price)
-        payload = self._session.instruct(str(terms.side), values, permit)
+        payload = self._session.instruct("buy" if terms.side is Side.BUY else "sell", values, permit)
         return Receipt(id=read_object(payload, lambda row: row.id("id"), what="order"), raw=text_of(payload))
 
     def cancel_order(self, order_id: str) -> str:

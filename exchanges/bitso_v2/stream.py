@@ -2,18 +2,30 @@
 
 import json
 
+from exchanges.amounts import ZERO
 from exchanges.bitso.market_parsers import book_name, parse_pair
 from exchanges.bitso.stream import parse_top, parse_trade
 from exchanges.bitso_v2.urls import stream_url
 from exchanges.books.book import Book
 from exchanges.books.conversation import UNNAMED, Board, Conversation
-from exchanges.books.events import BadFrame, Channel, Top, Trades
+from exchanges.books.events import BadFrame, Channel, OrderChange, Top, Trades
 from exchanges.books.stream import Stream
 from exchanges.books.watch import Watch
 from exchanges.records import OrderBook, Pair
 from exchanges.wire import BadField, Fields
 
 _CHANNELS = {Channel.BOOK: "orders", Channel.TRADES: "trades"}
+
+
+def read_diffs(frame: str | bytes) -> tuple[Pair, list[OrderChange]] | None:
+    """A frame of `diff-orders`. No book is kept from these, since nothing would tell of a lost one."""
+    fields = Fields.decode(frame)
+    if fields.text("type") != "diff-orders" or not fields.has("payload"):
+        return None
+    return parse_pair(fields), [
+        OrderChange(row.text("o"), row.integer("t") == 0, row.positive("r"), row.optional_amount("a") or ZERO)
+        for row in fields.children("payload")
+    ]
 
 
 class BitsoV2Stream(Stream):

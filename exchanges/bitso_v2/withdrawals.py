@@ -14,12 +14,12 @@ RAILS = (Rail.SPEI, Rail.CRYPTO)
 _NO_CONCEPT, _NO_REFERENCE = "nd", "1"
 
 
-def _crypto(network: str, asset: str) -> WithdrawalMethod:
+def _crypto(endpoint: str, asset: str) -> WithdrawalMethod:
     return WithdrawalMethod(
-        id=f"{network}_withdrawal",
+        id=endpoint,
         rail=Rail.CRYPTO,
         asset=asset,
-        network=network,
+        network=endpoint.partition("_")[0],
         is_fee_deducted=True,
         places=places_of(asset),
     )
@@ -29,9 +29,9 @@ _METHODS = (
     WithdrawalMethod(
         id="spei_withdrawal", rail=Rail.SPEI, asset="MXN", places=2, takes_concept=True, takes_reference=True
     ),
-    _crypto("bitcoin", "BTC"),
+    _crypto("bitcoin_withdrawal", "BTC"),
     # The call names its currency, since Bitso issued pesos and bitcoin on the XRP Ledger. It has no tag.
-    *(_crypto("ripple", asset) for asset in ("XRP", "BTC", "MXN")),
+    *(_crypto("ripple_withdrawal", asset) for asset in ("XRP", "BTC", "MXN")),
 )
 
 

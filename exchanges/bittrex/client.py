@@ -33,6 +33,7 @@ from exchanges.records import (
     Profile,
     PublicTrade,
     Row,
+    Side,
     Ticker,
     Trade,
     WithdrawalFee,
@@ -131,6 +132,10 @@ class BittrexClient(BittrexWithdrawals):
             by_asset[name] = _added(by_asset[name], row) if name in by_asset else row
         return Listing(rows=tuple(by_asset.values()))
 
+    def balance(self, asset: str) -> Balance:
+        result = self._session.private("account/getbalance", {"currency": asset.upper()})
+        return _one(result, parsers.parse_balance, "balance")
+
     def fees(self) -> Fees:
         """No call gives the commission."""
         return Fees(withdrawal=tuple(self.currencies().records))
@@ -179,7 +184,8 @@ class BittrexClient(BittrexWithdrawals):
         }
         if terms.time_in_force is TimeInForce.IMMEDIATE_OR_CANCEL:
             query["timeInForce"] = "IOC"
-        result = self._session.instruct(f"market/{terms.side}limit", query, permit)
+        endpoint = "market/buylimit" if terms.side is Side.BUY else "market/selllimit"
+        result = self._session.instruct(endpoint, query, permit)
         return Receipt(id=_one(result, lambda row: row.id("uuid"), "order"), raw=text_of(result))
 
     def cancel_order(self, order_id: str) -> str:

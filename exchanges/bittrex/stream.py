@@ -62,7 +62,7 @@ class MarketConversation(HubConversation):
     def _steer(self, now: float) -> None:
         if not self._has_summaries:
             self._has_summaries = True
-            self._call("SubscribeToSummaryDeltas", then=_log_refusal, now=now)
+            self._call("SubscribeToSummaryDeltas", then=self._on_summaries_verdict, now=now)
         for pair, channel in self._newly_wanted():
             if time.monotonic() < self._refusals[pair].not_before:
                 self._subscribed.discard((pair, channel))
@@ -76,6 +76,20 @@ class MarketConversation(HubConversation):
                 self._queried.add(pair)
                 then = partial(self._on_state, pair, self.losses)
                 self._call("QueryExchangeState", market_name(pair), then=then, now=now)
+
+    def _on_summaries_verdict(self, reply: Fields, now: float) -> None:
+        """A delta names only the markets that have moved, so the rest are asked for once."""
+        if reply.values.get("R") is True:
+            self._call("QuerySummaryState", then=self._on_summaries, now=now)
+        else:
+            self._call("SubscribeToSummaryLiteDeltas", then=_log_refusal, now=now)
+
+    def _on_summaries(self, reply: Fields, now: float) -> None:
+        self._take_tickers(reply.values.get("R"), "s", _ticker)
+
+    def _take_tickers(self, payload: object, name: str, read: Callable[[Fields], Ticker]) -> None:
+        with suppress(BadField):
+            self.board.tickers.update((each.pair, each) for each in _readable(unpack(payload), name, read))
 
     def _on_subscribed(self, pair: Pair, reply: Fields, now: float) -> None:
         if reply.values.get("R") is True:
@@ -121,9 +135,9 @@ class MarketConversation(HubConversation):
             self.board.on_event(Diff(pair, delta.integer("N"), changes), now)
             self._take_fills(pair, delta, now)
         elif method == "uS":
-            with suppress(BadField):
-                tickers = _readable(unpack(payload), "D", _ticker)
-                self.board.tickers.update((ticker.pair, ticker) for ticker in tickers)
+            self._take_tickers(payload, "D", _ticker)
+        elif method == "uL":
+            self._take_tickers(payload, "D", _lite_ticker)
 
     def _take_fills(self, pair: Pair, payload: Fields, now: float) -> None:
         if fills := list(_readable(payload, "f", partial(_fill, pair))):
@@ -194,6 +208,11 @@ def _fill(pair: Pair, row: Fields) -> PublicTrade:
         price=row.positive("R" if row.has("R") else "P"),
         amount=_quantity(row),
     )
+
+
+def _lite_ticker(row: Fields) -> Ticker:
+    """It has a last price and no time."""
+    return _ticker(Fields(row.values | {"T": time.time_ns() // 10**6}))
 
 
 def _ticker(row: Fields) -> Ticker:

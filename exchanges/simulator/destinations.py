@@ -9,6 +9,7 @@ _BASE58 = "[1-9A-HJ-NP-Za-km-z]"
 _SHAPES = {
     "card": r"\d{15,16}",
     "phone": r"\d{10}",
+    "cash": r"\d{10}",
     "wire": r"[0-9A-Za-z -]{4,42}",
     "bitcoin": rf"bc1[0-9a-z]{{11,87}}|[13]{_BASE58}{{25,34}}",
     "litecoin": rf"ltc1[0-9a-z]{{11,86}}|[LM3]{_BASE58}{{25,34}}",

@@ -15,7 +15,7 @@ from .clock import Clock
 from .messages import Incoming, Reply
 
 HOST = "127.0.0.1"
-_LARGEST_BODY = 1 << 20
+_LARGEST_BODY = 1 << 24
 
 
 class LoopbackServer(ThreadingTCPServer):

@@ -2,12 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from random import Random
 
 from ..keyring import KeyedAccount, Keyring
 from ..markets import PESO
 from ..rate_limit import RateLimit
 from ..records import Direction
 from ..venue import Venue
+from .outlets import TransferDesk
 from .transfers import invented_deposit
 from .wire import Json
 
@@ -17,6 +19,15 @@ class Subscription:
     id: int
     callback_url: str
     events: tuple[Direction, ...]
+
+
+@dataclass(slots=True)
+class Remittance:
+    wid: str
+    sender: str
+    name: str
+    phone: str
+    is_collected: bool = False
 
 
 class BitsoAccount(KeyedAccount):
@@ -36,6 +47,19 @@ class BitsoAccount(KeyedAccount):
         self.v3_callback_url: str | None = None
         self.subscriptions: dict[str, Subscription] = {}
         self._endpoints = endpoints
+        self.transfers = TransferDesk(venue, Random(f"{venue.seed}:transfers:{client_id}"))
+        # By reference.
+        self.remittances: dict[str, Remittance] = {}
+        self.phone = "0000000000"
+        self.verifications = {
+            "cellphone_number": "verified",
+            "official_id": "verified",
+            "proof_of_residency": "verified",
+            "signed_contract": "submitted",
+            "origin_of_funds": "unsubmitted",
+        }
+        # The type and the SHA-256 of each that was uploaded.
+        self.documents: list[tuple[str, str]] = []
 
     @property
     def callback_urls(self) -> list[str]:

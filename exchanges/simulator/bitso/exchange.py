@@ -1,6 +1,6 @@
 """Bitso's v3 API: routing, keys and rate limits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import partial
@@ -14,6 +14,7 @@ from ..money import exact
 from ..rate_limit import RateLimit
 from ..venue import Venue
 from .account import BitsoAccount
+from .body import read_fields
 from .call import ORDERS, PREFIX, PUBLIC_KEY, V4_PREFIX, WEBHOOKS, Call
 from .keys import spend_nonce, verify
 from .orders import cancel_orders
@@ -21,12 +22,20 @@ from .placing import place_order
 from .private import PRIVATE, TAKE_A_TAIL
 from .public import PUBLIC
 from .registration import Registrar
+from .remittances import REMITTING
 from .stream import Stream
+from .verification import VERIFYING
 from .webhooks import Webhooks
-from .wire import BOOKS, NoSuchPath, Problem, Refusal, encode, success
+from .wire import BOOKS, Json, NoSuchPath, Problem, Refusal, encode, success
 from .withdrawals import DISCOVERY, OLDER, UNIFIED, WITHDRAWING, destination_in, withdraw
 
-_SIGNED = frozenset({*PRIVATE, *OLDER, WEBHOOKS})
+_POSTED: dict[str, Callable[[BitsoAccount, Json], object]] = {
+    "transfer_quote": lambda account, fields: account.transfers.quote(fields, 3),
+    "transfer_create": lambda account, fields: account.transfers.create(fields, 3),
+    **REMITTING,
+    **VERIFYING,
+}
+_SIGNED = frozenset({*PRIVATE, *OLDER, *_POSTED, WEBHOOKS})
 
 
 def _withdraws(incoming: Incoming, call: Call) -> bool:
@@ -57,6 +66,7 @@ class Bitso(Venue, Api):
         self.webhooks = Webhooks()
         self._registrar = Registrar()
         self.keyring: Keyring[BitsoAccount] = Keyring(f"{seed}:keys")
+        self.accounts: list[BitsoAccount] = []
         self._client_ids = count(700_001)
         self._public_rate_limit = RateLimit()
 
@@ -81,6 +91,7 @@ class Bitso(Venue, Api):
                 self, name=name, client_id=client_id, keyring=self.keyring, endpoints=_SIGNED
             )
             account.movement_listeners.append(partial(self.webhooks.announce, account))
+            self.accounts.append(account)
             return account
 
     def identify(self, incoming: Incoming) -> Purpose:
@@ -129,7 +140,12 @@ class Bitso(Venue, Api):
         if _withdraws(incoming, call) and (call.endpoint != UNIFIED or self.unified_withdrawals_enabled):
             with self.lock:
                 return success(withdraw(self._admit(incoming, call), call.endpoint, incoming.body))
-        if incoming.method != "GET" or call.endpoint in OLDER:
+        if incoming.method == "POST" and call.endpoint in _POSTED:
+            with self.lock:
+                return success(
+                    _POSTED[call.endpoint](self._admit(incoming, call), read_fields(incoming.body))
+                )
+        if incoming.method != "GET" or call.endpoint in OLDER or call.endpoint in _POSTED:
             raise Refusal(Problem.METHOD)
         if call.endpoint in PRIVATE:
             with self.lock:
@@ -165,7 +181,7 @@ class Bitso(Venue, Api):
         looks_up_orders = (incoming.method, call.endpoint) == ("GET", ORDERS)
         if key.account.denies(call.endpoint, key.name) and not looks_up_orders:
             raise Refusal(Problem.PERMISSION)
-        if _withdraws(incoming, call) and not key.may_withdraw:
+        if (_withdraws(incoming, call) or call.endpoint in REMITTING) and not key.may_withdraw:
             raise Refusal(Problem.PERMISSION)
         return key.account
 

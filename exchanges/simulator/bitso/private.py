@@ -12,6 +12,7 @@ from . import transfers
 from .account import BitsoAccount
 from .call import Call
 from .orders import open_orders, order_trades, orders
+from .remittances import remittance_locations
 from .rows import balance_row, ledger_row, movement_row, trade_row
 from .wire import BOOKS, Json, NoSuchPath, Problem, Refusal
 from .withdrawals import mx_bank_codes, withdrawal_methods
@@ -36,13 +37,9 @@ def account_status(account: BitsoAccount, call: Call) -> Json:
         "monthly_limit": "6000000.00",
         "monthly_remaining": "6000000.00",
         "cash_deposit_allowance": "8000.00",
-        "cellphone_number": "verified",
-        "cellphone_number_stored": "+520000000000",
+        "cellphone_number_stored": f"+52{account.phone}",
         "email_stored": f"cliente{account.client_id}@example.com",
-        "official_id": "verified",
-        "proof_of_residency": "verified",
-        "signed_contract": "submitted",
-        "origin_of_funds": "unsubmitted",
+        **account.verifications,
     }
 
 
@@ -94,7 +91,7 @@ def fundings(account: BitsoAccount, call: Call) -> list[Json]:
 
 def withdrawals(account: BitsoAccount, call: Call) -> list[Json]:
     if call.tail or "wids" in call.query:
-        ids = [call.tail] if call.tail else call.query["wids"].split(",")
+        ids = call.tail.split("-") if call.tail else call.query["wids"].split(",")
         movements = _look_up(account.withdrawals, ids, Problem.WITHDRAWAL_ID)
     elif "origin_ids" in call.query:
         asked = call.query["origin_ids"].split(",")
@@ -107,6 +104,10 @@ def withdrawals(account: BitsoAccount, call: Call) -> list[Json]:
 
 def funding_destination(account: BitsoAccount, call: Call) -> Json:
     return transfers.funding_destination(account, call.required("fund_currency").upper())
+
+
+def transfer(account: BitsoAccount, call: Call) -> Json:
+    return account.transfers.row(call.tail, 3)
 
 
 PRIVATE: dict[str, Callable[[BitsoAccount, Call], object]] = {
@@ -125,10 +126,21 @@ PRIVATE: dict[str, Callable[[BitsoAccount, Call], object]] = {
         funding_destination,
         withdrawal_methods,
         mx_bank_codes,
+        transfer,
+        remittance_locations,
     )
 }
 TAKE_A_TAIL = frozenset(
-    {"ledger", "user_trades", "fundings", "withdrawals", "orders", "order_trades", "withdrawal_methods"}
+    {
+        "ledger",
+        "user_trades",
+        "fundings",
+        "withdrawals",
+        "orders",
+        "order_trades",
+        "withdrawal_methods",
+        "transfer",
+    }
 )
 
 

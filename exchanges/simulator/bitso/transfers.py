@@ -40,10 +40,17 @@ def funding_destination(account: Account, asset: str) -> Json:
 
 def movement_details(account: Account, movement: Movement) -> Json:
     random = Random(movement.id)
+    if movement.payout and movement.payout.route == "cash":
+        return remittance_codes(movement)
     if movement.payout:
         return _payout_details(account, movement, movement.payout, random)
     describe = _spei_details if movement.asset == PESO else _chain_details
     return {**describe(account, movement, random), **movement.details}
+
+
+def remittance_codes(movement: Movement) -> Json:
+    random = Random(movement.id)
+    return {"reference": digits(random, 9), "collection_reference": f"SIM{digits(random, 10)}"}
 
 
 def invented_deposit(random: Random) -> tuple[Decimal, Json]:

@@ -17,6 +17,7 @@ from ..venue import Venue
 from .account import BitsoAccount
 from .exchange import Bitso
 from .v2_withdrawals import WITHDRAWING, as_listed
+from .wire import Refusal
 from .withdrawals import destination_in
 
 _MARKET = MARKETS["BTC/MXN"]
@@ -144,13 +145,18 @@ _PRIVATE: dict[str, Callable[[BitsoAccount, Values], object]] = {
     "bitcoin_deposit_address": lambda account, values: f"bc1qsimulated{account.client_id:0>29}",
     **{side: partial(_place, side) for side in SIDES},
     **WITHDRAWING,
+    "transfer_quote": lambda account, values: {"quote": account.transfers.quote(values, 2), "success": True},
+    "transfer_create": lambda account, values: {
+        "order": account.transfers.create(values, 2),
+        "success": True,
+    },
 }
 
 
 class BitsoV2(JsonApi):
     protocol = "bitso-v2"
     prefixes = ("/api/v2",)
-    endpoints = frozenset({*_PUBLIC, *_PRIVATE})
+    endpoints = frozenset({*_PUBLIC, *_PRIVATE, "transfer"})
 
     def __init__(self, venue: Bitso) -> None:
         super().__init__(venue)
@@ -167,7 +173,7 @@ class BitsoV2(JsonApi):
         }
 
     def identify(self, incoming: Incoming) -> Purpose:
-        path = self.path_of(incoming)
+        path = self.path_of(incoming).partition("/")[0]
         return Purpose(path, path in _PRIVATE, path in SIDES, path == "cancel_order")
 
     def withdrawal_in(self, incoming: Incoming) -> Sighting | None:
@@ -187,14 +193,25 @@ class BitsoV2(JsonApi):
 
     def _route(self, incoming: Incoming, path: str, query: Values) -> object:
         values = {**query, **read_json(incoming.body)}
-        if path not in self.endpoints:
+        if path.startswith("transfer/"):
+            return self._transfer(path.removeprefix("transfer/"))
+        if path not in _PUBLIC and path not in _PRIVATE:
             raise Stop(html_page(404, "Not Found"))
         if values.get("book", "btc_mxn") != "btc_mxn":
             raise ValueError("Invalid book")
         if path in _PUBLIC:
             self._count(incoming, "public", self.public_limit)
             return _PUBLIC[path](self.venue)
-        return _PRIVATE[path](self._admit(incoming, values), values)
+        try:
+            return _PRIVATE[path](self._admit(incoming, values), values)
+        except Refusal as refusal:
+            raise ValueError(refusal.problem.value[2]) from None
+
+    def _transfer(self, transfer_id: str) -> object:
+        for account in self.venue.accounts:
+            if transfer_id in account.transfers.made:
+                return {"order": account.transfers.row(transfer_id, 2), "success": True}
+        raise ValueError("No such transfer")
 
     def _admit(self, incoming: Incoming, values: Values) -> BitsoAccount:
         key, nonce = self.venue.keyring.find(values.get("key")), int(values["nonce"])
@@ -213,5 +230,9 @@ class BitsoV2(JsonApi):
             self._nonces[key.name] = nonce
         if self.path_of(incoming) in WITHDRAWING and not key.may_withdraw:
             raise Stop(_error(102, "This key does not have permission to withdraw"))
+        if self.path_of(incoming).startswith("transfer_") and key.account.denies(
+            self.path_of(incoming), key.name
+        ):
+            raise Stop(_error(102, "This key does not have permission for the Transfer API"))
         key.account.list_due_movements()
         return key.account

@@ -12,7 +12,7 @@ from ..identifiers import address, transaction_hash
 from ..json_api import Values
 from ..markets import ASSETS, Market
 from ..money import ZERO, round_down
-from ..records import COMPLETE, FAILED, OPPOSITE, Movement, Order, Side, TimeInForce
+from ..records import COMPLETE, FAILED, OPPOSITE, Balance, Movement, Order, Side, TimeInForce
 from ..venue import Venue
 from .account import MARKETS, BittrexAccount, market_name
 from .withdrawals import COIN_TYPES, WITHDRAW, withdraw
@@ -78,6 +78,17 @@ def _tape(venue: Venue, query: Values) -> object:
         | {"Price": each.price, "FillType": "FILL", "OrderType": OPPOSITE[each.maker_side].upper()}
         for each in venue.books.current(_market(query)).tape.page(marker=None, newest_first=True, limit=100)
     ]
+
+
+def _balance_row(held: Balance) -> object:
+    amounts = {"Balance": held.total, "Available": held.available, "Pending": held.pending_in}
+    return {"Currency": held.asset, **amounts}
+
+
+def _balance(account: BittrexAccount, query: Values) -> object:
+
+    held = (_balance_row(each) for each in account.reported_balances() if each.asset == query["currency"])
+    return next(held, {"Currency": query["currency"], "Balance": 0, "Available": 0, "Pending": 0})
 
 
 PUBLIC: dict[str, Callable[[Venue, Values], object]] = {
@@ -176,15 +187,8 @@ def _own_address(account: BittrexAccount, asset: str) -> str:
 
 
 PRIVATE: dict[str, Callable[[BittrexAccount, Values], object]] = {
-    "account/getbalances": lambda account, query: [
-        {
-            "Currency": each.asset,
-            "Balance": each.total,
-            "Available": each.available,
-            "Pending": each.pending_in,
-        }
-        for each in account.reported_balances()
-    ],
+    "account/getbalances": lambda account, query: [*map(_balance_row, account.reported_balances())],
+    "account/getbalance": _balance,
     "account/getdepositaddress": lambda account, query: {
         "Currency": query["currency"],
         "Address": _own_address(account, query["currency"]),

@@ -69,6 +69,8 @@ class Stream(BookStream):
         self._keyring = keyring
         self._shown: dict[str, _Shown] = {}
         self._with_summaries: set[ServerConnection] = set()
+        self._with_lite_summaries: set[ServerConnection] = set()
+        self.offers_summaries = True
         self._listening: dict[ServerConnection, tuple[BittrexAccount, Callable[[Any], None]]] = {}
 
     @property
@@ -92,6 +94,7 @@ class Stream(BookStream):
         finally:
             with self._venue.lock:
                 self._with_summaries.discard(peer)
+                self._with_lite_summaries.discard(peer)
                 if listening := self._listening.pop(peer, None):
                     listening[0].order_listeners.remove(listening[1])
                     listening[0].movement_listeners.remove(listening[1])
@@ -120,9 +123,14 @@ class Stream(BookStream):
                 }
                 fills = _fills(tape.page(marker=None, newest_first=True, limit=100), "I", "P")
                 return _packed({"M": name, "N": shown.nonce, **sides, "f": fills})
-            case "SubscribeToSummaryDeltas", _:
+            case "SubscribeToSummaryDeltas", _ if self.offers_summaries:
                 self._with_summaries.add(peer)
                 return True
+            case "SubscribeToSummaryLiteDeltas", _:
+                self._with_lite_summaries.add(peer)
+                return True
+            case "QuerySummaryState", _:
+                return _packed({"N": self._venue.millisecond(), "s": self._summaries()})
             case "GetAuthContext", [str(name)]:
                 return f"challenge for {name[::-1]}"
             case "Authenticate", [str(name), str(answer)]:
@@ -151,12 +159,18 @@ class Stream(BookStream):
     def _send_keepalives(self, hub: Hub) -> None:
         hub.send(hub.peers(), "{}")
         if self._with_summaries:
-            rows = [
-                {key: row[name] for key, name in _SUMMARY_KEYS.items()}
-                | {"PD": row["PrevDay"], "T": self._venue.millisecond()}
-                for row in (summary(self._venue, market) for market in MARKETS.values())
-            ]
-            hub.send(list(self._with_summaries), _push("uS", {"N": self._venue.millisecond(), "D": rows}))
+            delta = {"N": self._venue.millisecond(), "D": self._summaries()}
+            hub.send(list(self._with_summaries), _push("uS", delta))
+        if self._with_lite_summaries:
+            rows = [{key: row[key] for key in ("M", "l", "PD")} for row in self._summaries()]
+            hub.send(list(self._with_lite_summaries), _push("uL", {"D": rows}))
+
+    def _summaries(self) -> list[dict[str, object]]:
+        return [
+            {key: row[name] for key, name in _SUMMARY_KEYS.items()}
+            | {"PD": row["PrevDay"], "T": self._venue.millisecond()}
+            for row in (summary(self._venue, market) for market in MARKETS.values())
+        ]
 
     def _publish(self, update: Update) -> None:
         name, symbol = market_name(update.market), update.market.symbol
