@@ -8,11 +8,13 @@ from django.conf import settings
 from django.core.asgi import get_asgi_application
 
 from config.body_limit import Receive, Send, with_body_limit
+from config.in_memory import InMemoryHandler
 from portfolio.events import bus
 from portfolio.imports.uploads import MAX_UPLOAD_BYTES, is_owners_upload
 from portfolio.live.consumer import LiveConsumer
 from portfolio.live.feed_service import run_feed
 from portfolio.live.hub import Hub
+from portfolio.verification import documents
 from portfolio.webhooks.addresses import PATH_PREFIX
 from portfolio.webhooks.receiver import MAX_BODY_BYTES, Receiver
 
@@ -23,6 +25,7 @@ _hub = Hub()
 _django = get_asgi_application()
 _pages = with_body_limit(_django, settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
 _uploads = with_body_limit(_django, MAX_UPLOAD_BYTES)
+_documents = with_body_limit(InMemoryHandler(), documents.MAX_REQUEST_BYTES)
 _webhooks = with_body_limit(Receiver(), MAX_BODY_BYTES)
 _sockets: Any = LiveConsumer.as_asgi(hub=_hub)
 
@@ -32,6 +35,8 @@ async def application(scope: dict[str, Any], receive: Receive, send: Send) -> No
         await _sockets(scope, receive, send)
     elif scope["path"].startswith(PATH_PREFIX):
         await _webhooks(scope, receive, send)
+    elif await is_owners_upload(scope, documents.UPLOAD_PATH):
+        await _documents(scope, receive, send)
     else:
         await (_uploads if await is_owners_upload(scope) else _pages)(scope, receive, send)
 

@@ -14,6 +14,7 @@ def make_app() -> Celery:
         "gains",
         "alerts",
         "payouts",
+        "remitting",
         "backups",
         "health",
         "margin",

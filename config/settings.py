@@ -287,6 +287,7 @@ CELERY_BEAT_SCHEDULE = {
         "alerts.sweep": 5,
         "margin.sweep": 10,
         "payouts.follow": 3,
+        "remitting.follow": 2,
         "payouts.tidy": 60,
         "backups.sweep": 60,
         "health.pulse": 10,

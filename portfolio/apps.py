@@ -14,3 +14,7 @@ class PortfolioConfig(AppConfig):
         import_module("portfolio.payouts.kind")
         for subject in ("margin", "lending", "wallets"):
             import_module(f"portfolio.{subject}.kinds")
+        for module in ("transfers", "remittances", "amendments"):
+            import_module(f"portfolio.remitting.{module}")
+        import_module("portfolio.verification.kinds")
+        import_module("portfolio.writes.cancel_everything")

@@ -73,6 +73,8 @@ portfolio_patterns: list[URLPattern | URLResolver] = [
     path("", include("portfolio.differences.urls")),
     path("", include("portfolio.statements.urls")),
     path("", include("portfolio.writes.urls")),
+    path("", include("portfolio.remitting.urls")),
+    path("", include("portfolio.verification.urls")),
     path("", include("portfolio.margin.urls")),
     path("", include("portfolio.lending.urls")),
     path("alerts/", include("portfolio.alerts.urls")),

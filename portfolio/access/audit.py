@@ -51,6 +51,8 @@ class Action(models.TextChoices):
     SETTLED_NOT_PLACED = "instruction.settled_not_placed", _("Settled an unknown outcome as not placed")
     PAYOUTS_ALLOWED = "account.payouts_allowed", _("Allowed payouts")
     PAYOUTS_FORBIDDEN = "account.payouts_forbidden", _("Turned payouts off")
+    SERVICE_ENABLED = "account.service_enabled", _("Turned on transfers or remittances")
+    SERVICE_DISABLED = "account.service_disabled", _("Turned off transfers or remittances")
     RECIPIENT_ADDED = "recipient.added", _("Added a recipient")
     RECIPIENT_EDITED = "recipient.edited", _("Edited a recipient")
     RECIPIENT_REMOVED = "recipient.removed", _("Removed a recipient")

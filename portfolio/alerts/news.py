@@ -17,7 +17,7 @@ from portfolio.alerts.raising import raise_alert
 from portfolio.ledger.ingest import UNFINISHED
 from portfolio.models import Account, Alert, AlertCursor, Entry, Movement, SourceRecord, State, SyncRun
 from portfolio.models.imports import IMPORTED
-from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.models.payouts import WITHDRAWING_KINDS
 
 _SAME_HOUR = timedelta(hours=1)
 # An exchange may list a row hours after the time that it gives it.
@@ -89,7 +89,7 @@ def _decide(account: Account, movement: Movement) -> bool:
         if movement.status == Movement.Status.COMPLETE:
             _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit from")
         return movement.status not in UNFINISHED
-    payouts = account.instructions.filter(kind=PAYOUT_KIND)
+    payouts = account.instructions.filter(kind__in=WITHDRAWING_KINDS)
     names = {movement.external_id, movement.event} - {""}
     if payouts.filter(Q(external_id__in=names) | Q(payout__movement=movement)).exists():
         return True

@@ -14,8 +14,8 @@ MAX_UPLOAD_BYTES = MAX_FILE_BYTES + 64 * 1024
 _PATH = re.compile(r"/p/([0-9]{1,18})/imports/")
 
 
-async def is_owners_upload(scope: dict[str, Any]) -> bool:
-    match = _PATH.fullmatch(scope["path"])
+async def is_owners_upload(scope: dict[str, Any], path: re.Pattern[str] = _PATH) -> bool:
+    match = path.fullmatch(scope["path"])
     if not match or scope["method"] != "POST":
         return False
     is_owner: bool = await database_sync_to_async(_is_owner)(dict(scope["headers"]), int(match[1]))

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext_noop
 
-from exchanges.errors import ExchangeError, RateLimited, Refused
+from exchanges.errors import ExchangeError, NotEnabled, RateLimited, Refused
 from exchanges.http import LONGEST_CALL_SECONDS
 from exchanges.models import Connection
 from exchanges.orders import Receipt
@@ -131,7 +131,9 @@ def _record(instruction: Instruction, outcome: Receipt | ExchangeError) -> None:
     if isinstance(outcome, Receipt):
         states.accept(instruction, outcome)
     elif _is_explicit_refusal(outcome):
-        advice = gettext_noop("The exchange refused it.")
+        advice = (
+            outcome.advice if isinstance(outcome, NotEnabled) else gettext_noop("The exchange refused it.")
+        )
         columns: dict[str, object] = {"advice": advice, "cause": outcome.cause, "external_id": ""}
         states.move(instruction, State.REJECTED, only_if=states.IN_DOUBT, columns=columns)
     else:

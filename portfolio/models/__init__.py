@@ -24,6 +24,7 @@ from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
 from portfolio.models.policy import Policy, Proposal
 from portfolio.models.prices import DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
+from portfolio.models.remitting import BitcoinTransfer, EnabledService, Remittance, Service
 from portfolio.models.sync import SyncCursor, SyncRun
 from portfolio.models.tokens import ApiToken
 from portfolio.models.transfers import EntryLabel, OwnTransfer
@@ -40,6 +41,7 @@ __all__ = [
     "Approval",
     "AuditEvent",
     "BalanceTrail",
+    "BitcoinTransfer",
     "BookState",
     "Counterparty",
     "DailyPrice",
@@ -47,6 +49,7 @@ __all__ = [
     "Delivery",
     "DepositDestination",
     "Disposal",
+    "EnabledService",
     "Entry",
     "EntryLabel",
     "GainsReport",
@@ -74,10 +77,12 @@ __all__ = [
     "Proposal",
     "Recipient",
     "ReconciliationLine",
+    "Remittance",
     "ReportedBalance",
     "Restoration",
     "Revision",
     "Role",
+    "Service",
     "SourceRecord",
     "State",
     "StatedBalance",

@@ -17,6 +17,8 @@ from portfolio.models.instructions import Instruction, State
 from portfolio.models.ledger import Movement
 
 PAYOUT_KIND = "payout"
+# The kinds of instruction that make a withdrawal.
+WITHDRAWING_KINDS = (PAYOUT_KIND, "remittance")
 MAX_INVOICE_LENGTH = 100
 
 
@@ -26,6 +28,8 @@ class RailName(models.TextChoices):
     PHONE = "phone", _("Phone")
     CRYPTO = "crypto", _("Crypto")
     WIRE = "wire", _("Wire")
+    CASH = "cash", _("Cash")
+    EMAIL = "email", _("Email")
 
 
 def shown_number(payee: Payee) -> str:
@@ -152,6 +156,8 @@ class Payout(models.Model):
     def cost(self) -> Decimal:
         """What leaves the account, as far as the fee is known."""
         method = self.request.method
+        if not method.takes_funds:
+            return ZERO
         fee = self.terms.max_fee if method.fee is None else method.fee
         return self.terms.amount + (ZERO if method.is_fee_deducted else fee or ZERO)
 

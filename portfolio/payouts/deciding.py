@@ -13,6 +13,7 @@ from exchanges.amounts import plain
 from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.instructions import guards, intake, states
+from portfolio.instructions.kinds import KINDS
 from portfolio.instructions.tasks import send_soon
 from portfolio.models import Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
 from portfolio.models.access import APPROVING_ROLES
@@ -66,6 +67,11 @@ def may_approve(request: PayoutRequest, member: Membership) -> bool:
     policy, standing = rules.policy_of(request.portfolio), approvals.standing(request)
     if not rules.payout_approvers(request.portfolio).filter(pk=member.pk).exists():
         return False
+    if request.method.is_started_by_hand and any(
+        approvals.are_enough(standing, each, policy)
+        for each in Instruction.objects.filter(payout__request=request)
+    ):
+        return False
     if member.user_id == request.requester_id:
         return rules.approves_alone(policy, member.user_id)
     # With enough already, the policy has been eased since, and someone must still let it go.
@@ -117,8 +123,8 @@ def to_request_again(payouts: Iterable[Payout]) -> list[Payout]:
 
 
 def can_be_requested_again(payout: Payout) -> bool:
-    """It is known not to have paid: it never left, was refused, or came back."""
-    if payout.instruction is None:
+    """It is known not to have paid: it never left, was refused, or came back. A service starts afresh."""
+    if payout.instruction is None or payout.instruction.kind != PAYOUT.name:
         return False
     return (
         payout.instruction.state in (State.REJECTED, State.EXPIRED, State.DECLINED, State.WITHDRAWN)
@@ -158,7 +164,7 @@ def _instruct(request: PayoutRequest, rows: list[Row], actor: audit.Actor) -> No
         intake.Wish(
             account=request.account,
             request_id=f"{bundle}-{number}",
-            kind=PAYOUT,
+            kind=KINDS[request.method.service or PAYOUT.name],
             terms=payout.terms,
             bundle=bundle,
             actor=actor,
@@ -212,7 +218,7 @@ def _approve(
     audit.record(request.portfolio, actor, audit.Action.APPROVED, subject, request_id=instructions[0].bundle)
     standing = approvals.standing(request)
     approved = [each for each in instructions if approvals.are_enough(standing, each, policy)]
-    if approved:
+    if approved and not request.method.is_started_by_hand:
         intake.release(approved, actor=actor)
         send_soon(approved[0])
     return bool(approved)

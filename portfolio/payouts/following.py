@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from portfolio.events import publish
 from portfolio.models import Account, Instruction, Movement, Payout, State
-from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.notes.annotating import annotate
 from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount
 from portfolio.sync.tasks import request_sync
@@ -35,7 +35,7 @@ def lookalikes(payout: Payout) -> list[Movement]:
     instruction = payout.instruction
     assert instruction is not None
     sent_at = instruction.sent_at or instruction.created_at
-    taken = Instruction.objects.filter(account=instruction.account_id, kind=PAYOUT_KIND).exclude(
+    taken = Instruction.objects.filter(account=instruction.account_id, kind__in=WITHDRAWING_KINDS).exclude(
         external_id=""
     )
     near = _withdrawals(instruction.account_id).filter(

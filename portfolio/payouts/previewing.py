@@ -36,13 +36,19 @@ _MOST_PAGES = 50
 
 
 def preview(
-    account: Account, wanted: Sequence[Wanted], *, asset: str, user: User, file_name: str = ""
+    account: Account,
+    wanted: Sequence[Wanted],
+    *,
+    asset: str,
+    user: User,
+    file_name: str = "",
+    method: WithdrawalMethod | None = None,
 ) -> PayoutRequest:
     """All of `wanted` go the same way. Raises a Refusal that names what is wrong. It sends nothing."""
     connection = guards.connection_to_send_on(account, PAYOUT, user)
     checks.check_allowed(account)
     with client_for(connection, urgent=True) as client:
-        method = _method(account, client, wanted[0].recipient.payee, asset)
+        method = method or _method(account, client, wanted[0].recipient.payee, asset)
     terms = _terms_of_all([checked(each) for each in wanted], method)
     catch_up(account, asset)
     policy = rules.policy_of(account.portfolio)
@@ -163,6 +169,8 @@ def _terms(wanted: Wanted, method: WithdrawalMethod) -> WithdrawalTerms:
         concept=wanted.concept,
         reference=wanted.reference,
         is_express=wanted.is_express,
+        details=wanted.details,
+        redirects=wanted.redirects,
     )
     try:
         withdrawing.checked(terms, method)

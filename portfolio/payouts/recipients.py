@@ -1,5 +1,6 @@
 """The saved recipients, which are the only ones that a payout can go to."""
 
+from collections.abc import Callable
 from datetime import datetime
 
 import msgspec
@@ -17,11 +18,13 @@ from portfolio.names import clean_name, folded
 from portfolio.payouts import bank_numbers
 
 MOST_RECIPIENTS = 20_000
-_CLEANERS = {
+_CLEANERS: dict[Rail, Callable[[str], str]] = {
     Rail.SPEI: bank_numbers.clean_clabe,
     Rail.CARD: bank_numbers.clean_card,
     Rail.PHONE: bank_numbers.clean_phone,
     Rail.WIRE: bank_numbers.clean_bank_account,
+    Rail.CASH: bank_numbers.clean_phone,
+    Rail.EMAIL: str.strip,
 }
 
 
@@ -41,6 +44,7 @@ def cleaned(payee: Payee) -> Payee:
     names = {
         "name": clean_name(payee.name),
         "family_names": payee.family_names and clean_name(payee.family_names),
+        **{part: clean_name(text) for part in ("street", "city", "state") if (text := getattr(payee, part))},
     }
     if payee.rail is not Rail.CRYPTO:
         return msgspec.structs.replace(payee, number=_CLEANERS[payee.rail](payee.number), **names)

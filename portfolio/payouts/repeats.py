@@ -14,7 +14,7 @@ from exchanges import addresses
 from exchanges.amounts import ZERO
 from exchanges.withdrawals import Rail
 from portfolio.models import Instruction, Movement, MovementNote, Payout, State
-from portfolio.models.payouts import PAYOUT_KIND
+from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.payouts.files import letters_of
 
 LOOKS_BACK = timedelta(days=7)
@@ -70,7 +70,8 @@ def repeats_of(payouts: Sequence[Payout]) -> dict[int, list[Repeat]]:
         same_payment = [
             each
             for each in by_payment[_payment_of(payout)]
-            if not payout.invoice_key or each.invoice_key != payout.invoice_key
+            if (not payout.invoice_key or each.invoice_key != payout.invoice_key)
+            and not _is_the_same_money(each, payout)
         ]
         found[payout.pk] = [
             *(Repeat(each, is_same_invoice=True) for each in same_invoice),
@@ -102,6 +103,12 @@ def requested_since(payouts: Sequence[Payout]) -> set[int]:
     return {each.pk for each in payouts if (_payment_of(each), each.invoice_key) in made}
 
 
+def _is_the_same_money(earlier: Payout, payout: Payout) -> bool:
+    """Redirecting a withdrawal repeats neither it, nor another redirection of it."""
+    its_id = earlier.instruction.external_id if earlier.instruction else ""
+    return bool(payout.terms.redirects) and payout.terms.redirects in (its_id, earlier.terms.redirects)
+
+
 def _payment_of(payout: Payout) -> _Payment:
     return payout.destination, payout.terms.asset, payout.terms.amount
 
@@ -123,7 +130,10 @@ def _earlier_payouts(payouts: Sequence[Payout]) -> QuerySet[Payout]:
 
 def _made_elsewhere(payout: Payout) -> QuerySet[Movement]:
     ours = Instruction.objects.filter(
-        account=OuterRef("account"), kind=PAYOUT_KIND, external_id=OuterRef("external_id"), external_id__gt=""
+        account=OuterRef("account"),
+        kind__in=WITHDRAWING_KINDS,
+        external_id=OuterRef("external_id"),
+        external_id__gt="",
     )
     return _withdrawals(payout).filter(~Exists(ours), payout__isnull=True)
 

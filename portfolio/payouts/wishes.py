@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from django.utils.translation import gettext as _
 
-from exchanges.withdrawals import Rail
+from exchanges.withdrawals import Detail, Rail
 from portfolio.errors import Refusal
 from portfolio.models import Payout, Recipient
 from portfolio.models.payouts import MAX_INVOICE_LENGTH
@@ -24,6 +24,8 @@ class Wanted:
     invoice: str = ""
     max_fee: Decimal | None = None
     is_express: bool = False
+    details: tuple[Detail, ...] = ()
+    redirects: str = ""
     line: int | None = None
     named_as: str = ""
 

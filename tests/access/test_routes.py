@@ -65,6 +65,11 @@ RULES = [
     ({OWNER, TRADER}, "recipient_add recipient_import recipient_edit recipient_remove"),
     ({OWNER}, "payouts_allow payouts_forbid policy_edit"),
     ({OWNER, APPROVER}, "proposal"),
+    (MEMBERS, "remitting"),
+    ({OWNER, TRADER}, "remitting_transfer remitting_cash"),
+    ({OWNER}, "remitting_switch account_document"),
+    # Not found for a plain payout; tests/remitting has their rules.
+    (set(), "remitting_payout remitting_beneficiary"),
     ({OWNER}, "invite invitation_revoke member_role member_remove"),
     (
         {OWNER, TRADER, OUTSIDER},

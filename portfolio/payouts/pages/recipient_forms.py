@@ -133,4 +133,25 @@ class WireForm(RecipientForm):
         )
 
 
-FORMS = {form.rail: form for form in (SpeiForm, CardForm, PhoneForm, CryptoForm, WireForm)}
+class CashForm(RecipientForm):
+    rail = Rail.CASH
+    name = _text(_("Given names"), help_text=_("As on the ID that they will show to collect a remittance."))
+    family_names = _text(_("Family names"))
+    number = _text(_("Phone number"))
+    street = _text(_("Street address"))
+    city = _text(_("City"))
+    state = _text(_("State"))
+
+
+class EmailForm(RecipientForm):
+    rail = Rail.EMAIL
+    number = forms.EmailField(
+        label=_("Email address"),
+        help_text=_("For vouchers, by bitcoin transfer."),
+        max_length=MAX_NUMBER_LENGTH,
+    )
+
+
+FORMS = {
+    form.rail: form for form in (SpeiForm, CardForm, PhoneForm, CryptoForm, WireForm, CashForm, EmailForm)
+}

@@ -1,0 +1,87 @@
+"""An account's transfers and remittances, their switches, and the page of each."""
+
+from typing import Any
+
+from django.core.exceptions import BadRequest, PermissionDenied
+from django.db.models import Q
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils import timezone
+
+from portfolio.access.audit import actor_of
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.forms import refusal_as_message
+from portfolio.keyset import page_of
+from portfolio.models import BitcoinTransfer, Payout, Remittance, Service
+from portfolio.remitting import remittances, switches, transfers
+from portfolio.remitting.amendments import CancelRemittance, RenameSender
+
+
+@portfolio_view()
+def overview(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    payouts = request.portfolio.payouts.filter(
+        instruction__account=account, instruction__kind__in=Service.values
+    )
+    if not (offered := switches.offered(account)) and not payouts.exists():
+        raise Http404
+    enabled = set(account.services.values_list("name", flat=True))
+    related = ("instruction", "movement", "recipient", "request", "transfer", "remittance")
+    context = {
+        "account": account,
+        "services": [(service, service in enabled) for service in offered],
+        "page": page_of(payouts.select_related(*related), ("time", "id"), request.GET),
+    }
+    return render(request, "remitting/overview.html", context)
+
+
+@portfolio_view(OWNERS, ACTION, reauthenticate=True)
+def switch(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    if (name := request.POST.get("service", "")) not in switches.offered(account):
+        raise BadRequest("no such service")
+    switches.set_service(account, Service(name), is_on="on" in request.POST, actor=actor_of(request))
+    return redirect("remitting", request.portfolio.pk, account.pk)
+
+
+@portfolio_view(methods=FORM)
+def service_page(request: MemberRequest, request_id: int) -> HttpResponse:
+    kinds = (*Service.values, remittances.REDIRECTION)
+    payout = get_object_or_404(request.portfolio.payouts, request=request_id, instruction__kind__in=kinds)
+    account, service = payout.request.account, payout.request.method.service
+    if service == remittances.REDIRECTION:
+        if not (changed := remittances.named(account, remittances.values_in(payout.terms)["reference"])):
+            raise Http404
+        return redirect("remitting_payout", request.portfolio.pk, changed.payout.request_id)
+    context: dict[str, Any] = {"account": account, "payout": payout}
+    if service == Service.REMITTANCE:
+        return render(request, "remitting/remittance.html", context | _of_remittance(payout))
+    if request.method == "POST":
+        _act_on_transfer(request, payout)
+        return redirect("remitting_payout", request.portfolio.pk, request_id)
+    transfer = BitcoinTransfer.objects.filter(payout=payout).first()
+    context |= {"transfer": transfer, "can_start": transfers.can_start(payout), "now": timezone.now()}
+    if transfer:
+        context["accept_by"] = transfer.quote_ends_at - transfers.TIME_TO_SEND
+    return render(request, "remitting/transfer.html", context)
+
+
+def _act_on_transfer(request: MemberRequest, payout: Payout) -> None:
+    if not request.membership.may_trade:
+        raise PermissionDenied
+    with refusal_as_message(request):
+        if "start" in request.POST:
+            transfers.start(payout, seen=request.POST["start"], actor=actor_of(request))
+        else:
+            transfers.quote_again(payout)
+
+
+def _of_remittance(payout: Payout) -> dict[str, Any]:
+    if not (remittance := Remittance.objects.filter(payout=payout).first()) or payout.instruction is None:
+        return {}
+    is_its_change = Q(kind=remittances.REDIRECTION, terms__redirects=payout.instruction.external_id) | Q(
+        kind__in=(CancelRemittance.name, RenameSender.name), terms__reference=remittance.reference
+    )
+    changes = payout.request.account.instructions.filter(is_its_change)
+    is_only_a_draft = Q(confirmed_at=None, payout=None)
+    return {"remittance": remittance, "changes": changes.exclude(is_only_a_draft).order_by("id")}

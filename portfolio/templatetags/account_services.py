@@ -1,0 +1,18 @@
+from django import template
+
+from exchanges.cancelling import CancelsEverything
+from exchanges.verification import VerifiesHolder
+from portfolio.models import Account
+from portfolio.remitting import switches
+from portfolio.writes.kind import can
+
+register = template.Library()
+
+
+@register.simple_tag
+def services_of(account: Account) -> dict[str, bool]:
+    return {
+        "remits": bool(switches.offered(account)),
+        "verifies": can(account, VerifiesHolder),
+        "cancels_everything": can(account, CancelsEverything),
+    }

@@ -1,0 +1,118 @@
+from decimal import Decimal
+
+import pytest
+from django.urls import reverse
+
+from exchanges.remittances import Amendment
+from exchanges.simulator import Fault
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.alerts import tasks as alerts
+from portfolio.errors import Refusal
+from portfolio.instructions import settling
+from portfolio.models import Alert, Remittance, Role, Service, State
+from portfolio.payouts.assessing import Assessment
+from portfolio.payouts.switches import set_payouts
+from portfolio.remitting import remittances, switches
+from tests.support.people import page_of, signed_in
+from tests.support.remitting import collector
+
+
+def redirection(company, to, what=Amendment.BENEFICIARY_NAME):
+    user = company.requester.user
+    return remittances.preview_redirection(Remittance.objects.get(), what, to=to, reason="Typo", user=user)
+
+
+@pytest.mark.parametrize("status", ["pending", "complete"])
+def test_it_is_sent_and_cancelled_and_the_books_reconcile_after_each(company, status):
+    company.books()
+    instruction = company.remit()
+    company.remote.set_status(instruction.external_id, status)
+    assert company.follow(instruction).movement.status == status
+    assert company.books() == ("reconciled", Decimal("999699.85"))
+    alerts.sweep()
+    assert not Alert.objects.filter(kind=Alert.Kind.WITHDRAWAL), "it is Arqueo's own"
+    [(reference, made)] = company.remote.remittances.items()
+    assert (made.sender, made.name, made.phone) == ("Luis Prueba", "Ana Ejemplo", "2220000001")
+    assert Assessment(company.remittance_preview()).repeating
+
+    company.write("rename-sender", reference=reference, reason="Typo", new_name="Luisa Prueba")
+    set_payouts(company.account, allowed=False, actor=COMMAND_LINE)
+    company.write("cancel-remittance", reference=reference, reason="No longer needed")
+    company.look()
+
+    assert (made.sender, company.portfolio.payouts.get(instruction=instruction).has_failed) == (
+        "Luisa Prueba",
+        True,
+    )
+    assert company.books() == ("reconciled", 1_000_000)
+    with pytest.raises(Refusal, match="has been cancelled"):
+        company.write("cancel-remittance", reference=reference, reason="Again")
+
+
+def test_another_beneficiary_needs_the_waiting_period_the_limits_and_an_approval(company):
+    company.remit()
+    [made] = company.remote.remittances.values()
+    new = company.save(collector("Eva", "2220000002"), waited=False)
+    assert "waiting period" in Assessment(redirection(company, new)).rows[0].problem
+    company.set_policy(waiting_hours=0, per_day=Decimal(600))
+    with pytest.raises(Refusal, match="limit for 24 hours"):
+        company.submit(redirection(company, new))
+    company.set_policy(per_day=None)
+
+    company.send(request := company.submit(redirection(company, new)))
+    assert made.name == "Ana Ejemplo"
+    company.send(company.approve(request))
+    assert (made.name, made.phone) == ("Eva Ejemplo", "2220000001")
+    company.send(company.approve(company.submit(redirection(company, new, Amendment.BENEFICIARY_PHONE))))
+
+    assert (made.phone, len(company.paid)) == ("2220000002", 1)
+    assert company.books() == ("reconciled", Decimal("999699.85"))
+    assert Assessment(company.remittance_preview(to=new)).repeating
+    url = reverse("remitting_payout", args=[company.portfolio.pk, request.pk])
+    page = signed_in(company.portfolio, Role.VIEWER).get(url, follow=True).text
+    assert "Beneficiary: Eva Ejemplo" in page
+    assert Remittance.objects.get().collection_code not in page
+
+
+def test_correcting_the_saved_name_is_no_repeat_and_collected_cash_cannot_be_changed(company):
+    company.remit()
+    [(reference, made)] = company.remote.remittances.items()
+    request = company.submit(redirection(company, company.save(collector("Anna"), edits=company.collector)))
+    made.is_collected = True
+
+    [change] = company.send(company.approve(request))
+    cancellation = company.write("cancel-remittance", reference=reference, reason="Late")
+
+    assert (change.state, cancellation.state) == (State.REJECTED, State.REJECTED)
+    assert Remittance.objects.get().cancelled_at is None
+
+
+def test_turning_it_off_stops_one_that_is_approved(company):
+    request = company.approve(company.submit(company.remittance_preview()))
+    switches.set_service(company.account, Service.REMITTANCE, is_on=False, actor=COMMAND_LINE)
+
+    assert ([each.state for each in company.send(request)], company.paid) == ([State.DECLINED], [])
+
+
+def test_after_a_lost_reply_its_reference_is_read_from_its_withdrawal(company, sim):
+    sim.faults.inject(Fault.DROP, when=lambda request: request.endpoint == "remittance_create")
+    instruction = company.remit()
+    company.books()
+
+    [lookalike] = settling.evidence_for(instruction)
+    settling.settle_as_placed(instruction, lookalike.external_id, actor=COMMAND_LINE)
+    company.look()
+
+    assert [Remittance.objects.get().reference] == list(company.remote.remittances)
+
+
+def test_the_forms_name_what_is_wrong(company):
+    trader = signed_in(company.portfolio, Role.TRADER, username="clerk")
+    url, quote = page_of(company.account, "remitting_cash"), page_of(company.account, "remitting_transfer")
+
+    assert trader.post(url, {"state": "puebla"}).text.count('name="location"') == 2
+    assert "No payout location matches" in trader.post(url, {"postal_code": "<1>"}).text
+    wrong = {"location": "101", "preview": "", "remit-to": company.recipient.pk, "remit-city": "a\x07b"}
+    assert {"to", "city", "amount"} <= set(trader.post(url, wrong).context["form"].errors)
+    assert "one of the two" in trader.post(quote, {"amount": "1", "cost": "1"}).text
+    assert "not open now" in trader.post(quote, {"cost": "0.01", "outlet": "zz"}).text
