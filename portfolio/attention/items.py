@@ -5,8 +5,9 @@ from typing import Any
 
 from django.db.models import Count, Q, QuerySet
 
+from portfolio.ledger.ingest import all_set_aside
 from portfolio.ledger.questions import open_questions
-from portfolio.models import BookState, Import, Portfolio, ReconciliationLine, SourceRecord, State
+from portfolio.models import BookState, Import, Portfolio, ReconciliationLine, State
 from portfolio.payouts.deciding import awaiting_approval
 from portfolio.policy.proposals import open_proposals
 
@@ -24,7 +25,7 @@ class Items:
 
 
 def items_of(portfolio: Portfolio) -> Items:
-    unreadable = SourceRecord.objects.filter(account__in=portfolio.accounts.all()).exclude(problem="")
+    unreadable = all_set_aside().filter(account__in=portfolio.accounts.all())
     lines = ReconciliationLine.objects.filter(account__portfolio=portfolio, state=BookState.DIFFERS)
     return Items(
         unknown=portfolio.instructions.filter(state=State.UNKNOWN).select_related("account").order_by("id"),

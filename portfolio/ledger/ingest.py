@@ -125,8 +125,13 @@ def _set_aside_columns(row: Row[Any]) -> dict[str, Any]:
     return {"raw": row.raw, **unread, "problem": row.problem, "read_by": __version__}
 
 
+def all_set_aside() -> QuerySet[SourceRecord]:
+    # Without a bound on the id, SQLite passes over their index and reads all of an account's records.
+    return SourceRecord.objects.filter(pk__gt=0).exclude(problem="")
+
+
 def set_aside(account: Account) -> QuerySet[SourceRecord]:
-    return SourceRecord.objects.filter(account=account).exclude(problem="")
+    return all_set_aside().filter(account=account)
 
 
 def replace_set_aside(account: Account, source: str, rows: Iterable[Row[Any]]) -> None:
