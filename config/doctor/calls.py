@@ -32,18 +32,18 @@ _LONGEST_WAIT_SECONDS = 70
 _MOST_ODDITIES = 10
 
 
-def check_account(account: Account, *, tell: Callable[[str], None]) -> Iterator[Finding]:
+def check_account(account: Account, *, name: str, tell: Callable[[str], None]) -> Iterator[Finding]:
     assert account.connection is not None
     try:
         with client_for(account.connection) as client:
-            yield from _Calls(account, client, tell).make_all()
+            yield from _Calls(account, name, client, tell).make_all()
     except ExchangeError as error:
-        yield Finding(Verdict.PROBLEM, account.name, describe(error))
+        yield Finding(Verdict.PROBLEM, name, describe(error))
 
 
 class _Calls:
-    def __init__(self, account: Account, client: Client, tell: Callable[[str], None]) -> None:
-        self._account, self._client, self._tell = account, client, tell
+    def __init__(self, account: Account, name: str, client: Client, tell: Callable[[str], None]) -> None:
+        self._account, self._name, self._client, self._tell = account, name, client, tell
 
     def make_all(self) -> Iterator[Finding]:
         client = self._client
@@ -80,7 +80,7 @@ class _Calls:
             yield from self._call("volumes", lambda: client.volumes(pair))
         assert self._account.connection is not None
         protocol = PROTOCOLS[self._account.connection.protocol]
-        yield from check_stream(f"{self._account.name}: stream", protocol, pair)
+        yield from check_stream(f"{self._name}: stream", protocol, pair)
         return pair
 
     def _orders(self) -> Iterator[Finding]:
@@ -143,7 +143,7 @@ class _Calls:
         self, name: str, call: Callable[[], T], *, may_refuse: bool = False
     ) -> Generator[Finding, None, T | None]:
         """`may_refuse` is for what the account works without, and a careful key may lack the right to."""
-        subject = f"{self._account.name}: {name}"
+        subject = f"{self._name}: {name}"
         try:
             reply = self._within_the_budget(call)
         except ExchangeError as error:

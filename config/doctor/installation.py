@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import ssl
 import time
 from collections.abc import Generator, Iterator
 from urllib.parse import urlsplit
@@ -138,6 +139,8 @@ def check_public_url(*, should_answer: bool) -> Iterator[Finding]:
 def _fault_of_public_url(*, trusts_proxies: bool) -> str:
     with requests.Session() as session:
         session.trust_env = trusts_proxies
+        # The system's authorities, among which an office puts its own.
+        session.verify = ssl.get_default_verify_paths().cafile or True
         try:
             health, login = (
                 session.get(settings.PUBLIC_URL + path, timeout=_TIMEOUT_SECONDS, allow_redirects=False)

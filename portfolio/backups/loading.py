@@ -2,11 +2,9 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 import msgspec
 from django.core.management import call_command
-from django.core.management.sql import emit_post_migrate_signal
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.db.migrations.loader import MigrationLoader
@@ -28,7 +26,7 @@ def manifest_of(reader: Reader) -> Manifest:
 
 def load(reader: Reader, manifest: Manifest, *, tell: Callable[[str], None]) -> int:
     """Builds the tables as they were, fills them, and upgrades them. Gives the number of rows."""
-    executor = MigrationExecutor(connection, _between_migrations)
+    executor = MigrationExecutor(connection)
     leaves = executor.loader.graph.leaf_nodes()
     whole_plan, applied = executor.migration_plan(leaves), set(manifest.migrations)
     executor.migrate(leaves, [step for step in whole_plan if (step[0].app_label, step[0].name) in applied])
@@ -42,8 +40,7 @@ def load(reader: Reader, manifest: Manifest, *, tell: Callable[[str], None]) -> 
             table.continue_after(manifest.last_ids[name])
     if len(whole_plan) > len(applied):
         tell(_("Upgrading what Arqueo %(version)s stored…") % {"version": manifest.version})
-        MigrationExecutor(connection, _between_migrations).migrate(leaves)
-        emit_post_migrate_signal(0, False, connection.alias)
+        _upgrade()
     call_command("createcachetable", verbosity=0)
     return count
 
@@ -59,7 +56,11 @@ def _fill(tables: dict[str, Table], reader: Reader) -> tuple[int, Counter[str]]:
     return count, digests
 
 
-def _between_migrations(action: str, *arguments: Any) -> None:
-    """There they all share one transaction, and a table with checks pending cannot be altered."""
-    if action == "apply_success" and connection.vendor == "postgresql":
-        connection.check_constraints()
+def _upgrade() -> None:
+    if connection.vendor == "postgresql":
+        # There the rows came in this same transaction, and a table with checks pending cannot be altered.
+        with connection.cursor() as cursor:
+            cursor.execute("SET CONSTRAINTS ALL IMMEDIATE")
+    call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+    # This defers them again.
+    connection.check_constraints()

@@ -13,7 +13,7 @@ from exchanges.version import __version__
 from portfolio.errors import Refusal
 from portfolio.events import pulse
 from portfolio.management import base
-from portfolio.models import Account
+from portfolio.models import Account, Portfolio
 
 
 class Command(base.Command):
@@ -56,8 +56,11 @@ class Command(base.Command):
         accounts = Account.objects.filter(connection__isnull=False).select_related("connection")
         if name and not (accounts := accounts.filter(name=name)):
             raise Refusal(_("There is no account “%(name)s” with a key.") % {"name": name})
-        for account in accounts:
+        are_several = Portfolio.objects.count() > 1
+        for account in accounts.order_by("portfolio_id", "name"):
+            # A portfolio goes by the number in its address, since its name may be a company's.
+            shown = f"p/{account.portfolio_id} {account.name}" if are_several else account.name
             if account.paused == Account.Pause.BY_PERSON and not name:
-                yield Finding(Verdict.NOTE, account.name, _("It is paused, so its key was not used."))
+                yield Finding(Verdict.NOTE, shown, _("It is paused, so its key was not used."))
             else:
-                yield from check_account(account, tell=self.tell)
+                yield from check_account(account, name=shown, tell=self.tell)

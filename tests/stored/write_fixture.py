@@ -1,0 +1,145 @@
+"""Stores this version's database, for every later version to open: `pytest tests/stored/write_fixture.py`.
+
+Run it for each release. The fixture of a version that has been released is never written again.
+"""
+
+import shutil
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from django.apps import apps
+from django.db import connection, transaction
+
+from exchanges import vault
+from exchanges.models import Market
+from exchanges.version import __version__
+from portfolio.access import members
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import create_portfolio
+from portfolio.alerts import tasks as alert_tasks
+from portfolio.alerts.addresses import add_address
+from portfolio.alerts.raising import announce, mark_read
+from portfolio.api import tokens
+from portfolio.backups.standing import note_key_saved
+from portfolio.backups.writing import write_backup
+from portfolio.gains.reports import gains_of
+from portfolio.imports.standing import state_balances
+from portfolio.instructions.freezing import set_frozen
+from portfolio.models import Movement, Restoration, Role
+from portfolio.notes.annotating import annotate
+from portfolio.policy.proposals import change_policy
+from portfolio.transfers.decisions import label_entry
+from portfolio.webhooks import addresses
+from portfolio.webhooks.inbox import Arrival, take_in
+from tests.stored.opening import exports
+from tests.support import gains
+from tests.support.backups import PASSPHRASE
+from tests.support.books import sync
+from tests.support.imports import checked, koinly
+from tests.support.margin import MarginTrader
+from tests.support.payouts import Company
+from tests.support.people import give_second_factor, signed_in
+
+pytestmark = pytest.mark.django_db(transaction=True)
+# Nobody's use of Arqueo fills these: Django brings them, or they are made again when needed.
+MAY_BE_EMPTY = {
+    "Group",
+    "Group_permissions",
+    "LogEntry",
+    "EmailAddress",
+    "EmailConfirmation",
+    "SigningKey",
+    "RateBudget",
+}
+
+
+def pay(sim, portfolio, remote):
+    company = Company(sim, portfolio, remote)
+    owner = company.members[Role.OWNER]
+    company.follow(company.pay(company.wanted("1500.25", invoice="A-1"))[0])
+    company.request(company.wanted("20"))
+    change_policy(owner, company.terms(waiting_hours=1), actor=COMMAND_LINE).approved_by.add(owner)
+    give_second_factor(owner.user)
+    tokens.issue(owner, name="Script", scope="read", actor=COMMAND_LINE)
+    members.invite(inviter=owner, role=Role.VIEWER, note="Contadora", actor=COMMAND_LINE)
+    return company.account, owner
+
+
+def receive(sim, account, remote):
+    remote.fund("BIG", "123456789012.123456789012345678")
+    funding = remote.fund(
+        "MXN", "999.99", details={"sender_name": "Peña SA", "sender_clabe": "012180000000001175"}
+    )
+    body, headers = sim.bitso.webhooks.message(remote, funding)
+    take_in(
+        [Arrival(addresses.path_of(account), {name.lower(): value for name, value in headers.items()}, body)]
+    )
+    sync(account)
+    annotate(
+        Movement.objects.get(counterparty="Peña SA"), note="Anticipo", invoice="F-7", counterparty="Peña"
+    )
+
+
+def watch(portfolio, owner):
+    alert_tasks.sweep()
+    add_address(portfolio, name="Chat", url="json://127.0.0.1/alerts", actor=COMMAND_LINE)
+    announce(portfolio, "A fixture was written.", key="fixture")
+    mark_read(owner, portfolio.alerts.latest("id").pk)
+    market = Market.objects.get(exchange="bitso", base="BTC", quote="MXN")
+    portfolio.thresholds.create(market=market, price=Decimal("9999999.5"), is_above=True)
+    note_key_saved(by=owner.user.username)
+
+
+def bring_files(portfolio):
+    gains.book(
+        gains.row("2020-01-10", "100000 MXN", "1 BTC"),
+        gains.row("2020-02-10", sent="0.5 BTC", tx="ab" * 32),
+        gains.row("2020-03-10", "0.1 BTC", "15000 MXN"),
+        gains.row("2020-04-10", received="0.01 BTC"),
+    )
+    gains.book(gains.row("2020-02-10T18:30:00Z", received="0.5 BTC", tx="ab" * 32), account="B")
+    gains.price(portfolio, "2020-04-10,BTC,MXN,160000.5")
+    label_entry(entry=gains.entry_of("funding"), name="gift", value=None, actor=COMMAND_LINE)
+    with transaction.atomic():
+        state_balances(
+            portfolio.accounts.get(name="B"), date(2020, 12, 31), {"BTC": Decimal("0.5")}, actor=COMMAND_LINE
+        )
+    checked(portfolio, koinly("2021-01-01 12:00 UTC,,,1,ETH"), "Waiting")
+    gains_of(portfolio, "fifo", "MXN")
+
+
+def trade(sim):
+    portfolio = create_portfolio(name="Trading", owner=None, actor=COMMAND_LINE)
+    browser = signed_in(portfolio, Role.OWNER, username="second")
+    trader = MarginTrader(sim, portfolio, sim.bitfinex.open_account(name="Prueba"), "bitfinex", browser)
+    trader.trade("buy", "0.01")
+    trader.place()
+    trader.draft()
+    set_frozen(portfolio, True, actor=COMMAND_LINE)
+    Restoration.objects.create(
+        portfolio=portfolio, backed_up_at=portfolio.created_at, restored_at=portfolio.created_at
+    )
+
+
+def test_write_the_fixture(sim, portfolio, remote, unhurried, settings):
+    assert connection.vendor == "sqlite"
+    vault.check_master_key()
+    bring_files(portfolio)
+    account, owner = pay(sim, portfolio, remote)
+    receive(sim, account, remote)
+    watch(portfolio, owner)
+    trade(sim)
+    models = apps.get_models(include_auto_created=True)
+    empty = {model.__name__ for model in models if not model._base_manager.exists()}
+    assert empty <= MAY_BE_EMPTY, f"Give these a row: {sorted(empty - MAY_BE_EMPTY)}"
+
+    folder = Path(__file__).with_name(__version__)
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    (folder / "arqueo.sql").write_text("\n".join(connection.connection.iterdump()) + "\n")
+    (folder / "master.key").write_text(settings.MASTER_KEYS[0] + "\n")
+    for name, text in exports().items():
+        (folder / f"{name}.csv").write_text(text)
+    write_backup(folder / "arqueo.backup", PASSPHRASE)
