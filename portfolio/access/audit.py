@@ -90,6 +90,9 @@ class Action(models.TextChoices):
     KEY_REPLACED_UNPROVEN = "key.replaced_unproven", _("Replaced a key with one whose holder was not proven")
     KEY_REMOVED = "key.removed", _("Removed a key")
     KEY_REFUSED = "key.refused", _("Paused an account whose key was refused")
+    SECRETS_DROPPED = "key.lost", _("Dropped every secret, since the master key was lost")
+    RESTORED = "backup.restored", _("Restored a backup")
+    RESTORE_REVIEWED = "backup.reviewed", _("Reviewed the members, orders and withdrawals after a restore")
     KEYS_ROTATED = "key.rotated", _("Rotated the master key")
 
 

@@ -7,6 +7,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_noop
 
+from portfolio.access import audit
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.upkeep import read_history_again
 from portfolio.alerts.raising import announce
@@ -33,6 +34,7 @@ def make_safe(*, backed_up_at: datetime) -> None:
     forget_pulses()
     Approval.objects.filter(request__payouts__instruction__state__in=_UNFINISHED).update(membership=None)
     for portfolio in Portfolio.objects.all():
+        audit.record(portfolio, COMMAND_LINE, audit.Action.RESTORED, f"{backed_up_at:%Y-%m-%d %H:%M} UTC")
         set_frozen(portfolio, True, actor=COMMAND_LINE)
         # If an earlier restore was never reviewed, the review still has to reach back to its backup.
         Restoration.objects.update_or_create(

@@ -55,6 +55,7 @@ def drop_secrets() -> int:
         model._default_manager.all().delete()
     vault.reseal_canary()
     for portfolio in Portfolio.objects.all():
+        audit.record(portfolio, audit.COMMAND_LINE, audit.Action.SECRETS_DROPPED)
         path = reverse("accounts", args=[portfolio.pk])
         announce(portfolio, _DROPPED, key=f"secrets:{timezone.now()}", path=path)
     return len(accounts)

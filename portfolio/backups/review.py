@@ -56,4 +56,5 @@ def finish_review(restoration: Restoration, *, seen: str, actor: audit.Actor) ->
             _("Members, orders or withdrawals have changed since you opened this page. Look again.")
         )
     if Restoration.objects.filter(portfolio=portfolio).delete()[0]:
+        audit.record(portfolio, actor, audit.Action.RESTORE_REVIEWED)
         set_frozen(portfolio, False, actor=actor)
