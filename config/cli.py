@@ -67,7 +67,7 @@ def main() -> None:
     except (StartupError, OSError) as error:
         sys.exit(f"arqueo: {error}")
     except OperationalError as error:
-        sys.exit(f"arqueo: The database failed: {str(error).splitlines()[0]}")
+        sys.exit("arqueo: " + _("The database failed: %(reason)s") % {"reason": str(error).splitlines()[0]})
 
 
 def _run(arguments: list[str]) -> None:

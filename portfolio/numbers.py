@@ -1,5 +1,6 @@
 """Numbers for people, in their language's spelling. An amount is never rounded; a value or price is."""
 
+import re
 from decimal import ROUND_HALF_EVEN, Decimal
 
 from babel.numbers import format_compact_decimal, format_currency, format_decimal, format_percent
@@ -44,7 +45,9 @@ def _in_currency(value: Decimal, currency: str, *, places: int) -> str:
     rounded = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_EVEN) + 0
     if currency not in FIAT:
         return f"{amount(rounded)} {currency}"
-    return _with_minus_sign(format_currency(rounded, currency, locale=locale(), decimal_quantization=False))
+    text = format_currency(rounded, currency, locale=locale(), decimal_quantization=False)
+    # Where a currency's sign is its code, Babel leaves out the space that the Unicode rules put after it.
+    return _with_minus_sign(re.sub(r"(?<=[A-Z])(?=\d)", "\N{NO-BREAK SPACE}", text))
 
 
 def percent(fraction: Decimal | None, places: int = 1) -> str:

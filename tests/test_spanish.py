@@ -8,6 +8,7 @@ from django.utils.translation import trans_real
 
 from exchanges.orders import OrderTerms, OrderType
 from exchanges.records import Pair, Side
+from portfolio import numbers
 from portfolio.trading.terms import in_words, summary_of
 from tests.access.test_routes import OWNER, arguments, routes, url_of, visit  # noqa: F401
 from tests.support.people import signed_in
@@ -72,3 +73,9 @@ def test_an_order_is_shown_in_spanish_and_stored_in_english():
     with translation.override("es-mx"):
         assert in_words(terms) == "venta 0.5 BTC · BTC/MXN stop límite @ 90 stop 95 margen"
         assert summary_of(terms) == "sell 0.5 BTC · BTC/MXN stop limit @ 90 stop 95 margin"
+
+
+def test_in_mexico_only_pesos_have_the_bare_sign():
+    with translation.override("es-mx"):
+        assert numbers.money(Decimal("1234.5"), "MXN") == "$1,234.50"
+        assert numbers.money(Decimal("-1234.5"), "USD") == "−USD\N{NO-BREAK SPACE}1,234.50"
