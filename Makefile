@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses=3 --dist=worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo run test lint bench peers messages
+.PHONY: demo run test test-processes lint bench peers messages
 
 demo: .venv/product
 	@$(BIN)/python manage.py serve --demo --open $(ARGS)
@@ -11,7 +12,11 @@ run: .venv/product
 	@$(BIN)/python manage.py serve --open $(ARGS)
 
 test: .venv/tools
-	$(BIN)/python -m pytest --numprocesses=3 --dist=worksteal $(ARGS)
+	$(PYTEST) -m 'not processes' $(ARGS)
+
+# Real commands, servers and Chromium, in both modes.
+test-processes: .venv/tools
+	$(PYTEST) -m processes $(ARGS)
 
 messages: .venv/tools
 	$(BIN)/python -m tests.support.messages

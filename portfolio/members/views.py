@@ -81,5 +81,7 @@ def remove_member(request: MemberRequest, member_id: int) -> HttpResponse:
 
 
 def _to_its_proposal(request: MemberRequest) -> HttpResponse:
-    messages.warning(request, _("That changes who can approve payouts, so it has to be approved, or wait."))
+    messages.warning(
+        request, _("That changes who can request or approve payouts, so it has to be approved, or wait.")
+    )
     return redirect("policy", request.portfolio.pk)

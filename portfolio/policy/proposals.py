@@ -76,7 +76,7 @@ def change_member(
         _end(earlier, Proposal.State.STOPPED, actor)
     if role == member.role:
         return None
-    if not (rules.is_in_force(portfolio) and {member.role, role} & set(APPROVING_ROLES)):
+    if not _has_to_wait(portfolio, member.role, role):
         _change_member(member, role, actor)
         return None
     _check_members_after(member, role)
@@ -90,12 +90,18 @@ def accept_invitation(*, link: Link, user: User, address: str) -> None:
     portfolio, role = link.portfolio, link.role
     assert portfolio is not None
     portfolio.lock()
-    has_to_wait = role in APPROVING_ROLES and rules.is_in_force(portfolio)
+    has_to_wait = _has_to_wait(portfolio, Role.VIEWER, role)
     member = members.accept_invitation(
         link=link, user=user, role=Role.VIEWER if has_to_wait else role, address=address
     )
     if has_to_wait and (inviter := portfolio.memberships.filter(user=link.user).first()):
         change_member(inviter, member, role=role, actor=audit.Actor(inviter.user.username))
+
+
+def _has_to_wait(portfolio: Portfolio, old: str, new: str | None) -> bool:
+    """A new trader could be an owner's second login, whose requests that owner would approve."""
+    gets_round_another = new == Role.TRADER and rules.approvers(portfolio).count() > 1
+    return rules.is_in_force(portfolio) and (gets_round_another or bool({old, new} & set(APPROVING_ROLES)))
 
 
 def approvals_of(proposal: Proposal) -> QuerySet[Membership]:
@@ -213,7 +219,7 @@ def _check_members_after(member: Membership, role: str | None) -> None:
     roles = rules.roles_in(member.portfolio) | {member.user_id: role or ""}
     if Role.OWNER not in roles.values():
         raise members.needs_an_owner()
-    if role not in APPROVING_ROLES:
+    if member.role in APPROVING_ROLES and role not in APPROVING_ROLES:
         rules.check_can_be_met(rules.policy_of(member.portfolio).approvals, roles.values())
 
 

@@ -109,16 +109,17 @@ def test_a_proposal_lapses_with_its_proposer(portfolio):
     assert rules.roles_in(portfolio) == {staying.user_id: OWNER, viewer.user_id: VIEWER}
 
 
-def test_an_owner_cannot_invite_their_own_second_approver(portfolio):
+@pytest.mark.parametrize("role", [APPROVER, TRADER])
+def test_an_owner_cannot_invite_a_second_login_of_their_own(portfolio, role):
     owner, approver = team(portfolio, OWNER, APPROVER)
-    link = links.find(members.invite(inviter=owner, role=APPROVER, note="", **BY).split("/")[2])
+    link = links.find(members.invite(inviter=owner, role=role, note="", **BY).split("/")[2])
     user = User.objects.create(username="newcomer")
 
     proposals.accept_invitation(link=link, user=user, address="")
 
     assert rules.roles_in(portfolio)[user.pk] == VIEWER
     proposals.approve(proposals.open_proposals(portfolio).get(), approver, **BY)
-    assert rules.roles_in(portfolio)[user.pk] == APPROVER
+    assert rules.roles_in(portfolio)[user.pk] == role
 
 
 def test_removing_a_trader_never_waits_and_demoting_an_owner_does(portfolio):
