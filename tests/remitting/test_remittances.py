@@ -77,7 +77,16 @@ def test_another_beneficiary_needs_the_waiting_period_the_limits_and_an_approval
 def test_correcting_the_saved_name_is_no_repeat_and_collected_cash_cannot_be_changed(company):
     company.remit()
     [(reference, made)] = company.remote.remittances.items()
-    request = company.submit(redirection(company, company.save(collector("Anna"), edits=company.collector)))
+    corrected = company.save(collector("Anna"), edits=company.collector)
+    url = reverse(
+        "remitting_beneficiary", args=[company.portfolio.pk, Remittance.objects.get().payout.request_id]
+    )
+    values = {"to": corrected.pk, "what": "beneficiary_name", "reason": "Typo"}
+    assert signed_in(company.portfolio, Role.VIEWER).post(url, values).status_code == 403
+    trader = signed_in(company.portfolio, Role.TRADER, username="clerk")
+    assert "Anna Ejemplo" in trader.get(url).text
+    assert f"beneficiary of remittance: {reference}" in trader.post(url, values, follow=True).text
+    request = company.submit(company.portfolio.payout_requests.latest("id"))
     made.is_collected = True
 
     [change] = company.send(company.approve(request))

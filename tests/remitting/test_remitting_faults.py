@@ -90,16 +90,11 @@ class RedirectionCase(Approved):
         return [""] if self.theirs.name == "Eva Ejemplo" else []
 
 
-class CancellationCase(Case):
-    endpoint = "remittance_cancel"
-
+class Plain(Case):
     def __init__(self, company, seed, random):
-        self.company, (remittance, self.theirs) = company, new_remittance(company, seed)
-        kind = KINDS["cancel-remittance"]
-        terms = kind.terms_type(reference=remittance.reference, reason="x")
-        self.draft = draft_write(
-            company.account, kind, terms, request_id=str(seed), actor=COMMAND_LINE, user=None
-        )
+        self.company, kind = company, KINDS[self.kind]
+        terms, who = kind.terms_type(**self.values(seed)), {"actor": COMMAND_LINE, "user": None}
+        self.draft = draft_write(company.account, kind, terms, request_id=str(seed), **who)
 
     def submit(self):
         instruction = self.company.account.instructions.get(pk=self.draft.pk)
@@ -107,13 +102,37 @@ class CancellationCase(Case):
         return instruction
 
     def made(self):
-        return [""] if self.company.remote.movements[self.theirs.wid].status == "failed" else []
+        return [""] if self.is_done() else []
+
+
+class CancellationCase(Plain):
+    kind, endpoint = "cancel-remittance", "remittance_cancel"
+
+    def values(self, seed):
+        remittance, self.theirs = new_remittance(self.company, seed)
+        return {"reference": remittance.reference, "reason": "x"}
+
+    def is_done(self):
+        return self.company.remote.movements[self.theirs.wid].status == "failed"
+
+
+class PhoneCase(Plain):
+    kind, endpoint = "register-phone", "phone_number"
+
+    def values(self, seed):
+        return {"number": f"5{seed:09d}"}
+
+    def is_done(self):
+        return self.company.remote.phone == self.draft.terms["number"]
 
 
 @pytest.mark.parametrize(
     ("protocol", "case"),
     [
-        *(("bitso", case) for case in (RemittanceCase, TransferCase, RedirectionCase, CancellationCase)),
+        *(
+            ("bitso", case)
+            for case in (RemittanceCase, TransferCase, RedirectionCase, CancellationCase, PhoneCase)
+        ),
         ("bitso-v2", TransferCase),
     ],
 )
