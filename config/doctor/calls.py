@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Generator, Iterator
 from datetime import timedelta
+from decimal import Decimal
 from functools import partial
 from typing import TypeVar
 
@@ -21,15 +22,18 @@ from exchanges.lending import Lends
 from exchanges.margin import KeepsPositions
 from exchanges.records import Listing, Pair
 from exchanges.registry import PROTOCOLS
+from exchanges.remittances import SendsRemittances
+from exchanges.transfers import MakesTransfers
 from exchanges.transport import client_for
 from exchanges.volumes import GivesVolumes
 from exchanges.withdrawals import FindsWithdrawals, ListsBanks, Withdraws
-from portfolio.models import Account, Instruction
+from portfolio.models import Account, Instruction, Service
 
 T = TypeVar("T")
 
 _LONGEST_WAIT_SECONDS = 70
 _MOST_ODDITIES = 10
+_QUOTED_AMOUNT = Decimal(2000)
 
 
 def check_account(account: Account, *, name: str, tell: Callable[[str], None]) -> Iterator[Finding]:
@@ -63,6 +67,7 @@ class _Calls:
             yield from self._call("webhook_keys", client.webhook_keys, may_refuse=True)
         yield from self._withdrawing(assets)
         yield from self._borrowing_and_lending()
+        yield from self._remitting()
 
     def _public(self) -> Generator[Finding, None, Pair | None]:
         client, now = self._client, timezone.now()
@@ -135,6 +140,25 @@ class _Calls:
             for offer in offers.records[:1] if offers else []:
                 yield from self._call("offer", partial(client.offer, offer.id))
             yield from self._call("loans", client.loans, may_refuse=True)
+
+    def _remitting(self) -> Iterator[Finding]:
+        client, account = self._client, self._account
+        turned_on = set(account.services.values_list("name", flat=True))
+        if isinstance(client, MakesTransfers):
+            quote = partial(client.transfer_quote, amount=_QUOTED_AMOUNT)
+            yield from self._call("transfer_quote", quote, may_refuse=Service.TRANSFER not in turned_on)
+        if isinstance(client, SendsRemittances):
+            places = partial(client.remittance_locations, state="", city="Oaxaca", postal_code="")
+            yield from self._call(
+                "remittance_locations", places, may_refuse=Service.REMITTANCE not in turned_on
+            )
+        made = (
+            account.instructions.exclude(external_id="").order_by("id").values_list("external_id", flat=True)
+        )
+        if isinstance(client, MakesTransfers) and (transfer := made.exclude(payout__transfer=None).last()):
+            yield from self._call("transfer_standing", partial(client.transfer_standing, transfer))
+        if isinstance(client, SendsRemittances) and (sent := made.exclude(payout__remittance=None).last()):
+            yield from self._call("remittance", partial(client.remittance, sent))
 
     def _last_sent(self, kind: str) -> Instruction | None:
         return self._account.instructions.filter(kind=kind).exclude(sent_at=None).order_by("id").last()

@@ -14,6 +14,7 @@ from exchanges.registry import PROTOCOLS
 from exchanges.transport import seal_credentials
 from portfolio.errors import Refusal
 from tests.support.books import connect
+from tests.support.remitting import Remitter
 
 
 @pytest.fixture
@@ -91,6 +92,22 @@ def test_a_revoked_key_makes_one_call_and_a_wrong_clock_is_named(doctor, account
 
     assert ("does not accept this key" in key, "seconds off that of an exchange" in time) == (True, True)
     assert len({request.endpoint for request in sim.requests[calls:] if request.private}) == 1
+
+
+def test_what_was_sent_before_is_looked_up(doctor, sim, portfolio, remote, unhurried):
+    company = Remitter(sim, portfolio, remote)
+    company.pay()
+    company.remit()
+    company.start(transfer := company.approve(company.submit(company.transfer_preview())))
+    company.send(transfer)
+    paid = company.paid
+
+    report = doctor()
+
+    assert (problems(report), company.paid) == ([], paid)
+    assert all(
+        f": {call}\n" in report for call in ("withdrawal_by_client_id", "transfer_standing", "remittance")
+    )
 
 
 @pytest.mark.parametrize(

@@ -39,8 +39,8 @@ from tests.support.backups import PASSPHRASE
 from tests.support.books import sync
 from tests.support.imports import checked, koinly
 from tests.support.margin import MarginTrader
-from tests.support.payouts import Company
 from tests.support.people import give_second_factor, signed_in
+from tests.support.remitting import Remitter
 
 pytestmark = pytest.mark.django_db(transaction=True)
 # Nobody's use of Arqueo fills these: Django brings them, or they are made again when needed.
@@ -56,9 +56,12 @@ MAY_BE_EMPTY = {
 
 
 def pay(sim, portfolio, remote):
-    company = Company(sim, portfolio, remote)
+    company = Remitter(sim, portfolio, remote)
     owner = company.members[Role.OWNER]
     company.follow(company.pay(company.wanted("1500.25", invoice="A-1"))[0])
+    company.remit()
+    company.start(transfer := company.approve(company.submit(company.transfer_preview())))
+    company.send(transfer)
     company.request(company.wanted("20"))
     change_policy(owner, company.terms(waiting_hours=1), actor=COMMAND_LINE).approved_by.add(owner)
     give_second_factor(owner.user)
