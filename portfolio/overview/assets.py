@@ -42,6 +42,12 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         "is_currency": asset == portfolio.currency,
         "holding": holding,
         "by_account": [(each.account, part) for each in valued if (part := _holding(each.valuation, asset))],
+        "shortfalls": [
+            (each.account, part)
+            for each in valued
+            for part in each.valuation.shortfalls
+            if part.asset == asset
+        ],
         "price_topics": price_topics(rate.markets) if rate else "",
         "method": method,
         "methods": GainsReport.Method.choices,

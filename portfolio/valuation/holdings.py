@@ -67,6 +67,8 @@ class Valuation:
     # What closing the open positions would add to each asset. No balance shows it yet.
     unrealised: Sequence[Holding] = ()
     lacks_positions: bool = False
+    # Where files add up to less than nothing. That is missing history and no debt, so no total has it.
+    shortfalls: Sequence[Holding] = ()
 
     @property
     def unrealised_value(self) -> Decimal:
@@ -77,7 +79,8 @@ class Valuation:
         """None until a balance has been read, and when nothing that is held has a price."""
         values = [holding.value for holding in self.holdings if holding.value is not None]
         is_known = self.balance_observation or self.has_booked_amounts
-        return sum(values, self.unrealised_value) if is_known and (values or not self.holdings) else None
+        is_empty = not (self.holdings or self.shortfalls)
+        return sum(values, self.unrealised_value) if is_known and (values or is_empty) else None
 
     @property
     def markets(self) -> list[Market]:
@@ -112,10 +115,15 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
     held = defaultdict(list)
     for balance in ReportedBalance.objects.filter(account__in=accounts).exclude(total=ZERO):
         held[balance.account_id].append((balance.asset, balance.total, balance.locked or ZERO))
-    # A total below zero there only shows that a file is missing.
-    of_files = [account for account in accounts if account.is_made_of_files]
-    for total in Total.objects.filter(account__in=of_files, amount__gt=ZERO):
-        held[total.account_id].append((total.asset, total.amount, ZERO))
+    booked: defaultdict[tuple[int, str], Decimal] = defaultdict(Decimal)
+    for total in Total.objects.filter(account__in=[each for each in accounts if each.is_made_of_files]):
+        booked[total.account_id, total.asset] += total.amount
+    short = defaultdict(list)
+    for (account_id, asset), amount in booked.items():
+        if amount > 0:
+            held[account_id].append((asset, amount, ZERO))
+        elif amount < 0:
+            short[account_id].append(Holding(asset, amount, ZERO, None))
     exposed = MarginState.objects.filter(account__in=accounts, is_exposed=True).in_bulk()
     valued = [
         ValuedAccount(
@@ -124,6 +132,7 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
                 _by_asset(Holding(*row, rates[account.exchange].get(row[0])) for row in held[account.pk]),
                 Observation.of(account.balances_at, balance_fresh_for()),
                 has_booked_amounts=account.is_made_of_files,
+                shortfalls=_by_asset(short[account.pk]),
             ),
         )
         for account in accounts
@@ -162,6 +171,7 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
         has_booked_amounts=any(part.has_booked_amounts for part in inputs),
         unrealised=[holding for part in parts for holding in part.unrealised],
         lacks_positions=any(part.lacks_positions for part in parts),
+        shortfalls=_by_asset(holding for part in parts for holding in part.shortfalls),
     )
 
 

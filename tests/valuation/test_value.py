@@ -8,6 +8,7 @@ from django.utils import timezone
 from exchanges.models import Market
 from portfolio import numbers
 from portfolio.valuation.rates import rates_in
+from tests.support.gains import book, row
 
 
 def market(pair, last, minutes_old=0):
@@ -80,6 +81,21 @@ def test_with_no_price_at_all_the_total_is_missing_and_not_zero(portfolio, owner
     hold(portfolio, BTC="1")
 
     assert overview(owner, portfolio).context["valuation"].total is None
+
+
+def test_books_below_zero_are_shown_and_take_nothing_from_another_account(portfolio, owner):
+    market("BTC/MXN", "1000").save()
+    hold(portfolio, BTC="2")
+    book(row("2023-01-10", sent="0.375 BTC"), account="Files")
+
+    whole = overview(owner, portfolio)
+    own = owner.get(portfolio.accounts.get(name="Files").get_absolute_url())
+
+    assert (whole.context["valuation"].total, own.context["valuation"].total) == (2000, None)
+    for page in (whole, own):
+        assert '<td class="number not-phone">−0.375</td>' in page.text
+        assert "Leaves out balances below zero" in page.text
+    assert "Files add up to −0.375 BTC" in owner.get(reverse("asset", args=[portfolio.pk, "BTC"])).text
 
 
 def test_numbers_keep_their_digits():
