@@ -17,12 +17,11 @@ from portfolio.events import publish
 from portfolio.gains.engine import Engine
 from portfolio.gains.summary import Summary, Totals, summary_of
 from portfolio.ledger.bulk import insert_rows
-from portfolio.models import Disposal, Entry, GainsReport, Portfolio
+from portfolio.models import Disposal, GainsReport, Portfolio
 from portfolio.prices.book import stamp_of
 from portfolio.sync.tasks import queue
-from portfolio.transfers.matching import match_transfers
+from portfolio.transfers.matching import is_small, match_transfers
 
-MOST_ENTRIES_ON_THE_SPOT = 5000
 MOST_REPORTS_KEPT = 12
 _BATCH = 2000
 _LEASE_SECONDS = 120
@@ -63,10 +62,6 @@ def disposals(
     rows = list(chosen.filter(number__gt=after)[: limit + 1])
     next_after = rows[limit - 1].number if len(rows) > limit else None
     return DisposalPage(rows[:limit], next_after, gains.made_at, gains.is_current)
-
-
-def is_small(portfolio: Portfolio) -> bool:
-    return not Entry.objects.filter(portfolio=portfolio)[MOST_ENTRIES_ON_THE_SPOT:].exists()
 
 
 def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:

@@ -20,7 +20,7 @@ from portfolio.performance.chart import Chart, Point, chart_of
 from portfolio.performance.history import Day, History
 from portfolio.performance.returns import money_weighted, time_weighted, yearly
 from portfolio.prices.book import stamp_of
-from portfolio.transfers.matching import matching_stamp
+from portfolio.transfers.matching import match_if_quick, matching_stamp
 
 T = TypeVar("T")
 
@@ -72,7 +72,7 @@ class AssetHistory:
 
 
 def _kept(portfolio: Portfolio, name: str, make: Callable[[History], T]) -> Kept[T]:
-    now = timezone.now()
+    now, is_matched = timezone.now(), match_if_quick(portfolio)
     key = (
         "history:"
         + hashlib.sha256(repr((__version__, portfolio.pk, portfolio.currency, name)).encode()).hexdigest()
@@ -84,11 +84,11 @@ def _kept(portfolio: Portfolio, name: str, make: Callable[[History], T]) -> Kept
             seconds=_RESTS * seconds
         )
         if stored_stamp == stamp or is_resting:
-            return Kept(figures, made_at, stored_stamp == stamp)
+            return Kept(figures, made_at, is_matched and stored_stamp == stamp)
     started = time.thread_time()
     figures = make(History(portfolio, portfolio.currency))
     cache.set(key, (stamp, figures, now, time.thread_time() - started), _KEPT_SECONDS)
-    return Kept(figures, now, True)
+    return Kept(figures, now, is_matched)
 
 
 def performance_of(portfolio: Portfolio) -> Kept[Performance]:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 from django.db.models import Q, QuerySet
 
+from exchanges.version import __version__
 from portfolio.ledger.reading import plain_rows
 from portfolio.models import DailyPrice, Portfolio, PriceSeries
 from portfolio.valuation.rates import BRIDGES, MOST_HOPS
@@ -25,10 +26,10 @@ def series_for(portfolio: Portfolio) -> QuerySet[PriceSeries]:
 
 
 def stamp_of(portfolio: Portfolio) -> str:
-    """Changes whenever anything does that a figure of the past rests on."""
-    books = list(portfolio.accounts.order_by("id").values_list("id", "edition"))
+    """Changes whenever anything does that a figure of the past rests on, the rules included."""
+    books = list(portfolio.accounts.order_by("id").values_list("id", "exchange", "edition"))
     prices = list(series_for(portfolio).filter(edition__gt=0).order_by("id").values_list("id", "edition"))
-    return hashlib.sha256(repr((portfolio.time_zone, books, prices)).encode()).hexdigest()
+    return hashlib.sha256(repr((__version__, portfolio.time_zone, books, prices)).encode()).hexdigest()
 
 
 def rates_from(quotes: Iterable[Quote], currency: str) -> dict[str, Decimal]:

@@ -46,12 +46,19 @@ def candidates_for(entry: Entry, end: End) -> list[Entry]:
         kind=Entry.Kind.FUNDING if end.amount < 0 else Entry.Kind.WITHDRAWAL,
         time__range=(entry.time - CANDIDATES_WITHIN, entry.time + CANDIDATES_WITHIN),
     ).exclude(account=entry.account_id)
+    near = near.filter(*_unmatched())
     possible = [each for each in ends_of(near) if can_be_one(end, each) or can_be_one(each, end)]
     possible.sort(key=lambda each: (abs(each.amount + end.amount), abs(each.time - end.time)))
     ids = [each.entry_id for each in possible[:MOST_CANDIDATES]]
     found = Entry.objects.select_related("account").prefetch_related("legs").in_bulk(ids)
+    return [found[pk] for pk in ids if pk in found]
+
+
+def _unmatched() -> list[Exists]:
+    matched = OwnTransfer.objects.filter(counts=True)
     return [
-        found[pk] for pk in ids if pk in found and not transfers_of(found[pk]).filter(counts=True).exists()
+        ~Exists(matched.filter(from_account=OuterRef("account"), from_event=OuterRef("event"))),
+        ~Exists(matched.filter(to_account=OuterRef("account"), to_event=OuterRef("event"))),
     ]
 
 
@@ -130,14 +137,12 @@ def unlabelled(portfolio: Portfolio) -> QuerySet[Entry]:
     """Coins that came or went with nothing to say why."""
     explained = (Entry.Kind.TRADE, Entry.Kind.TRANSFER, Entry.Kind.FEE, Entry.Kind.INCOME)
     legs = Leg.objects.filter(entry=OuterRef("id"), is_fee=False)
-    matched = OwnTransfer.objects.filter(counts=True)
     return Entry.objects.filter(
         Exists(legs.exclude(asset__in={*FIAT, portfolio.currency})),
         # With both, it is a conversion, or it came back.
         ~(Exists(legs.filter(amount__gt=0)) & Exists(legs.filter(amount__lt=0))),
         ~Exists(EntryLabel.objects.filter(account=OuterRef("account"), event=OuterRef("event"))),
-        ~Exists(matched.filter(from_account=OuterRef("account"), from_event=OuterRef("event"))),
-        ~Exists(matched.filter(to_account=OuterRef("account"), to_event=OuterRef("event"))),
+        *_unmatched(),
         portfolio=portfolio,
         kind__in=[kind for kind in Entry.Kind if kind not in explained],
     )

@@ -26,6 +26,7 @@ EARLIEST, LATEST = timedelta(hours=-2), timedelta(days=3)
 LARGEST_UNSTATED_FEE = Decimal("0.02")
 MOVING_KINDS = (Entry.Kind.FUNDING, Entry.Kind.WITHDRAWAL)
 DECIDED = (State.CONFIRMED, State.BROKEN)
+MOST_ENTRIES_ON_THE_SPOT = 5000
 _MOST_COMPARED = 100
 _NO_HASH = {"", "-", "0", "n/a", "na", "none", "null", "internal", "internal transfer", "pending", "unknown"}
 
@@ -91,6 +92,19 @@ def is_matched(portfolio: Portfolio) -> bool:
     return matching_stamp(portfolio) == _editions(portfolio)
 
 
+def is_small(portfolio: Portfolio) -> bool:
+    return not Entry.objects.filter(portfolio=portfolio)[MOST_ENTRIES_ON_THE_SPOT:].exists()
+
+
+def match_if_quick(portfolio: Portfolio) -> bool:
+    """False while the sweep has yet to look at the latest changes."""
+    if is_matched(portfolio):
+        return True
+    if is_small(portfolio):
+        match_transfers(portfolio)
+    return is_matched(portfolio)
+
+
 def match_transfers(portfolio: Portfolio) -> None:
     """Brings the matches into line with the books and with what people have decided."""
     if is_matched(portfolio):
@@ -100,6 +114,9 @@ def match_transfers(portfolio: Portfolio) -> None:
     wanted = _wanted(portfolio, decided) if len(editions) > 1 else {}
     with transaction.atomic():
         portfolio.lock()
+        # Another process has matched the books as they are now, which these matches may be older than.
+        if is_matched(portfolio):
+            return
         stored = list(portfolio.own_transfers.order_by("id"))
         is_overtaken = [(each.pk, each.state) for each in decided] != [
             (each.pk, each.state) for each in stored if each.state in DECIDED

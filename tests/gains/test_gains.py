@@ -17,9 +17,11 @@ from portfolio.gains import reports, tasks
 from portfolio.gains.lots import Lot, Pool
 from portfolio.ledger import reading
 from portfolio.models import Disposal
+from portfolio.prices import book as price_book
+from portfolio.transfers import matching
 from portfolio.transfers.decisions import label_entry
 from tests.support.books import csv_rows
-from tests.support.gains import book, entry_of, figures, pieces, price, row
+from tests.support.gains import book, entry_of, figures, pieces, price, row, undo_last_import
 
 THREE_LOTS = (
     row("2023-01-10", "100 MXN", "1 BTC"),
@@ -195,7 +197,7 @@ def test_the_missing_prices_filled_in_leave_none_missing(portfolio, capsysbinary
 
 
 def test_large_books_are_left_to_a_worker_and_say_so(portfolio, monkeypatch):
-    monkeypatch.setattr(reports, "MOST_ENTRIES_ON_THE_SPOT", 2)
+    monkeypatch.setattr(matching, "MOST_ENTRIES_ON_THE_SPOT", 2)
     monkeypatch.setattr(reading, "_STRETCH", 2)
     book(*THREE_LOTS, row("2023-04-10", "3.5 BTC", "700 MXN"))
 
@@ -217,6 +219,25 @@ def test_large_books_are_left_to_a_worker_and_say_so(portfolio, monkeypatch):
         assert first.is_current
         assert len(page(after=2).rows) == min(2, count - 2)
     assert Disposal.objects.count() == 4 + 5
+
+
+def test_stored_gains_are_made_again_after_an_undo_a_price_or_an_upgrade(portfolio, monkeypatch):
+    def stored():
+        return reports.gains_of(portfolio, "fifo", "MXN")
+
+    book(row("2023-01-10", "100 MXN", "1 BTC"))
+    book(row("2023-02-10", "1 BTC", "10 ETH"))
+    assert stored().summary.total().flagged == {"missing_price": 1}
+
+    price(portfolio, "2023-02-10,BTC,MXN,250")
+    assert stored().summary.total().gain == 150
+
+    before = stored().made_at
+    monkeypatch.setattr(price_book, "__version__", "99.0.0")
+    assert stored().made_at > before
+
+    undo_last_import()
+    assert not stored().disposals.exists()
 
 
 @pytest.mark.parametrize("method", ["fifo", "lifo", "hifo", "average"])

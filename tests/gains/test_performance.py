@@ -13,9 +13,10 @@ from portfolio.performance.chart import Point, chart_of
 from portfolio.performance.figures import performance_of
 from portfolio.performance.history import History
 from portfolio.performance.returns import yearly
+from portfolio.transfers import matching
 from portfolio.transfers.decisions import label_entry
 from portfolio.transfers.matching import match_transfers
-from tests.support.gains import book, entry_of, price, row
+from tests.support.gains import book, entry_of, price, row, undo_last_import
 
 
 @pytest.fixture
@@ -54,6 +55,22 @@ def test_a_transfer_is_no_flow_and_is_worth_something_on_its_way(portfolio, ago)
     price(portfolio, *(f"{ago(4 - n)},BTC,MXN,{each}" for n, each in enumerate((100, 100, 200, 300))))
 
     assert days_of(portfolio, 4) == [(100, 100, 0), (90, 0, -10), (180, 0, 90), (270, 0, 90)]
+
+
+def test_the_chart_is_of_the_transfers_as_they_are_now_or_says_that_it_is_not(portfolio, ago, monkeypatch):
+    def shown():
+        kept = performance_of(portfolio)
+        return kept.figures.periods["all"].net_deposits, kept.is_current
+
+    book(row(ago(3), received="100 MXN"), row(ago(2), sent="100 MXN", tx="ab"))
+    book(row(ago(1), received="90 MXN", tx="ab"), account="B")
+    assert shown() == (100, True)
+
+    undo_last_import()
+    monkeypatch.setattr(matching, "MOST_ENTRIES_ON_THE_SPOT", 1)
+    assert not shown()[1]
+    match_transfers(portfolio)
+    assert shown() == (0, True)
 
 
 def test_a_funding_is_a_flow_until_it_is_labelled_as_income(portfolio, ago):

@@ -8,6 +8,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
 from portfolio.ledger.ingest import ingest
 from portfolio.models import Entry, OwnTransfer, Role
+from portfolio.transfers import decisions
 from portfolio.transfers.decisions import break_transfer, confirm_transfer, label_entry, label_of
 from portfolio.transfers.matching import match_transfers
 from tests.support.gains import book, entry_of, figures, price, row
@@ -72,6 +73,16 @@ def test_a_transfer_keeps_its_lots_until_it_is_broken(portfolio, moved):
         label_entry(entry=entry_of("withdrawal"), name="gift", actor=COMMAND_LINE)
     with pytest.raises(Refusal, match="A transfer is"):
         confirm_transfer(one=entry_of("trade"), other=entry_of("withdrawal"), actor=COMMAND_LINE)
+
+
+def test_movements_that_are_matched_already_do_not_crowd_out_a_candidate(portfolio):
+    days = [f"2023-01-1{n}" for n in range(6)]
+    book(row("2023-01-01", sent="1 BTC"), *(row(day, sent="1 BTC") for day in days))
+    book(row("2023-01-02", received="0.9 BTC"), *(row(day, received="1 BTC") for day in days), account="B")
+    assert len(matches(portfolio)) == 6
+
+    first = entry_of("withdrawal")
+    assert decisions.candidates_for(first, decisions.end_of(first)) == [entry_of("funding", "B")]
 
 
 def test_what_a_person_said_follows_an_event_that_a_better_source_renames(portfolio, moved):

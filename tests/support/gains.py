@@ -10,10 +10,11 @@ from django.core.management import call_command
 from exchanges.files.survey import Answers
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.gains.engine import Engine
-from portfolio.models import Entry
+from portfolio.models import Entry, Import
 from portfolio.prices.files import read_prices, store_prices
 from portfolio.transfers.matching import match_transfers
 from tests.support.files import KOINLY
+from tests.support.imports import undo
 
 
 def row(time, sent="", received="", fee="", label="", tx=""):
@@ -27,6 +28,10 @@ def book(*rows, account="A"):
         path = Path(folder, "history.csv")
         path.write_text("\n".join([KOINLY, *rows]) + "\n")
         call_command("import_csv", path, account=account, stdout=io.StringIO(), stderr=io.StringIO())
+
+
+def undo_last_import():
+    undo(Import.objects.latest("id"))
 
 
 def price(portfolio, *lines, name="prices.csv"):

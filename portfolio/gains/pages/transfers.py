@@ -14,14 +14,13 @@ from portfolio.access.audit import actor_of
 from portfolio.access.guards import ACTION, FORM, MemberRequest, portfolio_view
 from portfolio.forms import AmountField, form_for, refusal_as_message, refusal_on
 from portfolio.gains.engine import CORRECTIONS
-from portfolio.gains.reports import is_small
 from portfolio.keyset import page_of
-from portfolio.models import Entry, EntryLabel, OwnTransfer, Portfolio
+from portfolio.models import Entry, EntryLabel, OwnTransfer
 from portfolio.models.access import TRADING_ROLES
 from portfolio.numbers import FIAT
 from portfolio.reports.tables import ENTRY_ORDER
 from portfolio.transfers import decisions
-from portfolio.transfers.matching import is_matched, match_transfers
+from portfolio.transfers.matching import match_if_quick
 
 Name = EntryLabel.Name
 _MEANINGS_IN = {
@@ -45,13 +44,6 @@ class LabelForm(forms.Form):
     and_alike = forms.BooleanField(required=False)
 
 
-def _match_if_quick(portfolio: Portfolio) -> bool:
-    """False while the sweep has yet to look at the latest changes."""
-    if is_small(portfolio):
-        match_transfers(portfolio)
-    return is_matched(portfolio)
-
-
 def _with_entries(transfers: Any) -> Any:
     ends = {
         f"{end}_entry": Subquery(
@@ -66,7 +58,7 @@ def _with_entries(transfers: Any) -> Any:
 
 @portfolio_view()
 def transfer_list(request: MemberRequest) -> HttpResponse:
-    is_current, transfers = _match_if_quick(request.portfolio), request.portfolio.own_transfers.all()
+    is_current, transfers = match_if_quick(request.portfolio), request.portfolio.own_transfers.all()
     proposed = transfers.filter(state=OwnTransfer.State.PROPOSED)
     only_proposed = bool(request.GET.get("proposed"))
     context = {
@@ -81,7 +73,7 @@ def transfer_list(request: MemberRequest) -> HttpResponse:
 @portfolio_view()
 def label_list(request: MemberRequest) -> HttpResponse:
     portfolio, shows_labelled = request.portfolio, bool(request.GET.get("labelled"))
-    is_current = _match_if_quick(portfolio)
+    is_current = match_if_quick(portfolio)
     if shows_labelled:
         entry = Entry.objects.filter(account=OuterRef("account"), event=OuterRef("event")).values("id")
         ids = EntryLabel.objects.filter(account__portfolio=portfolio).values(entry_id=Subquery(entry))
@@ -104,7 +96,7 @@ def label_page(request: MemberRequest, entry_id: int) -> HttpResponse:
     entry = get_object_or_404(Entry.objects.select_related("account"), portfolio=portfolio, pk=entry_id)
     if request.method == "POST" and not request.membership.may_trade:
         raise PermissionDenied
-    _match_if_quick(portfolio)
+    match_if_quick(portfolio)
     end, label = decisions.end_of(entry), decisions.label_of(entry)
     given: Decimal | None = label.value if label and label.currency == portfolio.currency else None
     form = form_for(request, LabelForm, initial={"name": label.name if label else "", "value": given})
