@@ -27,7 +27,7 @@ class Day:
     day: date
     held: dict[str, Decimal]
     prices: dict[str, Decimal]
-    # Of the assets that have a price. One that gains or loses its price is a flow, and no gain.
+    # Of the assets that have a price. One that loses its price flows out, and later back in, at its last.
     value: Decimal
     gain: Decimal
     # The net flow, and the value of all that came in.
@@ -60,6 +60,29 @@ class _Changes:
                 yield base, quote, RATES.divide(paid, amount)
 
 
+class _Lapsed:
+    """Holdings whose last price has grown too old to use."""
+
+    def __init__(self) -> None:
+        # The amount that has been held ever since, and that price.
+        self._held: dict[str, tuple[Decimal, Decimal]] = {}
+
+    def follow(self, before: Day, prices: dict[str, Decimal]) -> tuple[Decimal, Decimal]:
+        """Of those that have a price again: what they were worth, and what they have gained since."""
+        for asset in (before.held.keys() & before.prices.keys()) - prices.keys():
+            self._held[asset] = before.held[asset], before.prices[asset]
+        worth = gain = ZERO
+        for asset in list(self._held):
+            amount, price = self._held.pop(asset)
+            amount = max(min(amount, before.held.get(asset, ZERO)), ZERO)
+            if asset in prices:
+                worth += amount * price
+                gain += amount * (prices[asset] - price)
+            elif amount:
+                self._held[asset] = amount, price
+        return worth, gain
+
+
 class History:
     """Its attributes are complete once `days` has run out."""
 
@@ -79,6 +102,7 @@ class History:
         today = timezone.localdate(timezone=self._portfolio.zone)
         balances: defaultdict[tuple[int, str], Decimal] = defaultdict(Decimal)
         latest: dict[str, tuple[date, Decimal]] = {}
+        lapsed = _Lapsed()
         held, before, nothing = _sums(), Day(today, {}, {}, ZERO, ZERO, ZERO, ZERO), _Changes()
         for ordinal in range(min(changes, default=date.max).toordinal(), today.toordinal() + 1):
             day = date.fromordinal(ordinal)
@@ -89,11 +113,11 @@ class History:
             self._move(changed, balances, held)
             holdings = {asset: amount for asset, amount in held.items() if amount}
             self._note_gaps(day, {*holdings, *changed.flowed} - rates.keys(), prices, changed)
-            value, gain = _worth(holdings, prices), _gain(before, changed, prices)
+            came_back, gained_meanwhile = lapsed.follow(before, prices)
+            value, gain = _worth(holdings, prices), _gain(before, changed, prices) + gained_meanwhile
             flow = value - before.value - gain
-            before = Day(
-                day, holdings, prices, value, gain, flow, max(_worth(changed.came_in, prices), flow, ZERO)
-            )
+            inflow = max(_worth(changed.came_in, prices) + came_back, flow, ZERO)
+            before = Day(day, holdings, prices, value, gain, flow, inflow)
             yield before
 
     def _move(

@@ -1,11 +1,10 @@
 from datetime import date, datetime
 from typing import Any
 
-from babel.dates import format_date
 from django import template
 from django.utils import timezone
+from django.utils.formats import date_format
 
-from portfolio import numbers
 from portfolio.models import Entry
 from portfolio.transfers import decisions
 
@@ -15,7 +14,7 @@ register = template.Library()
 @register.filter
 def day(moment: date) -> str:
     local = timezone.localdate(moment) if isinstance(moment, datetime) else moment
-    return format_date(local, "medium", locale=numbers.locale())
+    return date_format(local)
 
 
 @register.inclusion_tag("gains/meaning.html", takes_context=True)

@@ -135,7 +135,7 @@ def label_entry(
 
 def unlabelled(portfolio: Portfolio) -> QuerySet[Entry]:
     """Coins that came or went with nothing to say why."""
-    explained = (Entry.Kind.TRADE, Entry.Kind.TRANSFER, Entry.Kind.FEE, Entry.Kind.INCOME)
+    explained = (Entry.Kind.TRADE, Entry.Kind.TRANSFER, Entry.Kind.FEE)
     legs = Leg.objects.filter(entry=OuterRef("id"), is_fee=False)
     return Entry.objects.filter(
         Exists(legs.exclude(asset__in={*FIAT, portfolio.currency})),
@@ -143,6 +143,8 @@ def unlabelled(portfolio: Portfolio) -> QuerySet[Entry]:
         ~(Exists(legs.filter(amount__gt=0)) & Exists(legs.filter(amount__lt=0))),
         ~Exists(EntryLabel.objects.filter(account=OuterRef("account"), event=OuterRef("event"))),
         *_unmatched(),
+        # Income needs a label only when it is taken back.
+        ~Q(kind=Entry.Kind.INCOME) | Exists(legs.filter(amount__lt=0)),
         portfolio=portfolio,
         kind__in=[kind for kind in Entry.Kind if kind not in explained],
     )

@@ -19,7 +19,7 @@ from portfolio.ledger import reading
 from portfolio.models import Disposal
 from portfolio.prices import book as price_book
 from portfolio.transfers import matching
-from portfolio.transfers.decisions import label_entry
+from portfolio.transfers.decisions import label_entry, unlabelled
 from tests.support.books import csv_rows
 from tests.support.gains import book, entry_of, figures, pieces, price, row, undo_last_import
 
@@ -140,6 +140,18 @@ def test_an_opening_balance_costs_what_a_person_says_and_an_adjustment_down_is_n
 
     label_entry(entry=entry_of("opening"), name="", value=Decimal(500), actor=COMMAND_LINE)
     assert figures(portfolio) == ["1 BTC: 900 - 250 - 0 = 650"]
+
+
+def test_income_that_is_taken_back_is_listed_for_the_label_that_it_lacks(portfolio):
+    book(row("2023-01-10", received="2 ETH", label="staking"))
+    time, amount = datetime(2023, 2, 1, tzinfo=UTC), Decimal(-1)
+    change = typed.single_change(
+        EventKind.INCOME, id="1", time=time, wallet="exchange", asset="ETH", amount=amount, label="x"
+    )
+    typed.book(portfolio.accounts.get(), change, actor=COMMAND_LINE)
+
+    assert [each.flag for each in pieces(portfolio)] == ["unlabelled"]
+    assert list(unlabelled(portfolio)) == [entry_of("income", index=1)]
 
 
 def test_a_label_says_what_a_withdrawal_was(portfolio):

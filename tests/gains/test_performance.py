@@ -93,6 +93,19 @@ def test_a_missing_price_or_missing_history_is_never_a_gain_or_a_loss(portfolio,
     assert (figures.unpriced, figures.estimated, figures.short) == (["BTC", "ETH"], ["BTC"], ["MXN"])
 
 
+def test_what_was_gained_between_two_distant_prices_counts_once_the_second_is_known(portfolio, ago):
+    book(
+        row(ago(90), received="200 MXN"),
+        row(ago(90), "200 MXN", "2 BTC"),
+        row(ago(40), sent="1 BTC"),
+        row(ago(5), "1 BTC", "150 MXN"),
+    )
+
+    whole = performance_of(portfolio).figures.periods["all"]
+
+    assert (whole.gain, whole.net_deposits, whole.time_weighted) == (50, 100, Decimal("0.5"))
+
+
 def test_a_chart_has_round_levels_and_a_gap_where_there_is_no_figure():
     values = (0, 350, None, 100, 400)
     chart = chart_of(

@@ -125,7 +125,9 @@ def test_a_person_reviews_breaks_and_labels_on_the_pages_and_a_viewer_only_looks
     assert "without commas" in owner.post(url("label", withdrawal.pk), {"value": "1,500"}).text
 
     owner.post(url("label", withdrawal.pk), {"name": "payment", "value": "777"})
-    assert "+MX$427.00" in viewer.get(url("gains")).text
+    assert "+MX$427.00" in (page := viewer.get(url("gains")).text)
+    assert ">10 Feb 2023<" in page
+    assert 'only-phone">1 left out' in page
     assert "MX$777.00" in viewer.get(withdrawal.get_absolute_url()).text
     assert "MX$777.00" in viewer.get(url("labels"), {"labelled": 1}).text
     assert owner.get(url("gains"), {"year": "last"}).status_code == 400
