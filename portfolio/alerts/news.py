@@ -1,6 +1,6 @@
 """Finding deposits, withdrawals and fills that nobody has been told of.
 
-What an account's first sync reads is history. So is whatever a file says, and a row that is found long
+What an account's first sync reads is history. So is what only a file says, and a row that is found long
 after its time.
 """
 
@@ -15,9 +15,22 @@ from django.utils import timezone
 from exchanges.amounts import ZERO, plain
 from portfolio.alerts.raising import raise_alert
 from portfolio.ledger.ingest import UNFINISHED
-from portfolio.models import Account, Alert, AlertCursor, Entry, Movement, SourceRecord, State, SyncRun
+from portfolio.models import (
+    Account,
+    Alert,
+    AlertCursor,
+    Entry,
+    Instruction,
+    Movement,
+    Payout,
+    SourceRecord,
+    State,
+    SyncRun,
+)
 from portfolio.models.imports import IMPORTED
 from portfolio.models.payouts import WITHDRAWING_KINDS
+from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount
+from portfolio.sync.history import REVIEW_DEPTH
 
 _SAME_HOUR = timedelta(hours=1)
 # An exchange may list a row hours after the time that it gives it.
@@ -48,17 +61,22 @@ def _look_through(account: Account) -> None:
     movements = [
         movement
         for condition in (Q(pk__in=cursor.undecided), is_new & ~Q(pk__in=cursor.undecided))
-        for movement in _from_the_exchange(Movement.objects.filter(condition, account=account))
+        for movement in _worth_a_look(account, condition)
     ]
-    cursor.undecided = [each.pk for each in movements if not _decide(account, each)]
+    cursor.undecided = [each.pk for each in movements if not (each.is_listed and _decide(account, each))]
     cursor.last_movement_id = newest
-    # Until a sync ends, the rows of one fill may stand as two entries.
-    if not account.runs.filter(state=SyncRun.State.RUNNING).exists():
+    if not _is_half_synced(account):
         newest = _newest(Entry.objects.all())
         _tell_of_fills(account, cursor, newest)
         cursor.last_entry_id = newest
     if _position(cursor) != before:
         cursor.save()
+
+
+def _is_half_synced(account: Account) -> bool:
+    """Until a sync gets to its end, the rows of one fill may stand as two entries."""
+    was_cut_short = Q(updated_at__gt=account.synced_at, rows_changed__gt=0) & ~Q(state=SyncRun.State.DONE)
+    return account.runs.filter(Q(state=SyncRun.State.RUNNING) | was_cut_short).exists()
 
 
 def _position(cursor: AlertCursor) -> tuple[int, int, list[int]]:
@@ -68,19 +86,27 @@ def _position(cursor: AlertCursor) -> tuple[int, int, list[int]]:
 def _start(account: Account) -> AlertCursor:
     since = account.synced_at or timezone.now()
     movements = Movement.objects.filter(account=account, time__lte=since)
-    unfinished = movements.filter(direction=Movement.Direction.FUNDING, status__in=UNFINISHED)
+    fundings = movements.filter(direction=Movement.Direction.FUNDING).exclude(status=Movement.Status.COMPLETE)
     return AlertCursor(
         account=account,
         since=since,
         last_movement_id=_newest(movements),
         last_entry_id=_newest(Entry.objects.filter(account=account, time__lte=since)),
-        undecided=list(unfinished.values_list("id", flat=True)),
+        undecided=list(fundings.values_list("id", flat=True)),
     )
 
 
-def _from_the_exchange(rows: QuerySet[Any]) -> QuerySet[Any]:
+def _is_listed() -> Exists:
+    """By the exchange itself, and not only in a file."""
     records = SourceRecord.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
-    return rows.filter(Exists(records.exclude(source__startswith=IMPORTED))).order_by("id")
+    return Exists(records.exclude(source__startswith=IMPORTED))
+
+
+def _worth_a_look(account: Account, condition: Q) -> QuerySet[Any]:
+    """A file may be ahead of the sync, which is then still to bring the same movement as news."""
+    movements = Movement.objects.filter(condition, account=account).annotate(is_listed=_is_listed())
+    may_be_listed = Q(time__gte=(account.synced_at or timezone.now()) - _LISTED_LATE_BY)
+    return movements.filter(Q(is_listed=True) | may_be_listed).order_by("id")
 
 
 def _decide(account: Account, movement: Movement) -> bool:
@@ -88,7 +114,9 @@ def _decide(account: Account, movement: Movement) -> bool:
     if movement.direction == Movement.Direction.FUNDING:
         if movement.status == Movement.Status.COMPLETE:
             _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit from")
-        return movement.status not in UNFINISHED
+            return True
+        # One that has failed may yet be credited, for as long as syncs read it again.
+        return movement.status not in UNFINISHED and movement.time < timezone.now() - REVIEW_DEPTH
     payouts = account.instructions.filter(kind__in=WITHDRAWING_KINDS)
     names = {movement.external_id, movement.event} - {""}
     if payouts.filter(Q(external_id__in=names) | Q(payout__movement=movement)).exists():
@@ -102,10 +130,18 @@ def _decide(account: Account, movement: Movement) -> bool:
         sent_at__range=(movement.time - _SAME_HOUR, movement.time + _SAME_HOUR),
     )
     in_doubt = payouts.filter(Q(state__in=(State.SENDING, State.UNKNOWN)) | is_sought)
-    if any(terms["asset"] == movement.asset for terms in in_doubt.values_list("terms", flat=True)):
+    if any(_may_have_made(each, movement) for each in in_doubt):
         return False
     _tell_of(account, movement, Alert.Kind.WITHDRAWAL, "withdrawal to")
     return True
+
+
+def _may_have_made(instruction: Instruction, movement: Movement) -> bool:
+    """Another amount to another payee cannot be ours, and must not wait for days on an unknown outcome."""
+    if instruction.terms["asset"] != movement.asset:
+        return False
+    payout = Payout.objects.filter(instruction=instruction).first()
+    return not payout or has_its_amount(movement, payout) or goes_to_its_payee(movement, payout) is not False
 
 
 def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, with_a_name: str) -> None:
@@ -139,7 +175,7 @@ def _tell_of_fills(account: Account, cursor: AlertCursor, newest: int) -> None:
         time__gte=cursor.since - _LISTED_LATE_BY,
         kind=Entry.Kind.TRADE,
     )
-    fills = sorted(_from_the_exchange(found.exclude(side="")), key=order_of)
+    fills = sorted(found.filter(_is_listed()).exclude(side="").order_by("id"), key=order_of)
     for (base, quote, side, _), (first, *others) in groupby(fills, key=order_of):
         raise_alert(
             account.portfolio_id,

@@ -1,3 +1,5 @@
+import logging
+
 from celery import shared_task
 
 from portfolio.alerts import delivery
@@ -5,11 +7,17 @@ from portfolio.alerts.conditions import look_at_conditions
 from portfolio.alerts.news import look_for_news
 from portfolio.sync.tasks import queue, stopping
 
+logger = logging.getLogger(__name__)
+
 
 @shared_task(name="alerts.sweep")
 def sweep() -> None:
-    look_at_conditions()
-    look_for_news()
+    for look in (look_at_conditions, look_for_news):
+        try:
+            look()
+        except Exception:
+            # It would fail at every sweep, and so silence all the other alerts.
+            logger.exception("Some alerts could not be looked for.")
     for address_id in delivery.due_addresses().values_list("id", flat=True):
         queue(deliver, address_id)
 

@@ -38,19 +38,20 @@ def alert_list(request: MemberRequest) -> HttpResponse:
         page_of(portfolio.alerts.all(), ("time", "id"), request.GET),
         raising.read_through(membership),
     )
+    unread = [alert.pk for alert in page.rows if alert.pk > read and alert.time >= membership.created_at]
     alerts = [
         {
             "alert": alert,
             "text": text_of(alert),
             "symbol": _SYMBOLS.get(alert.kind, "alert"),
-            "is_unread": alert.pk > read and alert.time >= membership.created_at,
+            "is_unread": alert.pk in unread,
         }
         for alert in page.rows
     ]
     context = {
         "page": page,
         "alerts": alerts,
-        "newest_unread": max((alert.pk for alert in page.rows if alert.pk > read), default=None),
+        "newest_unread": max(unread, default=None),
         "thresholds": portfolio.thresholds.select_related("market").order_by("id"),
         "addresses": portfolio.alert_addresses.annotate(waiting=Count("unsent")).order_by("id"),
     }

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from portfolio.access import audit
 from portfolio.api import schemas, tokens
+from portfolio.errors import Refusal
 from portfolio.keyset import page_of
 from portfolio.models import Account, ApiToken, Portfolio
 
@@ -29,7 +30,7 @@ class Token(HttpBearer):
         return found
 
 
-class ApiError(Exception):
+class ApiError(Refusal):
     def __init__(self, status: int, code: str, detail: str) -> None:
         self.status, self.code, self.detail = status, code, detail
 

@@ -39,6 +39,15 @@ def document() -> Node:
     return schema
 
 
+def parameters_at(route: str) -> dict[str, list[str]]:
+    """The names in the query string that each of its methods takes."""
+    methods = document()["paths"]["/api/v1/" + route.replace("<", "{").replace(">", "}")]
+    return {
+        method.upper(): [each["name"] for each in operation["parameters"] if each["in"] == "query"]
+        for method, operation in methods.items()
+    }
+
+
 def operations() -> Iterator[Operation]:
     for path, methods in document()["paths"].items():
         for method, operation in methods.items():

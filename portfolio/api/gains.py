@@ -4,8 +4,9 @@ from ninja import Query, Router
 from pydantic import Field
 
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
+from portfolio.access.forms import CURRENCIES
 from portfolio.api import schemas
-from portfolio.api.base import Paging, TokenRequest
+from portfolio.api.base import ApiError, Paging, TokenRequest
 from portfolio.gains.reports import disposals
 from portfolio.models import GainsReport
 
@@ -22,6 +23,9 @@ class GainsQuery(Paging):
 def gains(request: TokenRequest, query: Query[GainsQuery]) -> Any:
     """Disposals by lot, oldest first. A value that is not known is null, and its row has a flag."""
     currency = query.currency or request.portfolio.currency
+    known = dict.fromkeys([*(code for code, _name in CURRENCIES), request.portfolio.currency])
+    if currency not in known:
+        raise ApiError(422, "invalid", f"currency: not one of {', '.join(known)}")
     page = disposals(
         request.portfolio,
         method=query.method,

@@ -38,7 +38,7 @@ def _answer(request: HttpRequest, error: object) -> HttpResponse:
     return problem(400, "bad_request", str(error))
 
 
-for _kind in (ApiError, AuthenticationError, HttpError, ValidationError, Refusal, BadRequest):
+for _kind in (AuthenticationError, HttpError, ValidationError, Refusal, BadRequest):
     api.add_exception_handler(_kind, _answer)
 
 urlpatterns = [path("", api.urls)]

@@ -22,13 +22,24 @@ from portfolio.names import MAX_NAME_LENGTH
 @csrf_exempt
 def endpoint(request: HttpRequest, rest: str) -> HttpResponse:
     """Only a token opens it, never a session, so there is no request to forge."""
-    from portfolio.api import routes
+    from portfolio.api import described, routes
 
     try:
         found = resolve(f"/{rest}", urlconf=routes.__name__)
-    except Resolver404:
+        methods = described.parameters_at(found.route)
+    except (Resolver404, KeyError):
         return routes.problem(404, "not_found", "There is no such endpoint; see /api/v1/docs.")
-    response: HttpResponse = found.func(request, *found.args, **found.kwargs)
+    if (taken := methods.get(request.method or "")) is None:
+        response = routes.problem(405, "wrong_method", f"This endpoint takes {' or '.join(methods)}.")
+        response["Allow"] = ", ".join(methods)
+        return response
+    # A filter that was passed over would give a script other rows than it believes it has.
+    for name, values in request.GET.lists():
+        if name not in taken:
+            return routes.problem(422, "invalid", f"{name}: not one of the parameters ({', '.join(taken)})")
+        if len(values) > 1:
+            return routes.problem(422, "invalid", f"{name}: given more than once")
+    response = found.func(request, *found.args, **found.kwargs)
     return response
 
 

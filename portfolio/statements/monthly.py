@@ -6,19 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
 from django.utils.translation import gettext as _
 
 from exchanges.amounts import ZERO
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.errors import Refusal
-from portfolio.models import Account, DailyRollup, Entry, MonthlyRollup, Movement, Total
+from portfolio.models import Account, DailyRollup, Entry, Leg, MonthlyRollup, Movement, Total
 from portfolio.notes.annotating import with_annotations
 from portfolio.reports.tables import of_accounts
 
-SPEI = Q(direction=Movement.Direction.FUNDING) & (~Q(tracking_key="") | Q(method__icontains="spei"))
+_IS_FUNDING, _IS_PAID = Q(direction=Movement.Direction.FUNDING), Q(outcome=Movement.Status.COMPLETE)
+SPEI = _IS_FUNDING & _IS_PAID & (~Q(tracking_key="") | Q(method__icontains="spei"))
 _READINGS = 3
 
 
@@ -110,20 +112,41 @@ class Statement:
         return sorted(shown, key=lambda each: each.asset)
 
     def movements(self) -> QuerySet[Any]:
+        """Also those in the summary that are not complete. `outcome` is the status that the books bear out."""
+        outcome = Case(When(pk__in=self._returned, then=Value("failed")), default=F("status"))
+        shown = self._of_the_month().filter(Q(status=Movement.Status.COMPLETE) | Q(is_booked=True))
+        return with_annotations(shown).annotate(outcome=outcome)
+
+    def _of_the_month(self) -> QuerySet[Movement]:
         start, end = (
             datetime.combine(day, time.min, self.zone) for day in (self.month, month_after(self.month))
         )
-        complete = Movement.objects.filter(
-            **of_accounts(self.accounts), time__gte=start, time__lt=end, status=Movement.Status.COMPLETE
+        return Movement.objects.filter(**of_accounts(self.accounts), time__gte=start, time__lt=end)
+
+    @cached_property
+    def _returned(self) -> list[int]:
+        """The ledger shows the money coming back, whatever status the exchange still gives."""
+
+        def principal(account: object, event: object, asset: object) -> QuerySet[Leg]:
+            return Leg.objects.filter(entry__account=account, entry__event=event, asset=asset, is_fee=False)
+
+        columns = ("account", "event", "asset")
+        legs = principal(*map(OuterRef, columns))
+        both_ways = self._of_the_month().filter(
+            Exists(legs.filter(amount__gt=0)), Exists(legs.filter(amount__lt=0))
         )
-        return with_annotations(complete)
+        return [
+            pk
+            for pk, *key in both_ways.values_list("id", *columns)
+            if not sum(principal(*key).values_list("amount", flat=True))
+        ]
 
     def counterparties(self) -> list[CounterpartyTotal]:
         """One is whoever a person has named alike; else one bank account; else one stated name."""
         totals: dict[tuple[str, str], CounterpartyTotal] = {}
         bank_accounts: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
         columns = ("asset", "direction", "known_as", "counterparty_account", "counterparty")
-        groups = self.movements().values_list(*columns).annotate(Count("id"), Sum("amount"))
+        groups = self.movements().filter(_IS_PAID).values_list(*columns).annotate(Count("id"), Sum("amount"))
         for asset, direction, known_as, bank_account, stated, count, amount in sorted(groups):
             key = asset, known_as or bank_account or stated
             total = totals.setdefault(key, CounterpartyTotal(asset))

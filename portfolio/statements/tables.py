@@ -1,6 +1,7 @@
 """A statement as rows: a sheet for each section, or one table of them all."""
 
 from collections.abc import Iterator, Sequence
+from datetime import tzinfo
 from typing import Any
 
 from django.db.models import QuerySet
@@ -12,17 +13,18 @@ from portfolio.statements.monthly import SPEI, Statement
 _SUMMARY = ("asset", "line", "amount")
 _MOVEMENT = (
     *("time", "account", "direction", "asset", "amount", "fee", "counterparty", "counterparty_account"),
-    *("bank", "tracking_key", "reference", "concept", "invoice", "note", "external_id"),
+    *("bank", "tracking_key", "reference", "concept", "invoice", "note", "external_id", "status"),
 )
 _COUNTERPARTY = ("counterparty", "counterparty_account", "asset", "count", "received", "paid")
 COLUMNS = tuple(dict.fromkeys(("section", *_SUMMARY, *_MOVEMENT, *_COUNTERPARTY)))
 
 
 def sections(statement: Statement) -> dict[str, Table]:
+    movements, zone = statement.movements(), statement.zone
     return {
         "summary": Table(_SUMMARY, _summary_rows(statement)),
-        "spei_deposits": Table(_MOVEMENT, _movement_rows(statement.movements().filter(SPEI))),
-        "other_movements": Table(_MOVEMENT, _movement_rows(statement.movements().exclude(SPEI))),
+        "spei_deposits": Table(_MOVEMENT, _movement_rows(movements.filter(SPEI), zone)),
+        "other_movements": Table(_MOVEMENT, _movement_rows(movements.exclude(SPEI), zone)),
         "counterparties": Table(_COUNTERPARTY, _counterparty_rows(statement)),
     }
 
@@ -50,11 +52,18 @@ def _summary_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
         yield each.asset, "closing_balance", each.closing
 
 
-def _movement_rows(movements: QuerySet[Any]) -> Iterator[Sequence[Cell]]:
-    for chunk in chunks_of(movements.values("id", "account__name", "known_as", *_MOVEMENT), MOVEMENT_ORDER):
+def _movement_rows(movements: QuerySet[Any], zone: tzinfo) -> Iterator[Sequence[Cell]]:
+    rows = movements.values("id", "account__name", "known_as", "outcome", *_MOVEMENT)
+    for chunk in chunks_of(rows, MOVEMENT_ORDER):
         for row in chunk:
-            row.update(account=row["account__name"], counterparty=row["known_as"] or row["counterparty"])
-            yield [row[name] for name in _MOVEMENT]
+            shown = row | {
+                # In UTC, the last evening of a month would bear a date of the next.
+                "time": row["time"].astimezone(zone).isoformat(),
+                "account": row["account__name"],
+                "counterparty": row["known_as"] or row["counterparty"],
+                "status": row["outcome"],
+            }
+            yield [shown[name] for name in _MOVEMENT]
 
 
 def _counterparty_rows(statement: Statement) -> Iterator[Sequence[Cell]]:

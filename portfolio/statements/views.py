@@ -6,6 +6,7 @@ from django.http import HttpResponseBase
 from django.shortcuts import render
 from django.utils import timezone
 from django.utils.formats import date_format
+from django.utils.text import slugify
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.access.guards import MemberRequest, portfolio_view
@@ -58,10 +59,11 @@ def statement_page(request: MemberRequest) -> HttpResponseBase:
         return render(request, "statements/statement.html", {"form": form}, status=400)
     account, month = form.cleaned_data["account"], form.cleaned_data["month"]
     statement = Statement([account] if account else list(portfolio.accounts.all()), month, portfolio.zone)
+    name = slugify(f"statement {month:%Y-%m} {(account or portfolio).name}")
     if request.GET.get("format") == "csv":
-        return download(f"statement-{month:%Y-%m}.csv", csv_chunks(tables.in_one_table(statement)))
+        return download(f"{name}.csv", csv_chunks(tables.in_one_table(statement)))
     if request.GET.get("format") == "xlsx":
-        return download(f"statement-{month:%Y-%m}.xlsx", xlsx_chunks(tables.sections(statement)))
+        return download(f"{name}.xlsx", xlsx_chunks(tables.sections(statement)))
     movements = statement.movements().select_related("account").order_by(*MOVEMENT_ORDER)
     context = {
         "form": form,

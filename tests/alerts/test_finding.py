@@ -10,9 +10,10 @@ from exchanges.models import Market
 from portfolio.alerts import tasks
 from portfolio.alerts.raising import announce, unread_count
 from portfolio.alerts.wording import text_of
-from portfolio.models import Alert, Instruction, Role, State
+from portfolio.models import Alert, Instruction, Role, State, SyncRun
 from tests.support.books import days_ago, let_pass, sync
 from tests.support.ledgers import from_a_file, movement, trade
+from tests.support.payouts import Company, clabe
 from tests.support.people import signed_in
 from tests.support.trading import Desk
 
@@ -67,6 +68,31 @@ def test_history_and_files_are_no_news_and_a_deposit_is_told_once_it_is_complete
     assert news() == ["Bitso received 0.5 BTC."]
 
 
+def test_a_deposit_is_told_though_it_failed_at_first_or_a_file_had_it_first(account, remote, news):
+    sync(account)
+    news()
+    held_back, filed = remote.fund("BTC", "8", status="failed"), remote.fund("BTC", "9")
+    from_a_file(account, movement("funding", "BTC", "9", timezone.now(), id=filed))
+    assert news() == []
+    sync(account)
+    assert news() == ["Bitso received 9 BTC."]
+
+    remote.set_status(held_back, "complete")
+    sync(account)
+    assert news() == ["Bitso received 8 BTC."]
+
+
+def test_a_fault_in_one_search_does_not_silence_the_other(account, remote, news, monkeypatch, caplog):
+    sync(account)
+    news()
+    monkeypatch.setattr(tasks, "look_at_conditions", lambda: 1 / 0)
+    remote.fund("BTC", "9")
+    sync(account)
+
+    assert news() == ["Bitso received 9 BTC."]
+    assert "ZeroDivisionError" in caplog.text
+
+
 def test_only_a_withdrawal_that_no_payout_accounts_for_is_told(account, remote, news):
     remote.fund("MXN", "1000")
     remote.fund("BTC", "1")
@@ -88,12 +114,30 @@ def test_only_a_withdrawal_that_no_payout_accounts_for_is_told(account, remote, 
     assert foreign.startswith("A withdrawal of 30.00 MXN from Bitso")
 
 
+def test_an_unknown_payout_does_not_hush_another_amount_to_another_payee(sim, portfolio, remote, news):
+    company = Company(sim, portfolio, remote)
+    sync(company.account)
+    news()
+    company.pay(company.wanted("100"))
+    Instruction.objects.update(state=State.UNKNOWN, external_id="")
+    payee = {"beneficiary_name": "Nadie", "beneficiary_clabe": clabe(66)}
+    remote.withdraw("MXN", "900000", status="pending", details=payee)
+    sync(company.account)
+
+    assert [text for text in news() if text.startswith("A withdrawal")] == [
+        "A withdrawal of 900,000.00 MXN from Bitso to Nadie was not sent by Arqueo."
+    ]
+
+
 def test_the_fills_of_an_order_are_told_together(sim, portfolio, remote, news):
     desk = Desk(sim, portfolio, remote)
     sync(desk.account)
     news()
     amount = desk.asks[0][1] + Decimal("0.001")
     desk.place(desk.terms(str(amount), type="market"))
+    sync(desk.account)
+    desk.account.runs.create(state=SyncRun.State.FAILED, rows_changed=1)
+    assert news() == []
     sync(desk.account)
 
     assert desk.account.entry_set.filter(kind="trade").count() > 1
@@ -162,3 +206,4 @@ def test_an_announcement_reaches_every_member_who_reads_it_for_themselves(owner,
     viewer.post(url, {"through": page.context["newest_unread"]})
     assert [unread_count(each.user.memberships.get()) for each in (owner, viewer)] == [2, 1]
     assert "100% overdue" in owner.get(url).text
+    assert "Mark as read" not in signed_in(portfolio, Role.TRADER).get(url).text

@@ -13,7 +13,7 @@ from portfolio.access.portfolios import create_portfolio
 from portfolio.api import orders
 from portfolio.api.described import document
 from portfolio.models import ApiToken, Entry, Instruction, Role
-from portfolio.trading import tasks
+from portfolio.trading import placing, tasks
 from tests.support.books import days_ago, held, sync
 from tests.support.ledgers import from_a_file, manual, movement, trade
 from tests.support.people import signed_in
@@ -185,6 +185,21 @@ def test_one_key_places_one_order_which_can_be_cancelled(owner, portfolio, desk)
     assert script.all("orders", status="open") == []
 
 
+def test_a_twin_that_was_placed_meanwhile_outranks_a_warning(owner, portfolio, desk, monkeypatch):
+    script, review_order = Script(owner, portfolio, "trade"), placing.review_order
+    desk.account.change(order_limit=Decimal(1), order_limit_currency="MXN")
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(placing, "review_order", review_order)
+        assert script.post("orders", desk.body | {"over_limit": True}).status_code == 201
+        return review_order(*arguments)
+
+    monkeypatch.setattr(placing, "review_order", overtaken)
+
+    assert outcome(script.post("orders", desk.body)) == (201, "accepted")
+    assert len(desk.received) == 1
+
+
 def test_a_lost_reply_is_unknown_and_is_never_sent_again(owner, portfolio, desk):
     script = Script(owner, portfolio, "trade")
     desk.sim.faults.inject(Fault.DROP, when=places_order)
@@ -227,6 +242,11 @@ def test_bad_requests_name_their_cause_and_place_nothing(owner, portfolio, desk)
         (script.get("ledger", since="0001-01-01T00:00:00+14:00"), 422, "2009"),
         (script.get("ledger", account_id=10**30), 422, "account_id"),
         (script.get("movements", q="a\0"), 422, "q"),
+        (script.get("ledger", acount_id=1), 422, "acount_id: not one of the parameters (cursor"),
+        (script.get("ledger", asset=["BTC", "ETH"]), 422, "more than once"),
+        (script.post("orders?strict=true", desk.body), 422, "strict: not one"),
+        (script.get("gains", method="fifo", currency="MXM"), 422, "MXN"),
+        (script.post("movements"), 405, "wrong_method"),
         (script.post("withdrawals"), 404, "no such endpoint"),
     ]:
         assert (response.status_code, cause in response.text) == (status, True), response.text

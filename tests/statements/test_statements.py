@@ -7,8 +7,10 @@ import pytest
 from django.core.management import call_command
 from django.db import connection
 from django.urls import reverse
+from msgspec.structs import replace
 from python_calamine import CalamineWorkbook
 
+from exchanges import records
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import change_portfolio, create_portfolio
 from portfolio.errors import Refusal
@@ -17,7 +19,7 @@ from portfolio.models import Movement
 from portfolio.notes.annotating import Annotation, annotate, annotation_of
 from portfolio.statements.monthly import Statement
 from tests.support.books import csv_rows, days_ago, exported
-from tests.support.ledgers import from_a_file, manual, movement, trade
+from tests.support.ledgers import from_a_file, ledger_row, manual, movement, trade
 
 CLABE = "646180157000000004"
 
@@ -57,6 +59,48 @@ def test_a_month_adds_up_in_the_portfolios_time_zone(owner, portfolio, books):
     pesos = page.context["summaries"][1]
     assert (pesos.opening, pesos.closing, pesos.discrepancy) == (0, Decimal("2250.5"), 0)
     assert "2,250.50" in page.text
+
+
+def test_a_file_names_its_account_and_dates_its_rows_within_the_month(owner, portfolio, books):
+    file = march(owner, portfolio, format="csv", account=books.pk)
+
+    assert "arqueo-statement-2024-03-tesoreria.csv" in file["Content-Disposition"]
+    assert section(file, "other_movements", "time") == [("2024-03-31T23:00:00-06:00",)]
+
+
+def test_what_is_pending_or_came_back_is_listed_and_is_paid_to_nobody(owner, portfolio):
+    account, time = manual(portfolio), datetime(2024, 3, 30, tzinfo=UTC)
+
+    def withdrawal(id, amount, status, *changes):
+        yield movement("withdrawal", "MXN", amount, time, id=id, status=status, counterparty="Rent")
+        for index, change in enumerate(changes):
+            row = ledger_row(
+                "withdrawal", time + timedelta(days=5 * index), ("MXN", change), id=f"{id}{index}"
+            )
+            yield replace(row, refers_to=records.Reference(row.kind, id))
+
+    from_a_file(
+        account,
+        *withdrawal("a", "1", "complete"),
+        *withdrawal("b", "20", "pending", "-20"),
+        *withdrawal("c", "300", "complete", "-300", "300"),
+        *withdrawal("d", "4000", "failed"),
+    )
+
+    def rows(*named):
+        return sorted(section(march(owner, portfolio, format="csv"), *named))
+
+    assert rows("other_movements", "amount", "status") == [
+        ("1", "complete"),
+        ("20", "pending"),
+        ("300", "failed"),
+    ]
+    assert rows("counterparties", "counterparty", "paid") == [("Rent", "1")]
+    assert {("withdrawal_out", "-321"), ("withdrawal_in", "300"), ("closing_balance", "-21")} <= set(
+        rows("summary", "line", "amount")
+    )
+    assert all(word in march(owner, portfolio).text for word in ("Pending", "Failed or returned"))
+    assert march(owner, portfolio, month="2024-04").context["summaries"][0].opening == -21
 
 
 def test_a_statement_is_of_one_account_or_all_and_in_the_same_few_queries(
