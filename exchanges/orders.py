@@ -41,6 +41,8 @@ class OrderTerms(Record, frozen=True, kw_only=True):
     is_post_only: bool = False
     is_hidden: bool = False
     is_margin: bool = False
+    # On margin, it can shrink a position, and neither open nor reverse one.
+    is_reduce_only: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +58,7 @@ class OrderRules:
     has_post_only: bool = False
     has_hidden: bool = False
     has_margin: bool = False
+    has_reduce_only: bool = False
     takes_client_id: bool = False
     places: int = 8
     significant_price_digits: int | None = None

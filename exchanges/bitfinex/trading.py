@@ -23,11 +23,12 @@ RULES = OrderRules(
     has_post_only=True,
     has_hidden=True,
     has_margin=True,
+    has_reduce_only=True,
     takes_client_id=True,
     significant_price_digits=ordering.PRICE_DIGITS,
 )
 CLIENT_ID_BITS = 45
-_HIDDEN, _POST_ONLY = 64, 4096
+_HIDDEN, _REDUCE_ONLY, _POST_ONLY = 64, 1024, 4096
 _MOST_ROWS = 2500
 _TYPES: ordering.TypeNames = {
     **{(kind, TimeInForce.UNTIL_CANCELLED): kind.replace("_", " ") for kind in OrderType},
@@ -125,7 +126,7 @@ def _order_values(terms: OrderTerms, client_id: str) -> Values:
         "amount": ("-" if terms.side is Side.SELL else "") + ordering.spelled(terms.amount, "amount"),
         **{name: ordering.spelled(price, "price") for name, price in prices.items()},
         "cid": _client_number(client_id),
-        "flags": _HIDDEN * terms.is_hidden + _POST_ONLY * terms.is_post_only,
+        "flags": _HIDDEN * terms.is_hidden + _REDUCE_ONLY * terms.is_reduce_only + _POST_ONLY * terms.is_post_only,
     }
 
 

@@ -110,6 +110,7 @@ class Order:
     time_in_force: TimeInForce = TimeInForce.GOOD_TILL_CANCELLED
     is_post_only: bool = False
     is_hidden: bool = False
+    is_reduce_only: bool = False
     is_pinned: bool = False
     held: Decimal = ZERO
     trades: list[Trade] = field(default_factory=list)

@@ -16,7 +16,7 @@ _CLOCKS_DIFFER_BY = timedelta(seconds=5)
 
 def connection_to_send_on(account: Account, kind: Kind, user: User | None) -> Connection:
     """Raises Declined. Only a `user` has a role: whoever runs a command runs the server."""
-    if Portfolio.objects.filter(pk=account.portfolio_id, is_frozen=True).exists():
+    if not kind.only_cancels and Portfolio.objects.filter(pk=account.portfolio_id, is_frozen=True).exists():
         raise Declined(gettext_noop("Sending is frozen in this portfolio. An owner can unfreeze it."))
     roles = Membership.objects.filter(portfolio=account.portfolio_id, role__in=kind.roles)
     if user and not roles.filter(user=user, user__is_active=True).exists():

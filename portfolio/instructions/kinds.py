@@ -41,6 +41,8 @@ class Kind(Protocol):
     roles: Sequence[str]
     # Otherwise the instructions of a bundle leave one after another.
     leaves_together: bool
+    # It can only take back what was sent before, so a freeze lets it through.
+    only_cancels: bool
 
     def page_of(self, instruction: Instruction) -> str: ...
 

@@ -118,6 +118,7 @@ class CancelOffer(PlainKind[Listed, Lends]):
     title = gettext_lazy("Cancel an offer")
     caution = gettext_lazy("Any part that has been taken stays a loan.")
     terms_type, capability, form, home = Listed, Lends, ListedForm, "account_lending"
+    only_cancels = True
 
     def summary(self, terms: Listed) -> str:
         return f"cancel offer {terms.id}"

@@ -43,6 +43,7 @@ def _closing_url(account: Account, position: Position) -> str:
         type=OrderType.MARKET,
         size=plain(position.size),
         is_margin=True,
+        is_reduce_only=True,
     )
 
 

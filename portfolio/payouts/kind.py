@@ -37,6 +37,7 @@ class PayoutKind:
     lasts = timedelta(minutes=15)
     roles: Sequence[str] = TRADING_ROLES
     leaves_together = False
+    only_cancels = False
 
     def page_of(self, instruction: Instruction) -> str:
         return _payout_of(instruction).get_absolute_url()

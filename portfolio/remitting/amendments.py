@@ -62,6 +62,7 @@ class CancelRemittance(_Change):
     name, form = "cancel-remittance", CancelForm
     title = gettext_lazy("Cancel a remittance")
     caution = gettext_lazy("Unless the cash has been collected, the money comes back to the account.")
+    only_cancels = True
 
     def summary(self, terms: ChangeTerms) -> str:
         return f"cancel remittance {terms.reference}"

@@ -11,6 +11,7 @@ from exchanges.amounts import ZERO
 from exchanges.lending import Lends, Offer
 from exchanges.margin import KeepsPositions
 from exchanges.records import MAIN_WALLET, OrderStatus
+from exchanges.wallets import MARGIN_WALLET
 from portfolio.events import publish
 from portfolio.models import Account, LendingState, MarginState
 
@@ -31,9 +32,8 @@ def _is_newer(stored_at: datetime | None, asked_at: datetime) -> bool:
 
 
 def may_have_positions(account: Account) -> bool:
-    return (
-        _holds_more_than_spot(account) or MarginState.objects.filter(pk=account.pk, is_exposed=True).exists()
-    )
+    collateral = account.balances.filter(wallet=MARGIN_WALLET).exclude(total=ZERO)
+    return collateral.exists() or MarginState.objects.filter(pk=account.pk, is_exposed=True).exists()
 
 
 def may_have_loans(account: Account) -> bool:

@@ -39,6 +39,7 @@ class OrderKind:
     lasts = timedelta(seconds=30)
     roles: Sequence[str] = TRADING_ROLES
     leaves_together = True
+    only_cancels = False
 
     def page_of(self, instruction: Instruction) -> str:
         return instruction.get_absolute_url()

@@ -52,7 +52,7 @@ def summary_of(terms: OrderTerms) -> str:
 
 def in_words(terms: OrderTerms) -> str:
     size, asset = size_of(terms)
-    flags = {_("Post-only"): terms.is_post_only, _("Hidden"): terms.is_hidden, _("Margin"): terms.is_margin}
+    flags = {_("Post-only"): terms.is_post_only, _("Hidden"): terms.is_hidden, _("Margin"): terms.is_margin, _("Reduce-only"): terms.is_reduce_only}
     side, type_name = Side(terms.side).label.lower(), TypeName(terms.type).label.lower()
     parts = [
         f"{side} {plain(size)} {asset} · {terms.pair} {type_name}",
@@ -97,6 +97,8 @@ def _check_shape(terms: OrderTerms) -> None:
         raise Refusal(_("Only a limit order can be post-only, hidden or have a time in force."))
     if is_timed and terms.is_post_only:
         raise Refusal(_("A post-only order must be allowed to wait until it is cancelled."))
+    if terms.is_reduce_only and not terms.is_margin:
+        raise Refusal(_("Only an order on margin can be reduce-only."))
 
 
 def _check_offered(terms: OrderTerms, rules: OrderRules) -> None:
@@ -107,6 +109,7 @@ def _check_offered(terms: OrderTerms, rules: OrderRules) -> None:
         (rules.has_post_only or not terms.is_post_only, _("Post-only")),
         (rules.has_hidden or not terms.is_hidden, _("Hidden")),
         (rules.has_margin or not terms.is_margin, _("Margin")),
+        (rules.has_reduce_only or not terms.is_reduce_only, _("Reduce-only")),
     ):
         if not is_offered:
             raise Refusal(_("This account's exchange does not take that here: %(what)s.") % {"what": name})

@@ -61,6 +61,7 @@ class RegisterPhone(_Verifying[PhoneTerms]):
         "The exchange texts a code to it, and may use it to confirm who holds the account."
     )
     template = "verification/phone.html"
+    reauthenticates = True
 
     def summary(self, terms: PhoneTerms) -> str:
         return f"register phone •••• {terms.number[-4:]}"

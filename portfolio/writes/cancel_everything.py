@@ -20,6 +20,7 @@ class CancelEverything(PlainKind[NoTerms, CancelsEverything]):
     name, terms_type, capability, form = "cancel-everything", NoTerms, CancelsEverything, WriteForm
     title = gettext_lazy("Cancel every order at once")
     caution = gettext_lazy("One request cancels every open order, those that other programs placed too.")
+    only_cancels = True
 
     def summary(self, terms: NoTerms) -> str:
         return "cancel every order"

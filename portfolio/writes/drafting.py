@@ -1,7 +1,6 @@
 from typing import Any
 
 from django.db import transaction
-from django.utils.translation import gettext as _
 
 from exchanges.errors import ExchangeError
 from exchanges.records import Record
@@ -10,7 +9,7 @@ from portfolio.access import audit
 from portfolio.errors import Refusal, explain
 from portfolio.instructions import guards, intake
 from portfolio.instructions.tasks import send_soon
-from portfolio.models import Account, Instruction, State, User
+from portfolio.models import Account, Instruction, User
 from portfolio.writes.kind import PlainKind
 
 
@@ -28,9 +27,7 @@ def draft_write(
         return first
     connection = guards.connection_to_send_on(account, kind, user)
     kind.check_account(account)
-    in_doubt = account.instructions.filter(kind=kind.name, state__in=(State.SENDING, State.UNKNOWN))
-    if any(kind.terms_of(each) == terms for each in in_doubt):
-        raise Refusal(_("The same was sent before, and its outcome is not known yet. Settle that one first."))
+    kind.check_no_twin(account, terms)
     try:
         with client_for(connection, urgent=True) as client:
             review = kind.review(account, client, terms)

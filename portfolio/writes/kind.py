@@ -22,7 +22,7 @@ from exchanges.orders import Receipt
 from exchanges.records import Record
 from exchanges.transport import public_client
 from portfolio.instructions.kinds import KINDS, Declined, Lookalike
-from portfolio.models import Account, Instruction
+from portfolio.models import Account, Instruction, State
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sync.tasks import request_sync
 from portfolio.trading.kind import check_trading_allowed
@@ -69,6 +69,9 @@ class PlainKind(ABC, Generic[Terms, Capable]):
     roles: Sequence[str] = TRADING_ROLES
     lasts = timedelta(seconds=30)
     leaves_together = False
+    only_cancels = False
+    # Its form asks for the password or a code first.
+    reauthenticates = False
 
     @abstractmethod
     def summary(self, terms: Terms) -> str:
@@ -104,6 +107,17 @@ class PlainKind(ABC, Generic[Terms, Capable]):
 
     def check(self, instruction: Instruction, account: Account) -> None:
         self.check_account(account)
+        self.check_no_twin(account, self.terms_of(instruction), besides=instruction.pk)
+
+    def check_no_twin(self, account: Account, terms: Terms, *, besides: int | None = None) -> None:
+        """Cancelling twice does no harm, and must not wait for the first try to be settled."""
+        in_doubt = account.instructions.filter(kind=self.name, state__in=(State.SENDING, State.UNKNOWN))
+        if not self.only_cancels and any(
+            each.pk != besides and self.terms_of(each) == terms for each in in_doubt
+        ):
+            raise Declined(
+                gettext_noop("The same was sent before, and its outcome is not known yet. Settle that one first.")
+            )
 
     def prepare(self, instruction: Instruction, client: Client) -> None:
         if not isinstance(client, self.capability):

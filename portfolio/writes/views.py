@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from allauth.account.decorators import reauthentication_required
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -38,6 +39,12 @@ def form_page(request: MemberRequest, account_id: int, kind_name: str) -> HttpRe
         raise Http404
     if request.membership.role not in kind.roles:
         raise PermissionDenied
+    view = reauthentication_required(_form_page) if kind.reauthenticates else _form_page
+    response: HttpResponse = view(request, account, kind)
+    return response
+
+
+def _form_page(request: MemberRequest, account: Account, kind: PlainKind[Any, Any]) -> HttpResponse:
     context: dict[str, Any] = {"account": account, "kind": kind, "home": _home(kind, account)}
     try:
         guards.connection_to_send_on(account, kind, request.user)

@@ -9,7 +9,10 @@ from exchanges.lending import OfferSide
 from exchanges.simulator import Fault
 from exchanges.simulator.bitfinex.lending import average_rate
 from exchanges.transport import public_client
+from portfolio.access.audit import COMMAND_LINE
 from portfolio.instructions import settling
+from portfolio.instructions.freezing import set_frozen
+from portfolio.instructions.kinds import KINDS
 from portfolio.lending.views import purses_of
 from portfolio.models import LendingState
 from tests.support.books import days_ago
@@ -135,3 +138,22 @@ def test_a_markets_chart_has_its_volumes_and_stands_without_them(trader, sim):
     sim.faults.inject(Fault.HTML_500, "candles")
     page = trader.browser.get(url).text
     assert ("Volume, 30 days" in page, "Candles of" in page) == (False, True)
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex"])
+def test_an_offer_is_cancelled_during_a_freeze_and_again_after_a_try_in_doubt(trader, sim, portfolio):
+    offer = trader.remote.lending.offer("USD", D(500), D("0.001"), 2)
+    set_frozen(portfolio, True, actor=COMMAND_LINE)
+    assert {name for name, kind in KINDS.items() if kind.only_cancels} == {
+        "cancel_offer",
+        "cancel-everything",
+        "cancel-remittance",
+    }
+    assert "An owner can unfreeze it" in trader.ask("offer", **OFFER)
+
+    trader.ask("cancel_offer", id=offer.id)
+    sim.faults.inject(Fault.HTML_500, when=WriteCase.is_its_request)
+    assert (trader.confirm_latest().state, offer.status) == ("unknown", "open")
+    trader.do("cancel_offer", id=offer.id)
+
+    assert offer.status == "cancelled"

@@ -1,4 +1,6 @@
+import re
 from decimal import Decimal as D
+from html import unescape
 
 import pytest
 from django.urls import reverse
@@ -6,7 +8,11 @@ from django.urls import reverse
 from exchanges.simulator import Fault
 from portfolio.alerts.conditions import look_at_conditions
 from portfolio.alerts.wording import text_of
-from portfolio.instructions import settling
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.errors import Refusal
+from portfolio.instructions import intake, settling
+from portfolio.instructions.sending import send_now
+from portfolio.trading.pages.links import ticket_url
 from portfolio.margin import tasks
 from portfolio.models import Role
 from portfolio.valuation.holdings import combined, value_accounts
@@ -172,3 +178,69 @@ def test_pages_follow_the_capability_and_the_role(trader, sim, portfolio):
         assert trader.browser.get(page_of(other, name)).status_code == 404
         assert page_of(other, name) not in trader.browser.get(page_of(other)).text
     assert viewer.post(trader.url("account_margin_alert"), {"percent": "50"}).status_code == 403
+
+
+def closing_ticket(trader):
+    return unescape(re.search(r'href="([^"]+)">Close<', trader.page("account_margin"))[1])
+
+
+@only_v2
+def test_closing_a_position_that_has_shrunk_or_gone_never_reverses_it(trader):
+    trader.trade("buy", "0.2")
+    ticket = closing_ticket(trader)
+    filled_in = trader.browser.get(ticket).context["form"]
+    fields = {field.name: field.value() for field in filled_in if field.value()}
+
+    def close(request_id, **changes):
+        review = trader.browser.post(ticket, fields | changes | {"request_id": request_id}, follow=True)
+        assert "Reduce-only" in review.text
+        intake.confirm([order := trader.account.instructions.latest("id")], actor=COMMAND_LINE, user=None)
+        send_now(order)
+        return order
+
+    resting = trader.order_of(close("a", type="limit", price="90000"))
+    replacing = trader.browser.get(ticket_url(trader.account, market=trader.pair, replaces=resting.pk))
+    assert replacing.context["form"]["is_reduce_only"].value()
+    assert "Only an order on margin" in trader.browser.post(ticket, fields | {"is_margin": ""}).text
+
+    trader.remote.trade_on_margin("BTC/USD", "sell", "0.15")
+    assert [close(name).state for name in "bc"] == ["accepted", "rejected"]
+    trader.mark("91000")
+    trader.reconcile()
+    assert (trader.remote.margin.positions, trader.margin.positions) == ({}, [])
+
+
+@pytest.mark.parametrize("protocol", ["bitfinex-v1"])
+def test_where_closing_can_reverse_a_position_the_ticket_says_so(trader):
+    trader.trade("buy", "0.2")
+
+    assert "opens the reverse position" in trader.browser.get(closing_ticket(trader)).text
+    with pytest.raises(Refusal, match="Reduce-only"):
+        trader.draft(trader.terms(side="sell", type="market", is_margin=True, is_reduce_only=True))
+
+
+@only_v2
+def test_a_twin_drafted_before_a_reply_was_lost_is_not_sent(trader, sim):
+    trader.reconcile()
+    for _ in range(2):
+        trader.ask("wallet_move", asset="USD", amount="100", source="funding", target="margin")
+    first, second = trader.account.instructions.order_by("id")
+    for each in (first, second):
+        intake.confirm([each], actor=COMMAND_LINE, user=None)
+    sim.faults.inject(Fault.DROP, when=lambda request: request.endpoint.endswith("transfer"))
+
+    send_now(first)
+    send_now(second)
+
+    assert (first.state, second.state) == ("unknown", "declined")
+    assert wallets_of(trader.remote)["margin", "USD"] == 10100
+
+
+@only_v2
+def test_an_account_that_only_lends_is_not_asked_for_positions(sim, portfolio, remote, protocol):
+    remote.fund("USD", "100")
+    remote.transfer("USD", "100", "funding")
+    sync(connect(portfolio, remote, protocol=protocol))
+
+    calls = " ".join(private_calls(sim))
+    assert ("offers" in calls, "position" in calls, "margin" in calls) == (True, False, False)

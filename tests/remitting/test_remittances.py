@@ -9,6 +9,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.alerts import tasks as alerts
 from portfolio.errors import Refusal
 from portfolio.instructions import settling
+from portfolio.instructions.freezing import set_frozen
 from portfolio.models import Alert, Remittance, Role, Service, State
 from portfolio.payouts.assessing import Assessment
 from portfolio.payouts.switches import set_payouts
@@ -37,6 +38,7 @@ def test_it_is_sent_and_cancelled_and_the_books_reconcile_after_each(company, st
 
     company.write("rename-sender", reference=reference, reason="Typo", new_name="Luisa Prueba")
     set_payouts(company.account, allowed=False, actor=COMMAND_LINE)
+    set_frozen(company.portfolio, True, actor=COMMAND_LINE)
     company.write("cancel-remittance", reference=reference, reason="No longer needed")
     company.look()
 

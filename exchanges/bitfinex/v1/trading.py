@@ -97,6 +97,8 @@ class V1Trading:
 
 
 def _order_values(terms: OrderTerms) -> Values:
+    if terms.is_reduce_only:
+        raise ordering.unsendable("v1 has no reduce-only orders")
     price = terms.price if terms.type is OrderType.LIMIT else terms.stop
     return {
         "type": ordering.type_name(terms, _TYPES),

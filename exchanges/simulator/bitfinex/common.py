@@ -65,6 +65,7 @@ def take_order(
     distance: Decimal | None = None,
     post_only: bool,
     hidden: bool,
+    reduce_only: bool = False,
     client_id: str | None = None,
 ) -> Order:
     """A price's sixth digit is cut off without a word. Without "exchange" in `words`, it is on margin."""
@@ -84,7 +85,7 @@ def take_order(
             market.symbol, side, amount, limit, post_only=post_only, hidden=hidden, **terms
         )
     return account.submit_margin_order(
-        market.symbol, side, amount, limit, is_post_only=post_only, is_hidden=hidden, **terms
+        market.symbol, side, amount, limit, is_post_only=post_only, is_hidden=hidden, is_reduce_only=reduce_only, **terms
     )
 
 

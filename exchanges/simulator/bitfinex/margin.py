@@ -111,7 +111,9 @@ class MarginDesk:
         position = self.positions.get(order.market.symbol)
         before = position.amount if position else ZERO
         growth = abs(before + _signed(order)) - abs(before)
-        if growth > 0 and self._dollars((order.market.base, growth)) > self.standing().tradable:
+        if order.is_reduce_only and not self._reducible_by(order):
+            raise ValueError("Reduce only: no position to reduce.")
+        if not order.is_reduce_only and self._dollars((order.market.base, growth)) > max(self.standing().tradable, ZERO):
             raise Refused(Reason.INSUFFICIENT_FUNDS, "The margin wallet does not cover it.")
         going = self._going_price(order)
         if order.trail is not None:
@@ -133,6 +135,11 @@ class MarginDesk:
                 self.fill(order, order.price or going, now)
 
     def fill(self, order: Order, price: Decimal, at: datetime) -> None:
+        if order.is_reduce_only:
+            if not (reducible := self._reducible_by(order)):
+                order.status, order.updated_at = "cancelled", at
+                return
+            order.amount = min(order.amount, reducible)
         market, signed = order.market, _signed(order)
         fee, trade_id = round_down(order.amount * price * self._venue.taker_fee), next(self._venue.trade_ids)
         changes = signed, -signed * price
@@ -186,6 +193,10 @@ class MarginDesk:
         self._account.lending.finance(position.id, market, *position.borrowed, at)
         if not after:
             del self.positions[market.symbol]
+
+    def _reducible_by(self, order: Order) -> Decimal:
+        position = self.positions.get(order.market.symbol)
+        return abs(position.amount) if position and position.amount * _signed(order) < 0 else ZERO
 
     def _going_price(self, order: Order) -> Decimal:
         best = self._venue.books.current(order.market).book.price_for(order.side)

@@ -17,7 +17,7 @@ from .v2_public import market_of
 Row = TypeVar("Row")
 UserKey = Key[BitfinexAccount]
 
-_HIDDEN, _POST_ONLY = 64, 4096
+_HIDDEN, _REDUCE_ONLY, _POST_ONLY = 64, 1024, 4096
 
 
 def sparse(length: int, cells: dict[int, object]) -> list[object]:
@@ -103,7 +103,8 @@ def order_row(account: BitfinexAccount, order: Order) -> list[object]:
     }
     cells |= {4: epoch_milliseconds(order.at), 5: epoch_milliseconds(order.updated_at)}
     cells |= {6: sign * order.unfilled, 7: sign * order.amount, 8: _type_of(account, order)}
-    cells |= {12: _HIDDEN * order.is_hidden + _POST_ONLY * order.is_post_only, 13: _status(order)}
+    flags = _HIDDEN * order.is_hidden + _REDUCE_ONLY * order.is_reduce_only + _POST_ONLY * order.is_post_only
+    cells |= {12: flags, 13: _status(order)}
     cells |= {16: order.stop or order.price or ZERO, 17: common.average_price(order), 18: order.trail or ZERO}
     return sparse(32, cells | {19: order.price if order.stop and order.price else ZERO})
 
@@ -140,6 +141,7 @@ def _submit(key: UserKey, values: Values) -> list[object]:
         distance=number_in(values, "price_trailing"),
         post_only=bool(flags & _POST_ONLY),
         hidden=bool(flags & _HIDDEN),
+        reduce_only=bool(flags & _REDUCE_ONLY),
         client_id=str(int(values["cid"])) if values.get("cid") else None,
     )
     return notification(key, "on-req", [order_row(key.account, order)], "Submitting 1 orders.")

@@ -25,6 +25,7 @@ class TicketForm(forms.Form):
     is_post_only = forms.BooleanField(label=_("Post-only"), required=False)
     is_hidden = forms.BooleanField(label=_("Hidden"), required=False)
     is_margin = forms.BooleanField(label=_("On margin"), required=False)
+    is_reduce_only = forms.BooleanField(label=_("Reduce-only"), required=False)
 
     def __init__(self, *arguments: Any, rules: OrderRules, pair: records.Pair, **options: Any) -> None:
         super().__init__(*arguments, **options)
@@ -44,6 +45,7 @@ class TicketForm(forms.Form):
             "is_post_only": rules.has_post_only,
             "is_hidden": rules.has_hidden,
             "is_margin": rules.has_margin,
+            "is_reduce_only": rules.has_reduce_only,
         }.items():
             if not is_offered:
                 del fields[name]
@@ -64,6 +66,7 @@ class TicketForm(forms.Form):
             is_post_only=values.get("is_post_only", False),
             is_hidden=values.get("is_hidden", False),
             is_margin=values.get("is_margin", False),
+            is_reduce_only=values.get("is_reduce_only", False),
         )
 
 

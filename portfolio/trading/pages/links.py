@@ -36,4 +36,5 @@ def as_ticket_fields(terms: OrderTerms) -> dict[str, object]:
         "is_post_only": terms.is_post_only,
         "is_hidden": terms.is_hidden,
         "is_margin": terms.is_margin,
+        "is_reduce_only": terms.is_reduce_only,
     }

@@ -27,6 +27,7 @@ from portfolio.trading.drafting import draft_order
 from portfolio.trading.kind import ORDER
 from portfolio.trading.pages.forms import TicketForm
 from portfolio.trading.pages.links import ticket_url
+from portfolio.trading.terms import terms_of
 
 BOOK_ROWS = 8
 
@@ -67,6 +68,7 @@ def ticket_page(request: MemberRequest) -> HttpResponse:
         "replaces": replaces,
         "joins": joins,
         "rules": rules,
+        "may_reverse": "is_reduce_only" in query and not rules.has_reduce_only,
         "available": {market.base: 0, market.quote: 0}
         | {row.asset: row.total if row.available is None else row.available for row in balances},
         "fee": account.fees.for_pair(market.pair) if account.fees else None,
@@ -108,6 +110,7 @@ def _like(order: Order | None) -> dict[str, object]:
         return {}
     with_stop = OrderType.STOP_LIMIT if order.price else OrderType.STOP
     guessed = with_stop if order.stop else OrderType.LIMIT
+    placed = order.account.instructions.filter(kind=ORDER.name, external_id=order.external_id).first()
     return {
         "side": order.side,
         "type": order.type if order.type == OrderType.TRAILING_STOP else guessed.value,
@@ -115,6 +118,7 @@ def _like(order: Order | None) -> dict[str, object]:
         "price": order.price,
         "stop": order.stop,
         "is_margin": order.is_margin,
+        "is_reduce_only": placed is not None and terms_of(placed).is_reduce_only,
     }
 
 
