@@ -25,3 +25,8 @@ def folded(text: str) -> str:
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def letters_of(text: str) -> str:
+    """ "Acme, S.A. de C.V." is "ACME SA DE CV", and invoice "A-17" is "a 17"."""
+    return "".join(filter(str.isalnum, folded(text)))

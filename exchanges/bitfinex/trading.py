@@ -126,7 +126,9 @@ def _order_values(terms: OrderTerms, client_id: str) -> Values:
         "amount": ("-" if terms.side is Side.SELL else "") + ordering.spelled(terms.amount, "amount"),
         **{name: ordering.spelled(price, "price") for name, price in prices.items()},
         "cid": _client_number(client_id),
-        "flags": _HIDDEN * terms.is_hidden + _REDUCE_ONLY * terms.is_reduce_only + _POST_ONLY * terms.is_post_only,
+        "flags": _HIDDEN * terms.is_hidden
+        + _REDUCE_ONLY * terms.is_reduce_only
+        + _POST_ONLY * terms.is_post_only,
     }
 
 

@@ -29,7 +29,6 @@ from portfolio.models import (
 )
 from portfolio.models.imports import IMPORTED
 from portfolio.models.payouts import WITHDRAWING_KINDS
-from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount
 from portfolio.sync.history import REVIEW_DEPTH
 
 _SAME_HOUR = timedelta(hours=1)
@@ -141,7 +140,7 @@ def _may_have_made(instruction: Instruction, movement: Movement) -> bool:
     if instruction.terms["asset"] != movement.asset:
         return False
     payout = Payout.objects.filter(instruction=instruction).first()
-    return not payout or has_its_amount(movement, payout) or goes_to_its_payee(movement, payout) is not False
+    return not payout or payout.has_amount_of(movement) or payout.has_payee_of(movement) is not False
 
 
 def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, with_a_name: str) -> None:

@@ -39,8 +39,8 @@ def endpoint(request: HttpRequest, rest: str) -> HttpResponse:
             return routes.problem(422, "invalid", f"{name}: not one of the parameters ({', '.join(taken)})")
         if len(values) > 1:
             return routes.problem(422, "invalid", f"{name}: given more than once")
-    response = found.func(request, *found.args, **found.kwargs)
-    return response
+    answer: HttpResponse = found.func(request, *found.args, **found.kwargs)
+    return answer
 
 
 @login_not_required

@@ -7,6 +7,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from exchanges import addresses
 from exchanges.amounts import ZERO
 from exchanges.fields import ExactDecimalField
 from exchanges.networks import NETWORKS
@@ -15,6 +16,7 @@ from portfolio.models.access import Membership, Portfolio, User
 from portfolio.models.accounts import Account
 from portfolio.models.instructions import Instruction, State
 from portfolio.models.ledger import Movement
+from portfolio.names import letters_of
 
 PAYOUT_KIND = "payout"
 # The kinds of instruction that make a withdrawal.
@@ -167,6 +169,28 @@ class Payout(models.Model):
         if not method.is_fee_deducted:
             return self.terms.amount
         return None if method.fee is None else self.terms.amount - method.fee
+
+    def has_amount_of(self, movement: Movement) -> bool:
+        """With the fee or without, since exchanges differ in which they list."""
+        listed = (movement.amount, movement.amount + (movement.fee or ZERO))
+        return self.terms.amount in listed or self.arrives == movement.amount
+
+    def has_payee_of(self, movement: Movement) -> bool | None:
+        """None if the exchange does not say."""
+        payee, stated = (
+            self.terms.payee,
+            list(filter(None, (movement.counterparty_account, movement.address))),
+        )
+        if not stated:
+            return None
+        if payee.rail is Rail.CRYPTO:
+            return any(addresses.same_address(each, payee.number) for each in stated)
+        return any(
+            payee.number.endswith(each.lstrip("*"))
+            if each.startswith("*")
+            else letters_of(each) == self.destination
+            for each in stated
+        )
 
     @property
     def has_failed(self) -> bool:

@@ -11,7 +11,6 @@ from django.utils.translation import ngettext
 from exchanges.files.messages import Fault
 from exchanges.files.tables import Layout, TableRow, open_table
 from portfolio.errors import Refusal
-from portfolio.names import folded
 
 T = TypeVar("T")
 
@@ -67,8 +66,3 @@ def text_in(row: TableRow, column: str) -> str:
     """Without the mark that an export puts before text that looks like a formula."""
     text = row.cells.get(column, "")
     return text[1:] if text[:2] in ("'=", "'@") else str(text)
-
-
-def letters_of(text: str) -> str:
-    """ "Acme, S.A. de C.V." is "ACME SA DE CV", and invoice "A-17" is "a 17"."""
-    return "".join(filter(str.isalnum, folded(text)))

@@ -10,7 +10,6 @@ from portfolio.events import publish
 from portfolio.models import Account, Instruction, Movement, Payout, State
 from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.notes.annotating import annotate
-from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount
 from portfolio.sync.tasks import request_sync
 
 # Exchanges' clocks differ from ours, and a request can be slow to arrive.
@@ -46,7 +45,7 @@ def lookalikes(payout: Payout) -> list[Movement]:
     alike = [
         each
         for each in near.exclude(external_id__in=taken.values("external_id")).order_by("id")
-        if has_its_amount(each, payout) and goes_to_its_payee(each, payout) is not False
+        if payout.has_amount_of(each) and payout.has_payee_of(each) is not False
     ]
     return sorted(alike, key=lambda each: abs(each.time - sent_at))
 

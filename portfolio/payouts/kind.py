@@ -21,7 +21,7 @@ from portfolio.models import Account, Instruction, Movement, Payout
 from portfolio.models.access import TRADING_ROLES
 from portfolio.models.payouts import PAYOUT_KIND
 from portfolio.payouts import approvals, checks, following, limits
-from portfolio.payouts.repeats import goes_to_its_payee, has_its_amount, repeats_of
+from portfolio.payouts.repeats import repeats_of
 from portfolio.policy import rules
 
 _MOST_LOOKALIKES = 10
@@ -99,8 +99,8 @@ class PayoutKind:
         for movement in named:
             if Payout.objects.filter(movement=movement).exclude(pk=payout.pk).exists():
                 raise Refusal(_("That withdrawal already belongs to another payout."))
-            is_alike = movement.asset == payout.terms.asset and has_its_amount(movement, payout)
-            if not is_alike or goes_to_its_payee(movement, payout) is False:
+            is_alike = movement.asset == payout.terms.asset and payout.has_amount_of(movement)
+            if not is_alike or payout.has_payee_of(movement) is False:
                 raise Refusal(_("That withdrawal has another amount or destination, so it is not this one."))
 
 

@@ -10,12 +10,9 @@ from decimal import Decimal
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from exchanges import addresses
-from exchanges.amounts import ZERO
-from exchanges.withdrawals import Rail
 from portfolio.models import Instruction, Movement, MovementNote, Payout, State
 from portfolio.models.payouts import WITHDRAWING_KINDS
-from portfolio.payouts.files import letters_of
+from portfolio.names import letters_of
 
 LOOKS_BACK = timedelta(days=7)
 _UNDER_WAY = Q(instruction__state__in=(State.AWAITING_APPROVAL, State.READY, State.SENDING, State.UNKNOWN))
@@ -161,29 +158,5 @@ def _by_noted_invoice(payouts: Sequence[Payout]) -> defaultdict[str, list[Moveme
 
 def _among_withdrawals(payout: Payout, movements: list[Movement]) -> Iterator[Repeat]:
     for movement in movements:
-        if (
-            has_its_amount(movement, payout)
-            and (went_there := goes_to_its_payee(movement, payout)) is not False
-        ):
+        if payout.has_amount_of(movement) and (went_there := payout.has_payee_of(movement)) is not False:
             yield Repeat(movement, is_only_amount=went_there is None)
-
-
-def has_its_amount(movement: Movement, payout: Payout) -> bool:
-    """With the fee or without, since exchanges differ in which they list."""
-    listed = (movement.amount, movement.amount + (movement.fee or ZERO))
-    return payout.terms.amount in listed or payout.arrives == movement.amount
-
-
-def goes_to_its_payee(movement: Movement, payout: Payout) -> bool | None:
-    """None if the exchange does not say."""
-    payee, stated = payout.terms.payee, list(filter(None, (movement.counterparty_account, movement.address)))
-    if not stated:
-        return None
-    if payee.rail is Rail.CRYPTO:
-        return any(addresses.same_address(each, payee.number) for each in stated)
-    return any(
-        payee.number.endswith(each.lstrip("*"))
-        if each.startswith("*")
-        else letters_of(each) == payout.destination
-        for each in stated
-    )

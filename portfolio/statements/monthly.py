@@ -112,10 +112,10 @@ class Statement:
         return sorted(shown, key=lambda each: each.asset)
 
     def movements(self) -> QuerySet[Any]:
-        """Also those in the summary that are not complete. `outcome` is the status that the books bear out."""
+        """Complete or booked. `outcome` is the status that the books bear out."""
         outcome = Case(When(pk__in=self._returned, then=Value("failed")), default=F("status"))
         shown = self._of_the_month().filter(Q(status=Movement.Status.COMPLETE) | Q(is_booked=True))
-        return with_annotations(shown).annotate(outcome=outcome)
+        return with_annotations(shown.annotate(outcome=outcome))
 
     def _of_the_month(self) -> QuerySet[Movement]:
         start, end = (
@@ -127,7 +127,7 @@ class Statement:
     def _returned(self) -> list[int]:
         """The ledger shows the money coming back, whatever status the exchange still gives."""
 
-        def principal(account: object, event: object, asset: object) -> QuerySet[Leg]:
+        def principal(account: Any, event: Any, asset: Any) -> QuerySet[Leg]:
             return Leg.objects.filter(entry__account=account, entry__event=event, asset=asset, is_fee=False)
 
         columns = ("account", "event", "asset")

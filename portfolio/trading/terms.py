@@ -52,7 +52,12 @@ def summary_of(terms: OrderTerms) -> str:
 
 def in_words(terms: OrderTerms) -> str:
     size, asset = size_of(terms)
-    flags = {_("Post-only"): terms.is_post_only, _("Hidden"): terms.is_hidden, _("Margin"): terms.is_margin, _("Reduce-only"): terms.is_reduce_only}
+    flags = {
+        _("Post-only"): terms.is_post_only,
+        _("Hidden"): terms.is_hidden,
+        _("Margin"): terms.is_margin,
+        _("Reduce-only"): terms.is_reduce_only,
+    }
     side, type_name = Side(terms.side).label.lower(), TypeName(terms.type).label.lower()
     parts = [
         f"{side} {plain(size)} {asset} · {terms.pair} {type_name}",

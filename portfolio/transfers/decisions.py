@@ -4,7 +4,7 @@ from datetime import timedelta
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Expression, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
 from exchanges.amounts import plain
@@ -54,7 +54,7 @@ def candidates_for(entry: Entry, end: End) -> list[Entry]:
     return [found[pk] for pk in ids if pk in found]
 
 
-def _unmatched() -> list[Exists]:
+def _unmatched() -> list[Expression]:
     matched = OwnTransfer.objects.filter(counts=True)
     return [
         ~Exists(matched.filter(from_account=OuterRef("account"), from_event=OuterRef("event"))),

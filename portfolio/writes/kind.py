@@ -116,7 +116,9 @@ class PlainKind(ABC, Generic[Terms, Capable]):
             each.pk != besides and self.terms_of(each) == terms for each in in_doubt
         ):
             raise Declined(
-                gettext_noop("The same was sent before, and its outcome is not known yet. Settle that one first.")
+                gettext_noop(
+                    "The same was sent before, and its outcome is not known yet. Settle that one first."
+                )
             )
 
     def prepare(self, instruction: Instruction, client: Client) -> None:

@@ -6,15 +6,15 @@ import pytest
 from django.urls import reverse
 
 from exchanges.simulator import Fault
+from portfolio.access.audit import COMMAND_LINE
 from portfolio.alerts.conditions import look_at_conditions
 from portfolio.alerts.wording import text_of
-from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
 from portfolio.instructions import intake, settling
 from portfolio.instructions.sending import send_now
-from portfolio.trading.pages.links import ticket_url
 from portfolio.margin import tasks
 from portfolio.models import Role
+from portfolio.trading.pages.links import ticket_url
 from portfolio.valuation.holdings import combined, value_accounts
 from tests.support.books import connect, private_calls, sync
 from tests.support.people import page_of, signed_in

@@ -85,7 +85,14 @@ def take_order(
             market.symbol, side, amount, limit, post_only=post_only, hidden=hidden, **terms
         )
     return account.submit_margin_order(
-        market.symbol, side, amount, limit, is_post_only=post_only, is_hidden=hidden, is_reduce_only=reduce_only, **terms
+        market.symbol,
+        side,
+        amount,
+        limit,
+        is_post_only=post_only,
+        is_hidden=hidden,
+        is_reduce_only=reduce_only,
+        **terms,
     )
 
 

@@ -113,7 +113,9 @@ class MarginDesk:
         growth = abs(before + _signed(order)) - abs(before)
         if order.is_reduce_only and not self._reducible_by(order):
             raise ValueError("Reduce only: no position to reduce.")
-        if not order.is_reduce_only and self._dollars((order.market.base, growth)) > max(self.standing().tradable, ZERO):
+        if not order.is_reduce_only and self._dollars((order.market.base, growth)) > max(
+            self.standing().tradable, ZERO
+        ):
             raise Refused(Reason.INSUFFICIENT_FUNDS, "The margin wallet does not cover it.")
         going = self._going_price(order)
         if order.trail is not None:
