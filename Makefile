@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses=3 --dist=worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo run test test-processes lint bench peers messages
+.PHONY: demo run test test-slow lint bench peers messages
 
 demo: .venv/product
 	@$(BIN)/python manage.py serve --demo --open $(ARGS)
@@ -12,11 +12,11 @@ run: .venv/product
 	@$(BIN)/python manage.py serve --open $(ARGS)
 
 test: .venv/tools
-	$(PYTEST) -m 'not processes' $(ARGS)
+	$(PYTEST) -m 'not (processes or exhaustive)' $(ARGS)
 
-# Real commands, servers and Chromium, in both modes.
-test-processes: .venv/tools
-	$(PYTEST) -m processes $(ARGS)
+# Long seeded runs, and real commands, servers and Chromium in both modes.
+test-slow: .venv/tools
+	$(PYTEST) -m 'processes or exhaustive' $(ARGS)
 
 messages: .venv/tools
 	$(BIN)/python -m tests.support.messages

@@ -1,5 +1,6 @@
 """The entry point behind both `arqueo` and `manage.py`."""
 
+import gc
 import os
 import signal
 import sys
@@ -52,11 +53,15 @@ NEED_NO_DATA = {
     "makemigrations",
     "help",
 }
+# Their file's name can be any bytes.
+TAKE_ANY_NAME = {"replay_book", "import_csv", "restore"}
 REPLACED = {"runserver": "serve", "createsuperuser": "serve", "changepassword": "reset_login"}
 
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
+    # At Python's default of 700, a seventh of a command's time goes on looking for garbage.
+    gc.set_threshold(10_000)
     try:
         _run(sys.argv[1:])
     except KeyboardInterrupt:
@@ -72,7 +77,7 @@ def main() -> None:
 
 def _run(arguments: list[str]) -> None:
     if arguments in ([], ["help"], ["--help"], ["-h"]):
-        commands = "\n".join(f"  {name:<13} {purpose}" for name, purpose in COMMANDS.items())
+        commands = "\n".join(f"  {name:<17} {purpose}" for name, purpose in COMMANDS.items())
         print(f"Usage: arqueo COMMAND [--help]\n\n{commands}")
         return
     command = arguments[0]
@@ -86,10 +91,9 @@ def _run(arguments: list[str]) -> None:
         )
     if command == "migrate" and set(arguments[1:]) - {"--noinput", "--no-input"}:
         raise StartupError(_("`migrate` upgrades the whole database, and takes no arguments."))
-    if any(unicodedata.category(character) == "Cs" for character in "".join(arguments)) and command not in (
-        "replay_book",
-        "import_csv",
-        "restore",
+    if (
+        any(unicodedata.category(character) == "Cs" for character in "".join(arguments))
+        and command not in TAKE_ANY_NAME
     ):
         raise StartupError(_("An argument is not UTF-8 text."))
     if command == "serve" and "--demo" in arguments:

@@ -42,6 +42,7 @@ def untranslated(monkeypatch):
     return missing
 
 
+@pytest.mark.exhaustive
 def test_no_page_looks_up_a_string_that_has_no_spanish(arguments, untranslated):  # noqa: F811
     portfolio, values = arguments
     client = signed_in(portfolio, OWNER)

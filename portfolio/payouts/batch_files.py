@@ -12,7 +12,7 @@ from exchanges.files.sheets import Number
 from exchanges.files.tables import Layout, TableRow
 from portfolio.errors import Refusal
 from portfolio.models import Portfolio
-from portfolio.names import MAX_NAME_LENGTH
+from portfolio.names import MAX_NAME_LENGTH, letters_of
 from portfolio.payouts import bank_numbers, files, recipients
 from portfolio.payouts.wishes import Wanted, checked
 
@@ -54,7 +54,7 @@ def read_batch(portfolio: Portfolio, file: IO[bytes]) -> list[Wanted]:
                 reference=whole_digits(reference) or reference,
                 invoice=_invoice_in(row),
                 line=row.line,
-                named_as=name if files.letters_of(name) != files.letters_of(str(recipient)) else "",
+                named_as=name if letters_of(name) != letters_of(str(recipient)) else "",
             )
         )
 

@@ -13,7 +13,7 @@ from exchanges.withdrawals import Payee, Rail
 from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.models import Portfolio
-from portfolio.names import clean_name
+from portfolio.names import clean_name, letters_of
 from portfolio.payouts import bank_numbers, files, recipients
 
 COLUMNS = ("name", "clabe")
@@ -44,7 +44,7 @@ def import_recipients(portfolio: Portfolio, file: IO[bytes], *, actor: audit.Act
             if clabe not in names:
                 names[clabe] = name
                 return Payee(rail=Rail.SPEI, number=clabe, name=name)
-            if files.letters_of(names[clabe]) != files.letters_of(name):
+            if letters_of(names[clabe]) != letters_of(name):
                 raise Refusal(_("That CLABE already belongs to “%(name)s”.") % {"name": names[clabe]})
             return None
 

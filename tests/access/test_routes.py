@@ -176,6 +176,7 @@ def visit(client, method, url):
 
 
 @pytest.mark.parametrize("person", [*Role, OUTSIDER, SIGNED_OUT])
+@pytest.mark.exhaustive
 def test_every_route_lets_in_exactly_whom_it_should(arguments, person):
     portfolio, values = arguments
     if person == OUTSIDER:

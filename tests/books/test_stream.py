@@ -181,6 +181,7 @@ STEPS = (
 
 @settings(max_examples=150)
 @given(seed=st.integers(0, 20), steps=st.lists(st.sampled_from(STEPS), min_size=30, max_size=120))
+@pytest.mark.exhaustive
 def test_under_any_drops_repeats_and_reconnects_a_live_book_equals_the_simulators(seed, steps):
     exchange, watch = Simulator(seed=seed).bitso.stream, Watch()
     in_flight, snapshots, delivered = [], [], [0]

@@ -43,6 +43,7 @@ def test_later_syncs_add_only_what_is_new(remote, account, protocol, unhurried):
     assert (account.book_state, Entry.objects.count()) == ("reconciled", 52)
 
 
+@pytest.mark.exhaustive
 def test_faults_change_nothing_but_the_effort(sim, remote, account, protocol, unhurried):
     make_history(remote, protocol, trades=150, fundings=10, withdrawals=5)
     sim.faults.randomise(15, set(Fault) - {Fault.LATE, Fault.STALL})

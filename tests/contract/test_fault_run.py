@@ -7,7 +7,7 @@ from portfolio.models import State
 from tests.support.fault_run import FaultRun, PayoutCase
 
 CASES = int(os.environ.get("ARQUEO_TEST_FAULT_CASES", "40"))
-pytestmark = pytest.mark.django_db(transaction=True)
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.exhaustive]
 
 
 def test_no_misfortune_sends_an_order_twice_or_disowns_one(desk, monkeypatch):

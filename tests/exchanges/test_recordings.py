@@ -164,6 +164,7 @@ def test_a_ledger_of_known_events_changes_no_total(serve, account):
     assert (run.rows_changed, booked(account)) == (25, without_ledger)
 
 
+@pytest.mark.exhaustive
 def test_the_order_of_the_lists_does_not_matter(serve, canned, bitso, portfolio):
     canned.replies["ledger"] = envelope(
         list({row["eid"]: row for name in LEDGERS for row in serve("ledger", f"{name}_2017")}.values())

@@ -127,7 +127,7 @@ def test_a_person_reviews_breaks_and_labels_on_the_pages_and_a_viewer_only_looks
     owner.post(url("label", withdrawal.pk), {"name": "payment", "value": "777"})
     assert "+MX$427.00" in (page := viewer.get(url("gains")).text)
     assert ">10 Feb 2023<" in page
-    assert 'only-phone">1 left out' in page
+    assert 'only-phone">1 left out' in viewer.get(url("gains"), {"method": "lifo"}).text
     assert "MX$777.00" in viewer.get(withdrawal.get_absolute_url()).text
     assert "MX$777.00" in viewer.get(url("labels"), {"labelled": 1}).text
     assert owner.get(url("gains"), {"year": "last"}).status_code == 400

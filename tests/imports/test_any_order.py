@@ -58,6 +58,7 @@ def new_account(remote, protocol, name):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("protocol", ["bitso", "bitfinex", "bitfinex-v1", "bittrex"])
+@pytest.mark.exhaustive
 def test_the_books_are_those_of_the_sources_that_remain(db, sim, monkeypatch, protocol, seed):
     random, remote = Random(f"{protocol}{seed}"), open_remote(sim, protocol)
     exchange = PROTOCOLS[protocol].exchange

@@ -117,6 +117,7 @@ def test_both_versions_give_the_same_yearly_rates_and_volumes(sim, db):
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.exhaustive
 def test_no_misfortune_repeats_a_write_or_spoils_the_books(trader, monkeypatch):
     run = FaultRun(trader, monkeypatch, WriteCase)
 

@@ -136,6 +136,7 @@ class PhoneCase(Plain):
         ("bitso-v2", TransferCase),
     ],
 )
+@pytest.mark.exhaustive
 def test_no_misfortune_sends_one_twice_or_disowns_it(company, case, monkeypatch):
     run = FaultRun(company, monkeypatch, case)
 

@@ -23,7 +23,7 @@ class Echo(Api):
         return {"ECHO_URL": f"{url}/v2", "ECHO_WS_URL": self.stream.url}
 
     def streams(self):
-        return {"/ws/2": self.stream}
+        return {"/echo-stream": self.stream}
 
     def identify(self, incoming):
         return Purpose("echo", private=True)
@@ -73,7 +73,7 @@ def test_each_exchange_spells_a_fault_its_own_way(caller):
 
 def test_streams_share_a_port_and_nothing_else(caller, echo):
     environment, stream = caller.sim.environment(), caller.sim.bitso.stream
-    assert environment["ECHO_WS_URL"] == f"{environment['ARQUEO_BITSO_WS_URL']}/ws/2"
+    assert environment["ECHO_WS_URL"] == f"{environment['ARQUEO_BITSO_WS_URL']}/echo-stream"
 
     with connect(stream.url, proxy=None) as first, connect(echo.stream.url, proxy=None) as second:
         for client, book in ((first, "btc_mxn"), (second, "eth_mxn")):

@@ -85,6 +85,7 @@ def test_a_backfill_makes_few_requests_beyond_the_least_possible(account, remote
     assert least <= len(pages_read(sim)) <= least * 11 // 10
 
 
+@pytest.mark.exhaustive
 def test_a_sync_killed_inside_any_page_and_resumed_equals_an_uninterrupted_one(
     account, remote, sim, monkeypatch
 ):
@@ -132,6 +133,7 @@ def test_rows_that_arrive_while_a_backfill_is_broken_off_are_not_missed(account,
 
 
 @pytest.mark.parametrize("percent", [10, 25])
+@pytest.mark.exhaustive
 def test_seeded_faults_change_nothing_but_the_effort(account, remote, sim, percent):
     remote.make_history(trades=320, fundings=120, withdrawals=40)
     undisturbed = twin_of(remote, "Undisturbed")

@@ -125,6 +125,7 @@ def test_only_one_process_syncs_an_account(account, sim):
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.exhaustive
 def test_racing_syncs_book_everything_once(account, remote):
     remote.make_history(trades=300, fundings=30, withdrawals=10)
 
