@@ -8,6 +8,8 @@ MAX_DECIMAL_PLACES = 30
 # Holds the product of three of the longest amounts.
 PRECISION = 200
 ZERO = Decimal(0)
+# For the clients, which also run in programs that have not widened their own context.
+EXACT = decimal.Context(prec=PRECISION)
 
 
 def use_exact_arithmetic() -> None:

@@ -44,6 +44,10 @@ class OrderTerms(Record, frozen=True, kw_only=True):
     # On margin, it can shrink a position, and neither open nor reverse one.
     is_reduce_only: bool = False
 
+    @property
+    def has_options(self) -> bool:
+        return self.is_post_only or self.is_hidden or self.is_margin or self.is_reduce_only
+
 
 @dataclass(frozen=True, kw_only=True)
 class OrderRules:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Self
 
 import msgspec
 
@@ -15,6 +16,19 @@ from exchanges.wire import repaired
 
 Signer = Callable[[Credentials, int], Request]
 _SHORTEST_SECRET = 5
+
+
+class Closing(ABC):
+    """A client, which holds its sessions' connections until it is closed."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
 
 class Session(ABC):

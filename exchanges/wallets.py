@@ -5,10 +5,9 @@ from typing import Protocol, runtime_checkable
 
 from exchanges.http import Permit
 from exchanges.orders import Receipt
-from exchanges.records import MAIN_WALLET, Record
+from exchanges.records import Record
 
 MARGIN_WALLET, FUNDING_WALLET = "margin", "funding"
-WALLETS = (MAIN_WALLET, MARGIN_WALLET, FUNDING_WALLET)
 
 
 class WalletMove(Record, frozen=True, kw_only=True):

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ import msgspec
 
 from exchanges.amounts import to_amount
 from exchanges.errors import UnreadableReply
-from exchanges.records import Listing, Row
+from exchanges.records import Listing, Row, Side
 
 T = TypeVar("T")
 
@@ -79,6 +79,18 @@ class Fields:
             raise self.bad(name, "not above zero")
         return amount
 
+    def unsigned(self, name: str) -> Decimal:
+        if (amount := self.amount(name)) < 0:
+            raise self.bad(name, "below zero")
+        return amount
+
+    def optional_unsigned(self, name: str) -> Decimal | None:
+        return self.unsigned(name) if self.has(name) else None
+
+    def price(self, name: str) -> Decimal | None:
+        """Exchanges write zero where there is none."""
+        return self.optional_unsigned(name) or None
+
     def optional_amount(self, name: str) -> Decimal | None:
         return self.amount(name) if self.has(name) else None
 
@@ -99,7 +111,29 @@ class Fields:
         return self.id(name) if self.has(name) else ""
 
     def asset(self, name: str) -> str:
-        return self.id(name, MAX_ASSET_LENGTH).upper()[:MAX_ASSET_LENGTH]
+        return self._short(name, self.id(name).upper())
+
+    def wallet(self, name: str) -> str:
+        return self._short(name, self.id(name).lower())
+
+    def _short(self, name: str, code: str) -> str:
+        """Measured after the change of case, which can lengthen it."""
+        if len(code) > MAX_ASSET_LENGTH:
+            raise self.bad(name, f"not a code of 1 to {MAX_ASSET_LENGTH} characters")
+        return code
+
+    def side(self, name: str) -> Side:
+        try:
+            return Side(self.text(name).lower())
+        except ValueError:
+            raise self.bad(name, "neither buy nor sell") from None
+
+    def flag(self, name: str, *, default: bool | None = None) -> bool:
+        """Required, unless it has a default."""
+        value = self.values.get(name) if self.has(name) else default
+        if not isinstance(value, bool):
+            raise self.bad(name, "neither true nor false")
+        return value
 
     def text(self, *names: str) -> str:
         """The first of these that holds text or a number. The raw row keeps whatever is cut off."""
@@ -109,11 +143,13 @@ class Fields:
                 return text
         return ""
 
-    def time(self, name: str) -> datetime:
+    def time(self, name: str, *, zone: tzinfo | None = None) -> datetime:
+        """ISO 8601. `zone` is that of a time which names none."""
         try:
             moment = datetime.fromisoformat(self.values.get(name, ""))
         except (TypeError, ValueError):
             raise self.bad(name, "not an ISO 8601 time") from None
+        moment = moment.replace(tzinfo=moment.tzinfo or zone)
         if moment.tzinfo is None:
             raise self.bad(name, "no time zone")
         return self._plausible(name, moment).astimezone(UTC)
@@ -164,6 +200,14 @@ def read_object(
         return parse(Fields.decode(raw, columns))
     except BadField as error:
         raise UnreadableReply(f"{what}: {error}") from None
+
+
+def only_row(payload: msgspec.Raw, *, what: str) -> msgspec.Raw:
+    """For a reply that is an object, or a list of one."""
+    rows = split_list(payload, what=what, may_be_one=True)
+    if len(rows) != 1:
+        raise UnreadableReply(f"{what}: {len(rows)} rows instead of one")
+    return rows[0]
 
 
 def read_row(

@@ -2,7 +2,8 @@ from decimal import Decimal
 
 import msgspec
 
-from exchanges.bitfinex.fields import parse_balance, parse_pair, side_by_sign, summed_by_asset
+from exchanges.balances import summed_by_asset
+from exchanges.bitfinex.fields import parse_balance, parse_pair, side_by_sign
 from exchanges.orders import OrderType
 from exchanges.records import Balance, Fees, Listing, Order, OrderStatus, Profile, TradingFee
 from exchanges.wire import Fields, read_listing, read_object, read_row, split_list
@@ -90,12 +91,12 @@ def parse_order(row: Fields, *, otherwise: OrderStatus = OrderStatus.OPEN) -> Or
         type=kind,
         time=row.epoch_ms("time"),
         raw_status=row.text("status"),
-        price=row.optional_amount(price_field) or None,
+        price=row.price(price_field),
         amount=row.amount("amount").copy_abs(),
         unfilled=row.amount("remaining").copy_abs(),
         client_id=parse_client_id(row),
         status=order_status(row.text("status"), otherwise=otherwise),
-        stop=row.optional_amount(stop_field) or None,
+        stop=row.price(stop_field),
         is_margin=is_margin,
     )
 

@@ -2,7 +2,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Self
 
 import msgspec
 
@@ -19,6 +18,7 @@ from exchanges.bitfinex.v1.session import V1Session
 from exchanges.bitfinex.wallets import V2Wallets
 from exchanges.bitfinex.withdrawals import V2Withdrawals
 from exchanges.capabilities import HistorySource
+from exchanges.errors import UnreadableReply
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
 from exchanges.http import Permit
@@ -41,6 +41,7 @@ from exchanges.records import (
     PublicTrade,
     Ticker,
 )
+from exchanges.session import Closing
 from exchanges.text import gettext_noop
 from exchanges.volumes import Volume
 from exchanges.wire import EPOCH, read_listing, read_object, split_list
@@ -69,7 +70,7 @@ _LISTS = {
 _ADDRESS = {"currency": 2, "address": 4, "address_pool": 5}
 
 
-class BitfinexClient(BitfinexTrading, V2Withdrawals, V2Margin, V2Lending, V2Wallets):
+class BitfinexClient(BitfinexTrading, V2Withdrawals, V2Margin, V2Lending, V2Wallets, Closing):
     """Bitfinex's v2 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     history_sources: Sequence[HistorySource] = (LEDGER, TRADES, MOVEMENTS)
@@ -83,12 +84,6 @@ class BitfinexClient(BitfinexTrading, V2Withdrawals, V2Margin, V2Lending, V2Wall
         self._session = V2Session(url, credentials, gate)
         self._public = V2Session(urls.public_url(url), None, gate)
         self._v1 = V1Session(urls.v1_beside(url), credentials, gate)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._session.close()
@@ -127,9 +122,10 @@ class BitfinexClient(BitfinexTrading, V2Withdrawals, V2Margin, V2Lending, V2Wall
     def volumes(self, pair: Pair) -> list[Volume]:
         """v2 has no such call, so they are summed from the hours that began in each period."""
         now = self._public.now()
-        hours = self.candles(
-            pair, seconds=3600, start=now - timedelta(days=max(VOLUME_DAYS)), end=now
-        ).records
+        listing = self.candles(pair, seconds=3600, start=now - timedelta(days=max(VOLUME_DAYS)), end=now)
+        if listing.unreadable:
+            raise UnreadableReply(f"candles: {listing.unreadable[0].problem}")
+        hours = listing.records
         return [
             Volume(
                 days, sum((hour.volume for hour in hours if now - hour.start < timedelta(days=days)), ZERO)

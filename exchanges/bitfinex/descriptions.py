@@ -7,14 +7,18 @@ from decimal import Decimal
 from exchanges.amounts import to_amount
 from exchanges.bitfinex.symbols import asset_of, pair_of, wallet_of
 from exchanges.records import MAIN_WALLET, Change, EventKind, FillHint, LedgerRow, Pair, Reference
+from exchanges.wire import MAX_ASSET_LENGTH
 
 _NUMBER = r"-?[\d.]+(?:e[+-]?\d+)?"
-_WALLET = re.compile(r" ?\bon wallet (\w{1,20})$", re.IGNORECASE)
+_CODE = rf"[!-~]{{1,{MAX_ASSET_LENGTH}}}"
+_WALLET = re.compile(r" ?\bon wallet (\w{1,20})$", re.IGNORECASE | re.ASCII)
 _FILL = re.compile(
-    rf"exchange (?P<amount>{_NUMBER}) (?P<base>\S+) for (?P<quote>\S+) @ (?P<price>{_NUMBER})", re.IGNORECASE
+    rf"exchange (?P<amount>{_NUMBER}) (?P<base>{_CODE}) for (?P<quote>{_CODE}) @ (?P<price>{_NUMBER})",
+    re.IGNORECASE,
 )
 _FILL_FEE = re.compile(
-    rf"trading fees? for (?P<amount>{_NUMBER}) (?P<base>\S+)(?: \((?P<symbol>\S+)\))? @ (?P<price>{_NUMBER})",
+    rf"trading fees? for (?P<amount>{_NUMBER}) (?P<base>{_CODE})(?: \((?P<symbol>\S+)\))?"
+    rf" @ (?P<price>{_NUMBER})",
     re.IGNORECASE,
 )
 _MOVEMENT_ID = re.compile(r"(?:#|\) )(\d{1,20})\b")

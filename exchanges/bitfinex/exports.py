@@ -4,11 +4,12 @@ import re
 
 from exchanges.amounts import ZERO
 from exchanges.bitfinex.descriptions import ledger_row
-from exchanges.bitfinex.fields import movement_status, sequence_of
+from exchanges.bitfinex.fields import movement_status
 from exchanges.bitfinex.symbols import asset_of, pair_of
 from exchanges.files.cells import Cells
 from exchanges.files.formats import NOT_A_MARKET, Exporter, ExportFormat, computed
 from exchanges.files.survey import Kinds
+from exchanges.fills import sequence_of
 from exchanges.records import (
     Direction,
     LedgerRow,

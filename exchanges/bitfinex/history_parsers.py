@@ -1,9 +1,11 @@
 from functools import partial
 
+from exchanges.amounts import EXACT
 from exchanges.bitfinex import fields
 from exchanges.bitfinex.account_parsers import parse_client_id, parse_order_type
 from exchanges.bitfinex.descriptions import ledger_row
 from exchanges.bitfinex.paging import MILLISECOND, TimedList
+from exchanges.fills import fill_key, id_in, sequence_of
 from exchanges.records import (
     MAIN_WALLET,
     Direction,
@@ -12,10 +14,11 @@ from exchanges.records import (
     Movement,
     MovementDetails,
     Row,
+    Side,
     Trade,
 )
 from exchanges.wallets import MARGIN_WALLET
-from exchanges.wire import MAX_ASSET_LENGTH, Fields, read_row
+from exchanges.wire import Fields, read_row
 
 TRADE = {
     "id": 0, "symbol": 1, "time": 2, "order": 3, "amount": 4, "price": 5, "type": 6, "fee": 9,
@@ -38,7 +41,10 @@ def read_movement(raw: str) -> Row[HistoryRecord]:
 
 def read_trade(raw: str) -> Row[HistoryRecord]:
     return read_row(
-        raw, _parse_trade, lambda row: fields.fill_key(row.id("id"), fields.side_by_sign(row)), TRADE
+        raw,
+        _parse_trade,
+        lambda row: fill_key(row.id("id"), is_sale=fields.side_by_sign(row) is Side.SELL),
+        TRADE,
     )
 
 
@@ -47,7 +53,7 @@ def _parse_ledger_row(row: Fields) -> LedgerRow:
         id=row.id("id"),
         time=row.epoch_ms("time"),
         asset=row.asset("currency"),
-        wallet=row.id("wallet", MAX_ASSET_LENGTH) if row.has("wallet") else None,
+        wallet=row.wallet("wallet") if row.has("wallet") else None,
         amount=row.amount("amount"),
         balance=row.optional_amount("balance"),
         description=row.text("description"),
@@ -86,11 +92,11 @@ def _parse_trade(row: Fields) -> Trade:
         amount=row.amount("amount").copy_abs(),
         value=fields.value_of(row),
         price=row.amount("price"),
-        fee=fields.EXACT.minus(fee),
+        fee=EXACT.minus(fee),
         fee_asset=fields.parse_asset(row, "fee_currency") if fee or row.has("fee_currency") else pair.quote,
         order_id=row.optional_id("order"),
         client_id=parse_client_id(row),
-        sequence=fields.sequence_of(row.id("id")),
+        sequence=sequence_of(row.id("id")),
         wallet=MARGIN_WALLET if is_margin else MAIN_WALLET,
         is_value_computed=True,
         is_margin=is_margin,
@@ -98,7 +104,7 @@ def _parse_trade(row: Fields) -> Trade:
 
 
 def _by_falling_id(rows: list[Row[HistoryRecord]]) -> list[Row[HistoryRecord]]:
-    return sorted(rows, key=lambda row: fields.sequence_of(row.key.partition(":")[0]), reverse=True)
+    return sorted(rows, key=lambda row: sequence_of(id_in(row.key)), reverse=True)
 
 
 _timed = partial(TimedList, read_time=Fields.epoch_ms, unit=MILLISECOND, order_ties=_by_falling_id)

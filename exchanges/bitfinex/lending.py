@@ -3,8 +3,9 @@
 from decimal import ROUND_DOWN, ROUND_UP, Decimal
 from functools import partial
 
+from exchanges.amounts import EXACT
 from exchanges.bitfinex.account_parsers import order_status
-from exchanges.bitfinex.fields import EXACT, side_by_sign
+from exchanges.bitfinex.fields import side_by_sign
 from exchanges.bitfinex.notifications import Notification
 from exchanges.bitfinex.ordering import order_number, spelled
 from exchanges.bitfinex.session import V2Session

@@ -1,4 +1,5 @@
 from datetime import datetime
+from functools import partial
 
 import msgspec
 
@@ -9,9 +10,9 @@ from exchanges.wire import Fields, read_listing, read_object, read_row, read_row
 
 _TICKER = {"symbol": 0, "bid": 1, "ask": 3, "change": 5, "last": 7, "volume": 8, "high": 9, "low": 10}
 _CANDLE = {"start": 0, "open": 1, "close": 2, "high": 3, "low": 4, "volume": 5}
-_LEVEL = {"price": 0, "amount": 2}
+LEVEL = {"price": 0, "count": 1, "amount": 2}
 _BOOK_ORDER = {"id": 0, "price": 1, "amount": 2}
-_TRADE = {"id": 0, "time": 1, "amount": 2, "price": 3}
+PUBLIC_TRADE = {"id": 0, "time": 1, "amount": 2, "price": 3}
 _DERIVATIVE = "F0"
 
 
@@ -25,8 +26,8 @@ def _parse_market(row: Fields) -> Market:
     sizes = Fields.of_array(row.values.get("details"), {"minimum": 3, "maximum": 4})
     return Market(
         pair=parse_pair(row),
-        min_amount=sizes.optional_amount("minimum"),
-        max_amount=sizes.optional_amount("maximum"),
+        min_amount=sizes.optional_unsigned("minimum"),
+        max_amount=sizes.optional_unsigned("maximum"),
     )
 
 
@@ -37,8 +38,8 @@ def read_tickers(payload: msgspec.Raw, *, time: datetime) -> Listing[Ticker]:
         return Ticker(
             pair=parse_pair(row),
             time=time,
-            **{name: row.optional_amount(name) or None for name in ("last", "bid", "ask", "high", "low")},
-            volume=row.optional_amount("volume"),
+            **{name: row.price(name) for name in ("last", "bid", "ask", "high", "low")},
+            volume=row.optional_unsigned("volume"),
             change=row.optional_amount("change"),
         )
 
@@ -52,7 +53,7 @@ def read_tickers(payload: msgspec.Raw, *, time: datetime) -> Listing[Ticker]:
 
 def read_candles(payload: msgspec.Raw) -> Listing[Candle]:
     def parse(row: Fields) -> Candle:
-        numbers = {name: row.amount(name) for name in _CANDLE if name != "start"}
+        numbers = {name: row.unsigned(name) for name in _CANDLE if name != "start"}
         return Candle(start=row.epoch_ms("start"), **numbers)
 
     return read_listing(payload, parse, "candles", columns=_CANDLE)
@@ -62,7 +63,7 @@ def read_order_book(payload: msgspec.Raw, *, aggregate: bool) -> OrderBook:
     def parse(row: Fields) -> BookLine:
         return BookLine(row.positive("price"), row.amount("amount"), row.optional_id("id"))
 
-    columns = _LEVEL if aggregate else _BOOK_ORDER
+    columns = LEVEL if aggregate else _BOOK_ORDER
     lines = [
         read_object(raw, parse, what="book", columns=columns) for raw in split_list(payload, what="book")
     ]
@@ -75,14 +76,15 @@ def read_order_book(payload: msgspec.Raw, *, aggregate: bool) -> OrderBook:
 
 
 def read_public_trades(payload: msgspec.Raw, pair: Pair) -> Listing[PublicTrade]:
-    def parse(row: Fields) -> PublicTrade:
-        return PublicTrade(
-            id=row.id("id"),
-            pair=pair,
-            time=row.epoch_ms("time"),
-            taker_side=side_by_sign(row),
-            price=row.positive("price"),
-            amount=row.amount("amount").copy_abs(),
-        )
+    return read_listing(payload, partial(parse_public_trade, pair=pair), "trades", columns=PUBLIC_TRADE)
 
-    return read_listing(payload, parse, "trades", columns=_TRADE)
+
+def parse_public_trade(row: Fields, *, pair: Pair) -> PublicTrade:
+    return PublicTrade(
+        id=row.id("id"),
+        pair=pair,
+        time=row.epoch_ms("time"),
+        taker_side=side_by_sign(row),
+        price=row.positive("price"),
+        amount=row.amount("amount").copy_abs(),
+    )

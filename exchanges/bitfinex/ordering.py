@@ -6,9 +6,9 @@ from decimal import Decimal
 import msgspec
 
 from exchanges.amounts import plain
-from exchanges.bitfinex.fields import sequence_of
 from exchanges.bitfinex.session import BitfinexSession, Values
 from exchanges.errors import ExchangeError, Refused, Unavailable, UnreadableReply
+from exchanges.fills import sequence_of
 from exchanges.http import Permit
 from exchanges.orders import OrderTerms, OrderType, Receipt, TimeInForce
 from exchanges.records import Order

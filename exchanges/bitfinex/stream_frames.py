@@ -9,9 +9,10 @@ from typing import Any
 import msgspec
 
 from exchanges.amounts import ZERO
+from exchanges.bitfinex.market_parsers import LEVEL, PUBLIC_TRADE, parse_public_trade
 from exchanges.books.book import Book
 from exchanges.books.events import LevelChange
-from exchanges.records import Pair, PublicTrade, Side
+from exchanges.records import Pair, PublicTrade
 from exchanges.wire import BadField, Fields
 
 CHECKSUM_DEPTH = 25
@@ -28,15 +29,9 @@ def sequence_of(frame: list[Any]) -> object:
     return frame[index] if len(frame) > index else None
 
 
-def _fields(row: object, *names: str) -> Fields:
-    if not isinstance(row, list):
-        raise BadField("a row is not a list")
-    return Fields(dict(zip(names, row, strict=False)))
-
-
 def read_change(row: object) -> LevelChange:
     """The amount's sign gives the side, and a count of zero removes the level."""
-    level = _fields(row, "price", "count", "amount")
+    level = Fields.of_array(row, LEVEL)
     amount, count = level.amount("amount"), level.integer("count")
     if count < 0 or not amount:
         raise BadField("a level has a count below zero, or no amount")
@@ -55,21 +50,8 @@ def read_trades(pair: Pair, rows: list[Any]) -> list[PublicTrade]:
     trades = []
     for row in rows:
         with suppress(BadField):
-            trades.append(_read_trade(pair, row))
+            trades.append(parse_public_trade(Fields.of_array(row, PUBLIC_TRADE), pair=pair))
     return trades
-
-
-def _read_trade(pair: Pair, row: object) -> PublicTrade:
-    trade = _fields(row, "id", "time", "amount", "price")
-    amount = trade.amount("amount")
-    return PublicTrade(
-        id=trade.id("id"),
-        pair=pair,
-        time=trade.epoch_ms("time"),
-        taker_side=Side.BUY if amount > ZERO else Side.SELL,
-        price=trade.positive("price"),
-        amount=amount.copy_abs(),
-    )
 
 
 def checksum(book: Book) -> int:

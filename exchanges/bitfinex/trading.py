@@ -7,11 +7,11 @@ import msgspec
 
 from exchanges.bitfinex import history_parsers, ordering
 from exchanges.bitfinex.account_parsers import ORDER, parse_order
-from exchanges.bitfinex.fields import sequence_of
 from exchanges.bitfinex.notifications import Notification
 from exchanges.bitfinex.session import V2Session, Values
 from exchanges.bitfinex.symbols import symbol_of
 from exchanges.errors import ExchangeError, Refused, UnreadableReply
+from exchanges.fills import sequence_of
 from exchanges.http import Permit
 from exchanges.orders import OrderRules, OrderTerms, OrderType, Receipt, TimeInForce
 from exchanges.records import Order, OrderStatus, Side

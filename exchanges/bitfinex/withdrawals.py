@@ -17,7 +17,7 @@ from exchanges.errors import UnreadableReply
 from exchanges.http import Permit
 from exchanges.orders import Receipt
 from exchanges.records import MAIN_WALLET
-from exchanges.wire import BadField, Columns, Fields, read_object, split_list, text_of
+from exchanges.wire import BadField, Columns, Fields, only_row, read_object, split_list, text_of
 from exchanges.withdrawals import Rail, WithdrawalMethod, WithdrawalTerms
 from exchanges.withdrawing import checked, weighing_refusals
 
@@ -63,7 +63,7 @@ class V2Withdrawals:
             payload = self._session.instruct("auth/w/withdraw", values, permit)
             note = Notification.read(payload)
             if bytes(note.data) == b"null":
-                return _receipt("", note.status, note.text, payload)
+                return _receipt(None, note.status, note.text, payload)
             number = read_object(note.data, _number, what="withdrawal", columns={"withdrawal_id": 0})
             return _receipt(number, note.status, note.text, payload)
 
@@ -92,25 +92,23 @@ def _withdraw_with_v1(session: V1Session, terms: WithdrawalTerms, permit: Permit
     values = {"walletselected": MAIN_WALLET, "withdraw_type": terms.method_id, **_values(terms)}
     with weighing_refusals(terms.payee):
         payload = session.instruct("withdraw", values, permit)
-        rows = split_list(payload, what="withdrawal", may_be_one=True)
-        if len(rows) != 1:
-            raise UnreadableReply(f"withdrawal: {len(rows)} rows instead of one")
+        only = only_row(payload, what="withdrawal")
         number, status, text = read_object(
-            rows[0], lambda row: (_number(row), row.id("status"), row.text("message")), what="withdrawal"
+            only, lambda row: (_number(row), row.id("status"), row.text("message")), what="withdrawal"
         )
         return _receipt(number, status.upper(), text, payload)
 
 
-def _number(row: Fields) -> str:
-    """Empty if Bitfinex gave it none."""
-    return str(row.integer("withdrawal_id") or "") if row.has("withdrawal_id") else ""
+def _number(row: Fields) -> int | None:
+    return row.integer("withdrawal_id") if row.has("withdrawal_id") else None
 
 
-def _receipt(number: str, status: str, text: str, payload: msgspec.Raw) -> Receipt:
-    """Without an id it failed, even under SUCCESS. A reply that contradicts itself settles nothing."""
+def _receipt(number: int | None, status: str, text: str, payload: msgspec.Raw) -> Receipt:
+    """With the id 0 it failed, even under SUCCESS. A reply that contradicts itself settles nothing."""
     if number and status == "SUCCESS":
-        return Receipt(id=number, raw=text_of(payload))
-    if number or status not in ("SUCCESS", "ERROR", "FAILURE") or _SOUNDS_LIKE_YES.search(text):
+        return Receipt(id=str(number), raw=text_of(payload))
+    says_no = status in ("ERROR", "FAILURE") or (status == "SUCCESS" and number == 0)
+    if number or not says_no or _SOUNDS_LIKE_YES.search(text):
         raise UnreadableReply(f"{status}, with the id {number or 0}: {text}")
     raise refusal(text)
 

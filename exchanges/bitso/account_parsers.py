@@ -1,6 +1,8 @@
+from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 
-from exchanges.bitso.market_parsers import parse_pair, parse_side
+from exchanges.bitso.market_parsers import parse_pair
 from exchanges.records import (
     Balance,
     Destination,
@@ -62,18 +64,19 @@ def parse_balance(row: Fields) -> Balance:
 
 
 def parse_fees(fees: Fields) -> Fees:
-    withdrawal = fees.child("withdrawal_fees")
     return Fees(
         trading=tuple(
             TradingFee(pair=parse_pair(row), maker=_rate(row, "maker"), taker=_rate(row, "taker"))
             for row in fees.children("fees")
         ),
-        withdrawal=tuple(
-            WithdrawalFee(asset.upper(), amount)
-            for asset in withdrawal.values
-            if (amount := _shown(withdrawal, asset)) is not None
-        ),
+        withdrawal=tuple(_withdrawal_fees(fees.child("withdrawal_fees"))),
     )
+
+
+def _withdrawal_fees(by_asset: Fields) -> Iterator[WithdrawalFee]:
+    for asset in by_asset.values:
+        with suppress(BadField):
+            yield WithdrawalFee(Fields({"asset": asset}).asset("asset"), by_asset.unsigned(asset))
 
 
 def _rate(row: Fields, role: str) -> Decimal | None:
@@ -83,20 +86,20 @@ def _rate(row: Fields, role: str) -> Decimal | None:
 
 def parse_order(row: Fields) -> Order:
     """A market order has a price of zero and, when it was given in the quote asset, an amount of zero."""
-    amount = row.optional_amount("original_amount") or None
+    amount = row.optional_unsigned("original_amount") or None
     return Order(
         id=row.id("oid"),
         pair=parse_pair(row),
-        side=parse_side(row, "side"),
+        side=row.side("side"),
         type=row.text("type"),
         time=row.time("created_at"),
         raw_status=row.text("status"),
-        price=row.optional_amount("price") or None,
+        price=row.price("price"),
         amount=amount,
-        unfilled=row.optional_amount("unfilled_amount") if amount else None,
+        unfilled=row.optional_unsigned("unfilled_amount") if amount else None,
         client_id=row.text("origin_id"),
         status=_ENDED.get(row.text("status").lower(), OrderStatus.OPEN),
-        stop=_shown(row, "stop") or None,
+        stop=stop if (stop := _shown(row, "stop")) and stop > 0 else None,
     )
 
 

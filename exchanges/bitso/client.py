@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import partial
-from typing import Self
 from urllib.parse import quote, urlsplit
 
 import msgspec
@@ -38,6 +37,7 @@ from exchanges.records import (
     PublicTrade,
     Ticker,
 )
+from exchanges.session import Closing
 from exchanges.text import gettext_noop
 from exchanges.wire import EPOCH, read_listing, read_object, read_rows, split_list
 
@@ -60,7 +60,7 @@ class _Balances(msgspec.Struct):
 
 
 class BitsoClient(
-    BitsoTrading, BitsoWithdrawals, BitsoTransfers, BitsoRemittances, BitsoVerification, BitsoLookups
+    BitsoTrading, BitsoWithdrawals, BitsoTransfers, BitsoRemittances, BitsoVerification, BitsoLookups, Closing
 ):
     """Bitso's v3 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
@@ -76,12 +76,6 @@ class BitsoClient(
         self._url = url
         self._session = BitsoSession(url, credentials, gate)
         self._v4 = BitsoSession(v4_url(url), credentials, gate, is_v4=True)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._session.close()

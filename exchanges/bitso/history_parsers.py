@@ -2,7 +2,8 @@ from urllib.parse import urlsplit
 
 from exchanges.amounts import ZERO
 from exchanges.bitso.cards import without_cards
-from exchanges.bitso.market_parsers import parse_pair, parse_side
+from exchanges.bitso.market_parsers import parse_pair
+from exchanges.fills import fill_key, sequence_of
 from exchanges.records import (
     Change,
     Direction,
@@ -59,12 +60,11 @@ def parse_status(text: str) -> MovementStatus:
 
 
 def _trade_key(row: Fields) -> str:
-    """Someone who trades with their own order gets one `tid` twice, once for each side."""
-    return row.id("tid") + (":sell" if row.text("side").lower() == Side.SELL else "")
+    return fill_key(row.id("tid"), is_sale=row.text("side").lower() == Side.SELL)
 
 
 def _parse_trade(row: Fields) -> Trade:
-    tid, pair, side = row.id("tid"), parse_pair(row), parse_side(row, "side")
+    tid, pair, side = row.id("tid"), parse_pair(row), row.side("side")
     # Recordings give the fee as positive and the reference as negative; both mean a charge.
     fee = row.amount("fees_amount").copy_abs()
     received = pair.base if side is Side.BUY else pair.quote
@@ -75,12 +75,12 @@ def _parse_trade(row: Fields) -> Trade:
         side=side,
         amount=row.amount("major").copy_abs(),
         value=row.amount("minor").copy_abs(),
-        price=row.amount("price"),
+        price=row.unsigned("price"),
         fee=fee,
         fee_asset=row.asset("fees_currency") if row.has("fees_currency") else received,
         order_id=row.optional_id("oid"),
         client_id=row.text("origin_id"),
-        sequence=int(tid) if tid.isascii() and tid.isdigit() and len(tid) < 19 else 0,
+        sequence=sequence_of(tid),
     )
 
 

@@ -13,23 +13,16 @@ def parse_pair(row: Fields) -> Pair:
     return Pair(assets[0], assets[1])
 
 
-def parse_side(row: Fields, name: str) -> Side:
-    try:
-        return Side(row.text(name).lower())
-    except ValueError:
-        raise row.bad(name, "neither buy nor sell") from None
-
-
 def parse_market(row: Fields) -> Market:
     return Market(
         pair=parse_pair(row),
-        min_amount=row.optional_amount("minimum_amount"),
-        max_amount=row.optional_amount("maximum_amount"),
-        min_price=row.optional_amount("minimum_price"),
-        max_price=row.optional_amount("maximum_price"),
-        min_value=row.optional_amount("minimum_value"),
-        max_value=row.optional_amount("maximum_value"),
-        tick_size=row.optional_amount("tick_size"),
+        min_amount=row.optional_unsigned("minimum_amount"),
+        max_amount=row.optional_unsigned("maximum_amount"),
+        min_price=row.optional_unsigned("minimum_price"),
+        max_price=row.optional_unsigned("maximum_price"),
+        min_value=row.optional_unsigned("minimum_value"),
+        max_value=row.optional_unsigned("maximum_value"),
+        tick_size=row.optional_unsigned("tick_size"),
     )
 
 
@@ -37,13 +30,13 @@ def parse_ticker(row: Fields) -> Ticker:
     return Ticker(
         pair=parse_pair(row),
         time=row.time("created_at"),
-        last=row.optional_amount("last"),
-        bid=row.optional_amount("bid"),
-        ask=row.optional_amount("ask"),
-        high=row.optional_amount("high"),
-        low=row.optional_amount("low"),
-        volume=row.optional_amount("volume"),
-        vwap=row.optional_amount("vwap"),
+        last=row.optional_unsigned("last"),
+        bid=row.optional_unsigned("bid"),
+        ask=row.optional_unsigned("ask"),
+        high=row.optional_unsigned("high"),
+        low=row.optional_unsigned("low"),
+        volume=row.optional_unsigned("volume"),
+        vwap=row.optional_unsigned("vwap"),
         change=row.optional_amount("change_24"),
     )
 
@@ -51,18 +44,18 @@ def parse_ticker(row: Fields) -> Ticker:
 def parse_candle(row: Fields) -> Candle:
     return Candle(
         start=row.epoch_ms("bucket_start_time"),
-        open=row.amount("first_rate"),
-        high=row.amount("max_rate"),
-        low=row.amount("min_rate"),
-        close=row.amount("last_rate"),
-        volume=row.amount("volume"),
+        open=row.unsigned("first_rate"),
+        high=row.unsigned("max_rate"),
+        low=row.unsigned("min_rate"),
+        close=row.unsigned("last_rate"),
+        volume=row.unsigned("volume"),
     )
 
 
 def parse_order_book(book: Fields) -> OrderBook:
     def lines(side: str) -> tuple[BookLine, ...]:
         return tuple(
-            BookLine(row.positive("price"), row.amount("amount"), row.optional_id("oid"))
+            BookLine(row.positive("price"), row.unsigned("amount"), row.optional_id("oid"))
             for row in book.children(side)
         )
 
@@ -79,7 +72,7 @@ def parse_public_trade(row: Fields) -> PublicTrade:
         id=row.id("tid"),
         pair=parse_pair(row),
         time=row.time("created_at"),
-        taker_side=Side.SELL if parse_side(row, "maker_side") is Side.BUY else Side.BUY,
-        price=row.amount("price"),
-        amount=row.amount("amount"),
+        taker_side=Side.SELL if row.side("maker_side") is Side.BUY else Side.BUY,
+        price=row.unsigned("price"),
+        amount=row.unsigned("amount"),
     )

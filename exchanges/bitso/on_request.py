@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from exchanges.bitso.replies import NO_SUCH_CALL
 from exchanges.errors import ExchangeError, MissingPermission, NotEnabled, Refused, Unavailable
 from exchanges.text import gettext_noop
 
-_NO_SUCH_CALL = ("0901", "1004")
 _ASK_BITSO = gettext_noop(
     "Bitso enables this only on request, and its newer references no longer list it. "
     "Ask Bitso to enable it for this account and key."
@@ -20,7 +20,7 @@ def on_request(*, is_write: bool = False) -> Iterator[None]:
         yield
     except ExchangeError as error:
         is_denied = isinstance(error, MissingPermission) or (
-            isinstance(error, Refused) and error.code in _NO_SUCH_CALL
+            isinstance(error, Refused) and error.code in NO_SUCH_CALL
         )
         is_gone = isinstance(error, Unavailable) and error.detail == "HTTP 404" and not is_write
         if is_denied or is_gone:

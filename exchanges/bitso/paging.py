@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from exchanges.errors import UnreadableReply
+from exchanges.fills import id_in
 from exchanges.records import HistoryRecord, Row, Trade
 from exchanges.wire import CONTENT_KEY
 
@@ -17,7 +18,7 @@ def next_marker(rows: Sequence[Row[HistoryRecord]], *, overlap: bool) -> str | N
     kept = rows[: len(rows) - _overlap(rows)] if overlap else rows
     for row in reversed(kept):
         if not row.key.startswith(CONTENT_KEY):
-            return row.key.removesuffix(":sell")
+            return id_in(row.key)
     raise UnreadableReply("a whole page has no id to continue from")
 
 

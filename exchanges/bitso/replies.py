@@ -19,6 +19,8 @@ from exchanges.wire import BadField, Fields
 # Bitso uses this one code for a wrong key and for a wrong nonce.
 NONCE_OR_CREDENTIALS = "0201"
 
+NO_SUCH_CALL = ("0901", "1004")
+
 _NONCE = {"0104", "0206", "0207"}
 _THROTTLED = {"0801", "0802"}
 _TEMPORARY = {"0101", "1000", "1003"}

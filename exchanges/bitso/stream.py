@@ -125,7 +125,7 @@ def _is_buying(row: Fields) -> bool:
 def _change(row: Fields) -> OrderChange:
     if row.values.get("s") in _GONE or not row.has("a"):
         return OrderChange(row.id("o"), False, ZERO, ZERO)
-    return OrderChange(row.id("o"), _is_buying(row), row.positive("r"), row.amount("a"))
+    return OrderChange(row.id("o"), _is_buying(row), row.positive("r"), row.unsigned("a"))
 
 
 def parse_top(frame: Fields) -> OrderBook:
@@ -134,7 +134,7 @@ def parse_top(frame: Fields) -> OrderBook:
 
 
 def _lines(top: Fields, side: str) -> tuple[BookLine, ...]:
-    return tuple(BookLine(row.positive("r"), row.amount("a")) for row in top.children(side))
+    return tuple(BookLine(row.positive("r"), row.unsigned("a")) for row in top.children(side))
 
 
 def parse_trade(pair: Pair, row: Fields, frame: Fields) -> PublicTrade:
@@ -144,5 +144,10 @@ def parse_trade(pair: Pair, row: Fields, frame: Fields) -> PublicTrade:
         time = frame.epoch_ms("sent") if frame.has("sent") else datetime.now(UTC)
     side = Side.BUY if _is_buying(row) else Side.SELL
     return PublicTrade(
-        id=row.id("i"), pair=pair, time=time, taker_side=side, price=row.positive("r"), amount=row.amount("a")
+        id=row.id("i"),
+        pair=pair,
+        time=time,
+        taker_side=side,
+        price=row.positive("r"),
+        amount=row.unsigned("a"),
     )

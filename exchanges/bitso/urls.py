@@ -1,8 +1,6 @@
 """An override replaces every one of Bitso's addresses, so none of them is left pointing at production."""
 
-from urllib.parse import urlsplit
-
-from exchanges.hosts import configured_url
+from exchanges.hosts import configured_url, socket_beside
 
 PRODUCTION = "https://bitso.com/api/v3"
 PRODUCTION_V4 = "https://api.bitso.com/v4"
@@ -18,8 +16,6 @@ def v4_url(v3: str) -> str:
 
 
 def stream_url() -> str:
-    if (v3 := v3_url()) == PRODUCTION:
-        return configured_url("ARQUEO_BITSO_WS_URL", PRODUCTION_STREAM, scheme="wss")
-    parts = urlsplit(v3)
-    derived = f"{parts.scheme.replace('http', 'ws')}://{parts.netloc}"
-    return configured_url("ARQUEO_BITSO_WS_URL", derived, scheme="wss")
+    v3 = v3_url()
+    default = PRODUCTION_STREAM if v3 == PRODUCTION else socket_beside(v3)
+    return configured_url("ARQUEO_BITSO_WS_URL", default, scheme="wss")

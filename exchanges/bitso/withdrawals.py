@@ -12,15 +12,15 @@ from exchanges.amounts import plain
 from exchanges.bitso import withdrawal_methods as methods
 from exchanges.bitso.account_parsers import parse_fees
 from exchanges.bitso.cards import without_cards
+from exchanges.bitso.replies import NO_SUCH_CALL
 from exchanges.bitso.session import BitsoSession
 from exchanges.errors import ExchangeError, Refused, Unavailable, UnreadableReply
 from exchanges.http import Permit
 from exchanges.orders import Receipt
-from exchanges.wire import Fields, read_listing, read_object, split_list, text_of
+from exchanges.wire import Fields, only_row, read_listing, read_object, split_list, text_of
 from exchanges.withdrawals import Bank, Rail, WithdrawalMethod, WithdrawalTerms
 from exchanges.withdrawing import checked, two_part_name, weighing_refusals
 
-_NO_SUCH_CALL = ("0901", "1004")
 _NO_METHODS = ("0313", "0725")
 _NOT_FOUND = ("0310", "0357")
 # Bitso's classes for keys, fields, limits, funds and restrictions, and a call that it does not have.
@@ -50,7 +50,7 @@ class BitsoWithdrawals:
         except ExchangeError as error:
             if error.code in _NO_METHODS:
                 return []
-            if error.code in _NO_SUCH_CALL or error.detail == "HTTP 404":
+            if error.code in NO_SUCH_CALL or error.detail == "HTTP 404":
                 return self._older_methods(asset)
             raise
         listing = read_listing(payload, partial(methods.parse_method, asset=asset), "withdrawal methods")
@@ -79,10 +79,8 @@ class BitsoWithdrawals:
             endpoint, values = method.id, _older_values(terms)
         with weighing_refusals(terms.payee), only_clear_refusals():
             payload = self._session.instruct(endpoint, _given(terms, values), permit)
-            rows = split_list(payload, what="withdrawal", may_be_one=True)
-            if len(rows) != 1:
-                raise UnreadableReply(f"withdrawal: {len(rows)} rows instead of one")
-            return _receipt(rows[0], *_cards(terms))
+            only = only_row(payload, what="withdrawal")
+            return _receipt(only, *_cards(terms))
 
     def withdrawal_by_client_id(self, client_id: str) -> Receipt | None:
         """Only a row that repeats the id counts: a server that lacks the filter lists every withdrawal."""

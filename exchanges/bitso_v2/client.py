@@ -2,15 +2,14 @@ import re
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
-from typing import Self
 
 import msgspec
 
-from exchanges.amounts import plain
 from exchanges.bitso.market_parsers import book_name
 from exchanges.bitso_v2 import parsers
 from exchanges.bitso_v2.parsers import PAIR
 from exchanges.bitso_v2.session import BitsoV2Session, Values
+from exchanges.bitso_v2.trading import BitsoV2Trading
 from exchanges.bitso_v2.transfers import BitsoV2Transfers
 from exchanges.bitso_v2.urls import rest_url
 from exchanges.bitso_v2.withdrawals import BitsoV2Withdrawals
@@ -18,8 +17,6 @@ from exchanges.capabilities import HistorySource
 from exchanges.errors import BadCredentials, Refused, UnreadableReply
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
-from exchanges.http import Permit
-from exchanges.orders import OrderRules, OrderTerms, OrderType, Receipt
 from exchanges.records import (
     Balance,
     Candle,
@@ -36,21 +33,19 @@ from exchanges.records import (
     Profile,
     PublicTrade,
     Row,
-    Side,
     Ticker,
 )
+from exchanges.session import Closing
 from exchanges.text import gettext_noop
-from exchanges.wire import read_listing, read_object, read_row, read_rows, split_list, text_of
+from exchanges.wire import read_listing, read_object, read_row, read_rows, split_list
 
-RULES = OrderRules(types=(OrderType.LIMIT, OrderType.MARKET), only_market=PAIR)
 TRANSACTIONS = HistorySource("user_transactions", gettext_noop("Transactions"), parsers.read_transaction)
 PAGE_SIZE = 100
-_NOT_FOUND = re.compile(r"not found|not exist|no such|unknown order|invalid order", re.IGNORECASE)
 _ADDRESS = re.compile(rb'"([A-Za-z0-9]{14,100})"')
 _ONLY_BITCOIN = gettext_noop("This API gives a deposit address only for bitcoin.")
 
 
-class BitsoV2Client(BitsoV2Withdrawals, BitsoV2Transfers):
+class BitsoV2Client(BitsoV2Trading, BitsoV2Withdrawals, BitsoV2Transfers, Closing):
     """Bitso's v2 REST API, which has shut down: it needs a `url`, or ARQUEO_BITSO_V2_URL."""
 
     history_sources: Sequence[HistorySource] = (TRANSACTIONS,)
@@ -62,12 +57,6 @@ class BitsoV2Client(BitsoV2Withdrawals, BitsoV2Transfers):
         url = checked_url(url, name="url") if url else rest_url()
         self._client_id = credentials.client_id if credentials else ""
         self._session = BitsoV2Session(url, credentials, gate or LocalGate())
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._session.close()
@@ -129,46 +118,6 @@ class BitsoV2Client(BitsoV2Withdrawals, BitsoV2Transfers):
             return Page(rows=rows)
         rows = _whole_seconds(rows)
         return Page(rows=rows, next_marker=str(offset + len(rows)), is_complete=False)
-
-    def place_order(self, terms: OrderTerms, *, client_id: str, permit: Permit) -> Receipt:
-        """v2 takes no client id."""
-        has_extras = terms.is_post_only or terms.is_hidden or terms.is_margin
-        is_plain = terms.type is (OrderType.MARKET if terms.price is None else OrderType.LIMIT)
-        if (
-            terms.amount is None
-            or has_extras
-            or not is_plain
-            or terms.time_in_force not in RULES.times_in_force
-        ):
-            raise ValueError("Bitso v2 takes only plain limit and market orders, with an amount")
-        values = {"book": book_name(terms.pair), "amount": plain(terms.amount)}
-        if terms.price is not None:
-            values["price"] = plain(terms.price)
-        payload = self._session.instruct("buy" if terms.side is Side.BUY else "sell", values, permit)
-        return Receipt(id=read_object(payload, lambda row: row.id("id"), what="order"), raw=text_of(payload))
-
-    def cancel_order(self, order_id: str) -> str:
-        try:
-            return text_of(self._session.private("cancel_order", {"id": order_id}))
-        except Refused as error:
-            if _is_not_found(error):
-                return error.cause
-            raise
-
-    def order(self, order_id: str) -> Order | None:
-        try:
-            payload = self._session.private("lookup_order", {"id": order_id})
-        except Refused as error:
-            if _is_not_found(error):
-                return None
-            raise
-        raws = split_list(payload, what="order", may_be_one=True)
-        orders = [read_object(raw, parsers.parse_order, what="order") for raw in raws]
-        return next((order for order in orders if order.id == order_id), None)
-
-
-def _is_not_found(error: Refused) -> bool:
-    return type(error) is Refused and bool(_NOT_FOUND.search(error.detail))
 
 
 def _whole_seconds(rows: tuple[Row[HistoryRecord], ...]) -> tuple[Row[HistoryRecord], ...]:

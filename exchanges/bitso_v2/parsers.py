@@ -1,9 +1,11 @@
 """Bitso v2's rows. Most do not name their market."""
 
 import re
+from datetime import UTC
 
 from exchanges.amounts import ZERO
-from exchanges.bitso.market_parsers import parse_pair, parse_side
+from exchanges.bitso.market_parsers import parse_pair
+from exchanges.fills import fill_key, sequence_of
 from exchanges.records import (
     Balance,
     BookLine,
@@ -27,7 +29,6 @@ from exchanges.records import (
     Trade,
     TradingFee,
 )
-from exchanges.times import epoch_time, utc_time
 from exchanges.wire import BadField, Fields, read_row
 
 # The only market in the reference, and no call lists others.
@@ -43,21 +44,21 @@ _ASSET_FIELD = re.compile(r"(?!fee|tid|oid|fid|wid)[a-z]{3}")
 
 
 def parse_ticker(row: Fields, *, pair: Pair) -> Ticker:
-    prices = {name: row.optional_amount(name) for name in ("last", "bid", "ask", "high", "low", "vwap")}
+    prices = {name: row.optional_unsigned(name) for name in ("last", "bid", "ask", "high", "low", "vwap")}
     return Ticker(
-        pair=pair, time=epoch_time(row, "timestamp"), volume=row.optional_amount("volume"), **prices
+        pair=pair, time=row.epoch_seconds("timestamp"), volume=row.optional_unsigned("volume"), **prices
     )
 
 
 def parse_order_book(book: Fields) -> OrderBook:
     def lines(side: str) -> tuple[BookLine, ...]:
         levels = book.values.get(side)
-        if not isinstance(levels, list) or not all(isinstance(level, list) for level in levels):
+        if not isinstance(levels, list):
             raise book.bad(side, "not a list of prices and amounts")
-        rows = (Fields(dict(zip(("price", "amount"), level, strict=False))) for level in levels)
-        return tuple(BookLine(row.positive("price"), row.amount("amount")) for row in rows)
+        rows = (Fields.of_array(level, {"price": 0, "amount": 1}) for level in levels)
+        return tuple(BookLine(row.positive("price"), row.unsigned("amount")) for row in rows)
 
-    time = epoch_time(book, "timestamp") if book.has("timestamp") else None
+    time = book.epoch_seconds("timestamp") if book.has("timestamp") else None
     return OrderBook(bids=lines("bids"), asks=lines("asks"), time=time)
 
 
@@ -65,11 +66,11 @@ def parse_public_trade(row: Fields, *, pair: Pair) -> PublicTrade:
     return PublicTrade(
         id=row.id("tid"),
         pair=pair,
-        time=epoch_time(row, "date"),
+        time=row.epoch_seconds("date"),
         # `side` is the maker's.
-        taker_side=Side.SELL if parse_side(row, "side") is Side.BUY else Side.BUY,
-        price=row.amount("price"),
-        amount=row.amount("amount"),
+        taker_side=Side.SELL if row.side("side") is Side.BUY else Side.BUY,
+        price=row.unsigned("price"),
+        amount=row.unsigned("amount"),
     )
 
 
@@ -99,14 +100,14 @@ def parse_order(row: Fields) -> Order:
     """Once an order has traded, `amount` is taken to be what is left of it, and its size is not known."""
     if (side := _SIDES.get(row.text("type"))) is None:
         raise row.bad("type", "neither 0 nor 1")
-    state, amount, price = row.text("status"), row.optional_amount("amount"), row.optional_amount("price")
+    state, amount, price = row.text("status"), row.optional_unsigned("amount"), row.optional_unsigned("price")
     status = _ENDED.get(state, OrderStatus.OPEN)
     return Order(
         id=row.id("id"),
         pair=parse_pair(row) if row.has("book") else PAIR,
         side=side,
         type="limit" if price else "market",
-        time=utc_time(row, "created" if row.has("created") else "datetime"),
+        time=row.time("created" if row.has("created") else "datetime", zone=UTC),
         raw_status=state,
         status=status,
         price=price or None,
@@ -120,14 +121,13 @@ def read_transaction(raw: str) -> Row[HistoryRecord]:
 
 
 def _transaction_key(row: Fields) -> str:
-    """Someone who trades with their own order gets one id twice, once for each side."""
     if row.text("type") != _TRADE:
         return ""
-    return row.id("id") + (":sell" if row.text(PAIR.base.lower()).startswith("-") else "")
+    return fill_key(row.id("id"), is_sale=row.text(PAIR.base.lower()).startswith("-"))
 
 
 def _parse_transaction(row: Fields) -> HistoryRecord:
-    kind, time = row.id("type"), utc_time(row, "datetime")
+    kind, time = row.id("type"), row.time("datetime", zone=UTC)
     if kind == _TRADE:
         return _parse_trade(row)
     amounts = {name.upper(): row.optional_amount(name) for name in row.values if _ASSET_FIELD.fullmatch(name)}
@@ -159,14 +159,14 @@ def _parse_trade(row: Fields) -> Trade:
     side = Side.BUY if major > 0 else Side.SELL
     return Trade(
         id=tid,
-        time=utc_time(row, "datetime"),
+        time=row.time("datetime", zone=UTC),
         pair=PAIR,
         side=side,
         amount=major.copy_abs(),
         value=minor.copy_abs(),
-        price=row.amount("rate"),
+        price=row.unsigned("rate"),
         fee=ZERO,
         fee_asset=PAIR.base if side is Side.BUY else PAIR.quote,
         order_id=row.optional_id("order_id"),
-        sequence=int(tid) if tid.isascii() and tid.isdigit() and len(tid) < 19 else 0,
+        sequence=sequence_of(tid),
     )

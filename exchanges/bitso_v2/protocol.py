@@ -1,5 +1,6 @@
-from exchanges.bitso_v2.client import RULES, BitsoV2Client
+from exchanges.bitso_v2.client import BitsoV2Client
 from exchanges.bitso_v2.stream import BitsoV2Stream
+from exchanges.bitso_v2.trading import RULES
 from exchanges.bitso_v2.withdrawals import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop

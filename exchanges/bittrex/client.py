@@ -1,22 +1,21 @@
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from functools import partial
-from typing import Self, TypeVar
+from typing import TypeVar
 
 import msgspec
 
-from exchanges.amounts import plain
+from exchanges.balances import summed_by_asset
 from exchanges.bittrex import parsers
 from exchanges.bittrex.session import OPEN_FILLS, BittrexSession
 from exchanges.bittrex.symbols import asset_of, market_name
+from exchanges.bittrex.trading import BittrexTrading
 from exchanges.bittrex.urls import rest_url
 from exchanges.bittrex.withdrawals import BittrexWithdrawals
 from exchanges.capabilities import HistorySource
-from exchanges.errors import Refused, UnreadableReply
+from exchanges.errors import UnreadableReply
 from exchanges.gate import Gate, LocalGate
 from exchanges.hosts import checked_url
-from exchanges.http import Permit
-from exchanges.orders import OrderRules, OrderTerms, OrderType, Receipt, TimeInForce
 from exchanges.records import (
     Balance,
     Candle,
@@ -32,22 +31,16 @@ from exchanges.records import (
     Pair,
     Profile,
     PublicTrade,
-    Row,
-    Side,
     Ticker,
     Trade,
     WithdrawalFee,
 )
+from exchanges.session import Closing
 from exchanges.text import gettext_noop
-from exchanges.wire import Fields, read_listing, read_object, read_rows, split_list, text_of
+from exchanges.wire import Fields, only_row, read_listing, read_object, read_rows, split_list
 
 T = TypeVar("T")
 
-RULES = OrderRules(
-    types=(OrderType.LIMIT,),
-    times_in_force=(TimeInForce.UNTIL_CANCELLED, TimeInForce.IMMEDIATE_OR_CANCEL),
-    charges_fee_in_quote=True,
-)
 ORDERS = HistorySource("orders_filled", gettext_noop("Trades"), parsers.read_order)
 DEPOSITS = HistorySource("deposits", gettext_noop("Fundings"), parsers.read_deposit, Direction.FUNDING)
 WITHDRAWALS = HistorySource(
@@ -58,10 +51,9 @@ _LISTS = {
     DEPOSITS.name: (DEPOSITS, "account/getdeposithistory"),
     WITHDRAWALS.name: (WITHDRAWALS, "account/getwithdrawalhistory"),
 }
-_UNKNOWN_ORDER = ("INVALID_ORDER", "UUID_INVALID", "ORDER_NOT_FOUND")
 
 
-class BittrexClient(BittrexWithdrawals):
+class BittrexClient(BittrexTrading, BittrexWithdrawals, Closing):
     """Bittrex's v1.1 REST API, which has shut down: it needs a `url`, or ARQUEO_BITTREX_URL."""
 
     history_sources: Sequence[HistorySource] = (ORDERS, DEPOSITS, WITHDRAWALS)
@@ -73,12 +65,6 @@ class BittrexClient(BittrexWithdrawals):
         url = checked_url(url, name="url") if url else rest_url()
         self._session = BittrexSession(url, credentials, gate or LocalGate())
         self._shared_addresses: dict[str, str] | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._session.close()
@@ -123,14 +109,8 @@ class BittrexClient(BittrexWithdrawals):
         return Profile(identity="")
 
     def balances(self) -> Listing[Balance]:
-        listing = read_listing(
-            self._session.private("account/getbalances"), parsers.parse_balance, "balances"
-        )
-        by_asset: dict[str, Row[Balance]] = {}
-        for row in listing.rows:
-            name = row.record.asset if row.record else row.key
-            by_asset[name] = _added(by_asset[name], row) if name in by_asset else row
-        return Listing(rows=tuple(by_asset.values()))
+        result = self._session.private("account/getbalances")
+        return summed_by_asset(read_listing(result, parsers.parse_balance, "balances").rows)
 
     def balance(self, asset: str) -> Balance:
         result = self._session.private("account/getbalance", {"currency": asset.upper()})
@@ -173,62 +153,7 @@ class BittrexClient(BittrexWithdrawals):
         rows = {row.key: row for row in read_rows(raws, listed.read_row)}.values()
         return Page(rows=tuple(row for row in rows if not isinstance(row.record, Trade) or row.record.amount))
 
-    def place_order(self, terms: OrderTerms, *, client_id: str, permit: Permit) -> Receipt:
-        """Bittrex takes no client id."""
-        if terms.amount is None or terms.price is None or not _is_plain_limit(terms):
-            raise ValueError("Bittrex takes only plain limit orders, with an amount and a price")
-        query = {
-            "market": market_name(terms.pair),
-            "quantity": plain(terms.amount),
-            "rate": plain(terms.price),
-        }
-        if terms.time_in_force is TimeInForce.IMMEDIATE_OR_CANCEL:
-            query["timeInForce"] = "IOC"
-        endpoint = "market/buylimit" if terms.side is Side.BUY else "market/selllimit"
-        result = self._session.instruct(endpoint, query, permit)
-        return Receipt(id=_one(result, lambda row: row.id("uuid"), "order"), raw=text_of(result))
-
-    def cancel_order(self, order_id: str) -> str:
-        try:
-            return text_of(self._session.private("market/cancel", {"uuid": order_id}))
-        except Refused as error:
-            if error.detail == "ORDER_NOT_OPEN":
-                return error.detail
-            raise
-
-    def order(self, order_id: str) -> Order | None:
-        try:
-            result = self._session.private("account/getorder", {"uuid": order_id})
-        except Refused as error:
-            if error.detail in _UNKNOWN_ORDER:
-                return None
-            raise
-        raws = [] if bytes(result) == b"null" else split_list(result, what="order", may_be_one=True)
-        orders = [read_object(raw, parsers.parse_order, what="order") for raw in raws]
-        return next((order for order in orders if order.id == order_id), None)
-
-
-def _is_plain_limit(terms: OrderTerms) -> bool:
-    has_extras = terms.is_post_only or terms.is_hidden or terms.is_margin
-    return terms.type in RULES.types and terms.time_in_force in RULES.times_in_force and not has_extras
-
 
 def _one(result: msgspec.Raw, parse: Callable[[Fields], T], what: str) -> T:
     """The service sent an object where its reference shows a list of one."""
-    raws = split_list(result, what=what, may_be_one=True)
-    if len(raws) != 1:
-        raise UnreadableReply(f"{what}: {len(raws)} rows instead of one")
-    return read_object(raws[0], parse, what=what)
-
-
-def _added(first: Row[Balance], second: Row[Balance]) -> Row[Balance]:
-    """One asset can be listed under its former code and its present one."""
-    assert first.record
-    assert second.record
-    free = first.record.available, second.record.available
-    total = Balance(
-        asset=first.record.asset,
-        total=first.record.total + second.record.total,
-        available=None if free[0] is None or free[1] is None else free[0] + free[1],
-    )
-    return Row(key=first.key, raw=f"[{first.raw},{second.raw}]", record=total)
+    return read_object(only_row(result, what=what), parse, what=what)

@@ -1,6 +1,6 @@
 """Bittrex's rows. Where its reference and the recordings spell a field differently, both are read."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from decimal import Decimal
 
 from exchanges.amounts import ZERO
@@ -26,7 +26,6 @@ from exchanges.records import (
     Trade,
     WithdrawalFee,
 )
-from exchanges.times import utc_time
 from exchanges.wire import Fields, read_row
 
 SATOSHI = Decimal("0.00000001")
@@ -38,18 +37,8 @@ def _first(row: Fields, *names: str) -> str:
     return next((name for name in names if row.has(name)), names[0])
 
 
-def _is(row: Fields, name: str) -> bool:
-    return row.values.get(name) is True
-
-
 def _asset(row: Fields) -> str:
     return asset_of(row.asset("Currency"))
-
-
-def _size(row: Fields, name: str) -> Decimal:
-    if (amount := row.amount(name)) < 0:
-        raise row.bad(name, "below zero")
-    return amount
 
 
 def _side_and_type(row: Fields) -> tuple[Side, str]:
@@ -63,7 +52,9 @@ def _side_and_type(row: Fields) -> tuple[Side, str]:
 
 def parse_market(row: Fields) -> Market:
     return Market(
-        pair=pair_of(row.id("MarketName")), min_amount=row.optional_amount("MinTradeSize"), tick_size=SATOSHI
+        pair=pair_of(row.id("MarketName")),
+        min_amount=row.optional_unsigned("MinTradeSize"),
+        tick_size=SATOSHI,
     )
 
 
@@ -72,7 +63,7 @@ def is_active(row: Fields) -> bool:
 
 
 def parse_currency(row: Fields) -> WithdrawalFee:
-    return WithdrawalFee(_asset(row), row.amount("TxFee"))
+    return WithdrawalFee(_asset(row), row.unsigned("TxFee"))
 
 
 def parse_shared_address(row: Fields) -> tuple[str, str]:
@@ -80,23 +71,23 @@ def parse_shared_address(row: Fields) -> tuple[str, str]:
 
 
 def parse_ticker(row: Fields, *, pair: Pair, time: datetime) -> Ticker:
-    last, day_before = row.optional_amount("Last") or None, row.optional_amount("PrevDay")
+    last, day_before = row.price("Last"), row.optional_amount("PrevDay")
     return Ticker(
         pair=pair,
         time=time,
         last=last,
-        bid=row.optional_amount("Bid") or None,
-        ask=row.optional_amount("Ask") or None,
-        high=row.optional_amount("High"),
-        low=row.optional_amount("Low"),
+        bid=row.price("Bid"),
+        ask=row.price("Ask"),
+        high=row.optional_unsigned("High"),
+        low=row.optional_unsigned("Low"),
         # `BaseVolume` is in the quote asset.
-        volume=row.optional_amount("Volume"),
+        volume=row.optional_unsigned("Volume"),
         change=last - day_before if last and day_before else None,
     )
 
 
 def parse_summary(row: Fields) -> Ticker:
-    return parse_ticker(row, pair=pair_of(row.id("MarketName")), time=utc_time(row, "TimeStamp"))
+    return parse_ticker(row, pair=pair_of(row.id("MarketName")), time=row.time("TimeStamp", zone=UTC))
 
 
 def parse_order_book(book: Fields) -> OrderBook:
@@ -104,7 +95,7 @@ def parse_order_book(book: Fields) -> OrderBook:
         is_empty = side in book.values and book.values[side] is None
         return tuple(
             BookLine(
-                row.positive(_first(row, "Rate", "rate")), _size(row, _first(row, "Quantity", "quantity"))
+                row.positive(_first(row, "Rate", "rate")), row.unsigned(_first(row, "Quantity", "quantity"))
             )
             for row in ([] if is_empty else book.children(side))
         )
@@ -116,10 +107,10 @@ def parse_public_trade(row: Fields, *, pair: Pair) -> PublicTrade:
     return PublicTrade(
         id=row.id("Id"),
         pair=pair,
-        time=utc_time(row, "TimeStamp"),
+        time=row.time("TimeStamp", zone=UTC),
         taker_side=_side_and_type(row)[0],
-        price=row.amount("Price"),
-        amount=row.amount("Quantity"),
+        price=row.unsigned("Price"),
+        amount=row.unsigned("Quantity"),
     )
 
 
@@ -136,23 +127,24 @@ def parse_destination(row: Fields, *, shared_address: str) -> Destination:
 
 
 def parse_order(row: Fields) -> Order:
-    (side, type), unfilled = _side_and_type(row), _size(row, "QuantityRemaining")
+    (side, type), unfilled = _side_and_type(row), row.unsigned("QuantityRemaining")
     status = OrderStatus.OPEN
-    if row.values.get("IsOpen", not row.values.get("Closed")) is False:
+    closed_at = row.time("Closed", zone=UTC) if row.has("Closed") else None
+    if not row.flag("IsOpen", default=closed_at is None):
         status = OrderStatus.CANCELLED if unfilled else OrderStatus.FILLED
-    is_cancelling = status is OrderStatus.OPEN and _is(row, "CancelInitiated")
+    is_cancelling = status is OrderStatus.OPEN and row.flag("CancelInitiated", default=False)
     return Order(
         id=row.id("OrderUuid"),
         pair=pair_of(row.id("Exchange")),
         side=side,
         type=type,
-        time=utc_time(row, _first(row, "Opened", "TimeStamp")),
+        time=row.time(_first(row, "Opened", "TimeStamp"), zone=UTC),
         raw_status="CancelInitiated" if is_cancelling else str(status),
-        price=row.optional_amount("Limit") or None,
-        amount=_size(row, "Quantity"),
+        price=row.price("Limit"),
+        amount=row.unsigned("Quantity"),
         unfilled=unfilled,
         status=status,
-        stop=(row.optional_amount("ConditionTarget") or None) if _is(row, "IsConditional") else None,
+        stop=row.price("ConditionTarget") if row.flag("IsConditional", default=False) else None,
     )
 
 
@@ -171,17 +163,17 @@ def read_withdrawal(raw: str) -> Row[HistoryRecord]:
 def _parse_fills(row: Fields) -> Trade:
     """All that an order has filled so far. `Price` is their total, before the commission."""
     uuid, pair = row.id("OrderUuid"), pair_of(row.id("Exchange"))
-    amount, value = _size(row, "Quantity") - _size(row, "QuantityRemaining"), _size(row, "Price")
+    amount, value = row.unsigned("Quantity") - row.unsigned("QuantityRemaining"), row.unsigned("Price")
     if amount < 0 or (value and not amount):
         raise row.bad("QuantityRemaining", "it does not agree with Quantity and Price")
     price = fee = ZERO
     if amount:
-        price = row.optional_amount("PricePerUnit") or (value / amount).quantize(SATOSHI)
+        price = row.optional_unsigned("PricePerUnit") or (value / amount).quantize(SATOSHI)
         fee = row.amount(_first(row, "Commission", "CommissionPaid"))
     return Trade(
         id=uuid,
         order_id=uuid,
-        time=utc_time(row, _first(row, "Closed", "TimeStamp", "Opened")),
+        time=row.time(_first(row, "Closed", "TimeStamp", "Opened"), zone=UTC),
         pair=pair,
         side=_side_and_type(row)[0],
         amount=amount,
@@ -198,9 +190,9 @@ def _parse_deposit(row: Fields) -> Movement:
     return Movement(
         id=row.optional_id("Id"),
         direction=Direction.FUNDING,
-        time=utc_time(row, "LastUpdated"),
+        time=row.time("LastUpdated", zone=UTC),
         asset=_asset(row),
-        amount=_size(row, "Amount"),
+        amount=row.unsigned("Amount"),
         status=MovementStatus.COMPLETE,
         raw_status="",
         details=MovementDetails(address=row.text("CryptoAddress"), tx_hash=row.text("TxId")),
@@ -209,11 +201,11 @@ def _parse_deposit(row: Fields) -> Movement:
 
 def _withdrawal_status(row: Fields) -> tuple[MovementStatus, str]:
     for flag in ("InvalidAddress", "Canceled"):
-        if _is(row, flag):
+        if row.flag(flag, default=False):
             return MovementStatus.FAILED, flag
-    if _is(row, "PendingPayment"):
+    if row.flag("PendingPayment", default=False):
         return MovementStatus.PENDING, "PendingPayment"
-    if _is(row, "Authorized"):
+    if row.flag("Authorized", default=False):
         return MovementStatus.COMPLETE if row.text("TxId") else MovementStatus.PENDING, "Authorized"
     return MovementStatus.PENDING, "Opened"
 
@@ -223,10 +215,10 @@ def _parse_withdrawal(row: Fields) -> Movement:
     return Movement(
         id=row.id("PaymentUuid"),
         direction=Direction.WITHDRAWAL,
-        time=utc_time(row, "Opened"),
+        time=row.time("Opened", zone=UTC),
         asset=_asset(row),
-        amount=_size(row, "Amount"),
-        fee=row.optional_amount("TxCost"),
+        amount=row.unsigned("Amount"),
+        fee=row.optional_unsigned("TxCost"),
         status=status,
         raw_status=raw_status,
         details=MovementDetails(address=row.text("Address"), tx_hash=row.text("TxId")),

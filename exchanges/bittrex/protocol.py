@@ -1,5 +1,6 @@
-from exchanges.bittrex.client import RULES, BittrexClient
+from exchanges.bittrex.client import BittrexClient
 from exchanges.bittrex.stream import BittrexStream
+from exchanges.bittrex.trading import RULES
 from exchanges.bittrex.withdrawals import RAILS
 from exchanges.protocols import ExchangeProtocol
 from exchanges.text import gettext_noop

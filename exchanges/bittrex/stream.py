@@ -7,7 +7,6 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from decimal import Decimal
 from functools import partial
 from typing import TypeVar
 
@@ -121,7 +120,7 @@ class MarketConversation(HubConversation):
     def _take_state(self, pair: Pair, state: Fields, now: float) -> None:
         if watch := self.board.watch(pair):
             bids, asks = (
-                tuple(BookLine(row.positive("R"), _quantity(row)) for row in state.children(side))
+                tuple(BookLine(row.positive("R"), row.unsigned("Q")) for row in state.children(side))
                 for side in "ZS"
             )
             watch.on_snapshot(OrderBook(bids=bids, asks=asks, sequence=state.integer("N")), now)
@@ -186,14 +185,8 @@ def _readable(payload: Fields, name: str, read: Callable[[Fields], T]) -> Iterat
             logger.info("A row of the stream could not be read: %s", error)
 
 
-def _quantity(row: Fields) -> Decimal:
-    if (quantity := row.amount("Q")) < ZERO:
-        raise row.bad("Q", "below zero")
-    return quantity
-
-
 def _change(row: Fields, *, is_bid: bool) -> LevelChange:
-    return LevelChange(is_bid, row.positive("R"), ZERO if row.integer("TY") == _REMOVE else _quantity(row))
+    return LevelChange(is_bid, row.positive("R"), ZERO if row.integer("TY") == _REMOVE else row.unsigned("Q"))
 
 
 def _fill(pair: Pair, row: Fields) -> PublicTrade:
@@ -206,7 +199,7 @@ def _fill(pair: Pair, row: Fields) -> PublicTrade:
         time=row.epoch_ms("T"),
         taker_side=side,
         price=row.positive("R" if row.has("R") else "P"),
-        amount=_quantity(row),
+        amount=row.unsigned("Q"),
     )
 
 
@@ -216,15 +209,15 @@ def _lite_ticker(row: Fields) -> Ticker:
 
 
 def _ticker(row: Fields) -> Ticker:
-    last, day_before = row.optional_amount("l") or None, row.optional_amount("PD")
+    last, day_before = row.price("l"), row.optional_amount("PD")
     return Ticker(
         pair=pair_of(row.id("M")),
         time=row.epoch_ms("T"),
         last=last,
-        bid=row.optional_amount("B") or None,
-        ask=row.optional_amount("A") or None,
-        high=row.optional_amount("H"),
-        low=row.optional_amount("L"),
-        volume=row.optional_amount("V"),
+        bid=row.price("B"),
+        ask=row.price("A"),
+        high=row.optional_unsigned("H"),
+        low=row.optional_unsigned("L"),
+        volume=row.optional_unsigned("V"),
         change=last - day_before if last and day_before else None,
     )

@@ -5,11 +5,10 @@ import msgspec
 from exchanges.amounts import plain
 from exchanges.bittrex.parsers import TAGGED_COINS
 from exchanges.bittrex.session import BittrexSession
-from exchanges.errors import UnreadableReply
 from exchanges.http import Permit
 from exchanges.networks import HOME_NETWORKS
 from exchanges.orders import Receipt
-from exchanges.wire import Fields, read_listing, read_object, split_list, text_of
+from exchanges.wire import Fields, only_row, read_listing, read_object, text_of
 from exchanges.withdrawals import Rail, WithdrawalMethod, WithdrawalTerms
 from exchanges.withdrawing import checked, places_of, weighing_refusals
 
@@ -25,7 +24,7 @@ class BittrexWithdrawals:
             if row.text("Currency").upper() != asset.upper() or row.values.get("IsActive") is False:
                 return None
             method = _method(asset.upper(), row.text("CoinType"))
-            return method and msgspec.structs.replace(method, fee=row.optional_amount("TxFee"))
+            return method and msgspec.structs.replace(method, fee=row.optional_unsigned("TxFee"))
 
         rows = read_listing(self._session.public("getcurrencies"), parse, "currencies").rows
         return [row.record for row in rows if row.record]
@@ -38,10 +37,8 @@ class BittrexWithdrawals:
             query["paymentid"] = terms.payee.tag
         with weighing_refusals(terms.payee):
             result = self._session.instruct("account/withdraw", query, permit)
-        rows = split_list(result, what="withdrawal", may_be_one=True)
-        if len(rows) != 1:
-            raise UnreadableReply(f"withdrawal: {len(rows)} rows instead of one")
-        uuid = read_object(rows[0], lambda row: row.id("uuid"), what="withdrawal")
+        only = only_row(result, what="withdrawal")
+        uuid = read_object(only, lambda row: row.id("uuid"), what="withdrawal")
         return Receipt(id=uuid, raw=text_of(result))
 
 

@@ -17,6 +17,7 @@ from exchanges.files.formats import Exporter, ExportFormat
 from exchanges.files.messages import BadRow, Message, quoted
 from exchanges.files.survey import Answers, Survey, survey
 from exchanges.files.tables import Table, TableRow, open_table
+from exchanges.fills import fill_key
 from exchanges.records import HistoryRecord, Row, Side, Trade
 from exchanges.text import gettext_noop
 from exchanges.wire import CONTENT_KEY
@@ -109,9 +110,8 @@ class HistoryFile:
         if not record.id:
             times = seen.add(CONTENT_KEY + content, "", line)[2]
             return CONTENT_KEY + content + (f":{times}" if times > 1 else "")
-        # Someone who trades with their own order gets one id twice, once for each side.
         is_sale = isinstance(record, Trade) and record.side is Side.SELL and not record.is_whole_order
-        key = record.id + (":sell" if is_sale else "")
+        key = fill_key(record.id, is_sale=is_sale)
         first_content, first_line, times = seen.add(key, content, line)
         if first_content != content:
             raise BadRow(

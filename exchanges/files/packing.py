@@ -19,7 +19,14 @@ TOO_LARGE = gettext_noop(
     "The file is over %(limit)s MB, packed or unpacked. Export shorter periods, and import them one by one."
 )
 DAMAGED = gettext_noop("The file is damaged or incomplete. Download or save it again.")
-UNPACKING_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+UNPACKING_ERRORS = (
+    zipfile.BadZipFile,
+    gzip.BadGzipFile,
+    zlib.error,
+    EOFError,
+    NotImplementedError,
+    UnicodeError,
+)
 
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
@@ -62,6 +69,9 @@ def open_zip(file: IO[bytes]) -> zipfile.ZipFile:
     except (*UNPACKING_ERRORS, ValueError):
         raise BadFile(DAMAGED) from None
     members = archive.infolist()
+    size = file.seek(0, os.SEEK_END)
+    if not all(0 <= member.header_offset < size for member in members):
+        raise BadFile(DAMAGED)
     check_size(sum(member.file_size for member in members))
     if any(member.flag_bits & 1 for member in members):
         raise BadFile(gettext_noop("The archive has a password. Unpack it, and import the file inside."))

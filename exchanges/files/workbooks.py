@@ -21,6 +21,7 @@ XLS = b"\xd0\xcf\x11\xe0"
 MAX_XLS_BYTES = 30 * MEGABYTE
 _MAX_SHEETS = 100
 _MAX_DEPTH = 100
+_MAX_ROWS = 2**24
 _MAX_REPEATS = 10_000
 _BLOCK = 64 * 1024
 _SPAN = struct.Struct("<QQ")
@@ -150,11 +151,14 @@ def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lin
                     column = _column_of(attributes["r"]) if "r" in attributes else column + 1
                     kind, value = attributes.get("t", "n"), ""
                 elif name == "row":
-                    number, cells, column, length = int(attributes.get("r", number + 1)), [], -1, 0
+                    number = _count(attributes.get("r", number + 1), above=number)
+                    cells, column, length = [], -1, 0
             elif name in ("v", "t"):
                 value += text
                 _check_length(length + len(value), number)
-            elif name == "c" and value and len(cells) <= column < MAX_COLUMNS:
+            elif name == "c" and value and column < MAX_COLUMNS:
+                if column < len(cells):
+                    raise BadFile(DAMAGED)
                 cells += [""] * (column - len(cells))
                 cells.append(_xlsx_cell(kind, value, texts))
                 _check_length(length := length + len(cells[-1]), number)
@@ -162,6 +166,13 @@ def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lin
                 yield Line(number, cells)
     except (ValueError, OSError, OverflowError, struct.error):
         raise BadFile(DAMAGED) from None
+
+
+def _count(text: str | int, *, above: int = 0) -> int:
+    """Rows that went backwards, or were repeated no times, would be left out without a word."""
+    if not above < (count := int(text)) <= _MAX_ROWS:
+        raise BadFile(DAMAGED)
+    return count
 
 
 def _column_of(reference: str) -> int:
@@ -196,7 +207,7 @@ def _ods_lines(archive: zipfile.ZipFile, wanted: int) -> Lines:
             if name == "annotation":
                 is_note = attributes is not None
             elif name == "table-row" and attributes is not None:
-                cells, length, repeats = [], 0, int(attributes.get("number-rows-repeated", 1))
+                cells, length, repeats = [], 0, _count(attributes.get("number-rows-repeated", 1))
             elif name == "table-row":
                 if length and repeats > _MAX_REPEATS:
                     raise BadFile(DAMAGED)
@@ -207,7 +218,7 @@ def _ods_lines(archive: zipfile.ZipFile, wanted: int) -> Lines:
             elif name.endswith("table-cell"):
                 content = _ods_cell(cell, value)
                 cells += [content] * min(
-                    int(cell.get("number-columns-repeated", 1)), MAX_COLUMNS - len(cells)
+                    _count(cell.get("number-columns-repeated", 1)), MAX_COLUMNS - len(cells)
                 )
                 length += len(content)
             elif not is_note:

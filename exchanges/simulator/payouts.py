@@ -35,9 +35,6 @@ class Payouts(Movements):
     def refuse_destination(self, destination: str, reason: Reason = Reason.BAD_DESTINATION) -> None:
         self._refused_destinations[destination] = reason
 
-    def allow_destination(self, destination: str) -> None:
-        del self._refused_destinations[destination]
-
     def limit_withdrawals(self, asset: str, total: Amount) -> None:
         """The most that its payouts of `asset` may add up to. Failed ones do not count."""
         self._withdrawal_limits[asset] = positive_amount(total)

@@ -10,7 +10,7 @@ from exchanges.errors import ExchangeError, Refused
 from exchanges.registry import PROTOCOLS
 from exchanges.withdrawals import WithdrawalMethod
 from tests.support import withdrawals as to
-from tests.support.canned import CannedServer
+from tests.support.canned import OneReply
 
 METHOD_IDS = {"bittrex": "BTC:BITCOIN", "bitso-v2": "bitcoin_withdrawal"}
 SUBMITTED = "Your withdrawal request has been successfully submitted."
@@ -35,6 +35,7 @@ REPLIES = {
         (v2(None, "ERROR", "Minimum withdrawal is 5 USD"), "refused"),
         (v2(0, "SUCCESS", SUBMITTED), "in doubt"),
         (v2(0, "SUCCESS", ""), "in doubt"),
+        (v2(None, "SUCCESS", "On its way"), "in doubt"),
         (v2(7, "ERROR", "Held for review"), "in doubt"),
         (v2(0, "INFO", "Queued"), "in doubt"),
         (["error", 10001, "Error when processing the withdrawal"], "in doubt"),
@@ -42,6 +43,7 @@ REPLIES = {
     "bitfinex-v1": [
         (v1(7, "success", SUBMITTED), "7"),
         (v1(0, "success", "Cannot withdraw: the available balance is only 0.0 BTC"), "refused"),
+        (v1(None, "success", "On its way"), "in doubt"),
         (v1(0, "error", "Internal error"), "in doubt"),
         (v1(0, "error", "Duplicate request"), "in doubt"),
         ([], "in doubt"),
@@ -60,13 +62,6 @@ REPLIES = {
         ("maybe", "in doubt"),
     ],
 }
-
-
-class OneReply(CannedServer):
-    reply = None
-
-    def answer(self, path, headers, body):
-        return json.dumps(self.reply).encode()
 
 
 @pytest.mark.parametrize("protocol", REPLIES)

@@ -4,14 +4,12 @@ import csv
 import gzip
 import io
 import re
-import zipfile
 from datetime import datetime
 from decimal import Decimal
-from xml.sax.saxutils import escape
 
 import pytest
 
-from tests.support.files import as_text, as_xlsx, net, read
+from tests.support.files import as_ods, as_text, as_xlsx, net, read, zipped
 from tests.support.samples import EXPORTS, expected_totals
 
 NUMBER = re.compile(r"-?\d+(\.\d+)?")
@@ -76,28 +74,6 @@ class Saved:
     def grouped(self, group, mark, **dialect):
         signs = str.maketrans(",.", group + mark)
         return as_text(self.changed(number=lambda text: f"{Decimal(text):,f}".translate(signs)), **dialect)
-
-
-def zipped(members):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, member in members.items():
-            archive.writestr(name, member)
-    return content.getvalue()
-
-
-def as_ods(rows):
-    def cell(value):
-        if isinstance(value, datetime):
-            return f'<t:table-cell o:value-type="date" o:date-value="{value.isoformat()}"/>'
-        typed = f' o:value-type="float" o:value="{value}"' if isinstance(value, float) else ""
-        return f"<t:table-cell{typed}><x:p>{'0.00' if typed else escape(value)}</x:p></t:table-cell>"
-
-    rest = '<t:table-cell t:number-columns-repeated="16000"/>'
-    body = "".join(f"<t:table-row>{''.join(map(cell, row))}{rest}</t:table-row>" for row in rows)
-    blank = f'<t:table-row t:number-rows-repeated="1048000">{rest}</t:table-row>'
-    spaces = 'xmlns:o="o" xmlns:t="t" xmlns:x="x"'
-    return zipped({"content.xml": f'<o:body {spaces}><t:table t:name="A">{body}{blank}</t:table></o:body>'})
 
 
 def serial(moment):

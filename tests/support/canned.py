@@ -43,6 +43,13 @@ class CannedServer:
         self._server.server_close()
 
 
+class OneReply(CannedServer):
+    reply = None
+
+    def answer(self, path, headers, body):
+        return json.dumps(self.reply).encode()
+
+
 class CannedBitso(CannedServer):
     key, secret = "a-canned-key", "a-canned-secret"
 

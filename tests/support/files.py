@@ -2,9 +2,12 @@
 
 import csv
 import io
+import zipfile
 from collections import defaultdict
+from datetime import datetime
 from decimal import Decimal
 from types import SimpleNamespace
+from xml.sax.saxutils import escape
 
 import xlsxwriter
 
@@ -71,3 +74,25 @@ def as_xlsx(*sheets, **options):
             for index, row in enumerate(rows):
                 sheet.write_row(index, 0, row)
     return content.getvalue()
+
+
+def zipped(parts):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def as_ods(rows):
+    def cell(value):
+        if isinstance(value, datetime):
+            return f'<t:table-cell o:value-type="date" o:date-value="{value.isoformat()}"/>'
+        typed = f' o:value-type="float" o:value="{value}"' if isinstance(value, float) else ""
+        return f"<t:table-cell{typed}><x:p>{'0.00' if typed else escape(value)}</x:p></t:table-cell>"
+
+    rest = '<t:table-cell t:number-columns-repeated="16000"/>'
+    body = "".join(f"<t:table-row>{''.join(map(cell, row))}{rest}</t:table-row>" for row in rows)
+    blank = f'<t:table-row t:number-rows-repeated="1048000">{rest}</t:table-row>'
+    spaces = 'xmlns:o="o" xmlns:t="t" xmlns:x="x"'
+    return zipped({"content.xml": f'<o:body {spaces}><t:table t:name="A">{body}{blank}</t:table></o:body>'})

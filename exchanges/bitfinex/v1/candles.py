@@ -5,7 +5,8 @@ from functools import reduce
 
 import msgspec
 
-from exchanges.bitfinex.fields import EXACT, sequence_of
+from exchanges.amounts import EXACT
+from exchanges.fills import sequence_of
 from exchanges.records import Candle, Listing, PublicTrade, Row
 from exchanges.wire import EPOCH
 

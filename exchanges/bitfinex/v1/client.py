@@ -2,12 +2,12 @@ from collections.abc import Collection, Sequence
 from contextlib import AbstractContextManager
 from datetime import datetime
 from functools import partial
-from typing import Self
 
 import msgspec
 
+from exchanges.balances import summed_by_asset
 from exchanges.bitfinex import deposits, urls
-from exchanges.bitfinex.fields import parse_balance, summed_by_asset
+from exchanges.bitfinex.fields import parse_balance
 from exchanges.bitfinex.margin import V1Margin
 from exchanges.bitfinex.replies import NO_SUCH_CALL, refusal
 from exchanges.bitfinex.symbols import v1_symbol_of
@@ -43,6 +43,7 @@ from exchanges.records import (
     Row,
     Ticker,
 )
+from exchanges.session import Closing
 from exchanges.volumes import Volume
 from exchanges.wire import Fields, read_listing, read_object, read_row, split_list, text_of
 
@@ -51,7 +52,7 @@ TRADES_FOR_CANDLES = 1000
 MOST_SINGLE_TICKERS = 12
 
 
-class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets):
+class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets, Closing):
     """Bitfinex's v1 REST API. Every call returns records or raises an ExchangeError, and none sleeps."""
 
     # Every list is of one currency or market: see `history_sources_for`.
@@ -64,12 +65,6 @@ class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets)
         url = checked_url(url, name="url") if url else urls.rest_url(urls.V1)
         self._session = V1Session(url, credentials, gate or LocalGate())
         self._history = History(self._session)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._session.close()
@@ -127,7 +122,7 @@ class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets)
     def volumes(self, pair: Pair) -> list[Volume]:
         payload = self._session.public("stats", v1_symbol_of(pair))
         listing = read_listing(
-            payload, lambda row: Volume(row.integer("period"), row.amount("volume")), "stats"
+            payload, lambda row: Volume(row.integer("period"), row.unsigned("volume")), "stats"
         )
         return listing.records
 
@@ -168,9 +163,11 @@ class BitfinexV1Client(V1Trading, V1Withdrawals, V1Margin, V1Lending, V1Wallets)
 
 def _read_destination(payload: msgspec.Raw, asset: str) -> Destination:
     def parse(reply: Fields) -> Destination:
-        if reply.text("result") != "success":
-            # The message of an error stands where the address would.
+        if reply.text("result") == "error":
+            # Its message stands where the address would.
             raise refusal(reply.text("address"))
+        if reply.text("result") != "success":
+            raise reply.bad("result", "neither success nor error")
         return deposits.parse_destination(reply, asset=asset)
 
     return read_object(payload, parse, what="deposit address")

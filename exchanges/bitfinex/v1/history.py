@@ -7,15 +7,16 @@ from functools import partial
 
 import msgspec
 
+from exchanges.amounts import EXACT
 from exchanges.bitfinex import fields
 from exchanges.bitfinex.descriptions import ledger_row
 from exchanges.bitfinex.paging import SECOND, TimedList
 from exchanges.bitfinex.session import Values
 from exchanges.bitfinex.symbols import codes_of, pair_of, symbol_of
-from exchanges.bitfinex.v1.parsers import parse_side
 from exchanges.bitfinex.v1.session import V1Session
 from exchanges.capabilities import HistorySource
 from exchanges.errors import Refused
+from exchanges.fills import fill_key, sequence_of
 from exchanges.records import (
     Direction,
     HistoryRecord,
@@ -25,6 +26,7 @@ from exchanges.records import (
     Page,
     Pair,
     Row,
+    Side,
     Trade,
 )
 from exchanges.text import gettext_noop
@@ -57,7 +59,7 @@ def read_movement(raw: str) -> Row[HistoryRecord]:
 
 def read_trade(raw: str, *, pair: Pair) -> Row[HistoryRecord]:
     parse = partial(_parse_trade, pair=pair)
-    return read_row(raw, parse, lambda row: fields.fill_key(row.id("tid"), parse_side(row, "type")))
+    return read_row(raw, parse, lambda row: fill_key(row.id("tid"), is_sale=row.side("type") is Side.SELL))
 
 
 def _parse_ledger_row(row: Fields) -> LedgerRow:
@@ -101,14 +103,14 @@ def _parse_trade(row: Fields, *, pair: Pair) -> Trade:
         id=row.id("tid"),
         time=row.epoch_seconds("timestamp"),
         pair=pair,
-        side=parse_side(row, "type"),
+        side=row.side("type"),
         amount=row.amount("amount").copy_abs(),
         value=fields.value_of(row),
         price=row.amount("price"),
-        fee=fields.EXACT.minus(fee),
+        fee=EXACT.minus(fee),
         fee_asset=fields.parse_asset(row, "fee_currency") if fee or row.has("fee_currency") else pair.quote,
         order_id=row.optional_id("order_id"),
-        sequence=fields.sequence_of(row.id("tid")),
+        sequence=sequence_of(row.id("tid")),
         is_value_computed=True,
     )
 

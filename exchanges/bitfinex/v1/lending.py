@@ -6,16 +6,18 @@ from functools import partial
 
 import msgspec
 
-from exchanges.bitfinex.fields import EXACT, parse_asset, parse_pair
+from exchanges.amounts import EXACT
+from exchanges.bitfinex.fields import parse_asset, parse_pair
 from exchanges.bitfinex.lending import BOOK_LEVELS, OFFER_DAYS, RATE_POINTS, parse_days
 from exchanges.bitfinex.ordering import order_number, spelled
 from exchanges.bitfinex.symbols import code_of
+from exchanges.bitfinex.v1.parsers import parse_status
 from exchanges.bitfinex.v1.session import V1Session
 from exchanges.errors import Refused, UnreadableReply
 from exchanges.http import Permit
 from exchanges.lending import FundingLevel, Loan, LoanRole, Offer, OfferSide, OfferTerms, RatePoint
 from exchanges.orders import Receipt
-from exchanges.records import Listing, OrderStatus, Pair
+from exchanges.records import Listing, Pair
 from exchanges.wire import Fields, read_listing, read_object, text_of
 
 _DIRECTIONS = {OfferSide.LEND: "lend", OfferSide.BORROW: "loan"}
@@ -124,12 +126,6 @@ def _parse_offer(row: Fields) -> Offer:
     if (side := _SIDES.get(row.text("direction").lower())) is None:
         raise row.bad("direction", "neither lend nor loan")
     remaining = row.amount("remaining_amount").copy_abs()
-    if row.values.get("is_live") is True:
-        status = OrderStatus.OPEN
-    elif row.values.get("is_cancelled") is True:
-        status = OrderStatus.CANCELLED
-    else:
-        status = OrderStatus.CLOSED if remaining else OrderStatus.FILLED
     return Offer(
         id=row.id("id"),
         side=side,
@@ -139,7 +135,7 @@ def _parse_offer(row: Fields) -> Offer:
         rate=_yearly(row) or None,
         days=parse_days(row, "period"),
         time=row.epoch_seconds("timestamp"),
-        status=status,
+        status=parse_status(row, remaining),
     )
 
 

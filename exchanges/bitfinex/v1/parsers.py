@@ -2,8 +2,9 @@
 
 from decimal import Decimal
 
+from exchanges.amounts import EXACT
 from exchanges.bitfinex.account_parsers import parse_order_type
-from exchanges.bitfinex.fields import EXACT, parse_pair
+from exchanges.bitfinex.fields import parse_pair
 from exchanges.records import (
     BookLine,
     Fees,
@@ -14,25 +15,17 @@ from exchanges.records import (
     Pair,
     Profile,
     PublicTrade,
-    Side,
     Ticker,
     TradingFee,
 )
 from exchanges.wire import Fields
 
 
-def parse_side(row: Fields, name: str) -> Side:
-    try:
-        return Side(row.text(name).lower())
-    except ValueError:
-        raise row.bad(name, "neither buy nor sell") from None
-
-
 def parse_market(row: Fields) -> Market:
     return Market(
         pair=parse_pair(row, "pair"),
-        min_amount=row.optional_amount("minimum_order_size"),
-        max_amount=row.optional_amount("maximum_order_size"),
+        min_amount=row.optional_unsigned("minimum_order_size"),
+        max_amount=row.optional_unsigned("maximum_order_size"),
     )
 
 
@@ -40,15 +33,15 @@ def parse_ticker(row: Fields, *, pair: Pair | None = None) -> Ticker:
     return Ticker(
         pair=pair or parse_pair(row, "pair"),
         time=row.epoch_seconds("timestamp"),
-        last=row.optional_amount("last_price") or None,
-        **{name: row.optional_amount(name) or None for name in ("bid", "ask", "high", "low")},
-        volume=row.optional_amount("volume"),
+        last=row.price("last_price"),
+        **{name: row.price(name) for name in ("bid", "ask", "high", "low")},
+        volume=row.optional_unsigned("volume"),
     )
 
 
 def parse_order_book(book: Fields) -> OrderBook:
     def lines(side: str) -> tuple[BookLine, ...]:
-        return tuple(BookLine(row.positive("price"), row.amount("amount")) for row in book.children(side))
+        return tuple(BookLine(row.positive("price"), row.unsigned("amount")) for row in book.children(side))
 
     return OrderBook(bids=lines("bids"), asks=lines("asks"))
 
@@ -58,7 +51,7 @@ def parse_public_trade(row: Fields, *, pair: Pair) -> PublicTrade:
         id=row.id("tid"),
         pair=pair,
         time=row.epoch_seconds("timestamp"),
-        taker_side=parse_side(row, "type"),
+        taker_side=row.side("type"),
         price=row.positive("price"),
         amount=row.amount("amount").copy_abs(),
     )
@@ -82,12 +75,12 @@ def parse_fees(account: Fields) -> Fees:
 def parse_order(row: Fields) -> Order:
     """A trailing stop's price is where it stands now, which is not its distance."""
     kind, is_margin = parse_order_type(row)
-    price, unfilled = row.optional_amount("price") or None, row.amount("remaining_amount").copy_abs()
-    status = _order_status(row, unfilled)
+    price, unfilled = row.price("price"), row.amount("remaining_amount").copy_abs()
+    status = parse_status(row, unfilled)
     return Order(
         id=row.id("id"),
         pair=parse_pair(row),
-        side=parse_side(row, "side"),
+        side=row.side("side"),
         type=kind,
         time=row.epoch_seconds("timestamp"),
         raw_status=str(status),
@@ -100,10 +93,10 @@ def parse_order(row: Fields) -> Order:
     )
 
 
-def _order_status(row: Fields, unfilled: Decimal) -> OrderStatus:
-    if not isinstance(is_live := row.values.get("is_live"), bool):
-        raise row.bad("is_live", "neither true nor false")
-    if row.values.get("is_cancelled") is True:
+def parse_status(row: Fields, unfilled: Decimal) -> OrderStatus:
+    """Of an order or an offer."""
+    is_live = row.flag("is_live")
+    if row.flag("is_cancelled", default=False):
         return OrderStatus.CANCELLED
     if is_live:
         return OrderStatus.OPEN

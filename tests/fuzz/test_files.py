@@ -1,0 +1,157 @@
+"""Files of history, recipients, payouts and prices: as text, packed, and as workbooks."""
+
+import csv
+import gzip
+import io
+import re
+import zipfile
+from decimal import Decimal
+from xml.sax.saxutils import escape
+
+import pytest
+
+from exchanges.files.messages import BadFile
+from exchanges.files.survey import Answers
+from exchanges.records import MovementStatus
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.errors import Refusal
+from portfolio.payouts.batch_files import read_batch
+from portfolio.payouts.recipient_files import import_recipients, rows_of
+from portfolio.prices.files import read_prices, store_prices
+from tests.files.test_formats import CASES
+from tests.support.files import as_ods, as_text, as_xlsx, read, zipped
+from tests.support.fuzzing import checks
+from tests.support.fuzzing.mutations import ODD_TEXTS, damaged, mangled_table, spoiled_table
+from tests.support.fuzzing.running import fuzz, undone
+from tests.support.payouts import clabe
+
+RECIPIENTS = [["name", "clabe"], ["Peña, S.A.", clabe(1)], ["Ana Ejemplo", clabe(2)]]
+BATCH = [
+    ["name", "clabe", "amount", "concept", "reference", "invoice"],
+    ["Peña, S.A.", clabe(1), "1,500.25", "Flete", "17", "A-17"],
+    ["", clabe(2), "300", "", "", ""],
+]
+PRICES = [
+    ["date", "asset", "currency", "price"],
+    ["2020-03-25", "BTC", "MXN", "160000.5"],
+    ["2020-03-26", "ETH", "USD", "138.25"],
+]
+
+
+def as_csv(random, rows):
+    text = as_text(
+        rows, delimiter=random.choice(",,;\t|"), quoting=random.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    )
+    return text.encode(random.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16"]))
+
+
+def mangled_file(random, note, rows):
+    way = random.random()
+    if way < 0.6:
+        return as_csv(random, mangled_table(random, note, rows))
+    note(f"{way:.2f} {rows}")
+    if way < 0.85:
+        pack = random.choice(
+            [bytes, bytes, lambda text: gzip.compress(text, mtime=0), lambda text: zipped({"é.csv": text})]
+        )
+        return damaged(random, note, pack(as_csv(random, rows)))
+    workbook = as_ods(rows) if way < 0.92 else as_xlsx([[as_number(cell) for cell in row] for row in rows])
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist() if not name.startswith("docProps")}
+    if random.random() < 0.3:
+        return damaged(random, note, zipped(parts))
+    note(name := random.choice([name for name in parts if "style" not in name and "theme" not in name]))
+    return zipped(
+        parts | {name: random.choice([damaged, mangled_markup, mangled_markup])(random, note, parts[name])}
+    )
+
+
+def mangled_markup(random, note, markup):
+    """One attribute or one element's text, so that it stays well formed."""
+    start, end = random.choice(
+        [match.span() for match in re.finditer(rb'(?<==")[^"]*|(?<=>)[^<]+|$', markup)]
+    )
+    odd = escape(random.choice(ODD_TEXTS), {'"': "&quot;"}).encode()
+    note(f"{markup[max(0, start - 40) : end]!r} = {odd!r}")
+    return markup[:start] + odd + markup[end:]
+
+
+def as_number(cell):
+    return Decimal(cell) if re.fullmatch(r"-?\d{1,10}(\.\d{1,5})?", cell) else cell
+
+
+def test_a_changed_history_is_read_rightly_or_refused(recordings):
+    tables = [list(csv.reader([header, row])) for _, header, row, _ in CASES]
+    for path in recordings("*/*.csv"):
+        lines = path.read_text("utf-16-le" if "utf16" in path.name else "utf-8").splitlines()
+        tables.append(list(csv.reader(filter(None, lines[:5]))))
+    originals = [(rows, read(as_text(rows), zone="UTC").records) for rows in tables]
+
+    def case(random, note):
+        rows, original = random.choice(originals)
+        is_spoiled = random.random() < 0.2
+        content = (
+            as_csv(random, spoiled_table(random, note, rows))
+            if is_spoiled
+            else mangled_file(random, note, rows)
+        )
+        try:
+            file = read(
+                content, zone="UTC" if is_spoiled else random.choice([None, "UTC", "America/Mexico_City"])
+            )
+        except BadFile as error:
+            return checks.check_valid(error)
+        checks.check_valid((file.rows, file.warnings))
+        assert len({row.key for row in file.rows}) == len(file.rows), "two rows have one key"
+        if is_spoiled:
+            checks.check_nothing_invented(file.records, original, but=[MovementStatus.OTHER])
+        return None
+
+    fuzz(case, cases=150)
+
+
+def recipients_in(portfolio, file):
+    import_recipients(portfolio, file, actor=COMMAND_LINE)
+    saved = list(rows_of(portfolio))
+    assert {number for _, number in saved} <= {clabe(1), clabe(2)}, "another CLABE was saved"
+    return saved
+
+
+def payouts_in(portfolio, file):
+    return read_batch(portfolio, file)
+
+
+def prices_in(portfolio, file):
+    prices = read_prices(file, Answers())
+    store_prices(portfolio=portfolio, name="prices.csv", read=prices, actor=COMMAND_LINE)
+    return prices
+
+
+@pytest.mark.parametrize(
+    ("take", "rows"),
+    [(recipients_in, RECIPIENTS), (payouts_in, BATCH), (prices_in, PRICES)],
+    ids=["recipients", "payouts", "prices"],
+)
+def test_a_changed_list_is_taken_rightly_or_refused(portfolio, take, rows):
+    if take is payouts_in:
+        recipients_in(portfolio, io.BytesIO(as_text(RECIPIENTS).encode()))
+    with undone():
+        original = take(portfolio, io.BytesIO(as_text(rows).encode()))
+
+    def case(random, note):
+        is_spoiled = random.random() < 0.05
+        content = (
+            as_csv(random, spoiled_table(random, note, rows))
+            if is_spoiled
+            else mangled_file(random, note, rows)
+        )
+        try:
+            with undone():
+                result = take(portfolio, io.BytesIO(content))
+        except Refusal as refusal:
+            result = refusal
+        checks.check_valid(result)
+        if is_spoiled:
+            checks.check_nothing_invented(result, original)
+
+    fuzz(case, cases=40)
