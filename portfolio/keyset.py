@@ -1,7 +1,7 @@
 """Paging by the values of the last row, so that a deep page costs what the first one does."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, Generic, TypeVar
@@ -25,18 +25,27 @@ class KeysetPage(Generic[M]):
     older: str | None
 
 
+def _first(rows: QuerySet[M], count: int) -> list[M]:
+    return list(rows[:count])
+
+
 def page_of(
-    queryset: QuerySet[M], order: Sequence[str], query: QueryDict, *, size: int = PAGE_SIZE
+    queryset: QuerySet[M],
+    order: Sequence[str],
+    query: QueryDict,
+    *,
+    size: int = PAGE_SIZE,
+    first: Callable[[QuerySet[M], int], list[M]] = _first,
 ) -> KeysetPage[M]:
     """Newest first. `order` is a time followed by integers, the last of them unique."""
     if position := query.get("newer"):
-        rows = list(_beyond(queryset, order, _decode(position, order), "gt").order_by(*order)[: size + 1])
+        rows = first(_beyond(queryset, order, _decode(position, order), "gt").order_by(*order), size + 1)
         if len(rows) > size:
             rows = rows[:size][::-1]
             return KeysetPage(rows, _encode(rows[0], order), _encode(rows[-1], order))
     elif position := query.get("older"):
         queryset = _beyond(queryset, order, _decode(position, order), "lt")
-    rows = list(queryset.order_by(*(f"-{name}" for name in order))[: size + 1])
+    rows = first(queryset.order_by(*(f"-{name}" for name in order)), size + 1)
     is_later_page = bool(query.get("older")) and not query.get("newer")
     return KeysetPage(
         rows[:size],

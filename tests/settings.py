@@ -23,6 +23,7 @@ import environ  # noqa: E402
 from config.settings import *  # noqa: E402, F403
 from config.settings import DATABASES  # noqa: E402
 
+SQLITE = DATABASES["default"]
 if os.environ.get("ARQUEO_TEST_ON_POSTGRES"):
     DATABASES["default"] = environ.Env.db_url_config(os.environ["ARQUEO_TEST_POSTGRES"])
     DATABASES["default"]["TEST"] = {"NAME": f"arqueo_test_{os.getpid()}"}

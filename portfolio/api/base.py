@@ -12,7 +12,7 @@ from pydantic import Field
 from portfolio.access import audit
 from portfolio.api import schemas, tokens
 from portfolio.errors import Refusal
-from portfolio.keyset import page_of
+from portfolio.keyset import KeysetPage, page_of
 from portfolio.models import Account, ApiToken, Portfolio
 
 MOST_IN_A_PAGE = 500
@@ -38,6 +38,12 @@ class ApiError(Refusal):
 class Paging(Schema):
     cursor: Annotated[str, Field(max_length=100, description="What the page before gave as `next`.")] = ""
     limit: Annotated[int, Field(ge=1, le=MOST_IN_A_PAGE)] = 100
+
+    def position(self) -> QueryDict:
+        """For a list that is newest first."""
+        query = QueryDict(mutable=True)
+        query["older"] = self.cursor
+        return query
 
     def number(self) -> int:
         """For a list that is in the order of one number."""
@@ -67,9 +73,10 @@ def newest_first(
     paging: Paging,
     shown: Callable[[Any], object] = lambda row: row,
 ) -> dict[str, Any]:
-    query = QueryDict(mutable=True)
-    query["older"] = paging.cursor
-    page = page_of(rows, order, query, size=paging.limit)
+    return items_of(page_of(rows, order, paging.position(), size=paging.limit), shown)
+
+
+def items_of(page: KeysetPage[Any], shown: Callable[[Any], object]) -> dict[str, Any]:
     return {"items": [shown(row) for row in page.rows], "next": page.older}
 
 

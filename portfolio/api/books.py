@@ -1,20 +1,28 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 from ninja import Query, Router
 from pydantic import Field
 
 from exchanges.models import Market
 from portfolio.api import schemas
-from portfolio.api.base import Paging, TokenRequest, accounts_of, by_id, fields_of, newest_first
+from portfolio.api.base import (
+    Paging,
+    TokenRequest,
+    account_of,
+    accounts_of,
+    by_id,
+    fields_of,
+    items_of,
+    newest_first,
+)
 from portfolio.api.schemas import Page
-from portfolio.models import Entry, Leg, Movement
+from portfolio.models import Entry, Movement
 from portfolio.names import MAX_SEARCH_LENGTH
-from portfolio.notes.annotating import with_annotations
+from portfolio.notes.annotating import Search, with_annotations
 from portfolio.reports import tables
-from portfolio.reports.filters import with_words
+from portfolio.reports.finding import EntryChoice
 from portfolio.valuation.holdings import balance_fresh_for
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
@@ -29,14 +37,6 @@ class HistoryQuery(Paging):
     q: Annotated[
         str, Field(max_length=MAX_SEARCH_LENGTH, pattern=r"^[^\x00]*$", description="Words to search for.")
     ] = ""
-
-    def narrow(self, request: TokenRequest, rows: QuerySet[Any], **others: object) -> QuerySet[Any]:
-        conditions = {"time__gte": self.since, "time__lt": self.until, **others}
-        rows = rows.filter(
-            **tables.of_accounts(accounts_of(request, self.account_id)),
-            **{name: value for name, value in conditions.items() if value is not None},
-        )
-        return with_words(rows, request.portfolio, self.q)
 
 
 class LedgerQuery(HistoryQuery):
@@ -79,18 +79,28 @@ def ledger(request: TokenRequest, query: Query[LedgerQuery]) -> Any:
         market = f"{entry.base}/{entry.quote}" if entry.base else ""
         return fields_of(entry, schemas.Entry, market=market, legs=list(entry.legs.all()))
 
-    entries = query.narrow(request, Entry.objects.prefetch_related("legs"), kind=query.kind)
-    if query.asset:
-        entries = entries.filter(Exists(Leg.objects.filter(entry=OuterRef("pk"), asset=query.asset)))
-    return newest_first(entries, tables.ENTRY_ORDER, query, shown)
+    choice = EntryChoice(
+        request.portfolio,
+        account_id=None if query.account_id is None else account_of(request, query.account_id).pk,
+        kind=query.kind,
+        asset=query.asset,
+        since=query.since,
+        until=query.until,
+        words=query.q,
+    )
+    return items_of(choice.page(query.position(), size=query.limit), shown)
 
 
 @router.get("/movements", response=Page[schemas.Movement])
 def movements(request: TokenRequest, query: Query[MovementQuery]) -> Any:
     """Fundings and withdrawals of every status, newest first."""
-    chosen = query.narrow(
-        request, Movement.objects.all(), asset=query.asset, direction=query.direction, status=query.status
+    conditions = {"time__gte": query.since, "time__lt": query.until}
+    conditions |= query.model_dump(include={"asset", "direction", "status"})
+    rows = Movement.objects.filter(
+        **tables.of_accounts(accounts_of(request, query.account_id)),
+        **{name: value for name, value in conditions.items() if value is not None},
     )
+    chosen = Search(request.portfolio, query.q).among(rows)
     return newest_first(with_annotations(chosen), tables.MOVEMENT_ORDER, query)
 
 

@@ -11,6 +11,7 @@ from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.editions import books_changed, follow_renames
 from portfolio.ledger.grouping import regroup
 from portfolio.ledger.reports import Report, decode_reading
+from portfolio.ledger.shapes import Shapes
 from portfolio.ledger.surroundings import may_match
 from portfolio.ledger.totals import Tally
 from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
@@ -88,7 +89,7 @@ def _owner(account: Account, event: str) -> dict[str, Any]:
 
 
 def _book_entries(account: Account, events: Collection[str], wanted: dict[str, Composed]) -> int:
-    tally = Tally(account)
+    tally, shapes = Tally(account), Shapes(account)
     stored = {
         entry["event"]: entry for entry in Entry.objects.filter(account=account, event__in=events).values()
     }
@@ -100,13 +101,19 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
             continue
         tally.add(entry["time"], entry["kind"], postings[entry["id"]], sign=-1)
         if told:
-            Entry.objects.filter(pk=entry["id"]).update(**told.entry)
+            Entry.objects.filter(pk=entry["id"]).update(**told.entry, shape=shapes.id_of(told))
             Leg.objects.filter(entry=entry["id"]).delete()
             needing_legs[event] = entry["id"]
         else:
             Entry.objects.filter(pk=entry["id"]).delete()
     if new := [event for event in wanted if event not in stored]:
-        insert_rows(Entry, [_owner(account, event) | wanted[event].entry for event in new])
+        insert_rows(
+            Entry,
+            [
+                _owner(account, event) | wanted[event].entry | {"shape_id": shapes.id_of(wanted[event])}
+                for event in new
+            ],
+        )
         needing_legs.update(Entry.objects.filter(account=account, event__in=new).values_list("event", "id"))
     legs = []
     for event, entry_id in needing_legs.items():

@@ -1,6 +1,8 @@
+import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from decimal import Decimal
+from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeVar
 
@@ -12,6 +14,7 @@ from exchanges.fields import ExactDecimalField
 T = TypeVar("T")
 
 _ADAPTED = (ExactDecimalField, models.DateField)
+_VALUES_A_STATEMENT = 2000
 
 
 def _adapted(field: "models.Field[Any, Any]", values: list[Any], connection: Any) -> list[Any]:
@@ -60,8 +63,14 @@ def insert_values(table: str, columns: Sequence[str], rows: Sequence[Sequence[An
                 for values in rows:
                     copy.write_row(values)
         else:
-            placeholders = ", ".join(["%s"] * len(columns))
-            cursor.executemany(f"INSERT INTO {target} VALUES ({placeholders})", rows)
+            # Many rows a statement, since SQLite writes out its index of words after each one.
+            row = f"({', '.join(['%s'] * len(columns))})"
+            most = min(
+                _VALUES_A_STATEMENT, connection.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
+            )
+            for batch in batches(rows, most // len(columns)):
+                statement = f"INSERT INTO {target} VALUES {', '.join([row] * len(batch))}"
+                cursor.execute(statement, list(chain.from_iterable(batch)))
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -94,7 +94,19 @@ class Event(models.Model):
         return SourceRecord.objects.filter(account=self.account_id, event=self.event).order_by("id")
 
 
+class EntryShape(models.Model):
+    """What a list can filter entries by, but time and words. However long a history, it has few."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="shapes")
+    kind = models.CharField(max_length=16)
+    side = models.CharField(max_length=4)
+    # Those of the legs, sorted.
+    assets = models.JSONField()
+
+
 class Entry(Event):
+    """`search` has a trigram index. A migration that rebuilds this table on SQLite must redo 0013."""
+
     class Kind(models.TextChoices):
         TRADE = "trade", _("Trade")
         FUNDING = "funding", _("Funding")
@@ -116,6 +128,7 @@ class Entry(Event):
     side = models.CharField(max_length=4, choices=Side, default="")
     amount = ExactDecimalField(null=True)
     price = ExactDecimalField(null=True)
+    shape = models.ForeignKey(EntryShape, models.DO_NOTHING, related_name="+", db_index=False)
 
     class Meta:
         verbose_name = _("entry")
@@ -125,6 +138,7 @@ class Entry(Event):
             models.Index(fields=["portfolio", "time", "sequence", "id"], name="entry_by_portfolio"),
             models.Index(fields=["portfolio", "kind", "time", "sequence", "id"], name="entry_by_kind"),
             models.Index(fields=["account", "time", "sequence", "id"], name="entry_by_account"),
+            models.Index(fields=["shape", "time", "sequence", "id"], name="entry_by_shape"),
         ]
 
     def get_absolute_url(self) -> str:

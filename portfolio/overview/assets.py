@@ -1,16 +1,14 @@
-from datetime import date, datetime, time, timedelta
-
-from django.db.models import Exists, OuterRef, prefetch_related_objects
-from django.http import Http404, HttpResponse
+from django.http import Http404, HttpResponse, QueryDict
 from django.shortcuts import render
 
 from portfolio.access.guards import MemberRequest, portfolio_view
 from portfolio.gains.pages.gains import choices_of
 from portfolio.gains.reports import gains_of
 from portfolio.live.topics import price_topics
-from portfolio.models import DailyRollup, Entry, GainsReport, Leg
+from portfolio.models import GainsReport
 from portfolio.overview.periods import period_context
 from portfolio.performance.figures import asset_history
+from portfolio.reports.finding import EntryChoice
 from portfolio.valuation.holdings import Holding, Valuation, combined, value_accounts
 
 RECENT_ENTRIES = 8
@@ -27,9 +25,8 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         raise Http404
     valued = value_accounts(list(portfolio.accounts.all()), portfolio.currency)
     holding = _holding(combined(valued), asset)
-    rollups = DailyRollup.objects.filter(account__portfolio=portfolio, asset=asset)
-    days = list(rollups.order_by("-day").values_list("day", flat=True).distinct()[:RECENT_ENTRIES])
-    if not holding and not days:
+    entries = EntryChoice(portfolio, asset=asset).page(QueryDict(), size=RECENT_ENTRIES).rows
+    if not holding and not entries:
         raise Http404
     gains, history = gains_of(portfolio, method, portfolio.currency), asset_history(portfolio, asset)
     position, rate = gains.summary.positions.get(asset), holding.rate if holding else None
@@ -62,23 +59,6 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         "history": history,
         "value_chart": history.figures.value[context["period"]],
         "price_chart": history.figures.price[context["period"]],
-        "entries": _latest_entries(request, asset, days),
+        "entries": entries,
     }
     return render(request, "overview/asset.html", context)
-
-
-def _latest_entries(request: MemberRequest, asset: str, days: list[date]) -> list[Entry]:
-    """The rollups say on which days to look, which spares a walk back through the whole ledger."""
-    found: list[Entry] = []
-    entries = Entry.objects.filter(
-        Exists(Leg.objects.filter(entry=OuterRef("id"), asset=asset)), portfolio=request.portfolio
-    )
-    for day in days:
-        if len(found) < RECENT_ENTRIES:
-            start = datetime.combine(day, time(), request.portfolio.zone)
-            of_day = entries.filter(time__gte=start, time__lt=start + timedelta(days=1)).select_related(
-                "account"
-            )
-            found += of_day.order_by("-time", "-sequence", "-id")[: RECENT_ENTRIES - len(found)]
-    prefetch_related_objects(found, "legs")
-    return found

@@ -4,14 +4,17 @@ from typing import Any
 import django_filters as filters
 from django import forms
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.models import Account, Entry, Leg, Movement, Portfolio, Total
 from portfolio.models.accounts import Side
-from portfolio.names import MAX_SEARCH_LENGTH, folded
-from portfolio.notes.annotating import annotated_with
+from portfolio.names import MAX_SEARCH_LENGTH
+from portfolio.notes.annotating import Search
+from portfolio.reports.finding import EntryChoice
+
+_DAY = timedelta(days=1)
 
 
 def _day_filter(label: Any, method: str) -> Any:
@@ -20,12 +23,6 @@ def _day_filter(label: Any, method: str) -> Any:
     return filters.DateFilter(
         label=label, method=method, widget=widget, input_formats=["%Y-%m-%d"], validators=limits
     )
-
-
-def with_words(rows: QuerySet[Any], portfolio: Portfolio, words: str) -> QuerySet[Any]:
-    for word in folded(words).split():
-        rows = rows.filter(Q(search__contains=word) | annotated_with(portfolio, word))
-    return rows
 
 
 class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
@@ -58,7 +55,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         self.filters["asset"].extra["choices"] = [(asset, asset) for asset in sorted(assets)]
 
     def by_words(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
-        return with_words(queryset, self._portfolio, value)
+        return Search(self._portfolio, value).among(queryset)
 
     def by_asset(self, queryset: QuerySet[Any], name: str, value: str) -> QuerySet[Any]:
         if queryset.model is Movement:
@@ -66,10 +63,27 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         return queryset.filter(Exists(Leg.objects.filter(entry=OuterRef("pk"), asset=value)))
 
     def from_day(self, queryset: QuerySet[Any], name: str, value: date) -> QuerySet[Any]:
-        return queryset.filter(time__gte=datetime.combine(value, time.min, self._zone))
+        return queryset.filter(time__gte=self._start_of(value))
 
     def to_day(self, queryset: QuerySet[Any], name: str, value: date) -> QuerySet[Any]:
-        return queryset.filter(time__lt=datetime.combine(value + timedelta(days=1), time.min, self._zone))
+        return queryset.filter(time__lt=self._start_of(value + _DAY))
+
+    def _start_of(self, day: date) -> datetime:
+        return datetime.combine(day, time.min, self._zone)
+
+    def entry_choice(self, **conditions: str) -> EntryChoice:
+        """The same entries as `qs`, for a page of them."""
+        given = self.form.cleaned_data | conditions
+        return EntryChoice(
+            self._portfolio,
+            account_id=given["account"] and given["account"].pk,
+            kind=given.get("kind"),
+            side=given.get("side"),
+            asset=given["asset"],
+            since=given["start"] and self._start_of(given["start"]),
+            until=given["end"] and self._start_of(given["end"] + _DAY),
+            words=given["q"],
+        )
 
 
 _UNBOOKED = [status for status in Movement.Status if status != Movement.Status.COMPLETE]

@@ -1,17 +1,17 @@
 """The history's lists, their detail pages and their downloads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.http import Http404, HttpResponse, HttpResponseBase, QueryDict, StreamingHttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.access.guards import MemberRequest, portfolio_view
-from portfolio.keyset import page_of
+from portfolio.keyset import KeysetPage, page_of
 from portfolio.models import Account, Entry, Movement
 from portfolio.notes.annotating import annotation_of, with_annotations
 from portfolio.reports import beancount, tables
@@ -26,21 +26,23 @@ class History:
     template: str
     rows: QuerySet[Any]
     filter_class: type[HistoryFilter]
-    order: Sequence[str]
     table: Callable[[QuerySet[Any]], tables.Table]
+    page: Callable[[HistoryFilter, QueryDict], KeysetPage[Any]]
 
 
 def _entries(title: Any, template: str, filter_class: type[HistoryFilter], **conditions: str) -> History:
-    return History(
-        title, template, Entry.objects.filter(**conditions), filter_class, tables.ENTRY_ORDER, tables.ledger
-    )
+    def page(chosen: HistoryFilter, query: QueryDict) -> KeysetPage[Entry]:
+        return chosen.entry_choice(**conditions).page(query)
+
+    return History(title, template, Entry.objects.filter(**conditions), filter_class, tables.ledger, page)
 
 
 def _movements(title: Any, direction: str) -> History:
+    def page(chosen: HistoryFilter, query: QueryDict) -> KeysetPage[Movement]:
+        return page_of(with_annotations(chosen.qs.select_related("account")), tables.MOVEMENT_ORDER, query)
+
     rows = Movement.objects.filter(direction=direction)
-    return History(
-        title, "reports/movements.html", rows, MovementFilter, tables.MOVEMENT_ORDER, tables.movements
-    )
+    return History(title, "reports/movements.html", rows, MovementFilter, tables.movements, page)
 
 
 HISTORIES = {
@@ -60,17 +62,12 @@ def history(request: MemberRequest, name: str) -> HttpResponseBase:
     is_valid = chosen.is_valid()
     if is_valid and request.GET.get("format") == "csv":
         return _download(name, listed.table(chosen.qs))
-    rows = (chosen.qs if is_valid else listed.rows.none()).select_related("account")
     context = {
         "title": listed.title,
         "name": name,
         "form": chosen.form,
         "is_filtered": chosen.form.has_changed(),
-        "page": page_of(
-            rows.prefetch_related("legs") if rows.model is Entry else with_annotations(rows),
-            listed.order,
-            request.GET,
-        ),
+        "page": listed.page(chosen, request.GET) if is_valid else KeysetPage([], None, None),
     }
     return render(request, listed.template, context, status=200 if is_valid else 400)
 

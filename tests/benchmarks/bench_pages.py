@@ -1,0 +1,166 @@
+"""Pages over 1,000,000 trades against the same pages over 10,000, in alternate rounds."""
+
+import time
+from datetime import timedelta
+
+import pytest
+from django.core.cache import cache
+from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
+
+from exchanges.wire import EPOCH
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.api import tokens
+from portfolio.models import Portfolio, Role
+from tests.benchmarks.databases import database_of, using
+from tests.benchmarks.long_history import START, YEARS, order_id, trade_id
+from tests.support.people import signed_in
+
+ROUNDS = 9
+MAIN, SECOND, COLD = 1, 2, 3
+MIDDLE = START + YEARS / 2
+POSITION = f"{(MIDDLE - EPOCH) // timedelta(microseconds=1)}_0_0"
+MONTH = {"start": MIDDLE.date(), "end": MIDDLE.date() + timedelta(days=30)}
+API = "/api/v1/ledger"
+
+# Each has its filters, and whether they find anything.
+FILTERS = {
+    "the first page": ({}, True),
+    "a deep page": ({"older": POSITION}, True),
+    "a month": (MONTH, True),
+    "a common account": ({"account": MAIN}, True),
+    "a rare account": ({"account": COLD}, True),
+    "a common kind": ({"kind": "trade"}, True),
+    "a rare kind": ({"kind": "funding"}, True),
+    "an absent kind": ({"kind": "fee"}, False),
+    "a common asset": ({"asset": "MXN"}, True),
+    "a common asset, deep": ({"asset": "BTC", "older": POSITION}, True),
+    "a rare asset": ({"asset": "DOGE"}, True),
+    "an asset of long ago": ({"asset": "XRP"}, True),
+    "an account and an asset that never meet": ({"account": MAIN, "asset": "LINK"}, False),
+    "an account and a kind that never meet": ({"account": SECOND, "kind": "funding"}, False),
+    "all but words": ({"account": MAIN, "kind": "trade", "asset": "ETH", **MONTH}, True),
+}
+SEARCHES = {
+    "a common word": ({"q": "btc"}, True),
+    "a common word, deep": ({"q": "btc", "older": POSITION}, True),
+    "a rare word": ({"q": "doge"}, True),
+    "a payer": ({"q": "acme"}, True),
+    "a trade's id": ({"q": trade_id(1234)}, True),
+    "part of an order's id": ({"q": order_id(1234)[3:12]}, True),
+    "an invoice": ({"q": "factura a-17"}, True),
+    "a name given to a CLABE": ({"q": "nunez"}, True),
+    "an absent word": ({"q": "nowhere"}, False),
+    "a common word and a rare one": ({"q": "mxn doge"}, True),
+    "a common word in a rare account": ({"q": "btc", "account": COLD}, True),
+    "a rare word in a common asset": ({"q": "doge", "asset": "MXN"}, True),
+    "a word of long ago": ({"q": "xrp"}, True),
+    "a common word in an account that lacks it": ({"q": "link", "account": MAIN}, False),
+    "two absent letters": ({"q": "zz"}, False),
+}
+
+
+class Visitor:
+    def __init__(self, books):
+        self.books = books
+        with using(books.connection):
+            self.portfolio = Portfolio.objects.get()
+            name = f"owner{self.portfolio.memberships.count()}"
+            self._client = signed_in(self.portfolio, Role.OWNER, username=name)
+            self._token = tokens.issue(
+                self._client.user.memberships.get(), name="a", scope="read", actor=COMMAND_LINE
+            )
+
+    def visit(self, page, query, check, prepare):
+        """Gives the seconds and the number of queries."""
+        url = page if page.startswith("/") else reverse(page, args=[self.portfolio.pk])
+        with using(self.books.connection):
+            prepare(self.portfolio)
+            self.books.connection.queries_log.clear()
+            with CaptureQueriesContext(self.books.connection) as queries:
+                started = time.perf_counter()
+                response = self._client.get(url, query, headers={"Authorization": f"Bearer {self._token}"})
+                seconds = time.perf_counter() - started
+        assert response.status_code == 200, response.text
+        assert check(response.text), (page, query)
+        return seconds, len(queries)
+
+
+@pytest.fixture
+def compare(books_of, report):
+    visitors = [Visitor(books_of(trades)) for trades in (10_000, 1_000_000)]
+
+    def compare(name, page, query, check, *, prepare=lambda portfolio: None, more_queries=0):
+        rounds = [[each.visit(page, query, check, prepare) for each in visitors] for _ in range(ROUNDS + 1)]
+        (small, few), (large, many) = (
+            map(min, zip(*runs, strict=True)) for runs in zip(*rounds[1:], strict=True)
+        )
+        assert many <= few + more_queries, name
+        figures = f"{1000 * large:.0f} ms in {many} queries", f"{1000 * small:.0f} ms in {few}", large / small
+        report(f"{database_of(visitors[0].books.installation)}, {name}", *figures, at_most=1.5)
+
+    return compare
+
+
+def test_the_overview(compare):
+    def forget_the_chart(portfolio):
+        stamp = cache.get(key := f"transfers:{portfolio.pk}")
+        cache.clear()
+        cache.set(key, stamp, None)
+
+    def is_whole(text):
+        return "Money-weighted return" in text
+
+    compare("the overview", "overview", {}, is_whole)
+    compare("the overview with its chart to work out", "overview", {}, is_whole, prepare=forget_the_chart)
+
+
+def test_a_statement(compare):
+    for name, query in {"a portfolio": {}, "an account": {"account": MAIN}}.items():
+        query |= {"month": f"{MIDDLE:%Y-%m}"}
+        compare(f"the statement of {name}", "statements", query, lambda text: "Closing balance" in text)
+
+
+def lists_entries(is_found):
+    return lambda text: ("/entries/" in text) is is_found
+
+
+def for_the_api(query):
+    names = {"account": "account_id", "older": "cursor", "start": "since", "end": "until"}
+    return {
+        names.get(name, name): f"{value}T00:00:00Z" if name in MONTH else value
+        for name, value in query.items()
+    }
+
+
+@pytest.mark.parametrize("cases", [FILTERS, SEARCHES], ids=["filters", "searches"])
+def test_the_ledger(compare, cases):
+    # A search that does not fill its page nearby goes on to the index.
+    more = 2 if cases is SEARCHES else 0
+    for name, (query, is_found) in cases.items():
+        compare(f"the ledger, {name}", "ledger", query, lists_entries(is_found), more_queries=more)
+        compare(
+            f"the API, {name}",
+            API,
+            for_the_api(query) | {"limit": 50},
+            lambda text, is_found=is_found: ('"legs"' in text) is is_found,
+            more_queries=more,
+        )
+
+
+def test_the_other_lists(compare):
+    compare(
+        "the ledger, back from a deep page",
+        "ledger",
+        {"newer": POSITION, "asset": "BTC"},
+        lists_entries(True),
+    )
+    compare("the trades", "trades", {}, lists_entries(True))
+    compare("the trades, sales", "trades", {"side": "sell"}, lists_entries(True))
+    compare(
+        "the trades, purchases of a rare asset",
+        "trades",
+        {"side": "buy", "asset": "DOGE"},
+        lists_entries(True),
+    )
+    compare("the fundings", "fundings", {"q": "acme"}, lambda text: "ACME" in text)

@@ -1,0 +1,30 @@
+import sys
+from typing import NamedTuple
+
+from tests.benchmarks.databases import server_seconds
+
+# A child's peak starts at its parent's size, so the parent has to be a small process.
+MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+with open("output", "wb") as output:
+    subprocess.run(sys.argv[1:], stdout=output, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, time.perf_counter() - started, usage.ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    # The command's CPU, and the time that PostgreSQL worked for it.
+    work: float
+    elapsed: float
+    megabytes: float
+
+
+def cost_of(installation, *arguments):
+    """What the command prints is left in the installation's folder, as `output`."""
+    before = server_seconds(installation)
+    process = installation.spawn([sys.executable, "-c", MEASURE, *installation.program, *arguments])
+    assert process.popen.wait() == 0, process.output
+    cpu, elapsed, kilobytes = map(float, process.output.split()[-3:])
+    return Cost(cpu + server_seconds(installation) - before, elapsed, kilobytes / 1024)
