@@ -23,7 +23,7 @@ STATEMENTS = {
         "USING gin (search gin_trgm_ops) WITH (gin_pending_list_limit = 256)",
     ],
 }
-_UNDOING = {
+UNDOING = {
     "sqlite": [
         *(f"DROP TRIGGER IF EXISTS trigrams_{action}" for action in ("insert", "delete", "update")),
         f"DROP TABLE IF EXISTS {_INDEX}",
@@ -44,7 +44,7 @@ def add_index(apps: Any, editor: Any) -> None:
 
 
 def remove_index(apps: Any, editor: Any) -> None:
-    for statement in _UNDOING[editor.connection.vendor]:
+    for statement in UNDOING[editor.connection.vendor]:
         editor.execute(statement)
 
 

@@ -1,24 +1,17 @@
 """`import_csv` on a file and on ten times as much of it, each in a new home."""
 
 import os
-import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.benchmarks.costs import cost_of
+from tests.benchmarks.databases import database_of
 from tests.support.imports import BITFINEX_LEDGER, BITFINEX_TRADES, BITSO_TRADES
-from tests.support.installation import Installation
 
 pytestmark = pytest.mark.processes
 START = datetime(2020, 1, 1, tzinfo=UTC)
 ROWS = int(os.environ.get("ARQUEO_TEST_ROWS", "3000"))
-# A child's peak starts at its parent's size, so the parent has to be a small process.
-MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-"""
 
 
 def bitso_trades(count, seconds=1):
@@ -52,44 +45,34 @@ def overlapping(count, seconds=1):
     return bitso_trades(count + 1, seconds)
 
 
-def cost_of(arqueo, *arguments):
-    """Seconds of CPU, and the peak resident memory in MB."""
-    options = ["--account", "Files", "--timezone", "UTC"]
-    process = arqueo.spawn(
-        [sys.executable, "-c", MEASURE, *arqueo.program, "import_csv", *arguments, *options]
-    )
-    assert process.popen.wait() == 0, process.output
-    seconds, kilobytes = map(float, process.output.split()[-2:])
-    return seconds, kilobytes / 1024
+def costs(arqueo, makers, count, apart):
+    """Of each import and of undoing the last, less what the command takes to start."""
 
+    def cost_of_import(*arguments):
+        return cost_of(arqueo, "import_csv", *arguments, "--account", "Files", "--timezone", "UTC")
 
-def costs(folder, makers, count, apart):
-    """Of each import and of undoing the last, less the seconds that the command takes to start."""
-    folder.mkdir()
-    with Installation(folder, {}, is_scaled=False) as arqueo:
-        for name, lines in [
-            ("tiny", makers[0](3)),
-            *((each.__name__, each(count, apart)) for each in makers),
-        ]:
-            with (folder / name).open("w") as file:
-                file.writelines(f"{line}\n" for line in lines)
-        arqueo.run("migrate")
-        start_up = min(cost_of(arqueo, "tiny", "--dry-run")[0] for _ in range(2))
-        runs = [[each.__name__] for each in makers] + [[makers[-1].__name__, "--undo"]]
-        measured = {" ".join(run): cost_of(arqueo, *run) for run in runs}
-    return {name: (seconds - start_up, memory) for name, (seconds, memory) in measured.items()}
+    for name, lines in [("tiny", makers[0](3)), *((each.__name__, each(count, apart)) for each in makers)]:
+        with (arqueo.folder / name).open("w") as file:
+            file.writelines(f"{line}\n" for line in lines)
+    arqueo.run("migrate")
+    start_up = min(cost_of_import("tiny", "--dry-run").work for _ in range(2))
+    runs = [[each.__name__] for each in makers] + [[makers[-1].__name__, "--undo"]]
+    measured = {" ".join(run): cost_of_import(*run) for run in runs}
+    return {name: (cost.work - start_up, cost.megabytes) for name, cost in measured.items()}
 
 
 @pytest.mark.parametrize(
     ("makers", "apart"),
-    [([bitfinex_ledger], 1), ([bitso_trades, overlapping], 10), ([bitfinex_trades, bitfinex_ledger], 10)],
-    ids=["one file", "overlapping files", "a ledger beside its trades"],
+    [([bitso_trades, overlapping], 10), ([bitfinex_trades, bitfinex_ledger], 1)],
+    ids=["overlapping files", "a ledger beside its trades"],
 )
-def test_ten_times_the_rows(tmp_path, report, makers, apart):
-    small, large = (costs(tmp_path / str(count), makers, count, apart) for count in (ROWS, 10 * ROWS))
+def test_ten_times_the_rows(install, report, makers, apart):
+    few, many = install(), install()
+    small, large = costs(few, makers, ROWS, apart), costs(many, makers, 10 * ROWS, apart)
 
     for name in small:
         for index, (unit, most) in enumerate([("s", 12), ("MB", 1.5)]):
             ours, baseline = large[name][index], small[name][index]
             sizes = f"{ours:.1f} {unit} at {10 * ROWS:,}", f"{baseline:.1f} {unit} at {ROWS:,}"
-            report(f"Import, {name}, fills {apart} s apart", *sizes, ours / baseline, at_most=most)
+            title = f"{database_of(few)}, import of {name}, fills {apart} s apart"
+            report(title, *sizes, ours / baseline, at_most=most)

@@ -4,7 +4,6 @@ import tracemalloc
 from datetime import UTC, datetime, timedelta
 
 import msgspec
-import pytest
 from django.db import connection, transaction
 
 from exchanges.bitso.history_parsers import read_trade
@@ -12,10 +11,10 @@ from portfolio.ledger.composition import compose
 from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.reports import Report, event_of
+from portfolio.ledger.shapes import Shapes
 from portfolio.models import Entry, Leg, SourceRecord
 from tests.support.books import HISTORY, booked, held, private_calls, sync
 
-pytestmark = pytest.mark.django_db(transaction=True)
 START = datetime(2020, 1, 1, tzinfo=UTC)
 
 
@@ -45,12 +44,15 @@ def pages_of_trades(count):
 def ingest_row_by_row(account, source, rows):
     """The same records, entries and legs, one transaction a page. It is spared the totals and rollups."""
     with transaction.atomic():
+        shapes = Shapes(account)
         for row in rows:
             event, told = event_of(row.record, key=row.key), compose([Report(row.record)], Coverage())
             said = {"raw": row.raw, "event": event, "reading": msgspec.json.encode(row.record).decode()}
             SourceRecord.objects.update_or_create(account=account, source=source, key=row.key, defaults=said)
             entry, _ = Entry.objects.update_or_create(
-                account=account, event=event, defaults=told.entry | {"portfolio_id": account.portfolio_id}
+                account=account,
+                event=event,
+                defaults=told.entry | {"portfolio_id": account.portfolio_id, "shape_id": shapes.id_of(told)},
             )
             for wallet, asset, amount, is_fee in told.postings:
                 Leg.objects.update_or_create(
@@ -72,7 +74,7 @@ def test_ingest_speed(portfolio, report):
     ours, baseline = (5_000 / take_in(portfolio, write, 5_000) for write in (ingest, ingest_row_by_row))
 
     report(
-        f"Ingest on {connection.vendor}",
+        f"{connection.display_name}, ingest",
         f"{ours:.0f} trades/s",
         f"update_or_create's {baseline:.0f}",
         ours / baseline,
@@ -89,7 +91,7 @@ def test_ingest_memory(portfolio, report):
         tracemalloc.stop()
 
     report(
-        "Peak heap",
+        f"{connection.display_name}, peak heap while ingesting",
         f"{peaks[2]:.2f} MB for 30,000",
         f"{peaks[1]:.2f} MB for 3,000",
         peaks[2] / peaks[1],

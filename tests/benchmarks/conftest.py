@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pytest
 
 from tests.benchmarks import long_history
-from tests.benchmarks.databases import NAMES, connection_to, using
+from tests.benchmarks.databases import connection_to, using
 from tests.support.installation import Installation
 
 
@@ -30,7 +30,7 @@ def db(arqueo, django_db_blocker):
         yield
 
 
-@pytest.fixture(scope="session", params=NAMES)
+@pytest.fixture(scope="session", params=["embedded", "scaled"])
 def install(request, tmp_path_factory):
     """Makes installations, in each mode in turn."""
     schema = request.getfixturevalue(f"{request.param}_schema")

@@ -1,4 +1,6 @@
+import os
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 from tests.benchmarks.databases import server_seconds
@@ -28,3 +30,14 @@ def cost_of(installation, *arguments):
     assert process.popen.wait() == 0, process.output
     cpu, elapsed, kilobytes = map(float, process.output.split()[-3:])
     return Cost(cpu + server_seconds(installation) - before, elapsed, kilobytes / 1024)
+
+
+def cpu_of(process):
+    """The seconds that a running process has used."""
+    fields = Path(f"/proc/{process.popen.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def megabytes_of(process):
+    pages = Path(f"/proc/{process.popen.pid}/statm").read_text().split()[1]
+    return int(pages) * os.sysconf("SC_PAGE_SIZE") / 2**20

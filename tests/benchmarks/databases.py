@@ -9,11 +9,9 @@ from django.db.utils import ConnectionHandler
 
 from tests.settings import SQLITE
 
-NAMES = {"embedded": "SQLite", "scaled": "PostgreSQL"}
-
 
 def database_of(installation):
-    return NAMES["scaled" if installation.is_scaled else "embedded"]
+    return "PostgreSQL" if installation.is_scaled else "SQLite"
 
 
 def connection_to(installation):

@@ -6,6 +6,7 @@ Run it for each release. The fixture of a version that has been released is neve
 import shutil
 from datetime import date
 from decimal import Decimal
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,19 @@ from tests.support.people import give_second_factor, signed_in
 from tests.support.remitting import Remitter
 
 pytestmark = pytest.mark.django_db(transaction=True)
+
+
+def dump():
+    """A dump of a virtual table cannot be read back, so the index of words is given as how to make it."""
+    trigrams = import_module("portfolio.migrations.0013_entry_trigrams")
+    with transaction.atomic():
+        for statement in trigrams.UNDOING["sqlite"]:
+            connection.connection.execute(statement)
+        lines = list(connection.connection.iterdump())
+        transaction.set_rollback(True)
+    return [*lines, *(f"{statement};" for statement in trigrams.STATEMENTS["sqlite"])]
+
+
 # Nobody's use of Arqueo fills these: Django brings them, or they are made again when needed.
 MAY_BE_EMPTY = {
     "Group",
@@ -141,7 +155,7 @@ def test_write_the_fixture(sim, portfolio, remote, unhurried, settings):
     folder = Path(__file__).with_name(__version__)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    (folder / "arqueo.sql").write_text("\n".join(connection.connection.iterdump()) + "\n")
+    (folder / "arqueo.sql").write_text("\n".join(dump()) + "\n")
     (folder / "master.key").write_text(settings.MASTER_KEYS[0] + "\n")
     for name, text in exports().items():
         (folder / f"{name}.csv").write_text(text)
