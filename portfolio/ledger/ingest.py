@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from exchanges.capabilities import HistorySource
-from exchanges.records import HistoryRecord, LedgerRow, Movement, MovementStatus, Row
+from exchanges.records import EventKind, HistoryRecord, LedgerRow, Movement, MovementStatus, Row, Trade
 from exchanges.version import __version__
 from exchanges.wire import CONTENT_KEY
 from portfolio.ledger.booking import rebook
@@ -74,7 +74,7 @@ def ingest(
             unpaged.append(stored["id"])
         if columns["problem"]:
             # What was read before stays booked until the row can be read again.
-            columns |= {name: stored[name] for name in ("reading", "time", "is_loose")}
+            columns |= {name: stored[name] for name in ("reading", "time", "is_loose", "is_named_fill")}
         if columns["reading"] == stored["reading"]:
             columns["event"] = stored["event"]
         if columns.items() <= stored.items() or observed_at < (stored["observed_at"] or observed_at) <= now:
@@ -114,14 +114,21 @@ def _columns(row: Row[HistoryRecord], *, are_movements: bool, is_whole_ledger: b
         "event": event_of(record, key=row.key),
         "time": record.time,
         "is_loose": is_whole_ledger or not record.id,
+        "is_named_fill": _is_of_a_fill(record) and bool(record.id) and not row.key.startswith(CONTENT_KEY),
         "problem": "",
         "read_by": "",
         "is_followed": isinstance(record, Movement) and record.status in UNFINISHED,
     }
 
 
+def _is_of_a_fill(record: HistoryRecord) -> bool:
+    if isinstance(record, LedgerRow):
+        return record.fill is not None or record.fee_for is EventKind.TRADE
+    return isinstance(record, Trade)
+
+
 def _set_aside_columns(row: Row[Any]) -> dict[str, Any]:
-    unread = {"reading": "", "event": "", "time": None, "is_loose": False}
+    unread = {"reading": "", "event": "", "time": None, "is_loose": False, "is_named_fill": False}
     return {"raw": row.raw, **unread, "problem": row.problem, "read_by": __version__}
 
 

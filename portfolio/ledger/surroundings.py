@@ -31,6 +31,8 @@ _OF_A_FILL = (
     | Q(reading__contains='"fill":{')
     | Q(reading__contains='"fee_for":"trade"')
 )
+# These have an index, which spares a reading of all the fills of the hours around.
+_UNUSUAL = Q(is_named_fill=False)
 
 Period = tuple[datetime, datetime]
 
@@ -80,20 +82,24 @@ def views_around(account: Account, seeds: list[datetime], ledgers: Collection[st
 
 def _parts_of(records: QuerySet[SourceRecord], ledgers: Collection[str]) -> list[tuple[Q, timedelta]]:
     """Only another clock moves a record far. It moves a fill only where that has no id."""
-    fill_clocks, other_clocks, live_clocks = set[str](), set[str](), set[str]()
-    has_nameless_fill = False
-    kinds = records.annotate(is_fill=_OF_A_FILL, is_unkeyed=Q(key__startswith=CONTENT_KEY))
+    other_clocks, has_nameless_fill = set[str](), False
+    kinds = records.filter(_UNUSUAL).annotate(is_fill=_OF_A_FILL, is_unkeyed=Q(key__startswith=CONTENT_KEY))
     for source, is_loose, is_fill, is_unkeyed in kinds.values_list(
         "source", "is_loose", "is_fill", "is_unkeyed"
     ).distinct():
-        (fill_clocks if is_fill else other_clocks).add(clock_of(source))
-        if not source.startswith(IMPORTED):
-            live_clocks.add(source)
+        if not is_fill:
+            other_clocks.add(clock_of(source))
         has_nameless_fill |= bool(is_fill and (is_unkeyed if source in ledgers else is_loose))
-    # An exchange may give as a ledger row what a file gives as a trade.
-    if has_nameless_fill and len(fill_clocks | live_clocks) > 1:
-        return [(Q(), _FAR)]
-    return [(_OF_A_FILL, _NEAR), (~_OF_A_FILL, _FAR)] if len(other_clocks) > 1 else [(Q(), _NEAR)]
+    if has_nameless_fill:
+        # An exchange may give as a ledger row what a file gives as a trade.
+        sources = records.filter(_OF_A_FILL | ~Q(source__startswith=IMPORTED)).values_list(
+            "source", flat=True
+        )
+        if len(set(map(clock_of, sources.distinct()))) > 1:
+            return [(Q(), _FAR)]
+    if len(other_clocks) > 1:
+        return [(_OF_A_FILL, _NEAR), (_UNUSUAL & ~_OF_A_FILL, _FAR)]
+    return [(Q(), _NEAR)]
 
 
 def _periods_around(seeds: list[datetime], reach: timedelta) -> Iterator[Period]:

@@ -31,6 +31,8 @@ class SourceRecord(models.Model):
     time = models.DateTimeField(null=True)
     # No id names its event, so `ledger.grouping` works that out from the records around it.
     is_loose = models.BooleanField(default=False)
+    # A trade, or a ledger's row of one, with an id. Most of any crowd of records are.
+    is_named_fill = models.BooleanField(default=False)
     # A ledger row that another source has too, and that counts there.
     is_echo = models.BooleanField(default=False)
     # It was taken for its event by likeness, and another was about as likely.
@@ -43,6 +45,9 @@ class SourceRecord(models.Model):
         indexes = [
             models.Index(fields=["account", "time"], name="record_by_time"),
             models.Index(fields=["account", "time"], condition=models.Q(is_loose=True), name="record_loose"),
+            models.Index(
+                fields=["account", "time"], condition=models.Q(is_named_fill=False), name="record_unusual"
+            ),
             models.Index(fields=["account"], condition=models.Q(is_doubtful=True), name="record_doubtful"),
             models.Index(fields=["account", "event"], name="record_by_event"),
             models.Index(fields=["account", "id"], condition=~models.Q(problem=""), name="record_set_aside"),
