@@ -9,7 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, F, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from exchanges.amounts import ZERO, plain
@@ -37,12 +37,10 @@ _LISTED_LATE_BY = timedelta(days=1)
 
 
 def look_for_news() -> None:
-    newest = _newest(Movement.objects.all()), _newest(Entry.objects.all())
-    cursors = AlertCursor.objects.in_bulk()
-    for account in Account.objects.filter(connection__isnull=False, synced_at__isnull=False):
-        cursor = cursors.get(account.pk)
-        if not cursor or cursor.undecided or newest != (cursor.last_movement_id, cursor.last_entry_id):
-            _look_through(account)
+    settled = AlertCursor.objects.filter(edition=F("account__edition"), undecided=[]).values("account")
+    accounts = Account.objects.filter(connection__isnull=False, synced_at__isnull=False)
+    for account in accounts.exclude(pk__in=settled):
+        _look_through(account)
 
 
 def _newest(rows: QuerySet[Any]) -> int:
@@ -67,7 +65,7 @@ def _look_through(account: Account) -> None:
     if not _is_half_synced(account):
         newest = _newest(Entry.objects.all())
         _tell_of_fills(account, cursor, newest)
-        cursor.last_entry_id = newest
+        cursor.last_entry_id, cursor.edition = newest, account.edition
     if _position(cursor) != before:
         cursor.save()
 
@@ -78,8 +76,8 @@ def _is_half_synced(account: Account) -> bool:
     return account.runs.filter(Q(state=SyncRun.State.RUNNING) | was_cut_short).exists()
 
 
-def _position(cursor: AlertCursor) -> tuple[int, int, list[int]]:
-    return cursor.last_movement_id, cursor.last_entry_id, cursor.undecided
+def _position(cursor: AlertCursor) -> tuple[object, ...]:
+    return cursor.last_movement_id, cursor.last_entry_id, cursor.edition, cursor.undecided
 
 
 def _start(account: Account) -> AlertCursor:

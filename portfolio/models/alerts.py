@@ -52,6 +52,8 @@ class AlertCursor(models.Model):
     since = models.DateTimeField()
     last_movement_id = models.BigIntegerField()
     last_entry_id = models.BigIntegerField()
+    # That of the books when they were last looked through to their end.
+    edition = models.BigIntegerField(null=True)
     # The ids of movements of which it is too early to tell.
     undecided = models.JSONField(default=list)
 

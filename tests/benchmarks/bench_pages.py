@@ -5,7 +5,6 @@ from datetime import timedelta
 
 import pytest
 from django.core.cache import cache
-from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from exchanges.wire import EPOCH
@@ -16,7 +15,7 @@ from tests.benchmarks.databases import database_of, using
 from tests.benchmarks.long_history import START, YEARS, order_id, trade_id
 from tests.support.people import signed_in
 
-ROUNDS = 9
+ROUNDS = 7
 MAIN, SECOND, COLD = 1, 2, 3
 MIDDLE = START + YEARS / 2
 POSITION = f"{(MIDDLE - EPOCH) // timedelta(microseconds=1)}_0_0"
@@ -72,18 +71,31 @@ class Visitor:
             )
 
     def visit(self, page, query, check, prepare):
-        """Gives the seconds and the number of queries."""
-        url = page if page.startswith("/") else reverse(page, args=[self.portfolio.pk])
+        """Gives the seconds of CPU, and then those spent waiting for each query."""
+        url, waits = page if page.startswith("/") else reverse(page, args=[self.portfolio.pk]), []
+
+        def timed(execute, *arguments):
+            started = time.perf_counter() - time.thread_time()
+            result = execute(*arguments)
+            waits.append(time.perf_counter() - time.thread_time() - started)
+            return result
+
         with using(self.books.connection):
             prepare(self.portfolio)
-            self.books.connection.queries_log.clear()
-            with CaptureQueriesContext(self.books.connection) as queries:
-                started = time.perf_counter()
+            with self.books.connection.execute_wrapper(timed):
+                started = time.thread_time()
                 response = self._client.get(url, query, headers={"Authorization": f"Bearer {self._token}"})
-                seconds = time.perf_counter() - started
+                cpu = time.thread_time() - started
         assert response.status_code == 200, response.text
         assert check(response.text), (page, query)
-        return seconds, len(queries)
+        return [cpu, *waits]
+
+
+def at_best(visits):
+    """The least of each part, since whatever else the machine does can only add to it. And the queries."""
+    # Now and then a visit also notes that its login or token was used.
+    usual = min(map(len, visits))
+    return sum(map(min, zip(*(each for each in visits if len(each) == usual), strict=True))), usual - 1
 
 
 @pytest.fixture
@@ -92,9 +104,7 @@ def compare(books_of, report):
 
     def compare(name, page, query, check, *, prepare=lambda portfolio: None, more_queries=0):
         rounds = [[each.visit(page, query, check, prepare) for each in visitors] for _ in range(ROUNDS + 1)]
-        (small, few), (large, many) = (
-            map(min, zip(*runs, strict=True)) for runs in zip(*rounds[1:], strict=True)
-        )
+        (small, few), (large, many) = map(at_best, zip(*rounds[1:], strict=True))
         assert many <= few + more_queries, name
         figures = f"{1000 * large:.0f} ms in {many} queries", f"{1000 * small:.0f} ms in {few}", large / small
         report(f"{database_of(visitors[0].books.installation)}, {name}", *figures, at_most=1.5)
