@@ -1,5 +1,6 @@
 """Celery's workers and beat as threads of a process that has other work too."""
 
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -44,25 +45,32 @@ def _start_pool(celery: Celery, queue: str, threads: int) -> None:
     _threads[-1].start()
 
 
-def start_urgent_pool() -> None:
-    """On an app of its own, since a Celery app has only one selection of queues."""
-    _start_pool(make_app(), settings.URGENT_QUEUE, URGENT_THREADS)
-
-
 @contextmanager
-def embedded_celery() -> Iterator[None]:
-    _start_pool(app, settings.CELERY_TASK_DEFAULT_QUEUE, SYNC_THREADS)
-    start_urgent_pool()
-    beat: Any = EmbeddedService(app, thread=True, scheduler_cls=settings.CELERY_BEAT_SCHEDULER)
-    beat.start()
-    _threads.append(beat)
-    tasks.sweep.delay()
+def urgent_pool() -> Iterator[None]:
+    """On an app of its own, since a Celery app has only one selection of queues. Leaving stops every pool."""
+    _start_pool(make_app(), settings.URGENT_QUEUE, URGENT_THREADS)
     try:
         yield
     finally:
         tasks.stopping.set()
         state.should_stop = 0  # type: ignore[assignment]
-        beat.service.stop()
         # Only the tasks are waited for: the idle threads take seconds to notice, and hold nothing.
-        while state.reserved_requests:
+        # A pool that has stopped leaves the tasks that it cancelled listed.
+        while state.reserved_requests and any(thread.is_alive() for thread in _threads):
             time.sleep(0.02)
+        # One of them may still take a message that can no longer run. The next sweep stands in for it.
+        logging.getLogger("celery.worker").disabled = True
+
+
+@contextmanager
+def embedded_celery() -> Iterator[None]:
+    _start_pool(app, settings.CELERY_TASK_DEFAULT_QUEUE, SYNC_THREADS)
+    with urgent_pool():
+        beat: Any = EmbeddedService(app, thread=True, scheduler_cls=settings.CELERY_BEAT_SCHEDULER)
+        beat.start()
+        _threads.append(beat)
+        tasks.sweep.delay()
+        try:
+            yield
+        finally:
+            beat.service.stop()

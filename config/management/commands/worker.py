@@ -6,7 +6,7 @@ from django.conf import settings
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from config.background import SYNC_THREADS, start_urgent_pool
+from config.background import SYNC_THREADS, urgent_pool
 from config.celery import app
 from config.management.scaled import ScaledCommand
 from portfolio.management.base import whole_number
@@ -25,13 +25,13 @@ class Command(ScaledCommand):
 
     def run(self, **options: Any) -> None:
         signals.worker_shutting_down.connect(lambda **kwargs: tasks.stopping.set(), weak=False)
-        start_urgent_pool()
-        app.Worker(
-            pool_cls="threads",
-            concurrency=options["concurrency"],
-            without_heartbeat=True,
-            without_mingle=True,
-            without_gossip=True,
-            queues=[settings.CELERY_TASK_DEFAULT_QUEUE],
-            quiet=True,
-        ).start()
+        with urgent_pool():
+            app.Worker(
+                pool_cls="threads",
+                concurrency=options["concurrency"],
+                without_heartbeat=True,
+                without_mingle=True,
+                without_gossip=True,
+                queues=[settings.CELERY_TASK_DEFAULT_QUEUE],
+                quiet=True,
+            ).start()
