@@ -112,12 +112,13 @@ def place_order(
         send_now(instruction)
         wait_for_senders(Instruction.objects.filter(pk=instruction.pk))
         instruction.refresh_from_db()
+        answer = _placement(request, instruction)
     except Exception:
         # An error would tell a script that it is safe to try again under a new key.
         logger.exception("The outcome of instruction %d could not be learned.", instruction.pk)
         return Status(202, fields_of(instruction, Placement, state=State.UNKNOWN, order=None, warnings=[]))
     status = 201 if instruction.state == State.ACCEPTED else 202 if instruction.state in BINDING else 424
-    return Status(status, _placement(request, instruction))
+    return Status(status, answer)
 
 
 @router.get("/placement", response=Placement)

@@ -208,8 +208,9 @@ def test_a_lost_reply_is_unknown_and_is_never_sent_again(owner, portfolio, desk)
     assert len(desk.received) == 1
 
 
-def test_a_crash_after_confirming_is_unknown_and_no_error(owner, portfolio, desk, monkeypatch):
-    monkeypatch.setattr(orders, "wait_for_senders", lambda rows: 1 / 0)
+@pytest.mark.parametrize("step", ["wait_for_senders", "review_of"])
+def test_a_crash_after_confirming_is_unknown_and_no_error(owner, portfolio, desk, monkeypatch, step):
+    monkeypatch.setattr(orders, step, lambda rows: 1 / 0)
 
     assert outcome(Script(owner, portfolio, "trade").post("orders", desk.body)) == (202, "unknown")
 
