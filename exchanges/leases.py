@@ -2,6 +2,8 @@
 
 import os
 import socket
+import threading
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,13 +11,14 @@ from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 
-from django.db import transaction
+from django.db import DatabaseError, InterfaceError, connection, transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
 from exchanges.models import Lease
 
 WANTED_FOR = timedelta(seconds=1)
+RETRY_SECONDS = 0.5
 
 
 @cache
@@ -76,7 +79,23 @@ class Claim:
         return bool(self._mine().update(expires_at=timezone.now() + self._duration))
 
     def release(self) -> None:
-        self._mine().update(holder="", expires_at=None)
+        """It outlasts an outage of the database, or else a living holder would keep it until it ran out."""
+        if not self._try_release():
+            threading.Thread(target=self._release_later, name="lease", daemon=True).start()
+
+    def _try_release(self) -> bool:
+        try:
+            self._mine().update(holder="", expires_at=None)
+        except (DatabaseError, InterfaceError):
+            return False
+        return True
+
+    def _release_later(self) -> None:
+        give_up_at, is_released = time.monotonic() + self._duration.total_seconds(), False
+        while not is_released and time.monotonic() < give_up_at:
+            time.sleep(RETRY_SECONDS)
+            is_released = self._try_release()
+            connection.close()
 
     def _mine(self) -> QuerySet[Lease]:
         return Lease.objects.filter(name=self._name, holder=self._holder)

@@ -10,7 +10,7 @@ expect.set_options(timeout=30_000)
 
 
 @contextmanager
-def chromium_page():
+def chromium_page(*expected_errors):
     """Fails if any page logs an error, which is also how a breach of the content security policy shows."""
     program = shutil.which("chromium") or shutil.which("chromium-browser")
     if not program:
@@ -24,9 +24,8 @@ def chromium_page():
         context.on("console", lambda message: message.type == "error" and errors.append(message.text))
         yield context.new_page()
         browser.close()
-    assert [
-        error for error in errors if "net::ERR_" not in error and "WebSocket connection" not in error
-    ] == []
+    expected = ("net::ERR_", "WebSocket connection", *expected_errors)
+    assert [error for error in errors if not any(text in error for text in expected)] == []
 
 
 def become_owner(page, arqueo):

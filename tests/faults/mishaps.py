@@ -1,0 +1,132 @@
+"""What is done to an installation. Each one says what it did, and leaves everything running again."""
+
+import hashlib
+import signal
+import time
+from threading import Event, Lock
+
+from exchanges.registry import PROTOCOLS
+from exchanges.simulator import Fault
+from tests.faults.traffic import ORDER_AMOUNT
+from tests.support.installation import eventually
+
+# Longer than a client waits for a reply.
+STALL_SECONDS = 16
+_PATIENCE_SECONDS = 180
+
+
+def _outage(run):
+    time.sleep(run.random.uniform(*run.form.outage_seconds))
+
+
+def _kill_sender(run, role):
+    """At the worst moment: its order has reached the exchange, and the reply has not left."""
+    cluster, struck, one_at_a_time, victims = run.cluster, Event(), Lock(), []
+
+    def strike(request):
+        with one_at_a_time:
+            if request.places_order and not struck.is_set():
+                place = cluster.holder_of(_key_lease_of(run, request))
+                if place and place[0] == role:
+                    cluster.running[place].kill()
+                    victims.append(place)
+                    struck.set()
+
+    run.sim.before_request = strike
+    try:
+        assert struck.wait(_PATIENCE_SECONDS), f"no {role} process sent an order"
+    finally:
+        run.sim.before_request = None
+    _outage(run)
+    cluster.revive(victims[0]).wait_for("Ctrl-C")
+    return f"SIGKILL for {role} {victims[0][1] + 1}, in the middle of an order"
+
+
+def _key_lease_of(run, request):
+    amount = ORDER_AMOUNT.search(request.path + request.body.decode())[0]
+    customer = next(wish.customer for wish in run.traffic.wishes if wish.amount == amount)
+    key = f"{PROTOCOLS[customer.protocol].exchange}:{customer.remote.key}"
+    return f"key:{hashlib.sha256(key.encode()).hexdigest()}"
+
+
+def _kill_and_revive(run, places):
+    for place in places:
+        run.cluster.running[place].kill()
+    _outage(run)
+    for process in [run.cluster.revive(place) for place in places]:
+        process.wait_for("Ctrl-C")
+
+
+def kill_a_sending_worker(run):
+    return _kill_sender(run, "worker")
+
+
+def kill_a_sending_web(run):
+    return _kill_sender(run, "web")
+
+
+def kill_the_leading_feed(run):
+    place = eventually(lambda: run.cluster.holder_of("feed"))
+    _kill_and_revive(run, [place])
+    return f"SIGKILL for feed {place[1] + 1}, the leader"
+
+
+def kill_everything(run):
+    _kill_and_revive(run, list(run.cluster.running))
+    return "SIGKILL for every process at once"
+
+
+def empty_redis(run):
+    run.cluster.redis.kill()
+    _outage(run)
+    run.cluster.start_redis()
+    return "Redis killed, and started empty"
+
+
+def _restart_postgres(run, how):
+    run.cluster.postgres.stop(how)
+    _outage(run)
+    run.cluster.postgres.start()
+
+
+def crash_postgres(run):
+    _restart_postgres(run, signal.SIGQUIT)
+    return "PostgreSQL stopped without a checkpoint, and started"
+
+
+def restart_postgres(run):
+    _restart_postgres(run, signal.SIGINT)
+    return "PostgreSQL restarted"
+
+
+def stall_the_exchange(run):
+    """Each call is carried out, and its reply comes too late."""
+    faults, stream = run.sim.faults, run.sim.bitso.stream
+    faults.stall_seconds, stream.silent = STALL_SECONDS, True
+    faults.inject(Fault.STALL, times=None)
+    time.sleep(run.form.stall_seconds)
+    faults.clear()
+    stream.silent = False
+    return f"The exchanges stalled for {run.form.stall_seconds} s"
+
+
+def fill_the_disk(run):
+    """Until it bites: SQLite's log has room of its own for a while."""
+    disk, pid = run.cluster.disk, run.cluster.running["web", 0].popen.pid
+    deliveries = run.sim.bitso.webhooks.deliveries
+    earlier = len(deliveries)
+
+    def is_refusing():
+        disk.fill(pid)
+        return any(each.status == 503 for each in deliveries[earlier:])
+
+    eventually(is_refusing, _PATIENCE_SECONDS)
+    _outage(run)
+    disk.free(pid)
+    return f"The disk was full ({disk.name})"
+
+
+SCALED = (kill_a_sending_worker, kill_a_sending_web, kill_the_leading_feed, empty_redis, crash_postgres, stall_the_exchange)
+EMBEDDED = (kill_a_sending_web, fill_the_disk, stall_the_exchange)
+MORE_SCALED = (restart_postgres, kill_everything)
+MORE_EMBEDDED = (kill_everything,)
