@@ -1,7 +1,11 @@
 import json
 import logging
 import re
+import sqlite3
+import sys
 from datetime import UTC, datetime
+
+from django.db import InterfaceError, OperationalError
 
 _SECRETS = re.compile(
     r"""(/link/|/hooks/[^/\s]*/)[^/\s]+
@@ -9,6 +13,45 @@ _SECRETS = re.compile(
     | (\b(?:apikey|token|password)=)[^&\s]+""",
     re.VERBOSE | re.IGNORECASE,
 )
+REPEAT_SECONDS = 60
+# PostgreSQL's classes of error for a lost connection, a lack of room and a shutdown.
+_OUTAGE_STATES = ("08", "53", "57P")
+
+
+def _is_outage(error: BaseException | None) -> bool:
+    """Of the database or the broker. A deadlock or a bad query is ours, and keeps its traceback."""
+    if error is None:
+        return False
+    if isinstance(error, OperationalError | InterfaceError):
+        cause = error.__cause__
+        if isinstance(cause, sqlite3.Error):
+            return getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+        return (getattr(cause, "sqlstate", None) or "08").startswith(_OUTAGE_STATES)
+    # Embedded mode need not load Redis's client for this.
+    redis = sys.modules.get("redis")
+    is_brokers = redis is not None and isinstance(error, redis.ConnectionError | redis.TimeoutError)
+    return is_brokers or _is_outage(error.__cause__)
+
+
+class BriefOutages(logging.Filter):
+    """Every sweep fails during an outage. Each place tells of it in one line, once a minute."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        error = record.exc_info[1] if record.exc_info else None
+        if not _is_outage(error):
+            return True
+        place = (record.name, record.lineno)
+        if abs(record.created - self._told_at.get(place, 0)) < REPEAT_SECONDS:
+            return False
+        self._told_at[place] = record.created
+        message, reason = (text.partition("\n")[0] for text in (record.getMessage(), str(error)))
+        record.msg = message if reason[:30] in message else f"{message} ({reason})"
+        record.args = record.exc_info = record.exc_text = None
+        return True
 
 
 def _redacted(text: str) -> str:

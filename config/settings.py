@@ -224,10 +224,12 @@ LOGGING = {
         "text": {"()": "config.logs.RedactingFormatter"},
         "json": {"()": "config.logs.JsonFormatter"},
     },
+    "filters": {"outages": {"()": "config.logs.BriefOutages"}},
     "handlers": {
         "stderr": {
             "class": "logging.StreamHandler",
             "formatter": _environment.log_format,
+            "filters": ["outages"],
             "level": _environment.log_level.upper(),
         }
     },
@@ -269,6 +271,8 @@ CELERY_TASK_ROUTES = {
     )
 }
 CELERY_TASK_IGNORE_RESULT = True
+# No task is acknowledged late, so this changes nothing but a warning at each lost connection.
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 # The sweep picks up whatever a lost message left behind, so no request waits for the broker.
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False

@@ -4,6 +4,7 @@ import time
 from collections.abc import Sequence
 from datetime import timedelta
 
+from django import db
 from django.db import transaction
 from django.utils import timezone
 from django.utils.translation import gettext_noop
@@ -123,8 +124,21 @@ def try_to_send(instruction_id: int) -> float | None:
             attempt.end_unsent(State.DECLINED, _OUR_FAULT, type(error).__name__)
         raise
     for each, outcome in zip(bundle, outcomes, strict=False):
-        _record(each, outcome)
+        _record_despite_outage(each, outcome)
     return None
+
+
+def _record_despite_outage(instruction: Instruction, outcome: Receipt | ExchangeError) -> None:
+    """The answer is nowhere else. Once it is dropped, it may take a person to find out what happened."""
+    give_up_at = time.monotonic() + CALL_LASTS.total_seconds()
+    while True:
+        try:
+            return _record(instruction, outcome)
+        except (db.OperationalError, db.InterfaceError):
+            if time.monotonic() > give_up_at:
+                raise
+            db.connection.close()
+            time.sleep(NOT_YET_SECONDS)
 
 
 def _record(instruction: Instruction, outcome: Receipt | ExchangeError) -> None:

@@ -81,6 +81,12 @@ def _protocols_to_price_with() -> list[str]:
     return [protocol.name for exchange, protocol in serving.items() if exchange in wanted]
 
 
+def _end_backoffs(exchange: str) -> None:
+    """The exchange is back. One account at a time, since two updates of many rows can deadlock."""
+    for account in Account.objects.filter(exchange=exchange, failures__gt=0).only("id"):
+        account.change(sync_due_at=timezone.now())
+
+
 @shared_task(name="sync.refresh_prices")
 def refresh_prices(*protocols: str) -> None:
     for protocol in protocols or _protocols_to_price_with():
@@ -90,9 +96,6 @@ def refresh_prices(*protocols: str) -> None:
             if refresh_markets(protocol):
                 bus.tell_web({"type": bus.PRICES})
                 if was_away and prices.filter(observed_at__gt=timezone.now() - SILENCE_MEANS_OUTAGE).exists():
-                    # The exchange is back, so its accounts need not sit out the rest of their backoff.
-                    Account.objects.filter(exchange=PROTOCOLS[protocol].exchange, failures__gt=0).update(
-                        sync_due_at=timezone.now()
-                    )
+                    _end_backoffs(PROTOCOLS[protocol].exchange)
         except ExchangeError as error:
             logger.info("The prices of %s were not refreshed: %s", protocol, error)

@@ -1,6 +1,7 @@
 import logging
 
 from celery import shared_task
+from django.db import transaction
 from django.utils import timezone
 
 from exchanges.errors import ExchangeError
@@ -47,7 +48,16 @@ def cancel(account_id: int) -> None:
 def sweep() -> None:
     for account_id in cancelling.wanted().values_list("account", flat=True).distinct():
         queue(cancel, account_id)
-    due = list(following.accounts_to_follow().values_list("id", flat=True))
-    Account.objects.filter(pk__in=due).update(orders_asked_at=timezone.now())
-    for account_id in due:
+    for account_id in _take_accounts_to_follow():
         queue(follow, account_id)
+
+
+def _take_accounts_to_follow() -> list[int]:
+    """A busy one is left to the next sweep. Waiting for it would tie up the pool that sends orders."""
+    due = following.accounts_to_follow()
+    if not due.exists():
+        return []
+    with transaction.atomic():
+        taken = list(due.select_for_update(no_key=True, skip_locked=True).values_list("id", flat=True))
+        Account.objects.filter(pk__in=taken).update(orders_asked_at=timezone.now())
+    return taken

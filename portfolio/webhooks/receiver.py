@@ -75,7 +75,7 @@ class Receiver:
             try:
                 for account_id in await self._database.run(take_in, [arrival for arrival, _ in batch]):
                     self._broker.run(queue, process, account_id)
-            except Exception as error:
-                logger.error("Webhook deliveries could not be stored: %r", error)
+            except Exception:
+                logger.exception("Webhook deliveries could not be stored.")
             for _, is_settled in batch:
                 is_settled.set()
