@@ -1,11 +1,9 @@
 import json
 import logging
 import re
-import sqlite3
-import sys
 from datetime import UTC, datetime
 
-from django.db import InterfaceError, OperationalError
+from config.outages import is_outage
 
 _SECRETS = re.compile(
     r"""(/link/|/hooks/[^/\s]*/)[^/\s]+
@@ -14,23 +12,6 @@ _SECRETS = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 REPEAT_SECONDS = 60
-# PostgreSQL's classes of error for a lost connection, a lack of room and a shutdown.
-_OUTAGE_STATES = ("08", "53", "57P")
-
-
-def _is_outage(error: BaseException | None) -> bool:
-    """Of the database or the broker. A deadlock or a bad query is ours, and keeps its traceback."""
-    if error is None:
-        return False
-    if isinstance(error, OperationalError | InterfaceError):
-        cause = error.__cause__
-        if isinstance(cause, sqlite3.Error):
-            return getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
-        return (getattr(cause, "sqlstate", None) or "08").startswith(_OUTAGE_STATES)
-    # Embedded mode need not load Redis's client for this.
-    redis = sys.modules.get("redis")
-    is_brokers = redis is not None and isinstance(error, redis.ConnectionError | redis.TimeoutError)
-    return is_brokers or _is_outage(error.__cause__)
 
 
 class BriefOutages(logging.Filter):
@@ -42,7 +23,7 @@ class BriefOutages(logging.Filter):
 
     def filter(self, record: logging.LogRecord) -> bool:
         error = record.exc_info[1] if record.exc_info else None
-        if not _is_outage(error):
+        if not is_outage(error):
             return True
         place = (record.name, record.lineno)
         if abs(record.created - self._told_at.get(place, 0)) < REPEAT_SECONDS:

@@ -1,11 +1,16 @@
+import sys
+
 from django.contrib.auth.decorators import login_not_required
 from django.db import DatabaseError, connection
 from django.http import HttpRequest, HttpResponse
+from django.template.loader import render_to_string
 from django.urls import include, path
 from django.views.decorators.http import require_safe
+from django.views.defaults import server_error
 
 from config import background
 from config.demo import receive_deposit
+from config.outages import is_outage
 from portfolio.admin import site
 from portfolio.health.views import metrics
 
@@ -21,6 +26,12 @@ def healthz(request: HttpRequest) -> HttpResponse:
     if not background.is_running():
         return HttpResponse("background work has stopped\n", status=503, content_type="text/plain")
     return HttpResponse("ok\n", content_type="text/plain")
+
+
+def handler500(request: HttpRequest) -> HttpResponse:
+    if is_outage(sys.exception()):
+        return HttpResponse(render_to_string("503.html"), status=503)
+    return server_error(request)
 
 
 urlpatterns = [

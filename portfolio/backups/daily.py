@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 
 from django.conf import settings
+from django.db import DatabaseError
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext_noop
@@ -68,7 +69,7 @@ def _attempt(folder: Path, should_stop: Callable[[], bool]) -> None:
             old.unlink()
     except Stopped:
         pass
-    except (Refusal, VaultError, OSError) as error:
+    except (Refusal, VaultError, OSError, DatabaseError) as error:
         logger.error("The daily backup failed: %s", error)
         Mark.leave(FAILED, reason=str(error))
         return

@@ -17,7 +17,8 @@ from exchanges.gate import Spending
 from exchanges.models import Market, RateBudget
 from portfolio.backups.standing import standing
 from portfolio.events import pulse
-from portfolio.models import Account, BookState, Delivery, Instruction, Portfolio, State
+from portfolio.models import Account, BookState, Instruction, Portfolio, State
+from portfolio.webhooks.confirming import due_deliveries
 
 
 class Figures(Collector):
@@ -53,7 +54,7 @@ def _queues(now: datetime) -> Iterator[Metric]:
     """The broker only carries wake-up calls. The real queues are rows."""
     waiting = {
         "sync": Account.objects.filter(connection__isnull=False, paused="").aggregate(at=Min("sync_due_at")),
-        "webhooks": Delivery.objects.filter(due_at__isnull=False).aggregate(at=Min("due_at")),
+        "webhooks": due_deliveries().aggregate(at=Min("due_at")),
         "instructions": Instruction.objects.filter(state=State.READY).aggregate(at=Min("confirmed_at")),
     }
     ages = {queue: _age(oldest["at"], now) for queue, oldest in waiting.items()}

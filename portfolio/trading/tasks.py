@@ -1,4 +1,5 @@
 import logging
+import time
 
 from celery import shared_task
 from django.db import transaction
@@ -18,9 +19,12 @@ _CLAIM_SECONDS = 2 * LONGEST_CALL_SECONDS
 
 
 @shared_task(name="trading.follow")
-def follow(account_id: int) -> None:
+def follow(account_id: int, queued_at: float | None = None) -> None:
     account = Account.objects.filter(pk=account_id, paused="").first()
     if not (account and account.connection) or stopping.is_set():
+        return
+    # Workers that have fallen behind find many of these for each account, and one reading answers them all.
+    if queued_at and account.orders_read_at and queued_at < account.orders_read_at.timestamp() <= time.time():
         return
     with held(f"follow:{account_id}", seconds=_CLAIM_SECONDS) as is_ours:
         if not is_ours:
@@ -49,7 +53,7 @@ def sweep() -> None:
     for account_id in cancelling.wanted().values_list("account", flat=True).distinct():
         queue(cancel, account_id)
     for account_id in _take_accounts_to_follow():
-        queue(follow, account_id)
+        queue(follow, account_id, time.time())
 
 
 def _take_accounts_to_follow() -> list[int]:

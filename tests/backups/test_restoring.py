@@ -67,7 +67,7 @@ def test_a_restore_that_fails_half_way_leaves_nothing(arqueo, account):
 
 
 def test_the_commands_back_up_and_go_on_without_the_master_key(embedded):
-    embedded.run("backup", "copy", ARQUEO_BACKUP_PASSPHRASE=PASSPHRASE)
+    assert "no portfolio" in embedded.run("backup", "copy", ARQUEO_BACKUP_PASSPHRASE=PASSPHRASE).stderr
     key = embedded.home / "master.key"
     assert key.read_bytes().strip() not in (embedded.folder / "copy").read_bytes()
     key.unlink()

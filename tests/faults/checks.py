@@ -42,6 +42,8 @@ def webhooks(run):
     sent = list(run.sim.bitso.webhooks.deliveries)
     acknowledged = Counter(each.movement_id for each in sent if each.status == 200)
     stored = Counter()
+    if not acknowledged:
+        yield "No webhook was acknowledged"
     for movement, repeats, outcome in run.cluster.query(
         "SELECT external_id, repeats, outcome FROM portfolio_delivery"
     ):

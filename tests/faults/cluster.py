@@ -16,6 +16,8 @@ from tests.support.installation import Installation, free_port
 
 SCALED = {"web": 2, "worker": 3, "beat": 1, "feed": 2}
 EMBEDDED = {"web": 1}
+# A dozen busy processes can leave a small machine very slow.
+PATIENCE_SECONDS = 420
 
 # One process for all of them, where `arqueo connect` would be started for each.
 _CONNECT = """
@@ -83,19 +85,19 @@ class Cluster(Installation):
 
     def start_all(self):
         # Each web process that starts without an owner ends the link of the one before.
-        self.server = self.revive(("web", 0))
-        self.server.wait_for("Ctrl-C")
+        self.revive(("web", 0))
+        self.server = self.running["web", 0]
         owner = self.owner_session()
         others = [(role, index) for role, count in self.roles.items() for index in range(count)][1:]
-        for process in [self.revive(place) for place in others]:
-            process.wait_for("Ctrl-C")
+        self.revive(*others)
         return owner
 
-    def revive(self, place):
-        role, index = place
-        arguments = ("serve", "--port", str(self._ports[index])) if role == "web" else (role,)
-        self.running[place] = self.start(*arguments)
-        return self.running[place]
+    def revive(self, *places):
+        for role, index in places:
+            arguments = ("serve", "--port", str(self._ports[index])) if role == "web" else (role,)
+            self.running[role, index] = self.start(*arguments)
+        for place in places:
+            self.running[place].wait_for("Ctrl-C", PATIENCE_SECONDS)
 
     def holder_of(self, lease):
         """The place of the process that holds it."""

@@ -7,12 +7,12 @@ from threading import Event, Lock
 
 from exchanges.registry import PROTOCOLS
 from exchanges.simulator import Fault
+from tests.faults.cluster import PATIENCE_SECONDS
 from tests.faults.traffic import ORDER_AMOUNT
 from tests.support.installation import eventually
 
 # Longer than a client waits for a reply.
 STALL_SECONDS = 16
-_PATIENCE_SECONDS = 180
 
 
 def _outage(run):
@@ -34,11 +34,11 @@ def _kill_sender(run, role):
 
     run.sim.before_request = strike
     try:
-        assert struck.wait(_PATIENCE_SECONDS), f"no {role} process sent an order"
+        assert struck.wait(PATIENCE_SECONDS), f"no {role} process sent an order"
     finally:
         run.sim.before_request = None
     _outage(run)
-    cluster.revive(victims[0]).wait_for("Ctrl-C")
+    cluster.revive(*victims)
     return f"SIGKILL for {role} {victims[0][1] + 1}, in the middle of an order"
 
 
@@ -53,8 +53,7 @@ def _kill_and_revive(run, places):
     for place in places:
         run.cluster.running[place].kill()
     _outage(run)
-    for process in [run.cluster.revive(place) for place in places]:
-        process.wait_for("Ctrl-C")
+    run.cluster.revive(*places)
 
 
 def kill_a_sending_worker(run):
@@ -120,7 +119,7 @@ def fill_the_disk(run):
         disk.fill(pid)
         return any(each.status == 503 for each in deliveries[earlier:])
 
-    eventually(is_refusing, _PATIENCE_SECONDS)
+    eventually(is_refusing, PATIENCE_SECONDS)
     _outage(run)
     disk.free(pid)
     return f"The disk was full ({disk.name})"

@@ -9,14 +9,13 @@ from random import Random
 
 from exchanges.simulator import Simulator
 from tests.faults import checks, mishaps
-from tests.faults.cluster import Cluster
+from tests.faults.cluster import PATIENCE_SECONDS, Cluster
 from tests.faults.traffic import Traffic, open_accounts
 from tests.faults.viewers import MARKET, BrowserViewer, SocketViewer
 from tests.support.browser import chromium_page
 from tests.support.installation import eventually
 
 both_modes = ("scaled", "embedded")
-RECOVERY_SECONDS = 420
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,16 @@ class Run:
         print(f"\n{mode.capitalize()} mode, {form.accounts} accounts, seed {seed}. The logs are in {folder}")
         self.sim = stack.enter_context(Simulator(seed=seed))
         self.sim.bitso.webhooks.retry_seconds = (1, 2, 4, 8)
+        self.sim.bitso.stream.frames_per_second = 2
         self.customers = open_accounts(self.sim, form.accounts)
         self.cluster = stack.enter_context(Cluster(folder, self.sim.environment(), is_scaled=mode == "scaled"))
         self.cluster.connect_all(self.customers)
+        self._first_request = self.sim.requests[0]
         self.owner = self.cluster.start_all()
         self.owner.headers["Connection"] = "close"
         eventually(lambda: self.owner.get(f"/p/1/markets/bitso/{MARKET}/").ok)
         self.browser = BrowserViewer(stack.enter_context(chromium_page("status of 50")), self.owner)
-        revision = self._revision()
+        revision = self.revision()
         self.viewers = [stack.enter_context(SocketViewer(self.owner, revision)) for _ in range(form.sockets)]
         self.traffic = stack.enter_context(Traffic(self.customers, self.owner, seed))
         eventually(lambda: all(viewer.best_bid for viewer in self.viewers))
@@ -63,7 +64,7 @@ class Run:
     def _tell(self, text):
         print(f"{time.monotonic() - self._started:5.0f} s  {text}", flush=True)
 
-    def _revision(self):
+    def revision(self):
         return self.cluster.query("SELECT number FROM portfolio_revision")[0][0]
 
     def do_harm(self):
@@ -81,12 +82,13 @@ class Run:
         stream.frames_per_second = 0
         stream.advance(MARKET, 40)
         self._tell("The faults and the traffic are over")
+        assert self.sim.requests[0] is self._first_request, "the simulator's log has overflowed"
 
     def complaints_after_recovery(self):
-        deadline, self.last_revision = time.monotonic() + RECOVERY_SECONDS, self._revision()
+        deadline, self.last_revision = time.monotonic() + PATIENCE_SECONDS, self.revision()
         self.sim.bitso.webhooks.wait_until_idle(120)
         while True:
-            revision = self._revision()
+            revision = self.revision()
             time.sleep(2)
             self.last_revision = revision
             complaints = [complaint for check in checks.ALL for complaint in check(self)]

@@ -4,6 +4,7 @@ import logging
 import sqlite3
 import sys
 import threading
+import time
 from contextlib import contextmanager
 
 import psycopg
@@ -16,7 +17,7 @@ from exchanges.leases import Claim
 from portfolio.instructions.sending import send_now
 from portfolio.models import Account, State
 from portfolio.trading import tasks
-from tests.support.books import connect, in_threads
+from tests.support.books import connect, in_threads, private_calls
 from tests.support.installation import eventually
 from tests.support.protocols import open_remote
 from tests.support.trading import Desk
@@ -67,7 +68,7 @@ def test_the_sweep_for_orders_passes_over_an_account_that_is_being_written(sim, 
     busy, idle = (connect(portfolio, sim.bitso.open_account(name=name), name) for name in ("Busy", "Idle"))
     Account.objects.update(trading_allowed=True)
     followed, is_locked, has_swept = [], threading.Event(), threading.Event()
-    monkeypatch.setattr(tasks, "queue", lambda task, account_id: followed.append(account_id))
+    monkeypatch.setattr(tasks, "queue", lambda task, account_id, at: followed.append(account_id))
     # SQLite has one writer at a time, and no locks on rows.
     has_row_locks = connection.vendor == "postgresql"
 
@@ -87,6 +88,25 @@ def test_the_sweep_for_orders_passes_over_an_account_that_is_being_written(sim, 
 
     tasks.sweep()
     assert sorted(followed) == [busy.pk, idle.pk]
+
+
+def test_workers_that_are_behind_read_an_accounts_orders_once_for_all_its_messages(sim, account):
+    queued_at = time.time()
+    for _ in range(3):
+        tasks.follow(account.pk, queued_at)
+    assert private_calls(sim).count("open_orders") == 1
+
+    tasks.follow(account.pk, time.time())
+    assert private_calls(sim).count("open_orders") == 2
+
+
+def test_a_page_says_that_the_database_is_away_and_not_that_arqueo_is_at_fault(owner):
+    owner.raise_request_exception = False
+
+    with database_failing(lambda: True):
+        page = owner.get("/")
+
+    assert (page.status_code, "The database is not available" in page.text) == (503, True)
 
 
 def record_of(cause, created=1e9):

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.faults.run import SHORT, both_modes, fault_run
+from tests.faults.sabotage import show_that_each_check_can_fail
 
 pytestmark = pytest.mark.processes
 
@@ -11,3 +12,4 @@ def test_the_promises_outlast_every_fault(tmp_path, mode):
         run.do_harm()
 
         assert run.complaints_after_recovery() == []
+        show_that_each_check_can_fail(run)

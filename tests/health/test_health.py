@@ -20,9 +20,10 @@ from exchanges.models import Lease
 from portfolio.alerts import tasks as alert_tasks
 from portfolio.health import tasks
 from portfolio.health.thinning import thin
-from portfolio.models import AccountEvent, Alert, Delivery, Instruction, State
+from portfolio.models import Account, AccountEvent, Alert, Delivery, Instruction, State
 from portfolio.sync.tasks import refresh_prices
-from tests.support.books import books_of, sync
+from portfolio.webhooks.addresses import path_of
+from tests.support.books import books_of, connect, sync
 from tests.support.people import log_in
 from tests.support.trading import Desk
 
@@ -94,6 +95,11 @@ def test_metrics_need_their_token_and_name_nobody(sim, portfolio, remote, settin
         synced_at=F("synced_at") - timedelta(hours=2), sync_due_at=timezone.now() - timedelta(hours=1)
     )
 
+    paused = connect(portfolio, sim.bitso.open_account(name="Otra"), "Paused")
+    paused.change(paused=Account.Pause.BY_PERSON)
+    path_of(paused)
+    Delivery.objects.create(account=paused, due_at=timezone.now() - timedelta(days=1), body=b"")
+
     def scrape(given):
         return Client().get("/metrics", headers={"Authorization": f"Bearer {given}"})
 
@@ -107,6 +113,7 @@ def test_metrics_need_their_token_and_name_nobody(sim, portfolio, remote, settin
     assert 7200 <= figures["sync_lag_seconds", str(desk.account.pk)] < 7500
     assert 3600 <= figures["queue_age_seconds", "sync"] < 3900
     assert (figures[("unknown_outcomes",)], figures["queue_age_seconds", "instructions"]) == (1, 0)
+    assert figures["queue_age_seconds", "webhooks"] == 0
     assert figures["rate_budget_calls", "bitso:private"] > 5
     assert {("worker_age_seconds", "sync"), ("price_age_seconds", "bitso")} <= figures.keys()
     assert not any(desk.account.identity in label for key in figures for label in key)

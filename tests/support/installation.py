@@ -59,8 +59,8 @@ class Process:
     def output(self):
         return self._log.read_text()
 
-    def wait_for(self, pattern):
-        eventually(lambda: re.search(pattern, self.output) or self.popen.poll() is not None)
+    def wait_for(self, pattern, seconds=60):
+        eventually(lambda: re.search(pattern, self.output) or self.popen.poll() is not None, seconds)
         found = re.search(pattern, self.output)
         assert found, self.output
         return found[found.re.groups]

@@ -9,7 +9,7 @@ from portfolio.backups.passphrase import ADVISED_LENGTH, ask_passphrase
 from portfolio.backups.standing import BY_HAND
 from portfolio.backups.writing import refuse_existing, write_backup
 from portfolio.management import base
-from portfolio.models import Mark
+from portfolio.models import Mark, Portfolio
 
 
 class Command(base.Command):
@@ -27,5 +27,7 @@ class Command(base.Command):
         count = write_backup(file, passphrase)
         Mark.leave(BY_HAND, name=file.name, size=file.stat().st_size)
         self.tell(_("Rows backed up to %(path)s: %(count)d.") % {"path": file, "count": count})
+        if not Portfolio.objects.exists():
+            self.tell(_("It holds no portfolio. If you have one, check ARQUEO_HOME or DATABASE_URL."))
         if len(passphrase) < ADVISED_LENGTH:
             self.tell(_("The passphrase is short, and it is all that guards the API keys in this file."))

@@ -1,0 +1,24 @@
+"""Telling a database or a broker that is away from a fault of Arqueo's own."""
+
+import sqlite3
+import sys
+
+from django.db import InterfaceError, OperationalError
+
+# PostgreSQL's classes of error for a lost connection, a lack of room and a shutdown.
+_OUTAGE_STATES = ("08", "53", "57P")
+
+
+def is_outage(error: BaseException | None) -> bool:
+    """Of the database or the broker. A deadlock or a bad query is ours, and keeps its traceback."""
+    if error is None:
+        return False
+    if isinstance(error, OperationalError | InterfaceError):
+        cause = error.__cause__
+        if isinstance(cause, sqlite3.Error):
+            return getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+        return (getattr(cause, "sqlstate", None) or "08").startswith(_OUTAGE_STATES)
+    # Embedded mode need not load Redis's client for this.
+    redis = sys.modules.get("redis")
+    is_brokers = redis is not None and isinstance(error, redis.ConnectionError | redis.TimeoutError)
+    return is_brokers or is_outage(error.__cause__)
