@@ -116,5 +116,7 @@ class Cluster(Installation):
 
     def errors_logged(self):
         """The last line of each traceback."""
-        ending = re.compile(r"^Traceback.*\n(?: .*\n)+(.*)$(?!\n(?:.+\n)*\n(?:The above|During))", re.MULTILINE)
+        ending = re.compile(
+            r"^Traceback.*\n(?: .*\n)+(.*)$(?!\n(?:.+\n)*\n(?:The above|During))", re.MULTILINE
+        )
         return [line for process in self.processes for line in ending.findall(process.output)]

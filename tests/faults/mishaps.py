@@ -125,7 +125,14 @@ def fill_the_disk(run):
     return f"The disk was full ({disk.name})"
 
 
-SCALED = (kill_a_sending_worker, kill_a_sending_web, kill_the_leading_feed, empty_redis, crash_postgres, stall_the_exchange)
+SCALED = (
+    kill_a_sending_worker,
+    kill_a_sending_web,
+    kill_the_leading_feed,
+    empty_redis,
+    crash_postgres,
+    stall_the_exchange,
+)
 EMBEDDED = (kill_a_sending_web, fill_the_disk, stall_the_exchange)
 MORE_SCALED = (restart_postgres, kill_everything)
 MORE_EMBEDDED = (kill_everything,)

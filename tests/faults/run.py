@@ -30,8 +30,12 @@ class Form:
     asks_for_syncs: bool
 
 
-SHORT = Form(6, 6, rounds=0, outage_seconds=(1, 2), calm_seconds=(0.5, 1), stall_seconds=4, asks_for_syncs=True)
-FULL = Form(50, 40, rounds=2, outage_seconds=(2, 12), calm_seconds=(3, 12), stall_seconds=30, asks_for_syncs=False)
+SHORT = Form(
+    6, 6, rounds=0, outage_seconds=(1, 2), calm_seconds=(0.5, 1), stall_seconds=4, asks_for_syncs=True
+)
+FULL = Form(
+    50, 40, rounds=2, outage_seconds=(2, 12), calm_seconds=(3, 12), stall_seconds=30, asks_for_syncs=False
+)
 
 
 @contextmanager
@@ -48,7 +52,9 @@ class Run:
         self.sim.bitso.webhooks.retry_seconds = (1, 2, 4, 8)
         self.sim.bitso.stream.frames_per_second = 2
         self.customers = open_accounts(self.sim, form.accounts)
-        self.cluster = stack.enter_context(Cluster(folder, self.sim.environment(), is_scaled=mode == "scaled"))
+        self.cluster = stack.enter_context(
+            Cluster(folder, self.sim.environment(), is_scaled=mode == "scaled")
+        )
         self.cluster.connect_all(self.customers)
         self._first_request = self.sim.requests[0]
         self.owner = self.cluster.start_all()

@@ -143,7 +143,9 @@ def test_an_outage_is_logged_in_one_line_a_minute(cause):
     assert line.endswith(f"A sweep failed ({str(cause).splitlines()[0]})")
 
 
-@pytest.mark.parametrize("cause", [sqlite_error("SELECT nothing"), psycopg.errors.DeadlockDetected("deadlock")])
+@pytest.mark.parametrize(
+    "cause", [sqlite_error("SELECT nothing"), psycopg.errors.DeadlockDetected("deadlock")]
+)
 def test_a_fault_of_our_own_keeps_every_traceback(cause):
     brief, records = BriefOutages(), [record_of(cause), record_of(cause)]
 

@@ -56,7 +56,9 @@ class SocketViewer(Thread):
 
 class BrowserViewer:
     def __init__(self, page, owner):
-        page.context.add_cookies([{"name": name, "value": value, "url": owner.url} for name, value in owner.cookies.items()])
+        page.context.add_cookies(
+            [{"name": name, "value": value, "url": owner.url} for name, value in owner.cookies.items()]
+        )
         self.overview, self.market = page, page.context.new_page()
         self.overview.goto(f"{owner.url}/p/1/")
         self.market.goto(f"{owner.url}/p/1/markets/bitso/{MARKET}/")
@@ -77,7 +79,9 @@ class BrowserViewer:
     def best_bid(self):
         if not self.market.locator("#book-state").get_by_text("Live").is_visible():
             return None
-        cells = self.market.locator("#bids tr").first.evaluate("row => [...row.cells].map(cell => cell.textContent)")
+        cells = self.market.locator("#bids tr").first.evaluate(
+            "row => [...row.cells].map(cell => cell.textContent)"
+        )
         return tuple(map(_number, cells[:2]))
 
 
