@@ -21,4 +21,6 @@ def is_outage(error: BaseException | None) -> bool:
     # Embedded mode need not load Redis's client for this.
     redis = sys.modules.get("redis")
     is_brokers = redis is not None and isinstance(error, redis.ConnectionError | redis.TimeoutError)
-    return is_brokers or is_outage(error.__cause__)
+    # Beat wraps the broker's error without naming it as the cause.
+    is_wrapper = type(error).__module__.startswith("celery.")
+    return is_brokers or is_outage(error.__context__ if is_wrapper else error.__cause__)

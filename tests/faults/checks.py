@@ -1,4 +1,4 @@
-"""What must hold once the faults are over. Each check gives its complaints, and the simulator is the judge."""
+"""What must hold once the faults are over. Each check gives its complaints."""
 
 from collections import Counter, defaultdict
 from decimal import Decimal

@@ -165,7 +165,7 @@ class Traffic:
             | {"size": wish.amount, "price": wish.price},
         )
         _raise_if_in_doubt(review)
-        assert review.ok and "/auth/" not in review.url, (review.status_code, review.url)
+        assert (review.status_code, "/auth/" in review.url) == (200, False), review.url
         if draft := re.search(r'name="draft" value="([0-9]+)"', review.text):
             confirmation = {"confirm": "", "draft": draft[1], "retyped": wish.amount}
             _raise_if_in_doubt(session.post(review.url, token | confirmation))
