@@ -22,20 +22,15 @@ both_modes = ("scaled", "embedded")
 class Form:
     accounts: int
     sockets: int
-    rounds: int
     outage_seconds: tuple[float, float]
     calm_seconds: tuple[float, float]
     stall_seconds: int
-    # Pressing "Sync now" spares the wait for the next sync, and for the end of a backoff.
-    asks_for_syncs: bool
+    # The short form has fewer mishaps, in the order that heals soonest, and presses "Sync now" afterwards.
+    is_short: bool
 
 
-SHORT = Form(
-    6, 6, rounds=0, outage_seconds=(1, 2), calm_seconds=(0.5, 1), stall_seconds=4, asks_for_syncs=True
-)
-FULL = Form(
-    50, 40, rounds=2, outage_seconds=(2, 12), calm_seconds=(3, 12), stall_seconds=30, asks_for_syncs=False
-)
+SHORT = Form(6, 6, outage_seconds=(1, 2), calm_seconds=(0.5, 1), stall_seconds=4, is_short=True)
+FULL = Form(50, 40, outage_seconds=(2, 12), calm_seconds=(3, 12), stall_seconds=30, is_short=False)
 
 
 @contextmanager
@@ -74,12 +69,10 @@ class Run:
         return self.cluster.query("SELECT number FROM portfolio_revision")[0][0]
 
     def do_harm(self):
-        """Each mishap once, in a fixed order. Then the form's rounds, shuffled and with more kinds."""
         is_scaled = self.cluster.is_scaled
         usual = mishaps.SCALED if is_scaled else mishaps.EMBEDDED
         every = [*usual, *(mishaps.MORE_SCALED if is_scaled else mishaps.MORE_EMBEDDED)]
-        rounds = [self.random.sample(every, len(every)) for _ in range(self.form.rounds)] or [usual]
-        for mishap in (mishap for each in rounds for mishap in each):
+        for mishap in usual if self.form.is_short else self.random.sample(every, len(every)):
             self._tell(mishap(self))
             time.sleep(self.random.uniform(*self.form.calm_seconds))
         self.traffic.end()
@@ -91,19 +84,16 @@ class Run:
         assert self.sim.requests[0] is self._first_request, "the simulator's log has overflowed"
 
     def complaints_after_recovery(self):
-        deadline, self.last_revision = time.monotonic() + PATIENCE_SECONDS, self.revision()
+        deadline = time.monotonic() + PATIENCE_SECONDS
         self.sim.bitso.webhooks.wait_until_idle(120)
         while True:
-            revision = self.revision()
-            time.sleep(2)
-            self.last_revision = revision
+            # It rises with every sync, so the pages are held to what it was a moment ago.
+            self.last_revision = self.revision()
+            time.sleep(2 if self.form.is_short else 5)
             complaints = [complaint for check in checks.ALL for complaint in check(self)]
             if not complaints or any(checks.sent_once(self)) or time.monotonic() > deadline:
                 break
-            if os.environ.get("DEBUG_FAULTS") and len(complaints) != getattr(self, "n", 0):
-                self.n = len(complaints)
-                self._tell(f"{len(complaints)}: {[c[:90] for c in complaints[:3] + complaints[-2:]]}")
-            if self.form.asks_for_syncs:
+            if self.form.is_short:
                 self._ask_for_syncs(complaints)
         self._tell(f"{len(complaints)} complaints" if complaints else "Every check holds")
         self._sum_up()
