@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import partial
 from typing import TypeVar
 
+from django.db import OperationalError
 from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
@@ -43,6 +44,10 @@ def check_account(account: Account, *, name: str, tell: Callable[[str], None]) -
             yield from _Calls(account, name, client, tell).make_all()
     except ExchangeError as error:
         yield Finding(Verdict.PROBLEM, name, describe(error))
+    except OperationalError as error:
+        # Each call writes to its rate budget first.
+        reason = str(error).partition("\n")[0]
+        yield Finding(Verdict.PROBLEM, name, _("The database failed: %(reason)s") % {"reason": reason})
 
 
 class _Calls:
@@ -177,6 +182,8 @@ class _Calls:
             is_expected = may_refuse and (type(error) is Refused or isinstance(error, MissingPermission))
             yield Finding(Verdict.NOTE if is_expected else Verdict.PROBLEM, subject, describe(error))
             return None
+        except OperationalError:
+            raise
         except Exception as error:
             message = _("Arqueo itself failed on the reply, with a %(error)s.")
             yield Finding(Verdict.PROBLEM, subject, message % {"error": type(error).__name__})

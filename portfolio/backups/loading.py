@@ -32,6 +32,8 @@ def load(reader: Reader, manifest: Manifest, *, tell: Callable[[str], None]) -> 
     executor.migrate(leaves, [step for step in whole_plan if (step[0].app_label, step[0].name) in applied])
     tables = tables_at(executor.loader, manifest.migrations)
     with transaction.atomic():
+        # This defers them, whatever a migration has left them as. The tables come in no particular order.
+        connection.check_constraints()
         count, digests = _fill(tables, reader)
         connection.check_constraints()
         for name, table in tables.items():

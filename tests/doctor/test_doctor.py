@@ -3,6 +3,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import pytest
+from django.db import OperationalError
 from django.core.management import call_command
 
 from config.doctor.discretion import describe
@@ -79,6 +80,17 @@ def test_a_reply_that_differs_is_reported_without_what_it_says(doctor, account, 
         for each in found
     )
     assert ("4321" in report, "Torres" in report) == (False, False)
+
+
+def test_a_full_disk_is_not_blamed_on_the_replies(doctor, account, monkeypatch):
+    def refuse(*arguments):
+        raise OperationalError("database or disk is full")
+
+    monkeypatch.setattr("exchanges.transport.DatabaseGate.spend", refuse)
+
+    assert [each for each in problems(doctor()) if "Bitso" in each] == [
+        "Bitso The database failed: database or disk is full"
+    ]
 
 
 def test_a_revoked_key_makes_one_call_and_a_wrong_clock_is_named(doctor, account, sim, monkeypatch):
