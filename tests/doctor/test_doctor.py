@@ -3,8 +3,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 import pytest
-from django.db import OperationalError
 from django.core.management import call_command
+from django.db import OperationalError
 
 from config.doctor.discretion import describe
 from exchanges import Credentials, clock, vault
