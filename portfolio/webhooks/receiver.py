@@ -7,10 +7,9 @@ from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
 
-from portfolio.sync.tasks import queue
 from portfolio.threads import DatabaseThreads
 from portfolio.webhooks.inbox import Arrival, take_in
-from portfolio.webhooks.tasks import process
+from portfolio.webhooks.tasks import process_soon
 
 logger = logging.getLogger(__name__)
 
@@ -74,7 +73,7 @@ class Receiver:
             del self._waiting[:BATCH_SIZE]
             try:
                 for account_id in await self._database.run(take_in, [arrival for arrival, _ in batch]):
-                    self._broker.run(queue, process, account_id)
+                    self._broker.run(process_soon, account_id)
             except Exception:
                 logger.exception("Webhook deliveries could not be stored.")
             for _, is_settled in batch:

@@ -1,12 +1,23 @@
+import time
+
 from celery import shared_task
 
 from portfolio.sync.tasks import queue, stopping
 from portfolio.webhooks.confirming import due_deliveries, process_deliveries
 from portfolio.webhooks.polling import accounts_to_poll, poll_movements
 
+STALE_SECONDS = 8
+
+
+def process_soon(account_id: int) -> None:
+    queue(process, account_id, time.time())
+
 
 @shared_task(name="webhooks.process")
-def process(account_id: int) -> None:
+def process(account_id: int, queued_at: float | None = None) -> None:
+    """A backlog is dropped, since orders wait behind it and expire. The sweep sends what is still due."""
+    if queued_at and time.time() - queued_at > STALE_SECONDS:
+        return
     while not stopping.is_set() and process_deliveries(account_id):
         pass
 
@@ -14,7 +25,7 @@ def process(account_id: int) -> None:
 @shared_task(name="webhooks.sweep")
 def sweep() -> None:
     for account_id in due_deliveries().values_list("account", flat=True).distinct():
-        queue(process, account_id)
+        process_soon(account_id)
 
 
 @shared_task(name="webhooks.poll")
