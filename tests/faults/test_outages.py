@@ -10,6 +10,7 @@ from contextlib import contextmanager
 import psycopg
 import pytest
 from django.db import OperationalError, connection, transaction
+from django.utils import timezone
 
 from config.logs import REPEAT_SECONDS, BriefOutages, RedactingFormatter
 from exchanges import leases
@@ -17,6 +18,8 @@ from exchanges.leases import Claim
 from portfolio.instructions.sending import send_now
 from portfolio.models import Account, State
 from portfolio.trading import tasks
+from portfolio.webhooks import tasks as webhook_tasks
+from portfolio.webhooks.addresses import path_of
 from tests.support.books import connect, in_threads, private_calls
 from tests.support.installation import eventually
 from tests.support.protocols import open_remote
@@ -98,6 +101,19 @@ def test_workers_that_are_behind_read_an_accounts_orders_once_for_all_its_messag
 
     tasks.follow(account.pk, time.time())
     assert private_calls(sim).count("open_orders") == 2
+
+
+def test_webhooks_that_have_waited_long_make_way_and_come_again_with_the_sweep(account, monkeypatch):
+    path_of(account)
+    account.deliveries.create(due_at=timezone.now(), body=b"")
+    processed = []
+    monkeypatch.setattr(webhook_tasks, "process_deliveries", processed.append)
+    monkeypatch.setattr(webhook_tasks, "queue", lambda task, *arguments: task(*arguments))
+
+    webhook_tasks.process(account.pk, time.time() - webhook_tasks.STALE_SECONDS - 1)
+    assert processed == []
+    webhook_tasks.sweep()
+    assert processed == [account.pk]
 
 
 def test_a_page_says_that_the_database_is_away_and_not_that_arqueo_is_at_fault(owner):
