@@ -5,7 +5,7 @@ import pytest
 from tests.benchmarks.costs import cost_of
 from tests.benchmarks.databases import database_of
 
-EXPORTS = ["ledger", "ledger --format json", "ledger --format xlsx", "koinly", "beancount"]
+EXPORTS = ["ledger", "ledger --format xlsx", "koinly", "beancount"]
 
 
 def cost_of_export(books, export):

@@ -6,12 +6,13 @@ from pathlib import Path
 from statistics import median
 
 import pytest
+from django.db import connection
 
 from portfolio.gains.engine import Engine
 from portfolio.models import Portfolio
 from tests.benchmarks.costs import cost_of
-from tests.benchmarks.databases import database_of, server_seconds, using
-from tests.benchmarks.long_history import trades
+from tests.benchmarks.databases import database_of, server_seconds
+from tests.benchmarks.long_history import fill, trades
 from tests.support.installation import ROOT
 
 RP2 = ROOT / ".peers/rp2/bin/python"
@@ -24,23 +25,23 @@ assert make(Portfolio.objects.get().gains_reports.create(method="fifo", currency
 
 @pytest.mark.skipif(not RP2.exists(), reason="run `make .peers/rp2/ready`")
 @pytest.mark.parametrize("method", ["fifo", "lifo", "hifo"])
-def test_gains_against_rp2(books_of, report, tmp_path, method):
-    books, listed = books_of(10_000), list(trades(10_000))
+def test_gains_against_rp2(arqueo, db, report, tmp_path, method):
+    fill(10_000, has_movements=False)
+    listed = list(trades(10_000))
     (tmp_path / "trades.json").write_text(json.dumps(listed, default=str))
     command = [RP2, Path(__file__).with_name("rp2_runner.py"), "trades.json", method]
     theirs = json.loads(subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, check=True).stdout)
 
     def work():
-        books.connection.close()
+        connection.close()
         time.sleep(0.2)
-        return time.process_time() + server_seconds(books.installation)
+        return time.process_time() + server_seconds(arqueo)
 
     rounds = []
     for _ in range(3):
-        with using(books.connection):
-            started = work()
-            pieces = list(Engine(Portfolio.objects.get(), method, "MXN").pieces())
-            rounds.append(work() - started)
+        started = work()
+        pieces = list(Engine(Portfolio.objects.get(), method, "MXN").pieces())
+        rounds.append(work() - started)
 
     fees_of_sales = sum(trade["fee"] for trade in listed if trade["side"] == "sell")
     assert len(pieces) == theirs["pieces"]
@@ -50,7 +51,7 @@ def test_gains_against_rp2(books_of, report, tmp_path, method):
         f"rp2's {theirs['seconds']:.2f} s",
         theirs["seconds"] / median(rounds),
     )
-    report(f"{database_of(books.installation)}, gains of 10,000 trades, {method}", *figures, at_least=10)
+    report(f"{database_of(arqueo)}, gains of 10,000 trades, {method}", *figures, at_least=10)
 
 
 def test_gains_of_a_million_trades(books_of, report):

@@ -3,7 +3,7 @@ import time
 from tests.benchmarks.costs import cpu_of, megabytes_of
 
 # Long enough for the first syncs and the prices of the history, and then for one sync of each account.
-SETTLING_SECONDS, IDLE_SECONDS = 90, 300
+SETTLING_SECONDS, IDLE_SECONDS = 70, 300
 
 
 def test_embedded_mode_at_rest(embedded, sim, report):

@@ -67,12 +67,13 @@ def costs(arqueo, makers, count, apart):
     ids=["overlapping files", "a ledger beside its trades"],
 )
 def test_ten_times_the_rows(install, report, makers, apart):
-    few, many = install(), install()
-    small, large = costs(few, makers, ROWS, apart), costs(many, makers, 10 * ROWS, apart)
+    installations = {install(): count for count in (ROWS, 10 * ROWS, ROWS)}
+    before, large, after = (costs(each, makers, count, apart) for each, count in installations.items())
+    database = database_of(next(iter(installations)))
 
-    for name in small:
+    for name in large:
         for index, (unit, most) in enumerate([("s", 12), ("MB", 1.5)]):
-            ours, baseline = large[name][index], small[name][index]
+            ours, baseline = large[name][index], (before[name][index] + after[name][index]) / 2
             sizes = f"{ours:.1f} {unit} at {10 * ROWS:,}", f"{baseline:.1f} {unit} at {ROWS:,}"
-            title = f"{database_of(few)}, import of {name}, fills {apart} s apart"
+            title = f"{database}, import of {name}, fills {apart} s apart"
             report(title, *sizes, ours / baseline, at_most=most)

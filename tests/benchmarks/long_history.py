@@ -61,10 +61,11 @@ def trades(count):
         }
 
 
-def fill(count):
+def fill(count, *, has_movements=True):
     portfolio = create_portfolio(name="Main", owner=None, actor=COMMAND_LINE)
     main, second, cold = (manual(portfolio, name) for name in ("Main", "Second", "Cold"))
-    _add_movements(main, cold, count)
+    if has_movements:
+        _add_movements(main, cold, count)
     with transaction.atomic(), _without_indexes():
         _add_trades(count, {asset: second if asset == "LINK" else main for asset in ASSETS})
     days = [START.date() + timedelta(days=n) for n in range(-2, YEARS.days + 2)]
