@@ -22,7 +22,9 @@ def plain(amount: Decimal) -> str:
     """The canonical spelling: no exponent, no trailing zeros, no negative zero."""
     if not amount:
         return "0"
-    text = format(amount, "f")
+    # `str` is twice as quick, and nearly always has no exponent.
+    if "E" in (text := str(amount)) or "e" in text:
+        text = format(amount, "f")
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 

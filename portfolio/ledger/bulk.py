@@ -21,16 +21,17 @@ def _adapted(field: "models.Field[Any, Any]", values: list[Any], connection: Any
     """The commonest values take a short cut to what the field would make of them."""
     if not isinstance(field, _ADAPTED):
         return values
-    if isinstance(field, ExactDecimalField) and connection.vendor == "sqlite":
+    if isinstance(field, ExactDecimalField):
         return [
             plain(value)
             if type(value) is Decimal and value.is_finite()
             else field.get_db_prep_value(value, connection)
             for value in values
         ]
-    if isinstance(field, models.DateTimeField) and connection.vendor == "sqlite":
+    if isinstance(field, models.DateTimeField):
+        zone = "+00:00" if connection.vendor == "sqlite" else ""
         return [
-            str(value).removesuffix("+00:00")
+            str(value).removesuffix(zone)
             if type(value) is datetime and value.tzinfo is UTC
             else field.get_db_prep_value(value, connection)
             for value in values
@@ -64,13 +65,14 @@ def insert_values(table: str, columns: Sequence[str], rows: Sequence[Sequence[An
                     copy.write_row(values)
         else:
             # Many rows a statement, since SQLite writes out its index of words after each one.
-            row = f"({', '.join(['%s'] * len(columns))})"
+            row = f"({', '.join('?' * len(columns))})"
             most = min(
                 _VALUES_A_STATEMENT, connection.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)
             )
             for batch in batches(rows, most // len(columns)):
                 statement = f"INSERT INTO {target} VALUES {', '.join([row] * len(batch))}"
-                cursor.execute(statement, list(chain.from_iterable(batch)))
+                # Django's cursor would spend as long again looking for placeholders.
+                connection.connection.execute(statement, list(chain.from_iterable(batch)))
 
 
 def update_rows(model: type[models.Model], columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
