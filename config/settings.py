@@ -255,7 +255,10 @@ CHANNEL_LAYERS = {
 }
 
 CELERY_BROKER_URL = _environment.redis_url or "memory://localhost"
-CELERY_BROKER_TRANSPORT_OPTIONS = {} if IS_SCALED else {"polling_interval": 0.05}
+if not IS_SCALED:
+    CELERY_BROKER_TRANSPORT = "config.quiet_celery:MemoryTransport"
+    # Celery would connect anew for each task, and SQLite then reads the whole schema.
+    CELERY_DB_REUSE_MAX = 1000
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "arqueo"
@@ -277,7 +280,7 @@ CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
 CELERY_WORKER_HIJACK_ROOT_LOGGER = False
-CELERY_BEAT_SCHEDULER = "celery.beat:Scheduler"
+CELERY_BEAT_SCHEDULER = "config.quiet_celery:Scheduler"
 CELERY_BEAT_SCHEDULE = {
     task: {"task": task, "schedule": seconds, "options": {"expires": 6 * seconds}}
     for task, seconds in {

@@ -50,9 +50,13 @@ def lookalikes(payout: Payout) -> list[Movement]:
     return sorted(alike, key=lambda each: abs(each.time - sent_at))
 
 
-def follow_due() -> None:
+def is_due() -> Q:
     now = timezone.now()
-    due = Payout.objects.filter(Q(check_at__lte=now) | Q(check_at__gt=now + 2 * LATEST_CHECK))
+    return Q(check_at__lte=now) | Q(check_at__gt=now + 2 * LATEST_CHECK)
+
+
+def follow_due() -> None:
+    now, due = timezone.now(), Payout.objects.filter(is_due())
     hurried = {
         payout.request.account_id
         for payout in due.select_related("instruction", "request", "movement").order_by("id")

@@ -4,7 +4,7 @@ from celery import shared_task
 from django.utils import timezone
 
 from exchanges.leases import held
-from portfolio.models import PayoutRequest
+from portfolio.models import Payout, PayoutRequest
 from portfolio.payouts import following
 from portfolio.policy import proposals
 
@@ -13,6 +13,8 @@ _PREVIEWS_ARE_KEPT_FOR = timedelta(days=1)
 
 @shared_task(name="payouts.follow")
 def follow() -> None:
+    if not Payout.objects.filter(following.is_due()).exists():
+        return
     with held("payouts.follow", seconds=60) as is_ours:
         if is_ours:
             following.follow_due()

@@ -6,7 +6,6 @@ from datetime import datetime, timedelta
 from typing import TypeVar
 
 from celery import shared_task
-from django.db.models import Q
 from django.utils import timezone
 
 from exchanges.capabilities import Client, LooksUpMovements
@@ -19,7 +18,7 @@ from exchanges.transport import client_for
 from portfolio.events import publish
 from portfolio.instructions import guards
 from portfolio.models import BitcoinTransfer, Instruction, Remittance
-from portfolio.payouts.following import LATEST_CHECK, SOONEST_CHECK
+from portfolio.payouts.following import LATEST_CHECK, SOONEST_CHECK, is_due
 from portfolio.sync import movements
 from portfolio.sync.tasks import stopping
 
@@ -31,6 +30,8 @@ FOLLOWED_FOR = timedelta(days=7)
 
 @shared_task(name="remitting.follow")
 def follow() -> None:
+    if not any(model.objects.filter(is_due()).exists() for model in (BitcoinTransfer, Remittance)):
+        return
     with held("remitting.follow", seconds=60) as is_ours:
         if is_ours:
             _follow_due(BitcoinTransfer, _read_transfer)
@@ -39,7 +40,7 @@ def follow() -> None:
 
 def _follow_due(model: type[Followed], read: Callable[[Followed, Instruction, Client], bool]) -> None:
     now = timezone.now()
-    for row in model.objects.filter(Q(check_at__lte=now) | Q(check_at__gt=now + 2 * LATEST_CHECK)):
+    for row in model.objects.filter(is_due()):
         instruction, has_ended = row.payout.instruction, False
         if instruction is None or stopping.is_set():
             return
