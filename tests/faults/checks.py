@@ -39,6 +39,10 @@ def books(run):
 
 def webhooks(run):
     """A sync would book a lost one too, so this looks for the deliveries themselves."""
+    try:
+        run.sim.bitso.webhooks.wait_until_idle(0)
+    except TimeoutError:
+        yield "The exchange is still sending webhooks"
     sent = list(run.sim.bitso.webhooks.deliveries)
     acknowledged = Counter(each.movement_id for each in sent if each.status == 200)
     stored = Counter()

@@ -6,6 +6,7 @@ from collections import Counter
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from random import Random
+from statistics import median
 
 from exchanges.simulator import Simulator
 from tests.faults import checks, mishaps
@@ -85,7 +86,6 @@ class Run:
 
     def complaints_after_recovery(self):
         deadline = time.monotonic() + PATIENCE_SECONDS
-        self.sim.bitso.webhooks.wait_until_idle(120)
         while True:
             # It rises with every sync, so the pages are held to what it was a moment ago.
             self.last_revision = self.revision()
@@ -106,11 +106,13 @@ class Run:
                 self.owner.post(f"/p/1/accounts/{customer.id}/sync/", token, allow_redirects=False)
 
     def _sum_up(self):
-        statuses = Counter(each.status or "no answer" for each in self.sim.bitso.webhooks.deliveries)
+        attempts = list(self.sim.bitso.webhooks.deliveries)
+        statuses = Counter(each.status or "no answer" for each in attempts)
         states = self.cluster.query("SELECT state, COUNT(*) FROM portfolio_instruction GROUP BY 1 ORDER BY 1")
         for name, figure in {
             "Trades and movements at the exchanges": self.traffic.events,
             "Webhook attempts": dict(statuses),
+            "Median seconds to answer one": round(median(each.seconds for each in attempts), 2),
             "Orders wished for": len(self.traffic.wishes),
             "Orders that reached an exchange": checks.amounts_received(self).total(),
             "Instructions": dict(states),
