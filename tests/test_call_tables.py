@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from exchanges.bitfinex import account_channel, stream
+from exchanges.registry import PROTOCOLS
 from exchanges.simulator.bitfinex.v1 import BitfinexV1
 from exchanges.simulator.bitfinex.v2 import BitfinexV2
 from exchanges.simulator.bitso.exchange import Bitso
@@ -103,7 +104,7 @@ def strings_among(nodes):
 
 
 def test_every_section_is_checked():
-    assert set(sections()) == set(ADAPTERS)
+    assert set(sections()) == set(ADAPTERS) == set(PROTOCOLS)
 
 
 @every_protocol

@@ -179,9 +179,9 @@ class BitfinexConversation(Conversation):
         elif body == "cs":
             live = self._live.get(channel.number)
             if live and item != (ours := frames.checksum(live[1])):
-                self._spoil(channel, f"a bad checksum: the book's is {ours}, not {str(item)[:20]}")
+                self._spoil(channel, f"a bad checksum: the book's is {ours}, not {item!r:.20}")
         elif not isinstance(body, list):
-            raise BadField(f"{str(body)[:100]} is no change to a book")
+            raise BadField(f"{body!r:.100} is no change to a book")
         elif channel.watch and all(isinstance(row, list) for row in body):
             book = frames.read_snapshot(body)
             self._live[channel.number] = channel, book, channel.watch

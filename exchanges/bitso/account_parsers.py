@@ -80,8 +80,9 @@ def _withdrawal_fees(by_asset: Fields) -> Iterator[WithdrawalFee]:
 
 
 def _rate(row: Fields, role: str) -> Decimal | None:
-    name = f"{role}_fee_decimal"
-    return row.optional_amount(name if row.has(name) else "fee_decimal")
+    """Where the roles have rates of their own, the plain one repeats only one of them."""
+    has_roles = row.has("maker_fee_decimal") or row.has("taker_fee_decimal")
+    return row.optional_amount(f"{role}_fee_decimal" if has_roles else "fee_decimal")
 
 
 def parse_order(row: Fields) -> Order:

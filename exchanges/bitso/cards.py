@@ -19,7 +19,7 @@ def without_cards(raw: str, *known: str) -> str:
     lengths = sorted({len(card) for card in cards}, reverse=True)
 
     def masked_digits(run: re.Match[str]) -> str:
-        """By position, since trying each card in turn takes minutes on a body that is full of them."""
+        """By position, since trying each card in turn stalls on a body that is full of them."""
         digits, shown = run[0], list(run[0])
         for length in lengths:
             for start in range(len(digits) - length + 1):

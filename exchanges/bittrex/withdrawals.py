@@ -8,7 +8,7 @@ from exchanges.bittrex.session import BittrexSession
 from exchanges.http import Permit
 from exchanges.networks import HOME_NETWORKS
 from exchanges.orders import Receipt
-from exchanges.wire import Fields, only_row, read_listing, read_object, text_of
+from exchanges.wire import MAX_ASSET_LENGTH, Fields, only_row, read_listing, read_object, text_of
 from exchanges.withdrawals import Rail, WithdrawalMethod, WithdrawalTerms
 from exchanges.withdrawing import checked, places_of, weighing_refusals
 
@@ -23,7 +23,7 @@ class BittrexWithdrawals:
         def parse(row: Fields) -> WithdrawalMethod | None:
             if row.text("Currency").upper() != asset.upper() or row.values.get("IsActive") is False:
                 return None
-            method = _method(asset.upper(), row.text("CoinType"))
+            method = _method(asset.upper(), row.id("CoinType", MAX_ASSET_LENGTH))
             return method and msgspec.structs.replace(method, fee=row.optional_unsigned("TxFee"))
 
         rows = read_listing(self._session.public("getcurrencies"), parse, "currencies").rows

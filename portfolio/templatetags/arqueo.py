@@ -54,10 +54,16 @@ def here(context: template.Context, name: str, *arguments: object) -> str:
     return reverse(name, args=[context["portfolio"].pk, *arguments])
 
 
+# Pages that belong to an account, though their addresses do not name it.
+_OF_AN_ACCOUNT = ("write", "remitting_payout", "remitting_beneficiary")
+
+
 @register.simple_tag(takes_context=True)
 def nav_link(context: template.Context, name: str, label: str, symbol: str) -> str:
     url, path = here(context, name), context["request"].path
     is_current = path == url or (name != "overview" and path.startswith(url))
+    if name == "accounts" and (match := context["request"].resolver_match):
+        is_current |= match.url_name in _OF_AN_ACCOUNT
     return _link(url, format_html("{}<span>{}</span>", icon(symbol), label), is_current=is_current)
 
 

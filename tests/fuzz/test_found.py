@@ -7,19 +7,20 @@ from decimal import Decimal
 
 import pytest
 
-from exchanges import BitfinexClient, BitfinexV1Client, Credentials, Pair
+from exchanges import BitfinexClient, BitfinexV1Client, BittrexClient, Credentials, Pair
 from exchanges.bitfinex import market_parsers as bitfinex
 from exchanges.bitfinex.v1 import parsers as v1
 from exchanges.bitso import account_parsers
 from exchanges.bitso import market_parsers as bitso
 from exchanges.bitso.deliveries import BitsoDeliveries
 from exchanges.bittrex import parsers as bittrex
-from exchanges.errors import Refused, UnreadableReply
+from exchanges.errors import ExchangeError, Refused, UnreadableReply
 from exchanges.files.messages import BadFile
 from exchanges.records import WithdrawalFee
 from exchanges.wire import BadField, Fields
 from tests.support.canned import OneReply
 from tests.support.canned_closed import order_row
+from tests.support.feeds import replayed
 from tests.support.files import KOINLY, as_ods, as_xlsx, read, zipped
 from tests.support.fuzzing.calls import NOW
 from tests.support.fuzzing.running import watchdog
@@ -98,6 +99,24 @@ def test_a_delivery_full_of_cards_is_masked_without_a_hang():
         masked = json.loads(BitsoDeliveries().masked(body))["payload"]
 
     assert masked == [{"clabe": "*" * 12 + card[-4:]} for card in cards]
+
+
+def test_a_frames_text_is_quoted_in_an_error():
+    with pytest.raises(ExchangeError, match=r"line 2: frame: '\\x00' is no change"):
+        replayed("bitfinex", ["[1,[[10,1,1]]]", '[1,"\\u0000"]'])
+
+
+def test_a_currency_of_no_known_type_is_not_offered_for_withdrawal(server):
+    server.reply = {"success": True, "result": [{"Currency": "USD", "TxFee": 0}]}
+    with BittrexClient(url=server.url) as client:
+        assert client.withdrawal_methods("USD") == []
+
+
+def test_a_makers_rate_does_not_stand_in_for_a_takers():
+    row = {"book": "btc_mxn", "fee_decimal": "0.005", "maker_fee_decimal": "0.005"}
+    [fee] = account_parsers.parse_fees(fields({"fees": [row]})).trading
+
+    assert (fee.maker, fee.taker) == (Decimal("0.005"), None)
 
 
 def edited(workbook, part, old, new):

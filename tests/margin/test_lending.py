@@ -158,3 +158,12 @@ def test_an_offer_is_cancelled_during_a_freeze_and_again_after_a_try_in_doubt(tr
     trader.do("cancel_offer", id=offer.id)
 
     assert offer.status == "cancelled"
+
+
+def test_offers_that_have_not_been_read_are_not_said_to_be_none(trader):
+    trader.reconcile()
+    assert "No offer is open" in trader.page("account_lending")
+
+    LendingState.objects.update(observed_at=None)
+
+    assert "No offer is open" not in trader.page("account_lending")

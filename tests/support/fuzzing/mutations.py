@@ -137,9 +137,9 @@ def respelled(random, note, text):
     return text
 
 
-def _says_by_absence(container, key):
-    """In a diff of Bitso's, an order with no amount is gone, and one with any other status rests."""
-    return isinstance(container, dict) and key in ("a", "s") and {"o", "r"} <= container.keys()
+def _always_has_meaning(container, key):
+    """In Bitso's diffs, an order with no amount is gone, any other status rests, and any text is an id."""
+    return isinstance(container, dict) and key in ("a", "s", "o") and {"o", "r"} <= container.keys()
 
 
 def spoiled(random, note, text):
@@ -147,14 +147,17 @@ def spoiled(random, note, text):
     places = [
         (container, key, path)
         for container, key, path in _places(root)
-        if not _says_by_absence(container, key)
+        if not _always_has_meaning(container, key)
     ]
     container, key, path = random.choice(places)
     if isinstance(container, dict) and random.random() < 0.2:
         note(f"without {path[1:]}")
         del container[key]
     else:
-        container[key] = random.choice(_NO_MEANING)
+        # In place of a list, an empty one has a meaning.
+        container[key] = random.choice(
+            [each for each in _NO_MEANING if each != [] or not isinstance(container[key], list)]
+        )
         note(f"{path[1:]} = {container[key]!r}")
     return _encoded(root[0])
 
