@@ -39,7 +39,11 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     fill(page, {"Amount to pay out (MXN)": "2500"})
     press(page, "Get a quote")
     expect(page.get_by_role("timer")).to_have_text(re.compile(r"0:\d\d"))
-    press(page, "Choose")
+    page.set_viewport_size({"width": 390, "height": 640})
+    for name, heading in (("Choose", "SPEI Transfer"), ("Back", "Quote"), ("Choose", "SPEI Transfer")):
+        press(page, name)
+        expect(page.get_by_role("heading", name=heading)).to_be_in_viewport()
+    page.set_viewport_size({"width": 1280, "height": 720})
     fill(page, {"Bank name": "BBVA"})
     preview_and_confirm(page)
     press(page, "Go to the transfer")
