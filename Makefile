@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses=3 --dist=worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo run test test-slow lint bench peers messages
+.PHONY: demo run test test-slow faults fuzz lint bench peers messages
 
 demo: .venv/product
 	@$(BIN)/python manage.py serve --demo --open $(ARGS)
@@ -17,6 +17,12 @@ test: .venv/tools
 # Long seeded runs, and real commands, servers and Chromium in both modes.
 test-slow: .venv/tools
 	$(PYTEST) -m 'processes or exhaustive' $(ARGS)
+
+faults: .venv/tools
+	$(BIN)/python -m pytest --capture=no tests/faults/check_full.py $(ARGS)
+
+fuzz: .venv/tools
+	ARQUEO_TEST_FUZZ_SECONDS=$${ARQUEO_TEST_FUZZ_SECONDS:-10} $(BIN)/python -m pytest --capture=no tests/fuzz $(ARGS)
 
 messages: .venv/tools
 	$(BIN)/python -m tests.support.messages
