@@ -19,7 +19,7 @@ from portfolio.imports.preview import Note, history_in, preview_of, stored_previ
 from portfolio.imports.standing import weigh_books
 from portfolio.ledger.coverage import unlisted
 from portfolio.ledger.ingest import ingest
-from portfolio.ledger.removal import remove_batch
+from portfolio.ledger.removal import next_time, remove_batch
 from portfolio.models import Account, Import
 
 State = Import.State
@@ -167,10 +167,11 @@ class _Worker:
         self._finish(account, state=State.DONE, preview=msgspec.to_builtins(preview))
 
     def _remove(self, account: Account) -> None:
-        imported, removed = self._imported, BATCH
+        imported, removed, since = self._imported, BATCH, None
         while removed:
             with self._committing(account):
-                removed = remove_batch(account, imported.source)
+                since = next_time(account, imported.source, since)
+                removed = remove_batch(account, imported.source, since)
                 imported.change(records_done=max(0, imported.records_done - removed))
         self._finish(account, state=State.UNDONE, entries_added=0)
 
