@@ -136,7 +136,7 @@ def scaled(request, tmp_path, sim):
     yield from _installed(request, tmp_path, sim)
 
 
-@pytest.fixture(params=["embedded", "scaled"])
+@pytest.fixture(params=["embedded", pytest.param("scaled", marks=pytest.mark.before_release)])
 def arqueo(request):
     """A real installation, in each mode."""
     return request.getfixturevalue(request.param)

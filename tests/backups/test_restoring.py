@@ -52,6 +52,7 @@ def test_a_backup_moves_to_either_database_whole_and_only_into_an_empty_one(arqu
 
 @pytest.mark.empty_home
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.before_release
 def test_a_restore_that_fails_half_way_leaves_nothing(arqueo, account):
     vault.check_master_key()
     type(account.connection).objects.update(sealed_credentials=account.connection.sealed_credentials[:-8])

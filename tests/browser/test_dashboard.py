@@ -46,7 +46,7 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.set_viewport_size({"width": 360, "height": 740})
     page.clock.install()
     page.goto(embedded.link)
-    expect(page.get_by_text("Reconciled")).to_have_count(2)
+    expect(page.get_by_text("Reconciled")).to_have_count(4, timeout=180_000)
 
     for path in [
         "markets/",

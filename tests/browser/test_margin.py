@@ -9,6 +9,7 @@ def send(page):
     expect(page.get_by_text("Accepted", exact=True)).to_be_visible()
 
 
+@pytest.mark.before_release
 def test_the_demo_lends_cancels_opens_a_position_and_claims_it(page, embedded):
     embedded.serve("--demo")
     page.goto(embedded.link)

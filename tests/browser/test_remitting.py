@@ -24,6 +24,7 @@ def preview_and_confirm(page):
     press(page, "Confirm and send")
 
 
+@pytest.mark.before_release
 def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, embedded):
     embedded.serve("--demo")
     page.goto(embedded.link)

@@ -59,6 +59,7 @@ def test_sigkill_in_a_backfill_loses_only_the_page_in_flight(arqueo, remote, sim
 
 
 @pytest.mark.empty_home
+@pytest.mark.before_release
 def test_commands_that_race_on_an_empty_home_set_it_up_once(arqueo):
     results = in_threads(3, lambda _: arqueo.run("export", "ledger").stdout)
 
@@ -68,6 +69,7 @@ def test_commands_that_race_on_an_empty_home_set_it_up_once(arqueo):
     assert arqueo.home.exists() != arqueo.is_scaled
 
 
+@pytest.mark.before_release
 def test_managing_an_account_with_connect(embedded, remote):
     connect = ("connect", "bitso", "--name")
     assert "API secret is missing" in embedded.refusal(*connect, "A", stdin="only-a-key\n")
@@ -91,6 +93,7 @@ def test_managing_an_account_with_connect(embedded, remote):
     assert "has no key" in embedded.refusal("sync", "B")
 
 
+@pytest.mark.before_release
 def test_sync_rides_out_a_brief_outage_but_names_a_lasting_one(embedded, canned):
     embedded.environment["ARQUEO_BITSO_URL"] = canned.url
     embedded.connect(canned)

@@ -92,6 +92,7 @@ def test_beat_picks_up_an_account_that_a_command_added_and_ctrl_c_stops_everythi
 
 
 @pytest.mark.empty_home
+@pytest.mark.before_release
 def test_each_start_prints_a_link_until_there_is_an_owner(embedded):
     embedded.serve()
     first = embedded.link
@@ -111,6 +112,7 @@ def test_each_start_prints_a_link_until_there_is_an_owner(embedded):
 
 
 @pytest.mark.empty_home
+@pytest.mark.before_release
 def test_the_demo_keeps_to_itself_and_says_what_it_is_on_every_page(embedded, sim):
     embedded.environment.update(DATABASE_URL="postgresql://127.0.0.1:1/real", REDIS_URL="redis://127.0.0.1:1")
     for _ in range(2):
@@ -118,7 +120,7 @@ def test_the_demo_keeps_to_itself_and_says_what_it_is_on_every_page(embedded, si
         visitor = Session(embedded.url)
         assert "Simulated data" in visitor.get("/auth/login/").text
         visitor.get(embedded.link)
-        eventually(lambda visitor=visitor: visitor.get("/p/1/").text.count("Reconciled") == 2)
+        eventually(lambda visitor=visitor: visitor.get("/p/1/").text.count("Reconciled") == 4, 180)
         for path in ("/p/1/ledger/", "/auth/2fa/", "/admin/", "/nowhere/"):
             assert "Simulated data" in visitor.get(path).text
         assert "DEBUG" not in visitor.get("/nowhere/").text

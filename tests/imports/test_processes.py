@@ -31,6 +31,7 @@ def announce_upload(arqueo, cookies, size):
         return response.status, response.read().decode()
 
 
+@pytest.mark.before_release
 def test_a_killed_import_is_finished_by_the_server_and_files_go_through_the_browser(embedded, tmp_path):
     trades = (f"buy,eth,mxn,1,10,10,0,1,{1600000000 + 60 * index}," for index in range(2500))
     (tmp_path / "trades.csv").write_text(table(BITSO_TRADES, *trades))

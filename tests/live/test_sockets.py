@@ -96,6 +96,7 @@ def test_who_may_open_a_socket_what_it_carries_and_when_it_ends(embedded, remote
     assert "Traceback" not in embedded.server.output
 
 
+@pytest.mark.before_release
 def test_a_browser_resumes_from_its_revision_and_hears_of_a_commands_work(embedded, remote, sim):
     embedded.serve_in_public(remote)
     owner = embedded.owner_session()
@@ -115,6 +116,7 @@ def test_a_browser_resumes_from_its_revision_and_hears_of_a_commands_work(embedd
     assert toast["title"] == "4 fundings and withdrawals are new or have changed"
 
 
+@pytest.mark.before_release
 def test_a_second_feed_takes_over_and_an_emptied_redis_loses_nothing(scaled, remote, sim):
     scaled.serve_in_public(remote)
     first, second = scaled.start_feed(), scaled.start("feed")
@@ -151,6 +153,7 @@ def test_a_second_feed_takes_over_and_an_emptied_redis_loses_nothing(scaled, rem
     eventually(lambda: [row["state"] for row in scaled.export("reconciliation")] == ["reconciled"], 90)
 
 
+@pytest.mark.before_release
 def test_a_viewer_who_stops_reading_holds_nobody_up_and_then_skips_ahead(embedded, remote, sim):
     embedded.serve_in_public(remote)
     owner = embedded.owner_session()
