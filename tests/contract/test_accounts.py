@@ -17,6 +17,7 @@ from tests.support.people import page_of
 from tests.support.protocols import booked_by_wallet, make_history, wallets_of
 
 
+@pytest.mark.exhaustive
 def test_a_whole_history_is_booked_once_and_reconciles_within_the_rate_limits(sim, remote, account, protocol):
     make_history(remote, protocol, trades=320, fundings=25, withdrawals=15)
 
@@ -28,6 +29,7 @@ def test_a_whole_history_is_booked_once_and_reconciles_within_the_rate_limits(si
     assert not {420, 429} & {request.status for request in sim.requests}
 
 
+@pytest.mark.exhaustive
 def test_later_syncs_add_only_what_is_new(remote, account, protocol, unhurried):
     make_history(remote, protocol, trades=40, fundings=5, withdrawals=3)
     sync(account)
@@ -121,6 +123,7 @@ def test_one_exchange_account_is_not_added_twice_under_another_key(portfolio, re
         connect(portfolio, remote, "Again", protocol)
 
 
+@pytest.mark.exhaustive
 def test_every_page_shows_the_account(owner, portfolio, remote, account, protocol):
     make_history(remote, protocol, trades=20, fundings=4, withdrawals=2)
     remote.fund("BTC", "1")

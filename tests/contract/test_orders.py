@@ -124,6 +124,7 @@ def test_several_orders_leave_in_one_request_where_the_exchange_takes_that(desk)
 
 
 @pytest.mark.django_db(transaction=True)
+@pytest.mark.exhaustive
 def test_eight_workers_sending_on_one_key_cause_no_nonce_error(desk):
     ready = [desk.confirm().pk for _ in range(8)]
 

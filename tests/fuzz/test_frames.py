@@ -103,6 +103,7 @@ def check_book(book):
 
 
 @every_protocol
+@pytest.mark.exhaustive
 def test_a_book_is_right_or_not_live_after_a_changed_frame(sim, protocol, monkeypatch):
     # So that a trade which is left out lets no other into view.
     monkeypatch.setattr("exchanges.books.watch.TAPE_LENGTH", 10_000)

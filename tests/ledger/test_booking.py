@@ -95,6 +95,7 @@ reports = st.one_of(
 
 @settings(max_examples=30, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(history=st.lists(reports, max_size=10), data=st.data())
+@pytest.mark.exhaustive
 def test_the_books_depend_only_on_what_each_source_said_last(portfolio, history, data):
     with transaction.atomic():
         winding, direct = (portfolio.accounts.create(name=name) for name in ("winding", "direct"))

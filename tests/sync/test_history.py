@@ -153,6 +153,7 @@ def test_seeded_faults_change_nothing_but_the_effort(account, remote, sim, perce
 
 @pytest.mark.parametrize("lookups_work", [True, False])
 @pytest.mark.parametrize("status", ["pending", "under_review"])
+@pytest.mark.exhaustive
 def test_unfinished_movements_are_followed_to_their_end_however_old(
     account, remote, sim, lookups_work, status
 ):
@@ -256,6 +257,7 @@ def test_an_unreadable_row_is_set_aside_and_the_rest_go_on(account, remote, sim,
     assert (booked(account), account.book_state) == ({"MXN": 75}, "reconciled")
 
 
+@pytest.mark.exhaustive
 def test_a_deep_ledger_page_that_keeps_failing_does_not_hide_new_rows(account, remote, sim):
     bury(remote, "funding", 150)
     sim.before_request = lambda request: (

@@ -174,6 +174,7 @@ def test_an_asset_that_is_no_longer_reported_is_found_through_its_trades(remote,
 
 
 @pytest.mark.parametrize(("protocol", "other"), [VERSIONS, VERSIONS[::-1]])
+@pytest.mark.exhaustive
 def test_moving_to_the_other_version_books_nothing_twice(remote, account, other):
     remote.make_history(trades=40, fundings=5, withdrawals=4)
     # One version gives milliseconds and the other does not, which must not make a break of this second.

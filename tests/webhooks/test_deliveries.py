@@ -69,6 +69,7 @@ def test_what_a_delivery_claims_is_never_booked(post, account, remote, hooks):
 
 
 @pytest.mark.parametrize("fid", ["0" * 32, ".", "..", "a/../b?c#d", "ñ %2e"])
+@pytest.mark.exhaustive
 def test_an_invented_delivery_changes_nothing_and_is_given_up(post, account, sim, fid):
     before = books_of(account)
     post(unsigned(fid, amount="1000000", currency="mxn"))
@@ -108,6 +109,7 @@ def test_an_api_that_lags_is_asked_again(post, account, remote, hooks, sim, look
     assert booked(account) == held(remote)
 
 
+@pytest.mark.exhaustive
 def test_a_flood_costs_a_tenth_of_the_budget_and_hides_no_real_deposit(post, account, remote, sim):
     for second in range(60):
         for index in range(5):
