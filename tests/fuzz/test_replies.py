@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import msgspec
+import pytest
 
 from exchanges.errors import RateLimited, Refused
 from exchanges.records import EventKind, MovementStatus, OrderStatus, Page
@@ -84,6 +85,7 @@ def says_it_failed(result):
 
 
 @every_protocol
+@pytest.mark.exhaustive
 def test_a_changed_reply_is_read_rightly_or_refused(sim, protocol, recordings):
     originals = [(call, call.answered_with(call.replies)) for call in corpus(sim, protocol, recordings)]
 

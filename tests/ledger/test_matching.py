@@ -198,6 +198,7 @@ def test_a_trade_whose_fee_the_margin_wallet_paid_moves_no_coins(portfolio):
 
 @pytest.mark.parametrize("zone", ["+01:00", "-02:30", "-06:00", "+09:00"])
 @pytest.mark.parametrize("undone", [0, 1])
+@pytest.mark.exhaustive
 def test_ledger_rows_with_one_id_count_once_though_a_file_was_read_in_the_wrong_zone(portfolio, zone, undone):
     zones = ["UTC", zone]
     both = [

@@ -71,6 +71,7 @@ def pages_of(choice):
     return pages
 
 
+@pytest.mark.exhaustive
 def test_every_page_is_what_the_plain_filters_give(portfolio):
     random, found = Random(1), 0
     for each in (create_portfolio(name="Other", owner=None, actor=COMMAND_LINE), portfolio):
