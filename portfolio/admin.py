@@ -31,7 +31,7 @@ class EntryAdmin(BooksAdmin):
     list_display = fields = ["local_time", "account", "kind", "external_id", "description"]
     list_filter = ["kind"]
     list_select_related = ["account", "portfolio"]
-    search_fields = ["search"]
+    search_fields = ["search", "shape__words"]
     ordering = ["-time", "-sequence", "-id"]
 
 

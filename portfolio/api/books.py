@@ -20,7 +20,8 @@ from portfolio.api.base import (
 from portfolio.api.schemas import Page
 from portfolio.models import Entry, Movement
 from portfolio.names import MAX_SEARCH_LENGTH
-from portfolio.notes.annotating import Search, with_annotations
+from portfolio.notes.annotating import with_annotations
+from portfolio.notes.search import Search
 from portfolio.reports import tables
 from portfolio.reports.finding import EntryChoice
 from portfolio.valuation.holdings import balance_fresh_for

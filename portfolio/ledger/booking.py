@@ -11,7 +11,7 @@ from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.editions import books_changed, follow_renames
 from portfolio.ledger.grouping import regroup
 from portfolio.ledger.reports import Report, decode_reading
-from portfolio.ledger.shapes import Shapes
+from portfolio.ledger.shapes import shape_ids
 from portfolio.ledger.surroundings import may_match
 from portfolio.ledger.totals import Tally
 from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
@@ -89,7 +89,8 @@ def _owner(account: Account, event: str) -> dict[str, Any]:
 
 
 def _book_entries(account: Account, events: Collection[str], wanted: dict[str, Composed]) -> int:
-    tally, shapes = Tally(account), Shapes(account)
+    tally, shapes = Tally(account), shape_ids(account, wanted)
+    columns = {event: told.entry | {"shape_id": shapes[event]} for event, told in wanted.items()}
     stored = {
         entry["event"]: entry for entry in Entry.objects.filter(account=account, event__in=events).values()
     }
@@ -97,23 +98,17 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
     needing_legs = {}
     for event, entry in stored.items():
         told = wanted.get(event)
-        if told and told.entry.items() <= entry.items() and told.postings == postings[entry["id"]]:
+        if told and columns[event].items() <= entry.items() and told.postings == postings[entry["id"]]:
             continue
         tally.add(entry["time"], entry["kind"], postings[entry["id"]], sign=-1)
         if told:
-            Entry.objects.filter(pk=entry["id"]).update(**told.entry, shape=shapes.id_of(told))
+            Entry.objects.filter(pk=entry["id"]).update(**columns[event])
             Leg.objects.filter(entry=entry["id"]).delete()
             needing_legs[event] = entry["id"]
         else:
             Entry.objects.filter(pk=entry["id"]).delete()
     if new := [event for event in wanted if event not in stored]:
-        insert_rows(
-            Entry,
-            [
-                _owner(account, event) | wanted[event].entry | {"shape_id": shapes.id_of(wanted[event])}
-                for event in new
-            ],
-        )
+        insert_rows(Entry, [_owner(account, event) | columns[event] for event in new])
         needing_legs.update(Entry.objects.filter(account=account, event__in=new).values_list("event", "id"))
     legs = []
     for event, entry_id in needing_legs.items():

@@ -42,6 +42,8 @@ class Composed:
 
     entry: dict[str, Any]
     postings: list[Posting]
+    # Its market or assets, which a search finds in the entry's shape.
+    shared_words: str
     movement: dict[str, Any] | None = None
     # The ledger shows the money coming back, though the movement was last seen complete.
     seems_returned: bool = False
@@ -122,7 +124,7 @@ def _compose_trade(sides: list[Trade], whole_rows: list[LedgerRow], coverage: Co
     entry = _entry(
         first,
         EventKind.TRADE,
-        words=[str(first.pair), first.client_id],
+        words=[first.client_id],
         sequence=first.sequence,
         order_id=first.order_id,
         base=first.pair.base,
@@ -131,7 +133,7 @@ def _compose_trade(sides: list[Trade], whole_rows: list[LedgerRow], coverage: Co
         amount=first.amount,
         price=first.price,
     )
-    return Composed(entry, postings)
+    return Composed(entry, postings, folded(str(first.pair)))
 
 
 def _postings_of(rows: Iterable[LedgerRow]) -> list[Posting]:
@@ -147,13 +149,14 @@ def _compose_ledger_rows(rows: list[LedgerRow]) -> Composed:
     entry = _entry(
         first,
         first.kind,
-        words=[change.asset for change in first.changes],
         external_id=first.refers_to.id if first.refers_to else first.id,
         description=first.raw_kind if first.raw_kind != first.kind and not is_fill_leg(first) else "",
         order_id=first.order_id,
         **_fill_columns(rows),
     )
-    return Composed(entry, _postings_of(rows))
+    return Composed(
+        entry, _postings_of(rows), folded(" ".join(sorted({each.asset for each in first.changes})))
+    )
 
 
 def _fill_columns(rows: list[LedgerRow]) -> dict[str, Any]:
@@ -184,11 +187,12 @@ def _compose_movement(movement: Movement, postings: list[Posting], *, is_itemise
     entry = _entry(
         movement,
         movement.direction,
-        words=[movement.asset, *(text for name, text in details.items() if name != "receipt_url")],
+        words=[text for name, text in details.items() if name != "receipt_url"],
         description=movement.details.counterparty or movement.details.method,
     )
     columns = {
-        **{name: entry[name] for name in ("external_id", "time", "search")},
+        **{name: entry[name] for name in ("external_id", "time")},
+        "search": f"{entry['search']} {folded(movement.asset)}",
         "direction": str(movement.direction),
         "status": str(movement.status),
         "raw_status": movement.raw_status,
@@ -199,8 +203,8 @@ def _compose_movement(movement: Movement, postings: list[Posting], *, is_itemise
         "is_booked": bool(postings),
         **details,
     }
-    is_complete = movement.status is MovementStatus.COMPLETE
-    return Composed(entry, postings, columns, seems_returned=is_complete and bool(own) and not principal)
+    seems_returned = movement.status is MovementStatus.COMPLETE and bool(own) and not principal
+    return Composed(entry, postings, folded(movement.asset), columns, seems_returned)
 
 
 def _movement_postings(movement: Movement, ledger: list[Posting]) -> list[Posting]:

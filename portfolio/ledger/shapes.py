@@ -1,22 +1,29 @@
+from collections import defaultdict
+from collections.abc import Mapping
+
 from portfolio.ledger.composition import Composed
-from portfolio.models import Account
+from portfolio.models import Account, EntryShape
+from portfolio.names import letter_pairs
 
-_Key = tuple[str, str, tuple[str, ...]]
 
-
-class Shapes:
-    """One account's shapes, which it adds to as entries need them. The caller holds the account's lock."""
-
-    def __init__(self, account: Account) -> None:
-        self._account = account
-        self._ids: dict[_Key, int] = {}
-
-    def id_of(self, told: Composed) -> int:
-        if not self._ids:
-            stored = self._account.shapes.values_list("id", "kind", "side", "assets")
-            self._ids = {(kind, side, tuple(assets)): pk for pk, kind, side, assets in stored}
-        kind, side = told.entry["kind"], told.entry["side"]
-        key = kind, side, tuple(sorted({posting.asset for posting in told.postings}))
-        if key not in self._ids:
-            self._ids[key] = self._account.shapes.create(kind=kind, side=side, assets=key[2]).pk
-        return self._ids[key]
+def shape_ids(account: Account, events: Mapping[str, Composed]) -> dict[str, int]:
+    """Each event's shape, made or widened to fit it. The caller holds the account's lock."""
+    alike = defaultdict(list)
+    for event, told in events.items():
+        assets = sorted({posting.asset for posting in told.postings})
+        alike[told.entry["kind"], told.entry["side"], told.shared_words, *assets].append(event)
+    candidates = account.shapes.filter(words__in={told.shared_words for told in events.values()})
+    stored = {(each.kind, each.side, each.words, *each.assets): each for each in candidates}
+    ids = {}
+    for key, named in alike.items():
+        kind, side, words, *assets = key
+        shape = stored.get(key) or EntryShape(
+            account=account, kind=kind, side=side, words=words, assets=assets
+        )
+        known = set(shape.letter_pairs.split())
+        pairs = letter_pairs(" ".join(events[event].entry["search"] for event in named))
+        if shape.pk is None or not pairs <= known:
+            shape.letter_pairs = " ".join(sorted(known | pairs))
+            shape.save()
+        ids |= dict.fromkeys(named, shape.pk)
+    return ids

@@ -100,13 +100,17 @@ class Event(models.Model):
 
 
 class EntryShape(models.Model):
-    """What a list can filter entries by, but time and words. However long a history, it has few."""
+    """What a list can filter entries by, but time. However long a history, it has few."""
 
     account = models.ForeignKey(Account, models.CASCADE, related_name="shapes")
     kind = models.CharField(max_length=16)
     side = models.CharField(max_length=4)
     # Those of the legs, sorted.
     assets = models.JSONField()
+    # What a search finds in all its entries. Their own `search` leaves it out, or it would flood the index.
+    words = models.TextField(default="")
+    # At least those of its entries' `search`, with spaces between. A word with any other is in none of them.
+    letter_pairs = models.TextField(default="")
 
 
 class Entry(Event):

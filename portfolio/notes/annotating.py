@@ -2,17 +2,16 @@
 
 import unicodedata
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet, TextField, Value
+from django.db.models import OuterRef, QuerySet, TextField, Value
 from django.db.models.functions import Coalesce
 from django.utils.translation import gettext as _
 
 from portfolio.access import audit
 from portfolio.errors import Refusal
-from portfolio.models import Counterparty, Entry, Movement, MovementNote, Portfolio
+from portfolio.models import Counterparty, Movement, MovementNote, Portfolio
 from portfolio.names import folded
 
 MAX_NOTE_LENGTH = 2000
@@ -85,13 +84,13 @@ def annotation_of(movement: Movement) -> Annotation:
     return Annotation(*annotated.values_list("note", "invoice", "known_as").first() or ("", "", ""))
 
 
-def _of_the_event() -> dict[str, OuterRef]:
+def of_the_event() -> dict[str, OuterRef]:
     return {"account": OuterRef("account"), "event": OuterRef("event")}
 
 
 def with_annotations(movements: QuerySet[Movement]) -> QuerySet[Any]:
     """Each gets `note`, `invoice` and `known_as`, which are empty where nobody has said anything."""
-    notes = MovementNote.objects.filter(**_of_the_event())
+    notes = MovementNote.objects.filter(**of_the_event())
     remembered = Counterparty.objects.filter(
         portfolio=OuterRef("portfolio"), bank_account=OuterRef("counterparty_account")
     )
@@ -104,37 +103,3 @@ def with_annotations(movements: QuerySet[Movement]) -> QuerySet[Any]:
         invoice=first(notes.values("invoice")),
         known_as=first(remembered.values("name"), notes.values("counterparty")),
     )
-
-
-class Search:
-    """Finds entries or movements that have every word, in their own text or in what people have added."""
-
-    def __init__(self, portfolio: Portfolio, words: str) -> None:
-        self._portfolio = portfolio
-        self._annotated = {word: _annotated_with(portfolio, word) for word in folded(words).split()}
-        self.words = list(self._annotated)
-
-    def among(self, rows: QuerySet[Any]) -> QuerySet[Any]:
-        for word, found in self._annotated.items():
-            condition = Q(search__contains=word)
-            for events in found:
-                # The list of events rules out nearly every row before the dearer check of the account.
-                condition |= Q(event__in=events.values("event")) & Q(Exists(events.filter(**_of_the_event())))
-            rows = rows.filter(condition)
-        return rows
-
-    def annotated_entries(self) -> list[QuerySet[Entry, Any]]:
-        """The ids of at least all those to which people have added any of the words."""
-        entries = Entry.objects.filter(account__in=self._portfolio.accounts.all())
-        return [
-            entries.filter(event__in=events.values("event")).values("id")
-            for events in chain.from_iterable(self._annotated.values())
-        ]
-
-
-def _annotated_with(portfolio: Portfolio, word: str) -> list[QuerySet[Any]]:
-    """Rows that name an account and an event. There are none if nobody has written the word."""
-    notes = MovementNote.objects.filter(account__portfolio=portfolio, search__contains=word)
-    named = portfolio.counterparties.filter(search__contains=word).values("bank_account")
-    movements = Movement.objects.filter(portfolio=portfolio, counterparty_account__in=named)
-    return [rows for rows, is_found in ((notes, notes.exists()), (movements, named.exists())) if is_found]

@@ -11,7 +11,7 @@ from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.models import Account, Entry, Leg, Movement, Portfolio, Total
 from portfolio.models.accounts import Side
 from portfolio.names import MAX_SEARCH_LENGTH
-from portfolio.notes.annotating import Search
+from portfolio.notes.search import Search
 from portfolio.reports.finding import EntryChoice
 
 _DAY = timedelta(days=1)

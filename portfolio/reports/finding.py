@@ -1,27 +1,30 @@
 """A page of the entries that some filters choose, without a walk through those that they do not."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Any
 
-from django.db import connection
-from django.db.models import F, OuterRef, QuerySet, Subquery
-from django.db.models.expressions import RawSQL
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery
 from django.http import QueryDict
 
 from portfolio.keyset import PAGE_SIZE, KeysetPage, page_of
 from portfolio.models import Entry, EntryShape, Portfolio
-from portfolio.names import folded
-from portfolio.notes.annotating import Search
+from portfolio.names import letter_pairs
+from portfolio.notes.search import Search
 from portfolio.reports.entries import IN_ORDER
+from portfolio.reports.word_index import ids_from_the_index
 
 # A search reads about this many entries in order. Words that do not fill a page from them are rare enough
 # to look up in the index, which gives every match and no order.
 NEARBY = 5000
-_TRIGRAM = 3
-_TRIGRAMS_A_WORD = 8
-_SQLITE_INDEX = "portfolio_entry_trigrams"
+# Where no index can tell, it reads on, this many times as far at each go.
+_WIDENING = 8
+
+# An entry's values of `IN_ORDER`.
+_Place = tuple[Any, ...]
 
 
 @dataclass(frozen=True)
@@ -41,20 +44,50 @@ class EntryChoice:
 
     def _first(self, rows: QuerySet[Entry], count: int) -> list[Entry]:
         """`rows` are in order, and bounded only in time: any other condition would offer a worse index."""
-        search = Search(self.portfolio, self.words) if folded(self.words).split() else None
-        lookup = _Lookup(rows, count, self.portfolio, self._shapes())
-        ids = lookup.with_words(search) if search else lookup.first()
-        found = Entry.objects.select_related("account").prefetch_related("legs").in_bulk(ids)
-        return [found[pk] for pk in ids if pk in found]
+        search = Search(self.portfolio, self.words)
+        lookup = partial(_Lookup, rows, count, self.portfolio)
+        if search.words:
+            places = {
+                place
+                for words, shapes in self._shapes_by_words_lacking(search.words).items()
+                for place in lookup(shapes).with_words(words)
+            }
+            if annotated := search.annotated_entries():
+                ids = annotated[0].union(*annotated[1:])
+                places.update(lookup(self._shapes()).among(search.among(rows.filter(pk__in=ids))))
+        else:
+            places = set(lookup(self._shapes()).first())
+        chosen = [place[-1] for place in sorted(places, reverse=_is_newest_first(rows))[:count]]
+        found = Entry.objects.select_related("account").prefetch_related("legs").in_bulk(chosen)
+        return [found[pk] for pk in chosen if pk in found]
 
     def _shapes(self) -> list[int] | None:
-        conditions = _given(account=self.account_id, kind=self.kind, side=self.side)
-        if not (conditions or self.asset):
-            return None
-        shapes = EntryShape.objects.filter(account__portfolio=self.portfolio, **conditions)
+        is_filtered = self.account_id or self.kind or self.side or self.asset
+        return [pk for pk, _ in self._shapes_and_words(Q())] if is_filtered else None
+
+    def _shapes_and_words(self, condition: Q) -> list[tuple[int, str]]:
+        filters = _given(account=self.account_id, kind=self.kind, side=self.side)
+        shapes = EntryShape.objects.filter(condition, account__portfolio=self.portfolio, **filters)
         return [
-            pk for pk, assets in shapes.values_list("id", "assets") if not self.asset or self.asset in assets
+            (pk, words)
+            for pk, words, assets in shapes.values_list("id", "words", "assets")
+            if not self.asset or self.asset in assets
         ]
+
+    def _shapes_by_words_lacking(self, words: Sequence[str]) -> dict[tuple[str, ...], list[int]]:
+        """Those whose entries can have every word, by the words that an entry's own text must supply."""
+        can_have = [
+            Q(words__contains=word) | Q(*(Q(letter_pairs__contains=pair) for pair in letter_pairs(word)))
+            for word in words
+        ]
+        shapes = defaultdict(list)
+        for pk, shared in self._shapes_and_words(Q(*can_have)):
+            shapes[tuple(word for word in words if word not in shared)].append(pk)
+        return shapes
+
+
+def _is_newest_first(rows: QuerySet[Entry]) -> bool:
+    return str(rows.query.order_by[0]).startswith("-")
 
 
 def _given(**conditions: object) -> dict[str, object]:
@@ -71,40 +104,46 @@ class _Lookup:
     # None for all.
     shapes: list[int] | None
 
-    def first(self) -> list[int]:
+    def first(self) -> list[_Place]:
         horizon = self._horizon_of_shapes(self.count) if self.shapes else None
-        ids = self._ids(self._up_to(horizon))
+        found = self._places(self._up_to(horizon))
         # Entries can go between the two queries.
-        return ids if horizon is None or len(ids) == self.count else self._ids(self._up_to(None))
+        return found if horizon is None or len(found) == self.count else self._places(self._up_to(None))
 
-    def with_words(self, search: Search) -> list[int]:
-        times = self.rows.filter(portfolio=self.portfolio).values_list("time", flat=True)
-        horizon = next(iter(times[NEARBY : NEARBY + 1]), None)
-        if horizon and self.shapes:
-            of_shapes = self._horizon_of_shapes(NEARBY)
-            horizon = of_shapes and self._in_order([horizon, of_shapes])[-1]
-        ids = self._ids(search.among(self._up_to(horizon)))
-        if horizon is None or len(ids) == self.count:
-            return ids
-        if (indexed := _from_the_index(search.words)) is None:
-            return self._ids(search.among(self._up_to(None)))
+    def with_words(self, words: Sequence[str]) -> list[_Place]:
+        if not words:
+            return self.first()
+        has_them, reach = Q(*(Q(search__contains=word) for word in words)), NEARBY
+        while True:
+            horizon = self._horizon(reach)
+            found = self._places(self._up_to(horizon).filter(has_them))
+            if horizon is None or len(found) == self.count:
+                return found
+            if (indexed := ids_from_the_index(words)) is not None:
+                return self.among(self.rows.filter(has_them, pk__in=indexed))
+            reach *= _WIDENING
+
+    def among(self, few: QuerySet[Entry]) -> list[_Place]:
         column, values = ("portfolio", [self.portfolio.pk]) if self.shapes is None else ("shape", self.shapes)
-        # A sum has no index, so the database has to start from the matches.
-        chosen = self.rows.alias(unindexed=F(f"{column}_id") + 0).filter(unindexed__in=values)
-        return self._ids(search.among(chosen.filter(pk__in=indexed.union(*search.annotated_entries()))))
-
-    @property
-    def _is_newest_first(self) -> bool:
-        return str(self.rows.query.order_by[0]).startswith("-")
+        # A sum has no index, so the database has to start from the few.
+        return self._places(few.alias(unindexed=F(f"{column}_id") + 0).filter(unindexed__in=values))
 
     def _in_order(self, times: Sequence[datetime | None]) -> list[datetime]:
-        return sorted(filter(None, times), reverse=self._is_newest_first)
+        return sorted(filter(None, times), reverse=_is_newest_first(self.rows))
 
-    def _ids(self, rows: QuerySet[Entry]) -> list[int]:
-        return list(rows.values_list("id", flat=True)[: self.count])
+    def _places(self, rows: QuerySet[Entry]) -> list[_Place]:
+        return list(rows.values_list(*IN_ORDER)[: self.count])
+
+    def _horizon(self, reach: int) -> datetime | None:
+        """The further of where the portfolio and where these shapes have given about `reach` entries."""
+        times = self.rows.filter(portfolio=self.portfolio).values_list("time", flat=True)
+        of_portfolio = next(iter(times[reach : reach + 1]), None)
+        of_shapes = of_portfolio and self._horizon_of_shapes(reach)
+        return of_shapes and self._in_order([of_portfolio, of_shapes])[-1]
 
     def _up_to(self, horizon: datetime | None) -> QuerySet[Entry]:
-        rows = self.rows.filter(**_given(**{"time__gte" if self._is_newest_first else "time__lte": horizon}))
+        bound = "time__gte" if _is_newest_first(self.rows) else "time__lte"
+        rows = self.rows.filter(**_given(**{bound: horizon}))
         return (
             rows.filter(portfolio=self.portfolio)
             if self.shapes is None
@@ -121,23 +160,3 @@ class _Lookup:
         )
         firsts, lasts = self._in_order([end[0] for end in ends]), [end[1] for end in ends]
         return next(iter(self._in_order([*firsts[reach - 1 : reach], *lasts])), None)
-
-
-def _from_the_index(words: Sequence[str]) -> QuerySet[Entry, Any] | None:
-    """The ids of at least all the entries that have every word. None where no index can tell."""
-    if not (words := [word for word in words if len(word) >= _TRIGRAM]):
-        return None
-    ids = Entry.objects.values("id")
-    if connection.vendor == "postgresql":
-        for word in words:
-            ids = ids.filter(search__contains=word)
-        return ids
-    if _SQLITE_INDEX not in connection.introspection.table_names():
-        return None
-    trigrams = {
-        word[start : start + _TRIGRAM].replace('"', '""')
-        for word in words
-        for start in range(0, len(word) - _TRIGRAM + 1, max(1, len(word) // _TRIGRAMS_A_WORD))
-    }
-    match = " ".join(f'"{trigram}"' for trigram in sorted(trigrams))
-    return ids.filter(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))

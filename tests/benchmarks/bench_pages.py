@@ -12,7 +12,7 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.api import tokens
 from portfolio.models import Portfolio, Role
 from tests.benchmarks.databases import database_of, using
-from tests.benchmarks.long_history import START, YEARS, order_id, trade_id
+from tests.benchmarks.long_history import BOT, START, YEARS, order_id, trade_id
 from tests.support.people import signed_in
 
 ROUNDS = 7
@@ -53,9 +53,11 @@ SEARCHES = {
     "a common word and a rare one": ({"q": "mxn doge"}, True),
     "a common word in a rare account": ({"q": "btc", "account": COLD}, True),
     "a rare word in a common asset": ({"q": "doge", "asset": "MXN"}, True),
-    "a word of long ago": ({"q": "xrp"}, True),
+    "a market of long ago": ({"q": "xrp"}, True),
+    "a client id's prefix of long ago": ({"q": BOT}, True),
     "a common word in an account that lacks it": ({"q": "link", "account": MAIN}, False),
-    "two absent letters": ({"q": "zz"}, False),
+    "two letters": ({"q": "qx"}, True),
+    "two absent letters": ({"q": "n°"}, False),
 }
 
 

@@ -1,11 +1,14 @@
 """Five years of books, of any number of trades. Those go straight into the tables, without source records."""
 
+from base64 import b64encode
 from collections import Counter
 from contextlib import contextmanager
 from datetime import timedelta
 from decimal import Decimal
-from itertools import islice
+from hashlib import blake2b
+from itertools import islice, product
 from random import Random
+from string import ascii_lowercase, digits
 
 from django.db import connection, transaction
 from django.utils import timezone
@@ -26,6 +29,8 @@ START = timezone.now().replace(microsecond=0) - YEARS
 DEPOSITS, RARE = 1200, 60
 # XRP is traded in the first year alone, DOGE is rare, and only the second account has LINK.
 ASSETS = ("XRP", "BTC", "ETH", "SOL", "LINK", "DOGE")
+# The client ids of the first year start with it.
+BOT = "gridbot"
 _FIRST_ID = 10_000
 _ENTRY = (
     *("id", "portfolio_id", "account_id", "shape_id", "event", "external_id", "order_id", "search", "time"),
@@ -38,7 +43,9 @@ def trade_id(number):
 
 
 def order_id(number):
-    return f"{(number + 1) * 0x9E3779B97F4A7C15 % 2**64:016x}"
+    """Like Bitso's, so any short word turns up in some. None spells the asset that only one account has."""
+    digest = b64encode(blake2b(str(number).encode(), digest_size=12).digest(), b"Zz").decode()
+    return digest if "link" not in digest.lower() else order_id(-number)
 
 
 def trades(count):
@@ -100,7 +107,13 @@ def _add_movements(main, cold, count):
 def _add_trades(count, account_of):
     tallies = {account: Tally(account) for account in account_of.values()}
     shapes = {
-        (asset, side): account.shapes.create(kind="trade", side=side, assets=sorted([asset, "MXN"])).pk
+        (asset, side): account.shapes.create(
+            kind="trade",
+            side=side,
+            assets=sorted([asset, "MXN"]),
+            words=f"{asset.lower()}/mxn",
+            letter_pairs=" ".join(map("".join, product(digits + ascii_lowercase + "-", repeat=2))),
+        ).pk
         for asset, account in account_of.items()
         for side in ("buy", "sell")
     }
@@ -110,10 +123,11 @@ def _add_trades(count, account_of):
         for number, trade in batch:
             time, asset, side, amount, price, fee = trade.values()
             account, pk, tid, oid = account_of[asset], _FIRST_ID + number, trade_id(number), order_id(number)
+            text = f"{tid} {oid.lower()}" + (f" {BOT}-{number}" if number < count // 5 else "")
             entries.append(
                 (
                     *(pk, account.portfolio_id, account.pk, shapes[asset, side], f"trade:{tid}", tid, oid),
-                    *(f"{tid} {oid} {asset.lower()}/mxn", str(time).removesuffix("+00:00")),
+                    *(text, str(time).removesuffix("+00:00")),
                     *(0, "trade", "", asset, "MXN", side, plain(amount), plain(price)),
                 )
             )

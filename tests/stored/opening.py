@@ -3,11 +3,13 @@
 import json
 
 from django.apps import apps
+from django.http import QueryDict
 from django.test import Client
 from django.urls import reverse
 
 from portfolio.accounts.rotation import rotate_keys
-from portfolio.models import Account, Membership, Role
+from portfolio.models import Account, Entry, Membership, Role
+from portfolio.reports.finding import EntryChoice
 from portfolio.reports.tables import EXPORTS
 from portfolio.reports.writers import csv_chunks
 
@@ -27,4 +29,7 @@ def report():
         browser.force_login(owner.user)
         for page in PAGES:
             assert browser.get(reverse(page, args=[owner.portfolio_id])).status_code == 200, page
+        for entry in Entry.objects.filter(portfolio=owner.portfolio_id):
+            words = f"{entry.external_id} {entry.base}"
+            assert entry in EntryChoice(owner.portfolio, words=words).page(QueryDict()).rows, words
     print(json.dumps({"rows": rows, "exports": exports(), "secrets": rotate_keys()}))
