@@ -46,9 +46,10 @@ def _start_pool(celery: Celery, queue: str, threads: int) -> None:
 
 
 @contextmanager
-def urgent_pool() -> Iterator[None]:
-    """On an app of its own, since a Celery app has only one selection of queues. Leaving stops every pool."""
-    _start_pool(make_app(), settings.URGENT_QUEUE, URGENT_THREADS)
+def urgent_pools() -> Iterator[None]:
+    """Each on an app of its own, since an app has only one selection of queues. Leaving stops every pool."""
+    for queue in settings.URGENT_QUEUES:
+        _start_pool(make_app(), queue, URGENT_THREADS)
     try:
         yield
     finally:
@@ -65,7 +66,7 @@ def urgent_pool() -> Iterator[None]:
 @contextmanager
 def embedded_celery() -> Iterator[None]:
     _start_pool(app, settings.CELERY_TASK_DEFAULT_QUEUE, SYNC_THREADS)
-    with urgent_pool():
+    with urgent_pools():
         beat: Any = EmbeddedService(app, thread=True, scheduler_cls=settings.CELERY_BEAT_SCHEDULER)
         beat.start()
         _threads.append(beat)

@@ -263,16 +263,15 @@ CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "arqueo"
 # What someone is waiting for has a pool of its own, which no backfill can fill.
-URGENT_QUEUE = "arqueo-urgent"
-CELERY_TASK_ROUTES = {
-    task: {"queue": URGENT_QUEUE}
-    for task in (
-        *("webhooks.sweep", "webhooks.process"),
+URGENT_QUEUES = {
+    "arqueo-urgent": (
         *("instructions.sweep", "instructions.send"),
         *("trading.sweep", "trading.cancel"),
         "health.urgent_pulse",
-    )
+    ),
+    "arqueo-webhooks": ("webhooks.sweep", "webhooks.process", "health.webhook_pulse"),
 }
+CELERY_TASK_ROUTES = {task: {"queue": queue} for queue, tasks in URGENT_QUEUES.items() for task in tasks}
 CELERY_TASK_IGNORE_RESULT = True
 # No task is acknowledged late, so this changes nothing but a warning at each lost connection.
 CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = True
@@ -299,6 +298,7 @@ CELERY_BEAT_SCHEDULE = {
         "backups.sweep": 60,
         "health.pulse": 10,
         "health.urgent_pulse": 10,
+        "health.webhook_pulse": 10,
         "health.thin": 600,
         "webhooks.find_polls": 10,
         "sync.refresh_prices": 15 if IS_DEMO else 60,

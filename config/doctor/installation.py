@@ -93,7 +93,7 @@ def check_workers(*, may_be_starting: bool) -> Iterator[Finding]:
     if not settings.IS_SCALED and not alive:
         yield Finding(NOTE, _("Workers"), _("`arqueo serve` is not running, so nothing syncs by itself."))
         return
-    if {pulse.WORKER, pulse.URGENT_WORKER} <= alive:
+    if alive.issuperset(pulse.POOLS.values()):
         yield Finding(OK, _("Workers"))
     elif settings.IS_SCALED:
         advice = _("No scheduled task has run for a minute. Both `worker` and `beat` must be running.")

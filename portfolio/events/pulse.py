@@ -6,8 +6,9 @@ from django.utils import timezone
 
 from portfolio.models import Mark
 
-WORKER, URGENT_WORKER, FEED = "pulse.worker", "pulse.urgent_worker", "pulse.feed"
-PULSES = (WORKER, URGENT_WORKER, FEED)
+POOLS = {"sync": "pulse.worker", "urgent": "pulse.urgent_worker", "webhooks": "pulse.webhook_worker"}
+FEED = "pulse.feed"
+PULSES = (*POOLS.values(), FEED)
 PULSE_SECONDS = 10
 SILENCE_MEANS_STOPPED = timedelta(seconds=6 * PULSE_SECONDS)
 

@@ -60,8 +60,7 @@ def _queues(now: datetime) -> Iterator[Metric]:
     ages = {queue: _age(oldest["at"], now) for queue, oldest in waiting.items()}
     yield _gauge("queue_age_seconds", "How long the oldest work that is due has waited.", "queue", ages)
     silences = pulse.silences()
-    pools = {"sync": pulse.WORKER, "urgent": pulse.URGENT_WORKER}
-    heard = {pool: silences[name].total_seconds() for pool, name in pools.items() if name in silences}
+    heard = {pool: silences[name].total_seconds() for pool, name in pulse.POOLS.items() if name in silences}
     yield _gauge("worker_age_seconds", "Since a worker last ran a scheduled task.", "pool", heard)
 
 

@@ -9,12 +9,17 @@ from portfolio.sync.tasks import stopping
 
 @shared_task(name="health.pulse")
 def worker_pulse() -> None:
-    Mark.leave(pulse.WORKER)
+    Mark.leave(pulse.POOLS["sync"])
 
 
 @shared_task(name="health.urgent_pulse")
 def urgent_worker_pulse() -> None:
-    Mark.leave(pulse.URGENT_WORKER)
+    Mark.leave(pulse.POOLS["urgent"])
+
+
+@shared_task(name="health.webhook_pulse")
+def webhook_worker_pulse() -> None:
+    Mark.leave(pulse.POOLS["webhooks"])
 
 
 @shared_task(name="health.thin")

@@ -10,7 +10,7 @@ from tests.faults.viewers import MARKET
 from tests.support.books import csv_rows
 from tests.support.protocols import wallets_of
 
-_POOLS_A_WORKER = 2
+_POOLS_A_WORKER = 3
 
 
 def _export(run, name):

@@ -44,4 +44,4 @@ def show_that_each_check_can_fail(run):
 
     if cluster.is_scaled:
         cluster.running["worker", 0].kill()
-        _expect(run, checks.processes, "worker 1 has ended", "Only 4 worker pools")
+        _expect(run, checks.processes, "worker 1 has ended", "Only 6 worker pools")

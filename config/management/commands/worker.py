@@ -6,7 +6,7 @@ from django.conf import settings
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from config.background import SYNC_THREADS, urgent_pool
+from config.background import SYNC_THREADS, urgent_pools
 from config.celery import app
 from config.management.scaled import ScaledCommand
 from portfolio.management.base import whole_number
@@ -14,18 +14,19 @@ from portfolio.sync import tasks
 
 
 class Command(ScaledCommand):
-    help = gettext_lazy(
-        "Run a Celery worker, with a second pool for webhooks (scaled mode). Any number can run."
-    )
+    help = gettext_lazy("Run a Celery worker (scaled mode). Any number can run.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "--concurrency", type=whole_number(1, 64), default=SYNC_THREADS, help=_("threads")
+            "--concurrency",
+            type=whole_number(1, 64),
+            default=SYNC_THREADS,
+            help=_("threads for syncs and imports"),
         )
 
     def run(self, **options: Any) -> None:
         signals.worker_shutting_down.connect(lambda **kwargs: tasks.stopping.set(), weak=False)
-        with urgent_pool():
+        with urgent_pools():
             app.Worker(
                 pool_cls="threads",
                 concurrency=options["concurrency"],
