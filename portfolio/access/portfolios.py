@@ -1,4 +1,7 @@
-from django.db import transaction
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import IntegrityError, transaction
 from django.utils.translation import gettext as _
 
 from portfolio.access import audit
@@ -11,12 +14,13 @@ from portfolio.names import clean_name
 FIRST_NAME = "Main"
 
 
-def _free_name(name: str, portfolio: Portfolio | None = None) -> str:
+@contextmanager
+def _taking_name(name: str) -> Iterator[None]:
     """Names are unique in the whole installation, since commands choose a portfolio by name."""
-    name = clean_name(name)
-    if Portfolio.objects.filter(name=name).exclude(pk=portfolio.pk if portfolio else 0).exists():
-        raise Refusal(_("There is already a portfolio named “%(name)s”.") % {"name": name})
-    return name
+    try:
+        yield
+    except IntegrityError:
+        raise Refusal(_("There is already a portfolio named “%(name)s”.") % {"name": name}) from None
 
 
 @transaction.atomic
@@ -29,7 +33,9 @@ def create_portfolio(
     time_zone: str = DEFAULT_TIME_ZONE,
 ) -> Portfolio:
     """One that a command makes before anyone has signed up has no owner until the first person does."""
-    portfolio = Portfolio.objects.create(name=_free_name(name), currency=currency, time_zone=time_zone)
+    name = clean_name(name)
+    with _taking_name(name):
+        portfolio = Portfolio.objects.create(name=name, currency=currency, time_zone=time_zone)
     if owner:
         portfolio.memberships.create(user=owner, role=Role.OWNER)
     audit.record(portfolio, actor, audit.Action.PORTFOLIO_CREATED, portfolio.name)
@@ -41,8 +47,9 @@ def change_portfolio(
     *, portfolio: Portfolio, name: str, currency: str, time_zone: str, actor: audit.Actor
 ) -> None:
     before = Portfolio.objects.get(pk=portfolio.pk)
-    values = {"name": _free_name(name, portfolio), "currency": currency, "time_zone": time_zone}
-    Portfolio.objects.filter(pk=portfolio.pk).update(**values)
+    values = {"name": clean_name(name), "currency": currency, "time_zone": time_zone}
+    with _taking_name(values["name"]):
+        Portfolio.objects.filter(pk=portfolio.pk).update(**values)
     for field, value in values.items():
         if value != getattr(before, field):
             audit.record(

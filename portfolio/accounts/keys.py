@@ -20,6 +20,7 @@ from portfolio.access import audit
 from portfolio.accounts.identity import Candidate, was_connected
 from portfolio.accounts.upkeep import free_name
 from portfolio.errors import Refusal, explain
+from portfolio.ledger.closed import check_open
 from portfolio.models import Account, Portfolio, Webhook
 from portfolio.sync.progress import source_name
 from portfolio.sync.runner import interrupt_run
@@ -115,8 +116,7 @@ def replace_key(
     `is_vouched_for` is the owner's word that it is. It never overrules what the exchange says.
     """
     exchange = PROTOCOLS[protocol].exchange
-    if account.closed_at:
-        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
+    check_open(account)
     if account.exchange not in (exchange, ""):
         raise Refusal(_("“%(name)s” is an account at another exchange.") % {"name": account.name})
     candidate = Candidate(protocol, credentials, check_key(protocol, credentials))
@@ -136,6 +136,8 @@ def replace_key(
         account.portfolio.lock()
         _refuse_twin(candidate, siblings, by_history=False)
         _drop_connection(account)
+        # Someone may have closed it while the exchange was being asked.
+        check_open(account)
         _leave_other_versions(account, protocol)
         identity = candidate.profile.identity or (account.identity if is_proven or is_vouched_for else "")
         account.change(

@@ -37,6 +37,7 @@ def find_account(portfolio: Portfolio | None, name: str) -> Account:
 
 @transaction.atomic
 def rename(*, account: Account, name: str, actor: audit.Actor) -> None:
+    account.portfolio.lock()
     old = account.name
     if clean_name(name) != old:
         account.change(name=free_name(account.portfolio, name))

@@ -57,7 +57,7 @@ def answer_question(request: MemberRequest, record_id: int) -> HttpResponse:
     record = get_object_or_404(SourceRecord, pk=record_id, account__portfolio=request.portfolio)
     is_same = "same" in request.POST
     if record.is_doubtful and request.POST.get("event") == record.event:
-        with transaction.atomic():
+        with refusal_as_message(request), transaction.atomic():
             questions.answer(record, event=record.event, is_same=is_same)
             weigh_books(record.account)
             action = audit.Action.MATCH_CONFIRMED if is_same else audit.Action.MATCH_BROKEN

@@ -16,6 +16,7 @@ from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.imports.standing import weigh_books
 from portfolio.ledger.booking import rebook
+from portfolio.ledger.closed import check_open
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.reports import decode_reading, event_of
 from portfolio.models import Account, Entry, Leg, SourceRecord
@@ -41,7 +42,7 @@ def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor)
         if decode_reading(first.reading) != record:
             raise Refusal(_("This form was already booked with other values. Open it again for a new entry."))
         return
-    _check_open(account)
+    check_open(account)
     if record.time > timezone.now():
         raise Refusal(_("That time is still to come."))
     if not (isinstance(record, records.LedgerRow) and record.kind in CORRECTIONS):
@@ -62,7 +63,7 @@ def reverse(entry: Entry, *, actor: audit.Actor) -> None:
     """The books are then as if it had never been typed. The audit log keeps both steps."""
     account = entry.account
     account.lock()
-    _check_open(account)
+    check_open(account)
     typed = typed_records(account).filter(event=entry.event)
     if not (times := list(filter(None, typed.values_list("time", flat=True)))):
         raise Refusal(_("Only an entry that was typed in can be reversed."))
@@ -100,11 +101,6 @@ def overtaken_openings(account: Account) -> list[Entry]:
 def entries_of(account: Account, wallet: str, asset: str) -> QuerySet[Entry]:
     legs = Leg.objects.filter(entry=OuterRef("pk"), wallet=wallet, asset=asset)
     return Entry.objects.filter(Exists(legs), account=account).order_by("time")
-
-
-def _check_open(account: Account) -> None:
-    if account.closed_at:
-        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
 
 
 def _check_opening(account: Account, opening: records.LedgerRow) -> None:

@@ -13,6 +13,7 @@ from exchanges import records
 from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.imports.standing import weigh_books
+from portfolio.ledger.closed import check_open
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.reconcile import Holding, booked_totals, is_half_imported
 from portfolio.ledger.removal import remove_batch
@@ -75,8 +76,7 @@ def close(account: Account, day: date, fates: Mapping[Holding, Account | str], *
 
 def _receive(receiver: Account, closed: Account, key: str, sent: records.Movement) -> None:
     receiver.lock()
-    if receiver.closed_at:
-        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": receiver.name})
+    check_open(receiver)
     details = msgspec.structs.replace(sent.details, counterparty=closed.name)
     funding = {
         "id": "",
@@ -101,8 +101,7 @@ def reopen(account: Account, *, actor: audit.Actor) -> None:
         return
     account.change(closed_at=None)
     for each in account.portfolio.accounts.filter(records__source=closing_source(account.pk)).distinct():
-        if each.closed_at:
-            raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": each.name})
+        check_open(each)
         while remove_batch(each, closing_source(account.pk)):
             pass
         weigh_books(each)

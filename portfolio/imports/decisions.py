@@ -17,6 +17,7 @@ from portfolio.errors import Refusal
 from portfolio.events import publish
 from portfolio.imports import storage
 from portfolio.imports.preview import Note, Preview, stored_preview
+from portfolio.ledger.closed import check_open
 from portfolio.models import Account, Import, Portfolio
 from portfolio.models.imports import MAX_FILE_NAME_LENGTH
 from portfolio.names import clean_name
@@ -69,8 +70,8 @@ def earlier_import(account: Account | None, digest: str) -> Import | None:
 
 
 def check_fit(account: Account | None, preview: Preview) -> None:
-    if account and account.closed_at:
-        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
+    if account:
+        check_open(account)
     if account and account.exchange and preview.exchange not in ("", account.exchange):
         message = _("This file is from %(theirs)s, and “%(name)s” is an account at %(ours)s.")
         labels = {"theirs": EXCHANGES[preview.exchange].label, "ours": account.exchange_label}
@@ -112,8 +113,7 @@ def confirm(imported: Import, *, skips_bad_rows: bool, actor: audit.Actor) -> No
 def undo(imported: Import, *, actor: audit.Actor) -> None:
     if account := imported.account:
         account.lock()
-        if account.closed_at:
-            raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
+        check_open(account)
         if _move(imported, [State.IMPORTING, State.DONE], State.UNDOING):
             account.doubt_books()
             subject = f"{account.name}: {imported.file_name}"

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from portfolio.ledger.booking import rebook
+from portfolio.ledger.closed import check_open
 from portfolio.models import Portfolio, SourceRecord
 
 
@@ -18,6 +19,8 @@ def open_questions(portfolio: Portfolio) -> QuerySet[SourceRecord]:
 def answer(record: SourceRecord, *, event: str, is_same: bool) -> None:
     """If it is not that event, it is tried against the next most likely one, or else stands alone."""
     record.account.lock()
+    if not is_same:
+        check_open(record.account)
     record.refresh_from_db()
     record.verdicts = json.dumps(json.loads(record.verdicts or "{}") | {event: is_same})
     record.save(update_fields=["verdicts"])

@@ -1,15 +1,25 @@
+import time
+from datetime import date
+
 import pytest
+from django.db import transaction
 from django.urls import reverse
 
 from exchanges import vault
 from exchanges.models import Connection
 from exchanges.simulator import Fault
 from exchanges.transport import CREDENTIALS
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.access.portfolios import create_portfolio
+from portfolio.accounts import keys, upkeep
 from portfolio.accounts.keys import check_stored_key
 from portfolio.accounts.rotation import rotate_keys
+from portfolio.errors import Refusal
+from portfolio.imports import closing
 from portfolio.models import Account, Entry, Leg, Role, SourceRecord
 from portfolio.webhooks import addresses
-from tests.support.books import books_of, sync
+from tests.support.books import books_of, in_threads, sync
+from tests.support.ledgers import manual
 from tests.support.people import give_second_factor, is_signed_in, log_in, page_of, signed_in
 
 
@@ -99,6 +109,41 @@ def test_deleting_the_history_needs_the_key_gone_and_the_name_typed(account, rem
 
     assert not any(model.objects.exists() for model in (Account, Entry, Leg, SourceRecord))
     assert actions(portfolio)[-2:] == ["key.removed", "account.deleted"]
+
+
+def test_an_account_that_is_closed_while_its_key_is_checked_gets_none(owner, portfolio, remote, monkeypatch):
+    account, check_key = manual(portfolio), keys.check_key
+
+    def close_meanwhile(*arguments):
+        closing.close(Account.objects.get(), date(2021, 1, 1), {}, actor=COMMAND_LINE)
+        return check_key(*arguments)
+
+    monkeypatch.setattr(keys, "check_key", close_meanwhile)
+    page = owner.post(page_of(account, "account_replace_key"), key_form(remote.key, remote.secret))
+
+    assert "is closed" in page.text
+    assert not Connection.objects.exists()
+
+
+@pytest.mark.django_db(transaction=True)
+@pytest.mark.parametrize("what", ["account", "portfolio"])
+def test_of_two_who_take_one_name_at_once_the_second_is_told(portfolio, what):
+    accounts = [manual(portfolio, name) for name in "AB"]
+
+    def take_it(index):
+        try:
+            with transaction.atomic():
+                if what == "account":
+                    upkeep.rename(account=accounts[index], name="Same", actor=COMMAND_LINE)
+                else:
+                    create_portfolio(name="Same", owner=None, actor=COMMAND_LINE)
+                # Long enough for the other to look before this commits.
+                time.sleep(0.3)
+        except Refusal as refusal:
+            return "There is already" in str(refusal)
+        return False
+
+    assert sorted(in_threads(2, take_it)) == [False, True]
 
 
 def test_rename_pause_and_resume(account, owner, portfolio):

@@ -7,7 +7,8 @@ from itertools import permutations
 import pytest
 from django.urls import reverse
 
-from portfolio.imports import work
+from portfolio.access.audit import COMMAND_LINE
+from portfolio.imports import closing, work
 from portfolio.ledger import grouping, removal, surroundings
 from portfolio.ledger.questions import open_questions
 from tests.support.books import booked, exported, sync
@@ -121,6 +122,20 @@ def test_a_person_settles_an_ambiguous_match(portfolio, owner, answers, total):
 
     assert booked(account) == amounts(MXN=total)
     assert not open_questions(portfolio)
+
+
+def test_no_answer_adds_an_entry_to_a_closed_account(portfolio, owner):
+    account = bring_all(portfolio, fundings(0, 40), koinly(deposit("12:15")))
+    closing.close(account, NOON.date(), {("exchange", "MXN"): closing.ELSEWHERE}, actor=COMMAND_LINE)
+
+    def answer(word):
+        (record,) = open_questions(portfolio)
+        url = reverse("answer_question", args=[portfolio.pk, record.pk])
+        return owner.post(url, {word: "", "event": record.event}, follow=True).text
+
+    assert all("is closed" in answer("other") for _ in range(2))
+    answer("same")
+    assert (booked(account), open_questions(portfolio).count()) == ({}, 0)
 
 
 def test_an_answer_holds_where_the_match_is_itself_matched_with_a_ledger_row(portfolio, owner):
