@@ -18,7 +18,8 @@ from portfolio.imports.standing import weigh_books
 from portfolio.ledger.booking import rebook
 from portfolio.ledger.closed import check_open
 from portfolio.ledger.ingest import ingest
-from portfolio.ledger.reports import decode_reading, event_of
+from portfolio.ledger.reports import decode_reading
+from portfolio.ledger.surroundings import may_match
 from portfolio.models import Account, Entry, Leg, SourceRecord
 from portfolio.models.imports import IMPORTED
 
@@ -53,9 +54,13 @@ def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor)
     said = {"by": actor.name, "at": timezone.now(), "entry": record}
     row = records.Row(key=record.id, raw=msgspec.json.encode(said).decode(), record=record)
     ingest(account, TYPED, [row])
+    event = typed_records(account).get(key=record.id).event
+    if not Entry.objects.filter(account=account, event=event).exists():
+        raise Refusal(
+            _("An imported ledger covers that time and lacks this entry. Book an adjustment instead.")
+        )
     weigh_books(account)
-    summary = _summary(account, event_of(record, key=record.id))
-    audit.record(account.portfolio, actor, audit.Action.ENTRY_TYPED, summary)
+    audit.record(account.portfolio, actor, audit.Action.ENTRY_TYPED, _summary(account, event))
 
 
 @transaction.atomic
@@ -65,11 +70,14 @@ def reverse(entry: Entry, *, actor: audit.Actor) -> None:
     account.lock()
     check_open(account)
     typed = typed_records(account).filter(event=entry.event)
-    if not (times := list(filter(None, typed.values_list("time", flat=True)))):
+    if not typed.exists():
         raise Refusal(_("Only an entry that was typed in can be reversed."))
     audit.record(account.portfolio, actor, audit.Action.ENTRY_REVERSED, _summary(account, entry.event))
+    # The rows of files that were taken for it are matched anew.
+    times = list(filter(None, entry.records.values_list("time", flat=True)))
+    was_loose = may_match(account, times)
     typed.delete()
-    rebook(account, {entry.event}, times)
+    rebook(account, {entry.event}, times, was_loose=was_loose)
     weigh_books(account)
 
 

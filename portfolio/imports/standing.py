@@ -14,7 +14,7 @@ from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.ledger import reconcile
 from portfolio.ledger.running import follow_balances
-from portfolio.models import Account, BookState, Leg, ReconciliationLine
+from portfolio.models import Account, BookState, Leg, ReconciliationLine, SyncRun
 
 Doubt = ReconciliationLine.Doubt
 _CHUNK = 2000
@@ -25,7 +25,7 @@ def weigh_books(account: Account) -> None:
     account.change(first_shortfall=None if account.connection_id else _first_shortfall(account))
     if account.is_made_of_files:
         _compare_with_statements(account)
-    elif account.synced_at and not account.runs.filter(state="running").exists():
+    elif account.synced_at and not account.runs.filter(state=SyncRun.State.RUNNING).exists():
         reported = reconcile.reported_totals(account)
         may_lack_rows = account.reconciliation.filter(doubt=Doubt.INCOMPLETE).exists()
         # As of the last sync: only another one can confirm a difference, and so raise an alarm.
@@ -79,8 +79,7 @@ def _compare_with_statements(account: Account) -> None:
         if line.remainder:
             since = earlier[asset].since if asset in earlier else None
             line.state, line.since = BookState.DIFFERS, since or timezone.now()
-        for wallet in held:
-            reconcile.note_break(line, trails.get((wallet, asset)))
+        reconcile.note_break(line, trails, held)
         if is_importing:
             line.state, line.doubt = BookState.UNVERIFIED, Doubt.IMPORTING
         lines.append(line)

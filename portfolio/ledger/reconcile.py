@@ -1,6 +1,6 @@
 """Comparing the books with the exchange's own balance. A difference is recorded, never plugged."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from itertools import product
@@ -51,7 +51,7 @@ def reconcile(
     for holding in sorted({*before, *after, *booked, *earlier}):
         line = _new_line(account, holding, after, booked)
         _compare(line, before.get(holding, ZERO), items[holding], earlier.get(holding))
-        note_break(line, trails.get(holding))
+        note_break(line, trails, [line.wallet])
         if is_importing:
             _doubt(line, Doubt.IMPORTING)
         elif has_set_aside:
@@ -67,14 +67,16 @@ def is_half_imported(account: Account) -> bool:
     return account.imports.filter(state__in=Import.HALF_DONE).exists()
 
 
-def note_break(line: ReconciliationLine, trail: Trail | None) -> None:
-    if trail and trail.break_at:
-        line.break_at, line.break_size = trail.break_at, trail.break_size
+def note_break(line: ReconciliationLine, trails: Mapping[Holding, Trail], wallets: Iterable[str]) -> None:
+    """The earliest in any of the line's wallets."""
+    own = [trail for wallet in wallets if (trail := trails.get((wallet, line.asset)))]
+    if breaks := [(trail.break_at, trail.break_size) for trail in own if trail.break_at]:
+        line.break_at, line.break_size = min(breaks)
         if line.state == BookState.RECONCILED:
             _doubt(line, Doubt.BROKEN)
-    elif trail and line.remainder:
+    elif line.remainder and (openings := [(each.opened_at, each.opening) for each in own if each.opened_at]):
         # Only beside a difference: other sources may well cover the time before the ledger.
-        line.break_at, line.break_size = trail.opened_at, trail.opening
+        line.break_at, line.break_size = min(openings)
 
 
 def store_lines(account: Account, lines: list[ReconciliationLine], *, is_in_doubt: bool) -> None:

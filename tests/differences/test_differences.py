@@ -1,6 +1,6 @@
 import re
 import secrets
-from datetime import timedelta
+from datetime import date, timedelta
 from decimal import Decimal
 
 import pytest
@@ -11,9 +11,11 @@ from exchanges import records
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.differences.causes import causes_of, onset_of
 from portfolio.imports.standing import state_balances
+from portfolio.ledger.questions import open_questions
 from portfolio.models import Account, Entry
 from tests.support.books import booked, books_of, days_ago, line_for, sync
 from tests.support.files import amounts
+from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
 from tests.support.ledgers import from_a_file, manual, movement
 from tests.support.people import page_of
 
@@ -151,3 +153,52 @@ def test_what_an_exchange_reported_cannot_be_typed_or_reversed(owner, account, r
     assert type_in(owner, account, "funding", asset="MXN", amount="1").status_code == 404
     assert "Only an entry that was typed" in reverse_entry(owner, Entry.objects.get()).text
     assert booked(account) == {"MXN": 1000}
+
+
+def test_reversing_an_entry_frees_the_row_of_a_file_that_was_taken_for_it(owner, portfolio):
+    account, now = manual(portfolio), days_ago(1)
+    from_a_file(account, *(movement("funding", "BTC", "3", now + timedelta(minutes=m)) for m in (10, 20)))
+    before = list(account.records.order_by("id").values_list("event", "is_doubtful"))
+    type_in(owner, account, "funding", asset="BTC", amount="3")
+    (record,) = open_questions(portfolio)
+
+    reverse_entry(owner, Entry.objects.get(event=record.event))
+
+    assert list(account.records.order_by("id").values_list("event", "is_doubtful")) == before
+    assert booked(account) == amounts(BTC="6")
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [("funding", {}), ("withdrawal", {}), ("trade", {"side": "sell", "value": "9", "quote": "USD"})],
+)
+def test_an_entry_that_a_ledger_overrules_is_refused_and_not_called_booked(owner, portfolio, kind, values):
+    ledger = table(
+        BITFINEX_LEDGER,
+        "2,Deposit (WIRE),USD,5,5,20-03-21 12:00:10,exchange",
+        "1,Deposit (BITCOIN),BTC,2,2,10-03-21 12:00:10,exchange",
+    )
+    account, values = bring(portfolio, ledger, **IN_UTC).account, values | {"asset": "BTC", "amount": "1"}
+
+    page = type_in(owner, account, kind, time="2021-03-15T12:00", **values)
+
+    assert "An imported ledger covers that time" in page.text
+    assert account.records.count() == 2
+    type_in(owner, account, kind, time="2021-03-25T12:00", **values)
+    assert account.entry_set.count() == 3
+
+
+def test_a_break_in_one_wallet_is_not_hidden_by_another_that_has_none(portfolio):
+    ledger = table(
+        BITFINEX_LEDGER,
+        "4,Deposit (BITCOIN),BTC,1,1,13-03-21 12:00:10,margin",
+        "3,Deposit (BITCOIN),BTC,1,8,12-03-21 12:00:10,funding",
+        "2,Deposit (BITCOIN),BTC,2,2,11-03-21 12:00:10,funding",
+        "1,Deposit (BITCOIN),BTC,1,1,10-03-21 12:00:10,exchange",
+    )
+    account = bring(portfolio, ledger, **IN_UTC).account
+
+    state_balances(account, date(2021, 3, 31), amounts(BTC="10"), actor=COMMAND_LINE)
+
+    line = line_for(account, "BTC")
+    assert (line.remainder, line.break_size, line.break_at.day) == (5, 5, 12)
