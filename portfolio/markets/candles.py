@@ -14,7 +14,7 @@ from exchanges.models import Market
 from exchanges.records import Candle
 from exchanges.registry import public_protocol
 from exchanges.transport import public_client
-from portfolio.errors import Refusal, explain
+from portfolio.errors import Refusal, explanation
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
@@ -60,6 +60,14 @@ class Chart:
     observation: Observation | None
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """It is kept too, or every page view would spend the budget that live books need."""
+
+    advice: str
+    cause: str
+
+
 def chart_of(market: Market, span: Span) -> Chart | None:
     """None when the exchange has no candles for the span."""
     key = f"candles:{market.pk}:{span.seconds}"
@@ -70,11 +78,10 @@ def chart_of(market: Market, span: Span) -> Chart | None:
             with public_client(public_protocol(market.exchange).name) as client:
                 kept = now, client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
         except ExchangeError as error:
-            # A failure is kept too, or every page view would spend the budget that live books need.
-            kept = explain(error)
-        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, str) else KEPT_SECONDS)
-    if isinstance(kept, str):
-        raise Refusal(kept)
+            kept = _Failure(error.advice, error.cause)
+        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, _Failure) else KEPT_SECONDS)
+    if isinstance(kept, _Failure):
+        raise Refusal(explanation(kept.advice, kept.cause))
     fetched_at, candles = kept
     candles = sorted(candles, key=lambda candle: candle.start)[-span.count :]
     return _lay_out(candles, span, fetched_at) if candles else None

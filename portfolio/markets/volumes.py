@@ -12,7 +12,7 @@ KEPT_SECONDS, FAILURE_KEPT_SECONDS = 180, 15
 
 
 def volumes_of(market: Market) -> list[Volume]:
-    """None where the exchange gives none, or has not answered."""
+    """Empty where the exchange gives none, or has not answered."""
     key = f"volumes:{market.pk}"
     volumes: list[Volume] | None = cache.get(key)
     if volumes is None:

@@ -3,8 +3,9 @@ import json
 from datetime import timedelta
 from decimal import Decimal
 
+import pytest
 from django.urls import reverse
-from django.utils import timezone
+from django.utils import timezone, translation
 
 from exchanges import OrderBook, Pair, PublicTrade
 from exchanges.books.watch import Watch
@@ -12,9 +13,11 @@ from exchanges.markets import record_trades, refresh_markets
 from exchanges.models import Lease, Market
 from exchanges.records import BookLine
 from exchanges.simulator import Fault
+from portfolio.errors import Refusal
 from portfolio.live.frames import encode_frame
 from portfolio.live.topics import read_topic
 from portfolio.live.viewer import Viewer
+from portfolio.markets.candles import SPANS, chart_of
 from tests.support.books import sync
 
 
@@ -124,3 +127,17 @@ def test_market_pages(account, remote, owner, portfolio, sim):
     sticks = pages[2].context["chart"].sticks
     assert (len(sticks), len(sim.requests)) == (90, 2)
     assert all(0 <= stick.high <= stick.top < stick.bottom <= stick.low + 1 <= 400 for stick in sticks)
+
+
+def test_a_kept_failure_to_get_candles_is_told_in_each_readers_language(account, sim):
+    sync(account)
+    market, told = Market.objects.get(base="BTC", quote="MXN"), []
+    sim.requests.clear()
+    sim.faults.inject(Fault.HTML_500, "ohlc")
+
+    for language in ("en", "es-mx"):
+        with translation.override(language), pytest.raises(Refusal) as refusal:
+            chart_of(market, SPANS["day"])
+        told.append(str(refusal.value))
+
+    assert (len(set(told)), len(sim.requests)) == (2, 1)
