@@ -47,9 +47,13 @@ class PasswordForm(forms.Form):
     password1 = _new_password(_("Password"), _("At least 10 characters, and not a common one."))
     password2 = _new_password(_("Password again"))
 
+    def __init__(self, *arguments: Any, username: str = "", **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._username = username
+
     def clean_password1(self) -> str:
         password: str = self.cleaned_data["password1"]
-        validate_password(password, User(username=self.cleaned_data.get("username", "")))
+        validate_password(password, User(username=self.cleaned_data.get("username", self._username)))
         return password
 
     def clean_password2(self) -> str:
@@ -59,7 +63,7 @@ class PasswordForm(forms.Form):
         return repeated
 
 
-class LoginForm(PasswordForm):
+class NewLoginForm(PasswordForm):
     username = forms.CharField(
         label=_("Username"),
         max_length=100,
@@ -76,7 +80,7 @@ class LoginForm(PasswordForm):
         return username
 
 
-class SetupForm(LoginForm, PortfolioForm):
+class SetupForm(NewLoginForm, PortfolioForm):
     pass
 
 

@@ -12,7 +12,7 @@ from django.views.decorators.http import require_http_methods
 
 from portfolio.access import links, logins
 from portfolio.access.audit import address_of
-from portfolio.access.forms import LoginForm, PasswordForm, SetupForm
+from portfolio.access.forms import NewLoginForm, PasswordForm, SetupForm
 from portfolio.access.guards import FORM
 from portfolio.access.portfolios import FIRST_NAME
 from portfolio.forms import form_for, refusal_as_message, refusal_on
@@ -65,7 +65,7 @@ def _join(request: HttpRequest, link: Link) -> HttpResponse:
                 proposals.accept_invitation(link=link, user=request.user, address=address_of(request))
                 return redirect(overview)
         return render(request, "access/join.html", {"link": link})
-    form = form_for(request, LoginForm)
+    form = form_for(request, NewLoginForm)
     if form.is_valid():
         with refusal_on(form):
             with transaction.atomic():
@@ -76,7 +76,8 @@ def _join(request: HttpRequest, link: Link) -> HttpResponse:
 
 
 def _reset(request: HttpRequest, link: Link) -> HttpResponse:
-    form = form_for(request, PasswordForm)
+    assert link.user is not None
+    form = form_for(request, PasswordForm, username=link.user.username)
     if form.is_valid():
         with refusal_on(form):
             user = logins.reset_login(

@@ -129,6 +129,16 @@ def test_a_reset_link_ends_old_sessions_and_keeps_the_second_factor_unless_told(
     assert Client().get(link).status_code == 404
 
 
+def test_a_reset_refuses_a_password_that_is_like_the_username(db, client):
+    User.objects.create_user("tesoreria-norte", PASSWORD)
+    link = logins.issue_reset(username="tesoreria-norte", clear_mfa=False)
+
+    page = client.post(link, dict.fromkeys(NEW, "tesoreria-norte"))
+
+    assert "too similar" in page.text
+    assert User.objects.get().check_password(PASSWORD)
+
+
 def test_links_expire_and_are_stored_only_as_hashes(owner, client):
     link = logins.issue_reset(username="owner", clear_mfa=False)
     assert link.split("/")[2] not in str(list(Link.objects.values()))
