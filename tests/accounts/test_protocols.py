@@ -129,6 +129,13 @@ def test_an_unproven_key_needs_the_owners_word_and_may_not_trade(bittrex, connec
     assert portfolio.audit_events.latest("id").action == "key.replaced_unproven"
 
 
+def test_trading_is_not_left_said_to_be_off_when_the_same_command_allows_it(bittrex, connect):
+    told = connect("bittrex", "Alice", "bob-1", SECRET, options=["--same-account", "--allow-trading"])
+
+    assert Account.objects.get().trading_allowed
+    assert told.index("trading is off") < told.index("can now place orders")
+
+
 def test_the_owners_word_does_not_overrule_the_exchange(canned, canned_bitso_v2, connect):
     canned.replies["account_status"] = envelope({"client_id": "999"})
     connect("bitso", "A", canned.key, canned.secret)

@@ -62,6 +62,7 @@ class Command(base.Command):
         account = self._store(portfolio, name, protocol, credentials, options["same_account"])
         if options["allow_trading"]:
             upkeep.allow_trading(account=account, actor=COMMAND_LINE)
+            self.tell(_("Owners and traders can now place orders on this account."))
         self._warn(account)
 
     def _warn(self, account: Account) -> None:
