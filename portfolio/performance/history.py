@@ -193,7 +193,8 @@ class History:
             if is_earned != (kind in _EARNING):
                 changed, earned = changes[time.astimezone(zone).date()], amount if is_earned else -amount
                 changed.earned[asset] += earned
-                changed.came_in[asset] -= earned
+                if amount > 0:
+                    changed.came_in[asset] -= earned
 
 
 def _worth(amounts: dict[str, Decimal], prices: dict[str, Decimal]) -> Decimal:

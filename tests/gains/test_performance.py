@@ -16,7 +16,9 @@ from portfolio.performance.returns import yearly
 from portfolio.transfers import matching
 from portfolio.transfers.decisions import label_entry
 from portfolio.transfers.matching import match_transfers
+from tests.support.books import days_ago
 from tests.support.gains import book, entry_of, price, row, undo_last_import
+from tests.support.ledgers import from_a_file, ledger_row, manual, movement
 
 
 @pytest.fixture
@@ -81,6 +83,18 @@ def test_a_funding_is_a_flow_until_it_is_labelled_as_income(portfolio, ago):
 
     whole = performance_of(portfolio).figures.periods["all"]
     assert (whole.gain, whole.net_deposits, whole.time_weighted) == (10, 100, Decimal("0.1"))
+
+
+def test_income_that_is_taken_back_as_a_payment_does_not_shrink_what_came_in(portfolio):
+    account, yesterday = manual(portfolio), days_ago(1)
+    from_a_file(
+        account, movement("funding", "MXN", "100", yesterday), ledger_row("income", yesterday, ("MXN", "-40"))
+    )
+
+    label_entry(entry=entry_of("income", "Cold"), name="payment", actor=COMMAND_LINE)
+
+    day = next(History(portfolio, "MXN").days())
+    assert (day.gain, day.flow, day.inflow) == (0, 60, 100)
 
 
 def test_a_missing_price_or_missing_history_is_never_a_gain_or_a_loss(portfolio, ago):
