@@ -1,6 +1,7 @@
 """What a person decides about a file. Each decision only changes the import's state: `work` does the rest."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import PureWindowsPath
 from typing import IO
 
@@ -136,6 +137,8 @@ def _move(imported: Import, expected: list[State], state: State, **values: objec
     has_moved = Import.objects.filter(pk=imported.pk, state__in=expected).update(
         state=state, problem=None, **values
     )
-    imported.refresh_from_db()
+    # Another request, or the sweep, may have discarded it.
+    with suppress(Import.DoesNotExist):
+        imported.refresh_from_db()
     publish.changed(imported.portfolio_id)
     return bool(has_moved)

@@ -220,3 +220,12 @@ def test_an_account_that_syncs_is_neither_closed_nor_given_a_balance(account, ow
     assert "made of files" in close(owner, account).text
     stated = owner.post(page_of(account, "account_state_balance"), {"day": "2021-01-01"})
     assert "that its exchange reports" in stated.text
+
+
+def test_discarding_a_file_that_was_just_discarded_does_nothing(portfolio):
+    imported = checked(portfolio, HISTORY)
+    decisions.discard(Import.objects.get())
+
+    decisions.discard(imported)
+
+    assert not Import.objects.exists()
