@@ -13,7 +13,7 @@ from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
 from portfolio.events import publish
-from portfolio.models import Membership, Portfolio, Role, User
+from portfolio.models import Account, Membership, Portfolio, Role, User
 
 View = Callable[..., HttpResponseBase]
 
@@ -69,3 +69,7 @@ def portfolio_view(
         return wrapper
 
     return decorator
+
+
+def account_of(request: MemberRequest, account_id: int) -> Account:
+    return get_object_or_404(request.portfolio.accounts, pk=account_id)

@@ -5,24 +5,19 @@ from dataclasses import dataclass
 
 from django.contrib import messages
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
 from exchanges.protocols import ExchangeProtocol
 from exchanges.registry import PROTOCOLS, versions_of
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.accounts import keys, upkeep
 from portfolio.accounts.forms import KeyForm, NameForm, NewAccountForm
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_as_message, refusal_on
-from portfolio.models import Account
 from portfolio.names import clean_name
 from portfolio.sync.tasks import request_sync
-
-
-def account_of(request: MemberRequest, account_id: int) -> Account:
-    return get_object_or_404(request.portfolio.accounts, pk=account_id)
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,9 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.accounts import upkeep
 from portfolio.accounts.forms import LimitForm
-from portfolio.accounts.key_views import account_of
 
 
 @portfolio_view(OWNERS, ACTION, reauthenticate=True)

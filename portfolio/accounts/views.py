@@ -3,10 +3,9 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
-from portfolio.access.guards import ACTION, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, MemberRequest, account_of, portfolio_view
 from portfolio.accounts.destinations import fetch_destination
 from portfolio.accounts.forms import AssetForm
-from portfolio.accounts.key_views import account_of
 from portfolio.accounts.upkeep import read_history_again
 from portfolio.forms import refusal_as_message
 from portfolio.imports.views import shown

@@ -4,9 +4,8 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.access.links import absolute_url
-from portfolio.accounts.key_views import account_of
 from portfolio.forms import refusal_as_message
 from portfolio.keyset import page_of
 from portfolio.webhooks import addresses

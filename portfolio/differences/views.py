@@ -9,8 +9,7 @@ from django.utils.translation import gettext as _
 
 from exchanges.records import EventKind
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
-from portfolio.accounts.key_views import account_of
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.differences import typed
 from portfolio.differences.causes import causes_of, onset_of
 from portfolio.differences.forms import ManualAccountForm, forms_for

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from exchanges.amounts import ZERO
 from exchanges.registry import EXCHANGES, EXPORTERS
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_as_message, refusal_on
 from portfolio.imports import closing, decisions, standing
@@ -111,7 +111,7 @@ def _act(request: MemberRequest, imported: Import, form: AnswersForm) -> HttpRes
 
 @portfolio_view(OWNERS, FORM)
 def state_balance(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     stated = list(account.stated.all())
     initial: dict[str, Any] = {f"total:{each.asset}": each.total for each in stated}
     initial["day"] = stated[0].day if stated else None
@@ -129,7 +129,7 @@ def state_balance(request: MemberRequest, account_id: int) -> HttpResponse:
 
 @portfolio_view(OWNERS, FORM)
 def close(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     form = form_for(request, ClosingForm, account=account)
     if form.is_valid():
         with refusal_on(form):
@@ -141,7 +141,7 @@ def close(request: MemberRequest, account_id: int) -> HttpResponse:
 
 @portfolio_view(OWNERS, ACTION)
 def reopen(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     with refusal_as_message(request):
         closing.reopen(account, actor=actor_of(request))
     return redirect(account)
