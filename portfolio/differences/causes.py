@@ -161,7 +161,7 @@ def _conversions(line: ReconciliationLine) -> Iterator[Cause]:
 
 
 def _older_history(line: ReconciliationLine, onset: Onset) -> Iterator[Cause]:
-    if not line.remainder or (onset.agreed_at and not onset.below_zero_on):
+    if (line.remainder or ZERO) <= 0 or (onset.agreed_at and not onset.below_zero_on):
         return
     evidence = [
         _("The history starts on %(day)s, and the account may have held %(asset)s before then.")
@@ -171,10 +171,9 @@ def _older_history(line: ReconciliationLine, onset: Onset) -> Iterator[Cause]:
     ]
     if onset.below_zero_on:
         evidence.append(_("The books go below zero on %(day)s.") % {"day": date_format(onset.below_zero_on)})
-    if line.remainder > 0:
-        title = (
-            _("History older than the books")
-            if line.account.is_made_of_files
-            else _("History older than the exchange keeps")
-        )
-        yield Cause("older", title, " ".join(evidence), fits=bool(onset.below_zero_on))
+    title = (
+        _("History older than the books")
+        if line.account.is_made_of_files
+        else _("History older than the exchange keeps")
+    )
+    yield Cause("older", title, " ".join(evidence), fits=bool(onset.below_zero_on))

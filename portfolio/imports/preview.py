@@ -37,13 +37,9 @@ class Note(msgspec.Struct):
     @classmethod
     def of(cls, message: Message) -> "Note":
         def stored(value: object) -> "str | int | Note":
-            return (
-                cls.of(value)
-                if isinstance(value, Message)
-                else value
-                if isinstance(value, int)
-                else str(value)
-            )
+            if isinstance(value, Message):
+                return cls.of(value)
+            return value if isinstance(value, int) else str(value)
 
         return cls(message.template, {name: stored(value) for name, value in message.values.items()})
 

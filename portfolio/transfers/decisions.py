@@ -62,7 +62,8 @@ def _unmatched() -> list[Expression]:
     ]
 
 
-def _lock(portfolio: Portfolio, *account_ids: int) -> None:
+def _lock_and_outdate(portfolio: Portfolio, *account_ids: int) -> None:
+    """Raising an edition locks its account, so they go in order."""
     portfolio.lock()
     for account_id in sorted(account_ids):
         books_changed([account_id])
@@ -74,7 +75,7 @@ def _subject(transfer: OwnTransfer) -> str:
 
 @transaction.atomic
 def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
-    _lock(one.portfolio, one.account_id, other.account_id)
+    _lock_and_outdate(one.portfolio, one.account_id, other.account_id)
     ends = [end for entry in (one, other) if entry.kind in MOVING_KINDS and (end := end_of(entry))]
     ends.sort(key=lambda end: end.amount)
     if len(ends) != 2 or not can_be_one(*ends):
@@ -97,7 +98,7 @@ def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
 
 @transaction.atomic
 def break_transfer(*, transfer: OwnTransfer, actor: audit.Actor) -> None:
-    _lock(transfer.portfolio, transfer.from_account_id, transfer.to_account_id)
+    _lock_and_outdate(transfer.portfolio, transfer.from_account_id, transfer.to_account_id)
     OwnTransfer.objects.filter(pk=transfer.pk).update(state=State.BROKEN, counts=False)
     audit.record(transfer.portfolio, actor, audit.Action.TRANSFER_BROKEN, _subject(transfer))
 
@@ -110,7 +111,7 @@ def label_entry(
 
     With `and_alike`, the unlabelled entries like it get the name too.
     """
-    _lock(entry.portfolio, entry.account_id)
+    _lock_and_outdate(entry.portfolio, entry.account_id)
     if not (end := end_of(entry)):
         raise Refusal(_("Only an entry that moves one asset in or out can be labelled."))
     if transfers_of(entry).filter(counts=True).exists():
