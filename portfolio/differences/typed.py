@@ -16,8 +16,10 @@ from portfolio.access import audit
 from portfolio.errors import Refusal
 from portfolio.imports.standing import weigh_books
 from portfolio.ledger.booking import rebook
+from portfolio.ledger.closed import check_open
 from portfolio.ledger.ingest import ingest
-from portfolio.ledger.reports import decode_reading, event_of
+from portfolio.ledger.reports import decode_reading
+from portfolio.ledger.surroundings import may_match
 from portfolio.models import Account, Entry, Leg, SourceRecord
 from portfolio.models.imports import IMPORTED
 
@@ -41,7 +43,7 @@ def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor)
         if decode_reading(first.reading) != record:
             raise Refusal(_("This form was already booked with other values. Open it again for a new entry."))
         return
-    _check_open(account)
+    check_open(account)
     if record.time > timezone.now():
         raise Refusal(_("That time is still to come."))
     if not (isinstance(record, records.LedgerRow) and record.kind in CORRECTIONS):
@@ -52,9 +54,13 @@ def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor)
     said = {"by": actor.name, "at": timezone.now(), "entry": record}
     row = records.Row(key=record.id, raw=msgspec.json.encode(said).decode(), record=record)
     ingest(account, TYPED, [row])
+    event = typed_records(account).get(key=record.id).event
+    if not Entry.objects.filter(account=account, event=event).exists():
+        raise Refusal(
+            _("An imported ledger covers that time and lacks this entry. Book an adjustment instead.")
+        )
     weigh_books(account)
-    summary = _summary(account, event_of(record, key=record.id))
-    audit.record(account.portfolio, actor, audit.Action.ENTRY_TYPED, summary)
+    audit.record(account.portfolio, actor, audit.Action.ENTRY_TYPED, _summary(account, event))
 
 
 @transaction.atomic
@@ -62,13 +68,16 @@ def reverse(entry: Entry, *, actor: audit.Actor) -> None:
     """The books are then as if it had never been typed. The audit log keeps both steps."""
     account = entry.account
     account.lock()
-    _check_open(account)
+    check_open(account)
     typed = typed_records(account).filter(event=entry.event)
-    if not (times := list(filter(None, typed.values_list("time", flat=True)))):
+    if not typed.exists():
         raise Refusal(_("Only an entry that was typed in can be reversed."))
     audit.record(account.portfolio, actor, audit.Action.ENTRY_REVERSED, _summary(account, entry.event))
+    # The rows of files that were taken for it are matched anew.
+    times = list(filter(None, entry.records.values_list("time", flat=True)))
+    was_loose = may_match(account, times)
     typed.delete()
-    rebook(account, {entry.event}, times)
+    rebook(account, {entry.event}, times, was_loose=was_loose)
     weigh_books(account)
 
 
@@ -100,11 +109,6 @@ def overtaken_openings(account: Account) -> list[Entry]:
 def entries_of(account: Account, wallet: str, asset: str) -> QuerySet[Entry]:
     legs = Leg.objects.filter(entry=OuterRef("pk"), wallet=wallet, asset=asset)
     return Entry.objects.filter(Exists(legs), account=account).order_by("time")
-
-
-def _check_open(account: Account) -> None:
-    if account.closed_at:
-        raise Refusal(_("“%(name)s” is closed. Reopen it first.") % {"name": account.name})
 
 
 def _check_opening(account: Account, opening: records.LedgerRow) -> None:
