@@ -90,14 +90,21 @@ def requested_since(payouts: Sequence[Payout]) -> set[int]:
     """The ids of those rows of one request that a later request has paid or may pay, however long ago."""
     if not payouts:
         return set()
+    # By recipient too: a payment that came back is made again once the recipient's number has been corrected.
     later = Payout.objects.filter(
         _UNDER_WAY | Q(instruction__state=State.ACCEPTED),
+        Q(destination__in={each.destination for each in payouts})
+        | Q(recipient__in={each.recipient_id for each in payouts}),
         portfolio=payouts[0].portfolio_id,
-        destination__in={each.destination for each in payouts},
         instruction__gt=payouts[0].instruction_id,
     ).exclude(Q(request=payouts[0].request_id) | Q(movement__status=Movement.Status.FAILED))
-    made = {(_payment_of(each), each.invoice_key) for each in later}
-    return {each.pk for each in payouts if (_payment_of(each), each.invoice_key) in made}
+    made = {debt for each in later for debt in _debts_of(each)}
+    return {each.pk for each in payouts if _debts_of(each) & made}
+
+
+def _debts_of(payout: Payout) -> set[tuple[str | int, str, Decimal, str]]:
+    owed = payout.terms.asset, payout.terms.amount, payout.invoice_key
+    return {(payout.destination, *owed), (payout.recipient_id, *owed)}
 
 
 def _is_the_same_money(earlier: Payout, payout: Payout) -> bool:

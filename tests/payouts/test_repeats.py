@@ -11,6 +11,7 @@ from portfolio.models import Instruction, Movement, State
 from portfolio.notes.annotating import annotate
 from portfolio.payouts import deciding
 from portfolio.payouts.assessing import Assessment
+from portfolio.payouts.wishes import Wanted
 from tests.support.books import days_ago, sync
 from tests.support.payouts import clabe, supplier
 from tests.support.withdrawals import CARD
@@ -133,6 +134,18 @@ def test_a_refused_row_that_was_paid_since_is_not_offered_again_even_after_a_wee
     Instruction.objects.update(sent_at=F("sent_at") - timedelta(days=8))
 
     assert deciding.to_request_again(refused) == refused[1:]
+
+
+def test_a_refused_row_that_was_paid_to_a_corrected_clabe_is_not_offered_again(company):
+    company.remote.refuse_destination(clabe(1))
+    [refused] = company.pay()
+    company.save(supplier(2), edits=company.recipient)
+    [unpaid] = deciding.to_request_again(refused.payout.request.payouts.all())
+
+    company.pay(Wanted.again(unpaid))
+
+    assert company.paid == [(clabe(2), 100)]
+    assert deciding.to_request_again([unpaid]) == []
 
 
 def test_a_repeat_is_paid_only_when_confirmed_and_only_the_repeat_that_was_shown(company):
