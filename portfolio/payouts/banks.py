@@ -19,14 +19,14 @@ def banks_for(portfolio: Portfolio) -> list[Bank]:
         return msgspec.convert(stored, list[Bank])
     for account in portfolio.accounts.filter(connection__isnull=False, paused=""):
         assert account.connection is not None
-        with client_for(account.connection, urgent=True) as client:
-            if not isinstance(client, ListsBanks):
-                continue
-            try:
+        try:
+            with client_for(account.connection, urgent=True) as client:
+                if not isinstance(client, ListsBanks):
+                    continue
                 banks = sorted(client.banks(), key=lambda bank: bank.name.casefold())
-            except ExchangeError as error:
-                problem = explain(error)
-                continue
+        except ExchangeError as error:
+            problem = explain(error)
+            continue
         cache.set(key, msgspec.to_builtins(banks), _KEPT_SECONDS)
         return banks
     raise Refusal(_("The list of banks could not be read. %(why)s") % {"why": problem})

@@ -15,7 +15,7 @@ from exchanges.amounts import ZERO
 from exchanges.capabilities import Client, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
-from exchanges.models import Market
+from exchanges.models import Connection, Market
 from exchanges.records import Direction
 from exchanges.transport import client_for
 from exchanges.withdrawals import Payee, WithdrawalMethod, WithdrawalTerms, Withdraws
@@ -47,8 +47,7 @@ def preview(
     """All of `wanted` go the same way. Raises a Refusal that names what is wrong. It sends nothing."""
     connection = guards.connection_to_send_on(account, PAYOUT, user)
     checks.check_allowed(account)
-    with client_for(connection, urgent=True) as client:
-        method = method or _method(account, client, wanted[0].recipient.payee, asset)
+    method = method or _method(account, connection, wanted[0].recipient.payee, asset)
     terms = _terms_of_all([checked(each) for each in wanted], method)
     catch_up(account, asset)
     policy = rules.policy_of(account.portfolio)
@@ -88,20 +87,20 @@ def has_gone_stale(request: PayoutRequest) -> bool:
 def catch_up(account: Account, asset: str) -> None:
     """Reads the funds, and the withdrawals that a payout might repeat, wherever they were made."""
     connection = guards.connection_to_send_on(account, PAYOUT, None)
-    with client_for(connection, urgent=True) as client:
-        try:
+    try:
+        with client_for(connection, urgent=True) as client:
             news = [
                 _read_recent(account, connection.protocol, client, each) for each in _lists(client, asset)
             ]
-        except ExchangeError as error:
-            message = _("The recent withdrawals could not be read, so a repeat cannot be ruled out. %(why)s")
-            raise Refusal(message % {"why": explain(error)}) from None
-        if account.synced_at is None:
-            # Before the first sync it is all history.
-            Movement.objects.filter(account=account, is_news=True).update(is_news=False)
-        elif any(news):
-            movements.tell(account, client)
-        funds.read_available(account, client)
+            if account.synced_at is None:
+                # Before the first sync it is all history.
+                Movement.objects.filter(account=account, is_news=True).update(is_news=False)
+            elif any(news):
+                movements.tell(account, client)
+            funds.read_available(account, client)
+    except ExchangeError as error:
+        message = _("The recent withdrawals could not be read, so a repeat cannot be ruled out. %(why)s")
+        raise Refusal(message % {"why": explain(error)}) from None
 
 
 def _lists(client: Client, asset: str) -> list[HistorySource]:
@@ -125,9 +124,10 @@ def _read_recent(account: Account, protocol: str, client: Client, source: Histor
     return has_news
 
 
-def _method(account: Account, client: Client, payee: Payee, asset: str) -> WithdrawalMethod:
+def _method(account: Account, connection: Connection, payee: Payee, asset: str) -> WithdrawalMethod:
     try:
-        methods = client.withdrawal_methods(asset) if isinstance(client, Withdraws) else []
+        with client_for(connection, urgent=True) as client:
+            methods = client.withdrawal_methods(asset) if isinstance(client, Withdraws) else []
     except ExchangeError as error:
         raise Refusal(
             _("The ways to withdraw could not be read. %(why)s") % {"why": explain(error)}

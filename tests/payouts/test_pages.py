@@ -172,3 +172,16 @@ def test_a_change_to_who_approves_is_announced_to_everyone_and_takes_a_code(comp
     assert "is wrong" in approver.post(url, code="1")
     assert "is in force" in approver.post(url, code=approver.code())
     assert company.portfolio.memberships.get(pk=trader.member.pk).role == Role.APPROVER
+
+
+def test_an_account_that_has_lost_its_host_says_so_and_hides_no_other(company, people, sim, monkeypatch):
+    trader, _ = people
+    connect(company.portfolio, sim.bittrex.open_account(), "Antigua", "bittrex")
+    asked = company.preview()
+    monkeypatch.delenv("ARQUEO_BITTREX_URL")
+    assert 'value="40012"' in trader.client.get(f"{trader.url('recipient_add')}?rail=card").text
+
+    monkeypatch.setenv("ARQUEO_BITSO_URL", "bitso")
+    new = f"{trader.url('payout_new')}?to={company.recipient.pk}"
+    assert "ARQUEO_BITSO_URL must start" in trader.post(new, account=company.account.pk, amount="250")
+    assert "ARQUEO_BITSO_URL must start" in trader.decide(asked, "submit")
