@@ -59,7 +59,7 @@ def follow_due() -> None:
     now, due = timezone.now(), Payout.objects.filter(is_due())
     hurried = {
         payout.request.account_id
-        for payout in due.select_related("instruction", "request", "movement").order_by("id")
+        for payout in due.select_related("instruction", "request").order_by("id")
         if follow(payout)
     }
     for account in Account.objects.filter(pk__in=hurried, sync_due_at__gt=now, failures=0):
@@ -73,6 +73,7 @@ def follow(payout: Payout) -> bool:
     assert instruction is not None
     instruction.account.lock()
     instruction.refresh_from_db(fields=["state", "external_id"])
+    payout.refresh_from_db(fields=["movement", "was_paid"])
     movement = _movement_of(payout, instruction) if instruction.state == State.ACCEPTED else None
     status, age = movement.status if movement else "", abs(now - (instruction.sent_at or now))
     has_ended = status in (Movement.Status.COMPLETE, Movement.Status.FAILED)
@@ -80,7 +81,8 @@ def follow(payout: Payout) -> bool:
     if movement != payout.movement:
         publish.changed(payout.portfolio_id)
         # The exchange's id outranks another payout's likeness, which is then looked for again.
-        Payout.objects.filter(movement=movement, movement__isnull=False).update(movement=None, check_at=now)
+        mistaken = Payout.objects.filter(movement=movement, movement__isnull=False)
+        mistaken.update(movement=None, was_paid=False, check_at=now)
         if movement and payout.invoice and instruction.external_id:
             annotate(movement, invoice=payout.invoice)
     payout.movement = movement

@@ -14,7 +14,7 @@ from portfolio.instructions import funds, settling, tasks
 from portfolio.instructions.freezing import set_frozen
 from portfolio.models import Instruction, Role, State
 from portfolio.notes.annotating import annotation_of
-from portfolio.payouts import deciding, recipients
+from portfolio.payouts import deciding, following, recipients
 from portfolio.payouts.assessing import Assessment
 from portfolio.payouts.switches import set_payouts
 from portfolio.policy import proposals
@@ -306,3 +306,26 @@ def test_twenty_concurrent_requests_cannot_pass_the_daily_limit(company, sim, mo
 
     assert outcomes.count(True) == Instruction.objects.count() == 7
     assert all("limit for 24 hours" in each for each in outcomes if each is not True)
+
+
+def test_a_withdrawal_passes_from_a_lookalike_to_the_payout_that_turns_out_to_have_its_id(company):
+    [first] = company.pay()
+    [second] = company.pay(repeats=True)
+    company.remote.complete_withdrawal(first.external_id)
+    Instruction.objects.filter(pk=first.pk).update(state=State.UNKNOWN, external_id="")
+    Instruction.objects.filter(pk=second.pk).update(
+        external_id="", sent_at=first.sent_at - timedelta(minutes=1)
+    )
+    mistaken = company.follow(second)
+    assert (mistaken.movement.external_id, mistaken.was_paid) == (first.external_id, True)
+
+    Instruction.objects.filter(pk=first.pk).update(state=State.ACCEPTED, external_id=first.external_id)
+    company.portfolio.payouts.update(check_at=timezone.now())
+    following.follow_due()
+
+    assert list(
+        company.portfolio.payouts.order_by("id").values_list("movement__external_id", "was_paid")
+    ) == [
+        (first.external_id, True),
+        (second.external_id, False),
+    ]
