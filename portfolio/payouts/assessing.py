@@ -113,6 +113,7 @@ class Assessment:
 
     def check_sums(self, rows: list[Row]) -> None:
         payouts = [row.payout for row in rows]
-        if (cost := Sums.of(payouts, self.request).cost) > self.available:
+        cost = Sums.of(payouts, self.request).cost
+        if cost and cost > self.available:
             raise funds.insufficient(cost, self.available, self.request.method.asset)
         limits.check_day(payouts, self.policy, counting_unsent=self.request.requested_at is None)

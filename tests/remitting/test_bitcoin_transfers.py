@@ -122,3 +122,12 @@ def test_the_address_is_shown_only_while_it_can_be_paid_and_only_traders_start_i
         404,
     ]
     assert "remitting" not in viewer.get(page_of(other)).text
+
+
+def test_it_needs_no_funds_even_when_other_requests_are_short_of_them(company):
+    company.request(company.wanted("600000"))
+    company.remote.withdraw("MXN", "500000")
+
+    request = company.submit(company.transfer_preview())
+
+    assert request.payouts.get().instruction.state == State.AWAITING_APPROVAL
