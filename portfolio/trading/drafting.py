@@ -34,7 +34,11 @@ def review_order(wish: intake.Wish, terms: OrderTerms) -> Review:
     if not rules.trades_on(terms.pair):
         raise Refusal(_("This account's API trades only on %(pair)s.") % {"pair": rules.only_market})
     earlier = list(account.instructions.filter(bundle=wish.bundle)) if wish.bundle else []
-    with client_for(connection, urgent=True) as client:
+    try:
+        opened = client_for(connection, urgent=True)
+    except ExchangeError as error:
+        raise Refusal(explain(error)) from None
+    with opened as client:
         _check_bundle(wish, earlier, client)
         market = _market(account, terms.pair)
         check_terms(terms, rules, market)

@@ -217,3 +217,32 @@ def test_the_export_has_instructions_and_foreign_orders_but_no_drafts(desk):
         ["lost", "BTC/MXN", "0.01", "", "unknown", ""],
         ["", "ETH/BTC", "2", "0", "", "open"],
     ]
+
+
+def test_a_ticket_neither_withdraws_nor_joins_an_instruction_of_another_kind(desk, trader):
+    other = desk.draft(request_id="ticket")
+    Instruction.objects.update(kind="payout", state=State.AWAITING_APPROVAL)
+
+    assert "already used with other values" in submit(trader, desk).text
+    assert submit(trader, desk, f"&with={other.pk}", request_id="another").status_code == 404
+    assert Instruction.objects.get().state == State.AWAITING_APPROVAL
+
+
+def test_a_replacement_starts_with_the_old_orders_options_and_its_draft_with_its_own(desk, trader):
+    old = desk.order_of(desk.place(desk.terms(is_post_only=True)))
+    query = f"&replaces={old.pk}"
+    ticket = trader.get(f"{TICKET}?account={desk.account.pk}&market=BTC/MXN{query}")
+    assert ticket.context["form"]["is_post_only"].value()
+
+    submit(trader, desk, query)
+    draft = Instruction.objects.latest("id")
+    ticket = trader.post(draft.get_absolute_url(), {"edit": draft.pk, "draft": draft.pk}, follow=True)
+    assert not ticket.context["form"]["is_post_only"].value()
+
+
+def test_an_account_that_has_lost_its_host_says_so(desk, trader, monkeypatch):
+    draft = desk.draft()
+    monkeypatch.setenv("ARQUEO_BITSO_URL", "bitso")
+
+    assert "ARQUEO_BITSO_URL must start" in submit(trader, desk).text
+    assert "Nothing has been sent yet" in trader.get(draft.get_absolute_url()).text

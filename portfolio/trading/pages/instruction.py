@@ -1,15 +1,17 @@
 """An order's review and, once it is confirmed, what became of it."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from decimal import Decimal
 
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
+from exchanges.errors import ExchangeError
 from exchanges.orders import OrderTerms, PlacesSeveral
-from exchanges.transport import client_for
+from exchanges.transport import public_client
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import MemberRequest
 from portfolio.forms import form_for, refusal_on
@@ -30,7 +32,7 @@ class Shown:
     review: Review
 
     @property
-    def size(self) -> tuple[Any, str]:
+    def size(self) -> tuple[Decimal, str]:
         return size_of(self.terms)
 
     @property
@@ -124,5 +126,6 @@ def _another_url(instruction: Instruction) -> str:
 def _places_several(account: Account) -> bool:
     if account.connection is None:
         return False
-    with client_for(account.connection) as client:
+    with suppress(ExchangeError), public_client(account.connection.protocol) as client:
         return isinstance(client, PlacesSeveral)
+    return False

@@ -14,13 +14,13 @@ from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from exchanges.models import Market
 from exchanges.orders import OrderType
-from exchanges.records import MAIN_WALLET, Side
+from exchanges.records import Side
 from exchanges.registry import PROTOCOLS
 from portfolio.access.admin import id_in
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import MemberRequest
 from portfolio.forms import form_for, refusal_on
-from portfolio.instructions import intake
+from portfolio.instructions import funds, intake
 from portfolio.live.topics import BOOK, Topic
 from portfolio.models import Account, Instruction, Order
 from portfolio.trading.drafting import draft_order
@@ -30,6 +30,8 @@ from portfolio.trading.pages.links import ticket_url
 from portfolio.trading.terms import terms_of
 
 BOOK_ROWS = 8
+# Only an order's instruction keeps these.
+_OPTIONS = ("is_post_only", "is_hidden", "is_reduce_only")
 
 
 def ticket_page(request: MemberRequest) -> HttpResponse:
@@ -49,14 +51,17 @@ def ticket_page(request: MemberRequest) -> HttpResponse:
         return _spelled_out(request, account, market)
 
     replaces = get_object_or_404(account.orders, pk=id_in(query["replaces"])) if "replaces" in query else None
-    joins = get_object_or_404(account.instructions, pk=id_in(query["with"])) if "with" in query else None
+    ours = account.instructions.filter(kind=ORDER.name)
+    joins = get_object_or_404(ours, pk=id_in(query["with"])) if "with" in query else None
     rules = PROTOCOLS[account.connection.protocol].order_rules
-    initial = {"side": Side.BUY.value, **_like(replaces), **query.dict(), "request_id": _new_id()}
+    # A draft that is being edited brings all its own values, and says nothing of an option that is off.
+    inherited = _like(replaces) if replaces and "size" not in query else {}
+    initial = {"side": Side.BUY.value, **inherited, **query.dict(), "request_id": _new_id()}
     form = form_for(request, TicketForm, rules=rules, pair=market.pair, initial=initial)
     if form.is_valid():
         with refusal_on(form):
             return redirect(_draft(request, account, form, replaces, joins))
-    balances = account.balances.filter(wallet=MAIN_WALLET, asset__in=(market.base, market.quote))
+    available = funds.last_available(account)
     own = account.orders.filter(status=Order.Status.OPEN, base=market.base, quote=market.quote)
     topic = str(Topic(BOOK, market.exchange, market.pair))
     context = {
@@ -69,8 +74,7 @@ def ticket_page(request: MemberRequest) -> HttpResponse:
         "joins": joins,
         "rules": rules,
         "may_reverse": "is_reduce_only" in query and not rules.has_reduce_only,
-        "available": {market.base: 0, market.quote: 0}
-        | {row.asset: row.total if row.available is None else row.available for row in balances},
+        "available": {asset: available.get(asset, 0) for asset in (market.base, market.quote)},
         "fee": account.fees.for_pair(market.pair) if account.fees else None,
         "topic": topic,
         "own_prices": {topic: [f"{order.side} {plain(order.price)}" for order in own if order.price]},
@@ -105,9 +109,7 @@ def _usual_market(account: Account, markets: dict[str, Market]) -> Market | None
     return next((markets[name] for name in names if name in markets), None)
 
 
-def _like(order: Order | None) -> dict[str, object]:
-    if order is None:
-        return {}
+def _like(order: Order) -> dict[str, object]:
     with_stop = OrderType.STOP_LIMIT if order.price else OrderType.STOP
     guessed = with_stop if order.stop else OrderType.LIMIT
     placed = order.account.instructions.filter(kind=ORDER.name, external_id=order.external_id).first()
@@ -118,7 +120,7 @@ def _like(order: Order | None) -> dict[str, object]:
         "price": order.price,
         "stop": order.stop,
         "is_margin": order.is_margin,
-        "is_reduce_only": placed is not None and terms_of(placed).is_reduce_only,
+        **({name: getattr(terms_of(placed), name) for name in _OPTIONS} if placed else {}),
     }
 
 
@@ -154,6 +156,8 @@ def _draft(
         first = account.instructions.get(request_id=request_id)
         fresh_id = _new_id()
         form.data = {**request.POST.dict(), "request_id": fresh_id}
+        if first.kind != ORDER.name:
+            raise
         if first.confirmed_at:
             raise intake.RequestIdUsed(
                 _("This ticket was already confirmed as “%(summary)s”. Submit it again for a second order.")
