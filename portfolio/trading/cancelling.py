@@ -1,5 +1,6 @@
 """Cancelling orders. It is safe to repeat, so the wish is kept on the order and tried until it has ended."""
 
+import random
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import timedelta
@@ -111,11 +112,19 @@ def send_cancellation(order: Order, client: Client, *, on_behalf_of: str = "") -
 
 
 def carry_out(account: Account) -> None:
-    orders = list(wanted().filter(account=account).order_by("cancel_asked_at"))
+    asked = wanted().filter(account=account).order_by("cancel_asked_at")
     if not account.trading_allowed or account.connection is None:
-        for order in orders:
+        for order in asked:
             _give_up(order, "")
         return
+    orders = []
+    for order in asked:
+        if _waited(order) > GIVE_UP_AFTER:
+            _give_up(order, order.cancel_cause)
+        else:
+            orders.append(order)
+    # A failure ends the round, so an order that always fails must not always come first.
+    orders.sort(key=lambda order: random.random() if order.cancel_advice else 0)
     with client_for(account.connection, urgent=True) as client:
         # All cancellations first: asking how each order ended can wait.
         sent = _cancel_together(orders, client)
@@ -125,10 +134,14 @@ def carry_out(account: Account) -> None:
             following.follow_soon(account)
 
 
+def _waited(order: Order) -> timedelta:
+    now = timezone.now()
+    return abs(now - (order.cancel_asked_at or now))
+
+
 def _cancel_together(orders: list[Order], client: Client) -> list[Order]:
     """Only at first. An order that outlasts this is cancelled alone, which gets it an answer of its own."""
-    now = timezone.now()
-    fresh = [order for order in orders if abs(now - (order.cancel_asked_at or now)) < TOGETHER_WITHIN]
+    fresh = [order for order in orders if _waited(order) < TOGETHER_WITHIN]
     if len(fresh) < 2 or not isinstance(client, CancelsSeveral):
         return []
     try:
@@ -141,10 +154,6 @@ def _cancel_together(orders: list[Order], client: Client) -> list[Order]:
 
 
 def _try_cancelling(order: Order, client: Client) -> bool:
-    is_overdue = abs(timezone.now() - (order.cancel_asked_at or timezone.now())) > GIVE_UP_AFTER
-    if is_overdue:
-        _give_up(order, order.cancel_cause)
-        return False
     try:
         send_cancellation(order, client)
     except ExchangeError as error:

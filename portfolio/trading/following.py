@@ -72,12 +72,13 @@ def follow(order: Order, client: Client) -> bool:
     if not order.has_ended and booked > (order.filled or ZERO):
         _take_fills_from_books(order)
     is_settled = order.status != Order.Status.CLOSED and (order.is_margin or booked >= (order.filled or ZERO))
-    if order.status == Order.Status.FILLED and not order.filled:
-        # It was given in the quote asset, and only its fills say how much of the base that was.
-        is_settled = bool(booked)
-        order.change(filled=booked)
+    # Given in the quote asset, it has only its fills to say how much of the base that was, and more may come.
+    is_sized_by_fills = order.status == Order.Status.FILLED and not (order.amount and order.filled)
+    if is_sized_by_fills:
+        is_settled = is_settled and bool(booked)
+        order.change(filled=max(booked, order.filled or ZERO))
     age = abs(now - (order.changed_at or order.time))
-    is_done = is_settled or age > GIVE_UP_AFTER
+    is_done = (is_settled and not is_sized_by_fills) or age > GIVE_UP_AFTER
     order.change(check_at=None if is_done else now + max(age / 2, SOONEST_CHECK))
     return not is_settled or age < OTHERWISE
 

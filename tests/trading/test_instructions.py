@@ -11,7 +11,7 @@ from portfolio.errors import Refusal
 from portfolio.instructions import intake, settling, tasks
 from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.sending import send_now
-from portfolio.models import Instruction, Role, State
+from portfolio.models import Instruction, Order, Role, State
 from portfolio.trading import cancelling, catching_up, placing
 from portfolio.trading.drafting import review_order
 from tests.support.books import sync
@@ -193,6 +193,44 @@ def test_cancelling_works_while_frozen_and_survives_an_outage(desk, portfolio):
     desk.follow()
     order.refresh_from_db()
     assert (order.status, desk.remote.open_orders) == ("cancelled", {})
+
+
+def test_an_order_whose_cancellation_keeps_failing_holds_up_no_other(desk):
+    stuck, other = (desk.order_of(desk.place()) for _ in range(2))
+    desk.sim.faults.inject(
+        Fault.UNAVAILABLE,
+        times=None,
+        when=lambda request: request.cancels_order and stuck.external_id in request.path,
+    )
+
+    cancelling.ask_to_cancel([stuck, other], actor=COMMAND_LINE)
+    for _ in range(2):
+        desk.follow()
+
+    assert list(desk.remote.open_orders) == [stuck.external_id]
+
+
+def test_a_cancellation_is_given_up_in_time_though_the_account_has_lost_its_host(desk, monkeypatch):
+    order = desk.order_of(desk.place())
+    order.change(cancel_asked_at=timezone.now() - 2 * cancelling.GIVE_UP_AFTER)
+    monkeypatch.setenv("ARQUEO_BITSO_URL", "bitso")
+
+    desk.follow()
+
+    order.refresh_from_db()
+    assert (order.cancel_asked_at, "still open" in order.cancel_problem) == (None, True)
+
+
+def test_an_order_given_in_the_quote_asset_counts_the_fills_that_are_listed_late(desk, monkeypatch):
+    order = desk.order_of(desk.place())
+    order.change(status=Order.Status.FILLED, amount=None, filled=None, check_at=timezone.now())
+
+    for booked in ("0.004", "0.01"):
+        monkeypatch.setattr(Order, "booked_amount", lambda order, booked=booked: Decimal(booked))
+        catching_up.after_sync(desk.account)
+
+    order.refresh_from_db()
+    assert order.filled == Decimal("0.01")
 
 
 @pytest.mark.parametrize("filled", ["0.004", "0.01"])
