@@ -12,7 +12,7 @@ from django.utils import timezone
 from exchanges.errors import ExchangeError
 from exchanges.lending import FundingLevel, Lends, OfferSide, RatePoint
 from exchanges.transport import public_client
-from portfolio.errors import Refusal, explain
+from portfolio.errors import Refusal, explanation
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
@@ -46,6 +46,14 @@ class FundingMarket:
     observation: Observation | None
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """Untranslated, since the next reader may have another language."""
+
+    advice: str
+    cause: str
+
+
 def best_rate(levels: Sequence[FundingLevel], *, against: OfferSide) -> Decimal | None:
     """The best that someone on that side could have at once."""
     rates = [level.rate for level in levels if level.side is not against]
@@ -53,17 +61,17 @@ def best_rate(levels: Sequence[FundingLevel], *, against: OfferSide) -> Decimal 
 
 
 def market_of(protocol: str, asset: str) -> FundingMarket:
-    key = f"funding:{protocol}:{asset}"
+    key = f"funding-market:{protocol}:{asset}"
     if (kept := cache.get(key)) is None:
         try:
             with public_client(protocol) as client:
                 assert isinstance(client, Lends)
                 kept = timezone.now(), client.funding_book(asset).records, client.funding_rates(asset).records
         except ExchangeError as error:
-            kept = explain(error)
-        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, str) else KEPT_SECONDS)
-    if isinstance(kept, str):
-        raise Refusal(kept)
+            kept = _Failure(error.advice, error.cause)
+        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, _Failure) else KEPT_SECONDS)
+    if isinstance(kept, _Failure):
+        raise Refusal(explanation(kept.advice, kept.cause))
     fetched_at, levels, points = kept
     return FundingMarket(
         best_bid=best_rate(levels, against=OfferSide.LEND),

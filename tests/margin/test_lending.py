@@ -4,15 +4,18 @@ from decimal import Decimal as D
 import pytest
 from django.core.cache import cache
 from django.urls import reverse
+from django.utils.translation import override
 
 from exchanges.lending import OfferSide
 from exchanges.simulator import Fault
 from exchanges.simulator.bitfinex.lending import average_rate
 from exchanges.transport import public_client
 from portfolio.access.audit import COMMAND_LINE
+from portfolio.errors import Refusal
 from portfolio.instructions import settling
 from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.kinds import KINDS
+from portfolio.lending.market import market_of
 from portfolio.lending.views import purses_of
 from portfolio.models import LendingState
 from tests.support.books import days_ago
@@ -167,3 +170,13 @@ def test_offers_that_have_not_been_read_are_not_said_to_be_none(trader):
     LendingState.objects.update(observed_at=None)
 
     assert "No offer is open" not in trader.page("account_lending")
+
+
+def test_a_failure_that_is_kept_is_told_in_each_readers_language(trader):
+    told = set()
+    for language in ("es-mx", "en"):
+        with override(language), pytest.raises(Refusal) as refusal:
+            market_of(trader.account.connection.protocol, "XYZ")
+        told.add(str(refusal.value))
+
+    assert len(told) == 2
