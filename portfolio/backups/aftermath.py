@@ -15,7 +15,7 @@ from portfolio.events.pulse import forget_pulses
 from portfolio.instructions import states
 from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.kinds import KINDS
-from portfolio.models import ApiToken, Approval, Instruction, Link, Portfolio, Restoration, State
+from portfolio.models import Account, ApiToken, Approval, Instruction, Link, Portfolio, Restoration, State
 from portfolio.models.instructions import UNSENT
 from portfolio.policy.proposals import stop_all
 
@@ -32,6 +32,8 @@ def make_safe(*, backed_up_at: datetime) -> None:
     ApiToken.objects.all().delete()
     Link.objects.all().delete()
     forget_pulses()
+    # By a clock that was ahead of this one. The review would take it for a sync since the restore.
+    Account.objects.filter(synced_at__gt=now).update(synced_at=now)
     Approval.objects.filter(request__payouts__instruction__state__in=_UNFINISHED).update(membership=None)
     for portfolio in Portfolio.objects.all():
         audit.record(portfolio, COMMAND_LINE, audit.Action.RESTORED, f"{backed_up_at:%Y-%m-%d %H:%M} UTC")

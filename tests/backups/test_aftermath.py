@@ -11,10 +11,11 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.rotation import rotate_keys
 from portfolio.backups import lost_key
 from portfolio.backups.aftermath import make_safe
+from portfolio.backups.review import Review
 from portfolio.errors import Refusal
 from portfolio.instructions import settling
 from portfolio.instructions.kinds import Declined
-from portfolio.models import ApiToken, Approval, Instruction, Link, Proposal, Role, State
+from portfolio.models import ApiToken, Approval, Instruction, Link, Proposal, Restoration, Role, State
 from portfolio.policy.proposals import change_policy
 from tests.support.books import books_of, sync
 from tests.support.payouts import Company
@@ -123,3 +124,11 @@ def test_dropping_the_secrets_keeps_the_books(owner, account, remote, settings, 
     assert rotate_keys() == 0
     assert (books_of(account), account.connection) == (books, None)
     assert (is_signed_in(owner), is_signed_in(log_in("owner"))) == (False, True)
+
+
+def test_a_sync_from_before_the_restore_does_not_count_though_the_new_clock_is_behind(account):
+    account.change(synced_at=timezone.now() + timedelta(hours=1))
+
+    make_safe(backed_up_at=account.synced_at)
+
+    assert Review(Restoration.objects.get()).unsynced == [account]
