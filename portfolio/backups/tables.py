@@ -20,8 +20,11 @@ from portfolio.ledger.bulk import insert_values
 _LEFT_OUT = {"django_session", "exchanges_lease"}
 _ROWS_AT_A_TIME, _FILES_AT_A_TIME = 1000, 16
 _SAME_ON_BOTH = (
-    *(models.CharField, models.TextField, models.JSONField),
-    *(models.IntegerField, models.BooleanField, models.FloatField),
+    models.CharField,
+    models.TextField,
+    models.JSONField,
+    models.IntegerField,
+    models.BooleanField,
 )
 Convert = Callable[[Any], Any]
 
