@@ -47,6 +47,16 @@ def test_an_order_is_placed_partly_filled_and_cancelled(page, arqueo, remote, si
         "Reconciled"
     )
 
+    desk = page.context.new_page()
+    desk.goto(f"{arqueo.url}/admin/portfolio/order/?portfolio=1")
+    cancel_buttons = desk.get_by_role("button", name="Cancel", exact=True)
+    cancel_buttons.focus()
+    ours = cancel_buttons.get_attribute("value")
+    remote.place_order("BTC/MXN", "buy", "0.01", price)
+    expect(cancel_buttons).to_have_count(2, timeout=20_000)
+    expect(desk.locator(f'button[name=one][value="{ours}"]')).to_be_focused()
+
+    page.bring_to_front()
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#ended-orders")).to_contain_text("Cancelled")
     expect(page.locator("#ended-orders")).to_contain_text("0.004 filled")

@@ -23,9 +23,14 @@ function isInUse(region) {
   return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true], .errorlist");
 }
 
+const keyOf = ({ tagName, id, name, value, href }) => JSON.stringify([tagName, id, name, value, href]);
+
 function replace(region, fresh) {
   const all = (selector) => [...region.querySelectorAll(selector)];
-  const focused = all(FOCUSABLE).indexOf(document.activeElement);
+  // By what it does and not by its place, where the next row's "Cancel" may be by now.
+  const focusedKey = document.activeElement && keyOf(document.activeElement);
+  const likeFocused = () => all(FOCUSABLE).filter((control) => keyOf(control) === focusedKey);
+  const focused = likeFocused().indexOf(document.activeElement);
   const wereOpen = new Map(all("details").map((details, index) => [details.id || index, details.open]));
   const scrolls = all(".table-wrap").map((table) => [table.scrollLeft, table.scrollTop]);
   const typed = new Map(all(TYPED).map((input) => [input.id, [input.value, input.checked]]));
@@ -33,7 +38,7 @@ function replace(region, fresh) {
   for (const input of all(TYPED)) if (typed.has(input.id)) [input.value, input.checked] = typed.get(input.id);
   all("details").forEach((details, index) => (details.open = wereOpen.get(details.id || index) ?? details.open));
   all(".table-wrap").forEach((table, index) => table.scrollTo(...(scrolls[index] ?? [0, 0])));
-  all(FOCUSABLE)[focused]?.focus({ preventScroll: true });
+  likeFocused()[focused]?.focus({ preventScroll: true });
 }
 
 async function refresh() {
