@@ -1,6 +1,7 @@
 from typing import Any
 
 from celery import Celery, signals
+from django.db import connection
 
 
 def make_app() -> Celery:
@@ -26,6 +27,13 @@ def make_app() -> Celery:
 
 app = make_app()
 app.set_default()
+
+
+@signals.task_prerun.connect
+def _drop_a_broken_connection(**kwargs: Any) -> None:
+    """Each thread keeps its own between tasks, and the database may have restarted meanwhile."""
+    if connection.connection is not None and not connection.is_usable():
+        connection.close()
 
 
 @signals.setup_logging.connect

@@ -93,7 +93,7 @@ WHITENOISE_USE_FINDERS = True
 _database: dict[str, Any]
 if IS_SCALED:
     _database = environ.Env.db_url_config(_environment.database_url)
-    _database.setdefault("OPTIONS", {}).setdefault("connect_timeout", 10)
+    _database["OPTIONS"] = {"connect_timeout": 10, "tcp_user_timeout": 30_000} | _database.get("OPTIONS", {})
 else:
     _database = {
         "ENGINE": "exchanges.sqlite",
@@ -255,10 +255,13 @@ CHANNEL_LAYERS = {
 }
 
 CELERY_BROKER_URL = _environment.redis_url or "memory://localhost"
-if not IS_SCALED:
+if IS_SCALED:
+    # An acknowledgement that Redis misses costs the worker a place for good, until it takes no more messages.
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"ack_emulation": False}
+else:
     CELERY_BROKER_TRANSPORT = "config.quiet_celery:MemoryTransport"
-    # Celery would connect anew for each task, and SQLite then reads the whole schema.
-    CELERY_DB_REUSE_MAX = 1000
+# Celery would connect anew for each task, which costs more than most tasks do.
+CELERY_DB_REUSE_MAX = 1000
 CELERY_WORKER_PREFETCH_MULTIPLIER = 1
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_TASK_DEFAULT_QUEUE = "arqueo"
