@@ -24,7 +24,7 @@ def folded(text: str) -> str:
     """Without case or accents, in the same way on both databases: "Tesorería" is found by "tesoreria"."""
     if text.isascii():
         return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold())
+    letters = unicodedata.normalize("NFKD", text).casefold()
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
