@@ -1,5 +1,6 @@
 """Entries that a person types in. Each is a source record, so it is booked and removed like any other."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
@@ -26,6 +27,18 @@ from portfolio.models.imports import IMPORTED
 # Like a file, it raises no toast and no alert.
 TYPED = f"{IMPORTED}typed:0"
 CORRECTIONS = (EventKind.ADJUSTMENT, EventKind.OPENING)
+
+
+@dataclass(frozen=True)
+class Overruled:
+    """Something typed that has no entry, since a ledger imported later covers its time and lacks it."""
+
+    record_id: int
+    event: str
+    time: datetime
+    kind: Entry.Kind
+    amount: Decimal
+    asset: str
 
 
 def single_change(
@@ -64,20 +77,19 @@ def book(account: Account, record: records.HistoryRecord, *, actor: audit.Actor)
 
 
 @transaction.atomic
-def reverse(entry: Entry, *, actor: audit.Actor) -> None:
+def reverse(account: Account, event: str, *, actor: audit.Actor) -> None:
     """The books are then as if it had never been typed. The audit log keeps both steps."""
-    account = entry.account
     account.lock()
     check_open(account)
-    typed = typed_records(account).filter(event=entry.event)
+    typed = typed_records(account).filter(event=event)
     if not typed.exists():
         raise Refusal(_("Only an entry that was typed in can be reversed."))
-    audit.record(account.portfolio, actor, audit.Action.ENTRY_REVERSED, _summary(account, entry.event))
+    audit.record(account.portfolio, actor, audit.Action.ENTRY_REVERSED, _summary(account, event))
     # The rows of files that were taken for it are matched anew.
-    times = list(filter(None, entry.records.values_list("time", flat=True)))
+    times = list(filter(None, account.records.filter(event=event).values_list("time", flat=True)))
     was_loose = may_match(account, times)
     typed.delete()
-    rebook(account, {entry.event}, times, was_loose=was_loose)
+    rebook(account, {event}, times, was_loose=was_loose)
     weigh_books(account)
 
 
@@ -87,6 +99,22 @@ def typed_records(account: Account) -> QuerySet[SourceRecord]:
 
 def typed_entries(account: Account) -> QuerySet[Entry]:
     return Entry.objects.filter(account=account, event__in=typed_records(account).values("event"))
+
+
+def overruled_in(account: Account) -> list[Overruled]:
+    """Newest first. A ledger overrules only trades and movements."""
+    entry = Entry.objects.filter(account=account, event=OuterRef("event"))
+    found = []
+    for stored in typed_records(account).exclude(Exists(entry)):
+        said = decode_reading(stored.reading)
+        if isinstance(said, records.Trade):
+            kind, asset = Entry.Kind.TRADE, said.pair.base
+        elif isinstance(said, records.Movement):
+            kind, asset = Entry.Kind(said.direction), said.asset
+        else:
+            continue
+        found.append(Overruled(stored.pk, stored.event, said.time, kind, said.amount, asset))
+    return sorted(found, key=lambda each: each.time, reverse=True)
 
 
 def overtaken_openings(account: Account) -> list[Entry]:
@@ -125,6 +153,8 @@ def _check_opening(account: Account, opening: records.LedgerRow) -> None:
 
 
 def _summary(account: Account, event: str) -> str:
+    if said := next((each for each in overruled_in(account) if each.event == event), None):
+        return f"{account.name}: {plain(said.amount)} {said.asset} · {said.kind} {said.time:%Y-%m-%d}"
     legs = Leg.objects.filter(entry__account=account, entry__event=event).select_related("entry")
     amounts = ", ".join(f"{plain(leg.amount)} {leg.asset}" for leg in legs)
     about = (f"{leg.entry.kind} {leg.entry.time:%Y-%m-%d} {leg.entry.description}" for leg in legs)

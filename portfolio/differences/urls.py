@@ -7,5 +7,6 @@ urlpatterns = [
     path("accounts/<id:account_id>/difference/", views.explanation, name="account_difference"),
     path("accounts/<id:account_id>/typed/", views.typed_list, name="account_typed"),
     path("accounts/<id:account_id>/typed/new/", views.new_entry, name="account_new_entry"),
+    path("accounts/<id:account_id>/typed/reverse/", views.reverse_overruled, name="account_typed_reverse"),
     path("entries/<id:entry_id>/reverse/", views.reverse_entry, name="entry_reverse"),
 ]

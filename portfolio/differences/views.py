@@ -14,7 +14,7 @@ from portfolio.differences import typed
 from portfolio.differences.causes import causes_of, onset_of
 from portfolio.differences.forms import ManualAccountForm, forms_for
 from portfolio.differences.manual import add_manual_account
-from portfolio.forms import form_for, refusal_as_message, refusal_on
+from portfolio.forms import form_for, posted_id, refusal_as_message, refusal_on
 from portfolio.keyset import page_of
 from portfolio.ledger.reconcile import current_lines
 from portfolio.models import Account, Entry, ReconciliationLine, Total
@@ -85,17 +85,33 @@ def new_entry(request: MemberRequest, account_id: int) -> HttpResponse:
 def typed_list(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     page = page_of(typed.typed_entries(account).prefetch_related("legs"), ENTRY_ORDER, request.GET)
-    context = {"account": account, "page": page, "overtaken": typed.overtaken_openings(account)}
+    context = {
+        "account": account,
+        "page": page,
+        "overtaken": typed.overtaken_openings(account),
+        "overruled": typed.overruled_in(account),
+    }
     return render(request, "differences/typed.html", context)
 
 
 @portfolio_view(OWNERS, ACTION)
 def reverse_entry(request: MemberRequest, entry_id: int) -> HttpResponse:
     entry = get_object_or_404(Entry, portfolio=request.portfolio, pk=entry_id)
+    return _reverse(request, entry.account, entry.event)
+
+
+@portfolio_view(OWNERS, ACTION)
+def reverse_overruled(request: MemberRequest, account_id: int) -> HttpResponse:
+    account = account_of(request, account_id)
+    record = get_object_or_404(typed.typed_records(account), pk=posted_id(request, "record"))
+    return _reverse(request, account, record.event)
+
+
+def _reverse(request: MemberRequest, account: Account, event: str) -> HttpResponse:
     with refusal_as_message(request):
-        typed.reverse(entry, actor=actor_of(request))
+        typed.reverse(account, event, actor=actor_of(request))
         messages.success(request, _("The entry is reversed. The audit log keeps a record of it."))
-    return redirect(entry.account)
+    return redirect(account)
 
 
 @portfolio_view(OWNERS, FORM)

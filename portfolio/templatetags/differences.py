@@ -7,6 +7,7 @@ RECENT = 5
 
 register = template.Library()
 register.filter("overtaken_openings", typed.overtaken_openings)
+register.filter("overruled", typed.overruled_in)
 
 
 @register.filter

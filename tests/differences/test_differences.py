@@ -15,7 +15,7 @@ from portfolio.ledger.questions import open_questions
 from portfolio.models import Account, Entry
 from tests.support.books import booked, books_of, days_ago, line_for, sync
 from tests.support.files import amounts
-from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
+from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, koinly, table, undo
 from tests.support.ledgers import from_a_file, manual, movement
 from tests.support.people import page_of
 
@@ -202,3 +202,32 @@ def test_a_break_in_one_wallet_is_not_hidden_by_another_that_has_none(portfolio)
 
     line = line_for(account, "BTC")
     assert (line.remainder, line.break_size, line.break_at.day) == (5, 5, 12)
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [("funding", {}), ("withdrawal", {}), ("trade", {"side": "sell", "value": "9", "quote": "USD"})],
+)
+def test_an_entry_that_a_later_ledger_overrules_is_listed_and_can_be_reversed(owner, portfolio, kind, values):
+    account = bring(portfolio, koinly("2020-01-01 12:00,,,5,MXN")).account
+    type_in(owner, account, kind, time="2021-03-15T12:00", asset="BTC", amount="1.25", **values)
+    ledger = table(
+        BITFINEX_LEDGER,
+        "2,Deposit (WIRE),USD,5,5,20-03-21 12:00:10,exchange",
+        "1,Deposit (BITCOIN),BTC,2,2,10-03-21 12:00:10,exchange",
+    )
+    imported = bring(portfolio, ledger, **IN_UTC)
+    assert booked(account) == amounts(MXN="5", USD="5", BTC="2")
+
+    assert page_of(account, "account_typed") in owner.get(page_of(account)).text
+    page = owner.get(page_of(account, "account_typed")).text
+    assert "1.25&nbsp;BTC" in page
+    [record_id] = re.findall(r'name="record" value="(\d+)"', page)
+    url = page_of(account, "account_typed_reverse")
+    assert owner.post(url, {"record": account.records.latest("id").pk}).status_code == 404
+    assert "is reversed" in owner.post(url, {"record": record_id}, follow=True).text
+
+    assert f"1.25 BTC · {kind} 2021-03-15" in portfolio.audit_events.get(action="entry.reversed").subject
+    assert not account.movement_set.filter(asset="BTC").exists()
+    undo(imported)
+    assert booked(account) == amounts(MXN="5")
