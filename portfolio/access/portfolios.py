@@ -6,6 +6,7 @@ from django.utils.translation import gettext as _
 
 from portfolio.access import audit
 from portfolio.errors import Refusal
+from portfolio.ledger.stated import compare_with_statements
 from portfolio.ledger.totals import rebuild_totals
 from portfolio.models import Portfolio, Role, User
 from portfolio.models.access import DEFAULT_CURRENCY, DEFAULT_TIME_ZONE
@@ -46,6 +47,7 @@ def create_portfolio(
 def change_portfolio(
     *, portfolio: Portfolio, name: str, currency: str, time_zone: str, actor: audit.Actor
 ) -> None:
+    portfolio.lock()
     before = Portfolio.objects.get(pk=portfolio.pk)
     values = {"name": clean_name(name), "currency": currency, "time_zone": time_zone}
     with _taking_name(values["name"]):
@@ -58,6 +60,8 @@ def change_portfolio(
     if time_zone != before.time_zone:
         for account in portfolio.accounts.order_by("id"):
             rebuild_totals(account)
+            if account.is_made_of_files:
+                compare_with_statements(account)
 
 
 def find_portfolio(name: str | None) -> Portfolio | None:

@@ -89,6 +89,14 @@ def _unlisted_warnings(account: Account, source: str) -> list[Note]:
     return [Note(_UNLISTED, {"count": found["count"], "first": first.isoformat()})]
 
 
+def _follow_exchange_of_files(account: Account) -> None:
+    """An account that has never had a key is of an exchange only while it has a file from there."""
+    if account.is_made_of_files and not account.identity:
+        booked = account.imports.filter(state__in=(State.DONE, *Import.HALF_DONE))
+        previews = filter(None, map(stored_preview, booked.values_list("preview", flat=True)))
+        account.change(exchange=next((each.exchange for each in previews if each.exchange), ""))
+
+
 class _Worker:
     def __init__(
         self,
@@ -179,5 +187,7 @@ class _Worker:
         """Until this commits, the books are called unverified."""
         with self._committing(account):
             self._imported.change(problem=None, **values)
+            if self._imported.state == State.UNDONE:
+                _follow_exchange_of_files(account)
             weigh_books(account)
         storage.discard(self._imported)

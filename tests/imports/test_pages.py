@@ -1,4 +1,4 @@
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 import pytest
@@ -8,13 +8,24 @@ from django.utils import timezone
 from django.utils.html import strip_tags
 
 from portfolio.access.audit import COMMAND_LINE
-from portfolio.access.portfolios import create_portfolio
+from portfolio.access.portfolios import change_portfolio, create_portfolio
 from portfolio.imports import decisions, foreground, tasks, work
+from portfolio.imports.standing import state_balances
 from portfolio.models import Account, Entry, Import, Role
 from portfolio.models.imports import ImportChunk
-from tests.support.books import booked, exported
+from tests.support.books import booked, exported, sync
 from tests.support.files import amounts
-from tests.support.imports import BITFINEX_TRADES, bring, checked, confirmed, koinly, table, undo
+from tests.support.imports import (
+    BITFINEX_LEDGER,
+    BITFINEX_TRADES,
+    IN_UTC,
+    bring,
+    checked,
+    confirmed,
+    koinly,
+    table,
+    undo,
+)
 from tests.support.people import page_of, signed_in
 
 HISTORY = koinly(
@@ -229,3 +240,45 @@ def test_discarding_a_file_that_was_just_discarded_does_nothing(portfolio):
     decisions.discard(imported)
 
     assert not Import.objects.exists()
+
+
+def a_bitfinex_ledger(day):
+    return table(BITFINEX_LEDGER, f"{day},Deposit (BITCOIN),BTC,2,2,{day}-03-21 12:00:10,exchange")
+
+
+BITTREX_DEPOSIT = table(
+    "Date,Currency,Type,Address,Memo/Tag,TxId,Amount", "2021-03-10 12:00:00,BTC,DEPOSIT,,,,1"
+)
+
+
+def test_an_account_is_of_an_exchange_only_while_it_has_a_file_from_there(portfolio):
+    first, second = (bring(portfolio, a_bitfinex_ledger(day), **IN_UTC) for day in (14, 15))
+    bring(portfolio, HISTORY)
+
+    undo(first)
+    assert Account.objects.get().exchange == "bitfinex"
+    undo(second)
+    assert Account.objects.get().exchange == ""
+
+    assert bring(portfolio, BITTREX_DEPOSIT, timezone="UTC").account.exchange == "bittrex"
+
+
+@pytest.mark.parametrize("has_key", [True, False])
+def test_an_account_that_has_had_a_key_keeps_its_exchange_through_an_undo(portfolio, account, has_key):
+    sync(account)
+    if not has_key:
+        account.change(connection=None)
+
+    undo(bring(portfolio, HISTORY, account.name))
+
+    assert Account.objects.get().exchange == "bitso"
+
+
+def test_a_dated_balance_is_compared_again_in_a_new_time_zone(portfolio):
+    account = bring(portfolio, koinly("2021-03-10 12:00 UTC,,,5,MXN", "2021-04-01 03:00 UTC,,,2,MXN")).account
+    state_balances(account, date(2021, 3, 31), amounts(MXN="7"), actor=COMMAND_LINE)
+    assert states(account) == {"MXN": ("reconciled", "0")}
+
+    change_portfolio(portfolio=portfolio, name="Main", currency="MXN", time_zone="UTC", actor=COMMAND_LINE)
+
+    assert states(account) == {"MXN": ("differs", "2")}
