@@ -1,6 +1,7 @@
 """Prices that a person brings in a file. A file is taken whole or not at all."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import UTC, date, timedelta
 from decimal import Decimal
@@ -19,7 +20,7 @@ from exchanges.files.tables import Layout, TableRow, open_table
 from exchanges.wire import clean_text
 from portfolio.access import audit
 from portfolio.errors import Refusal
-from portfolio.ledger.bulk import insert_rows
+from portfolio.ledger.bulk import batches, insert_rows
 from portfolio.models import DailyPrice, Portfolio, PriceSeries
 
 MOST_ROWS = 500_000
@@ -28,6 +29,7 @@ LAYOUT = Layout(
     header="date|day|fecha,asset|activo,currency|moneda,price|close|precio,needed_for",
     optional="needed_for",
 )
+_BATCH = 2000
 _KINDS = Kinds(numbers=("price",), dates=("date",), zone=UTC, is_precise=False)
 
 
@@ -100,14 +102,21 @@ def store_prices(*, portfolio: Portfolio, name: str, read: PriceFile, actor: aud
     name = clean_text(name)[:255]
     for (base, quote), prices in read.prices.items():
         for earlier in portfolio.price_series.filter(base=base, quote=quote, source=name):
-            prices = dict(earlier.prices.values_list("day", "price")) | prices
-            earlier.delete()
+            _drop_days(earlier, prices)
         series = portfolio.price_series.create(source=name, base=base, quote=quote, edition=1)
         insert_rows(
             DailyPrice,
             [{"series_id": series.pk, "day": day, "price": price} for day, price in prices.items()],
         )
     audit.record(portfolio, actor, audit.Action.PRICES_IMPORTED, name, count=str(read.count))
+
+
+def _drop_days(series: PriceSeries, days: Collection[date]) -> None:
+    """Its other days stay in it, and so keep their rank below the files that came since."""
+    for batch in batches(list(days), _BATCH):
+        series.prices.filter(day__in=batch).delete()
+    if not series.prices.exists():
+        series.delete()
 
 
 @transaction.atomic

@@ -110,3 +110,22 @@ def test_a_file_is_read_however_it_was_saved(content):
 def test_a_doubtful_file_is_refused_with_its_cause(rows, cause):
     with pytest.raises(Refusal, match=cause):
         read_prices(io.BytesIO(f"date,asset,currency,price\n{rows}\n".encode()), Answers())
+
+
+def test_a_file_under_an_old_name_is_the_newest_only_for_its_own_days(portfolio, owner):
+    days = [DAY + timedelta(days=n) for n in range(3)]
+
+    def prices():
+        return [PriceBook(portfolio, "MXN").rates_on(day).get("BTC") for day in days]
+
+    price(portfolio, *(f"{day},BTC,MXN,1" for day in days))
+    price(portfolio, *(f"{day},BTC,MXN,2" for day in days[:2]), name="better.csv")
+    for _again in range(2):
+        price(portfolio, f"{days[1]},BTC,MXN,3")
+
+    assert prices() == [2, 3, 1]
+    assert portfolio.price_series.count() == 3
+    files = owner.get(reverse("prices", args=[portfolio.pk])).context["files"]
+    assert [(each["source"], each["days"]) for each in files] == [("better.csv", 2), ("prices.csv", 3)]
+    owner.post(reverse("prices_remove", args=[portfolio.pk]), {"name": "prices.csv"})
+    assert prices() == [2, 2, None]
