@@ -16,6 +16,7 @@ from exchanges.amounts import ZERO
 from portfolio.ledger.reading import plain_rows
 from portfolio.models import DailyRollup, Entry, EntryLabel, Leg, Portfolio
 from portfolio.prices.book import RATES, PriceBook, Quote
+from portfolio.transfers.decisions import labels_in_force
 
 PRICE_LASTS = timedelta(days=31)
 # Every other kind brings money in or takes it out, so what Arqueo cannot explain is never a return.
@@ -174,7 +175,7 @@ class History:
             left.in_transit[asset] += received
             arrived.in_transit[asset] -= received
             arrived.came_in[asset] -= received
-        labels = EntryLabel.objects.filter(account__portfolio=self._portfolio).exclude(name="")
+        labels = labels_in_force().filter(account__portfolio=self._portfolio).exclude(name="")
         entry = Entry.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
         legs = Leg.objects.filter(
             entry__in=labels.values(entry_id=Subquery(entry.values("id"))), is_fee=False

@@ -8,8 +8,9 @@ from django.db.models import QuerySet
 
 from portfolio.keyset import chunks_of
 from portfolio.ledger.composition import Posting
-from portfolio.models import Entry, EntryLabel, Leg, Movement
+from portfolio.models import Entry, Leg, Movement
 from portfolio.notes.annotating import with_annotations
+from portfolio.transfers.decisions import labels_in_force
 
 IN_ORDER = ("time", "sequence", "id")
 _OF_ENTRY = (
@@ -45,9 +46,8 @@ def in_detail(entries: QuerySet[Entry]) -> Iterator[dict[str, Any]]:
         movements = with_annotations(Movement.objects.filter(**these))
         for row in movements.values("account_id", "event", *_OF_MOVEMENT):
             details[row["account_id"], row["event"]] |= row
-        for account_id, event, name in EntryLabel.objects.filter(**these).values_list(
-            "account", "event", "name"
-        ):
+        labels = labels_in_force().filter(**these)
+        for account_id, event, name in labels.values_list("account", "event", "name"):
             details[account_id, event]["label"] = name
         for entry in chunk:
             yield blank | entry | details.get((entry["account_id"], entry["event"]), {})

@@ -37,6 +37,11 @@ def label_of(entry: Entry) -> EntryLabel | None:
     return EntryLabel.objects.filter(account=entry.account_id, event=entry.event).first()
 
 
+def labels_in_force() -> QuerySet[EntryLabel]:
+    """An entry can be labelled while the other end of its transfer is out of the books, which may return."""
+    return EntryLabel.objects.filter(*_unmatched())
+
+
 def candidates_for(entry: Entry, end: End) -> list[Entry]:
     """The entries that could be its other end, the nearest in amount first."""
     if entry.kind not in MOVING_KINDS:

@@ -9,12 +9,14 @@ from django.utils import timezone
 
 from exchanges.models import Market
 from portfolio.access.audit import COMMAND_LINE
+from portfolio.models import Entry
 from portfolio.performance.chart import Point, chart_of
 from portfolio.performance.figures import performance_of
 from portfolio.performance.history import History
 from portfolio.performance.returns import yearly
+from portfolio.reports.entries import in_detail
 from portfolio.transfers import matching
-from portfolio.transfers.decisions import label_entry
+from portfolio.transfers.decisions import confirm_transfer, label_entry
 from portfolio.transfers.matching import match_transfers
 from tests.support.books import days_ago
 from tests.support.gains import book, entry_of, price, row, undo_last_import
@@ -171,3 +173,22 @@ def test_an_assets_page_sets_its_lots_against_todays_price(portfolio, owner, ago
     assert "The cost of 0.5 BTC is not known" in first.text
     assert len(first.context["entries"]) == 4
     assert (page("MXN").status_code, page("DOGE").status_code) == (200, 404)
+
+
+def test_a_label_rests_while_its_entry_is_an_end_of_a_confirmed_transfer_again(portfolio, ago):
+    def labels():
+        return [each["label"] for each in in_detail(Entry.objects.filter(account__name="B"))]
+
+    leaving = row(ago(3), received="1 BTC"), row(ago(2), sent="1 BTC")
+    book(row(ago(2), received="1 BTC"), account="B")
+    book(*leaving)
+    price(portfolio, f"{ago(3)},BTC,MXN,100", f"{ago(2)},BTC,MXN,100")
+    confirm_transfer(one=entry_of("withdrawal"), other=entry_of("funding", "B"), actor=COMMAND_LINE)
+    undo_last_import()
+    match_transfers(portfolio)
+    label_entry(entry=entry_of("funding", "B"), name="income", actor=COMMAND_LINE)
+    assert (days_of(portfolio, 1), labels()) == ([(100, 0, 100)], ["income"])
+
+    book(*leaving)
+
+    assert (days_of(portfolio, 2), labels()) == ([(100, 100, 0), (100, 0, 0)], [""])
