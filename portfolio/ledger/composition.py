@@ -146,17 +146,17 @@ def _postings_of(rows: Iterable[LedgerRow]) -> list[Posting]:
 
 def _compose_ledger_rows(rows: list[LedgerRow]) -> Composed:
     first = next((row for row in rows if row.kind is not EventKind.FEE), rows[0])
+    fill = _fill_columns(rows)
     entry = _entry(
         first,
         first.kind,
         external_id=first.refers_to.id if first.refers_to else first.id,
         description=first.raw_kind if first.raw_kind != first.kind and not is_fill_leg(first) else "",
         order_id=first.order_id,
-        **_fill_columns(rows),
+        **fill,
     )
-    return Composed(
-        entry, _postings_of(rows), folded(" ".join(sorted({each.asset for each in first.changes})))
-    )
+    assets = " ".join(sorted({each.asset for each in first.changes}))
+    return Composed(entry, _postings_of(rows), folded(f"{fill['base']}/{fill['quote']}" if fill else assets))
 
 
 def _fill_columns(rows: list[LedgerRow]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from portfolio.models import Entry, Movement
 from portfolio.notes.annotating import annotate
 from portfolio.reports import finding
 from portfolio.reports.filters import LedgerFilter, TradeFilter
+from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
 from tests.support.ledgers import manual, movement, rows_of, trade
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
@@ -132,3 +133,17 @@ def test_the_words_have_their_index(db):
     with connection.cursor() as cursor:
         indexes = connection.introspection.get_constraints(cursor, Entry._meta.db_table)
     assert "portfolio_entry_trigrams" in [*indexes, *connection.introspection.table_names()]
+
+
+@pytest.mark.parametrize("first", ["BTC,-1,0", "USD,900,900"])
+def test_a_trade_that_only_a_ledger_tells_of_is_found_by_its_market(portfolio, first):
+    legs = [first, *({"BTC,-1,0", "USD,900,900"} - {first})]
+    rows = [
+        f"{n},Exchange 1 BTC for USD @ 900 on wallet exchange,{leg},15-03-21 12:00:10,exchange"
+        for n, leg in enumerate(legs, start=1)
+    ]
+    bring(portfolio, table(BITFINEX_LEDGER, *rows), **IN_UTC)
+    entry = Entry.objects.get()
+
+    for words in ("btc", "usd", "BTC/USD"):
+        assert finding.EntryChoice(portfolio, words=words).page(QueryDict()).rows == [entry], words
