@@ -93,7 +93,7 @@ def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
     # Taken first, so that whatever changes during the run leaves it out of date.
     stamp, made_at, run = stamp_of(portfolio), timezone.now(), report.run + 1
     if stamp == report.stamp:
-        GainsReport.objects.filter(pk=report.pk).update(is_wanted=False)
+        _tell_whoever_waits(report)
         return True
     # The run before the last goes only now, since a page may have been reading it when the last one ended.
     _delete(report.disposals.filter(run__lt=report.run))
@@ -118,14 +118,18 @@ def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
         if not may_go_on():
             return False
         report.stamp, report.made_at, report.run, report.summary = stamp, made_at, run, summary
-        was_wanted, report.is_wanted = report.is_wanted, False
-        report.save()
-        if was_wanted:
-            publish.changed(portfolio.pk)
+        report.save(update_fields=["stamp", "made_at", "run", "summary"])
+        _tell_whoever_waits(report)
     for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MOST_REPORTS_KEPT:]:
         _delete(unused.disposals.all())
         unused.delete()
     return True
+
+
+def _tell_whoever_waits(report: GainsReport) -> None:
+    """A page may have come to want it since it was read."""
+    if GainsReport.objects.filter(pk=report.pk, is_wanted=True).update(is_wanted=False):
+        publish.changed(report.portfolio_id)
 
 
 def _delete(rows: QuerySet[Disposal]) -> None:

@@ -266,3 +266,20 @@ def test_no_cost_is_made_or_lost_by_rounding(method):
 
     assert used + sum(cost for *_, cost in pool.take(pool.quantity)) == paid
     assert (pool.quantity, pool.cost, list(pool.open_lots())) == (0, 0, [])
+
+
+def test_a_page_that_asked_while_another_process_was_at_the_gains_hears_when_they_are_made(
+    portfolio, monkeypatch
+):
+    book(*THREE_LOTS)
+    report, seen, told = portfolio.gains_reports.create(method="fifo", currency="MXN"), [], []
+    monkeypatch.setattr(reports, "queue", lambda task: None)
+    matching.match_transfers(portfolio)
+    monkeypatch.setattr(reports.publish, "changed", told.append)
+
+    def a_page_asks():
+        seen.append(reports.gains_of(portfolio, "fifo", "MXN").is_current)
+        return False
+
+    assert reports.make(report, should_stop=a_page_asks)
+    assert (seen, told) == ([False], [portfolio.pk])
