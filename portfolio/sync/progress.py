@@ -47,6 +47,8 @@ class Progress(msgspec.Struct):
     assets_to_ask: list[str] | None = None
     may_lack_rows: bool = False
     retry_details: bool = False
+    # The account's balances when its open orders were last read in this run.
+    balances_at_orders: list[tuple[str, str, Decimal, Decimal | None]] | None = None
 
 
 @dataclass

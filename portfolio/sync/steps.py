@@ -156,8 +156,15 @@ def _unless_it_fails(job: Job, call: Callable[[], T]) -> T | None:
         return None
 
 
+def _stored_balances(account: Account) -> list[tuple[str, str, Decimal, Decimal | None]]:
+    rows = account.balances.order_by("wallet", "asset")
+    return list(rows.values_list("wallet", "asset", "total", "available"))
+
+
 def _read_orders(job: Job) -> bool:
     asked_at = timezone.now()
+    if job.account.details_due:
+        job.progress.balances_at_orders = _stored_balances(job.account)
     if orders := _detail(job, job.client.open_orders):
         with job.committing():
             store_open_orders(job.account, orders, asked_at=asked_at)
@@ -185,7 +192,12 @@ def _read_profile(job: Job) -> bool:
 def _read_fees(job: Job) -> bool:
     if fees := _detail(job, job.client.fees):
         job.account.change(stored_fees=msgspec.to_builtins(fees))
-    if job.account.details_due and not job.progress.retry_details:
+    # An order that was placed since the open ones were read shows only in what is available.
+    if (
+        job.account.details_due
+        and not job.progress.retry_details
+        and job.progress.balances_at_orders == _stored_balances(job.account)
+    ):
         job.account.change(details_due=False, details_at=timezone.now())
     return True
 

@@ -11,7 +11,7 @@ from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts import keys, upkeep
 from portfolio.models import Entry
-from portfolio.sync import history, tasks
+from portfolio.sync import history, runner, tasks
 from portfolio.sync.foreground import sync_to_completion
 from portfolio.sync.runner import Outcome, advance
 from tests.support.books import booked, connect, held, in_threads, private_calls, sync
@@ -191,3 +191,21 @@ def test_when_the_network_is_back_a_long_backoff_is_cut_short(account):
     tasks.refresh_prices()
 
     assert wait_of(account) == 0
+
+
+@pytest.mark.parametrize("details_due", [False, True])
+def test_an_order_placed_elsewhere_during_a_sync_is_read_by_the_next(
+    account, remote, monkeypatch, details_due
+):
+    remote.fund("MXN", "1000")
+    sync(account)
+    account.change(details_due=details_due)
+    monkeypatch.setattr(runner, "STEPS_AT_A_TIME", 1)
+    placed = []
+
+    while advance(account.pk).outcome is Outcome.MORE:
+        if account.runs.filter(state="running", activity="Open orders").exists():
+            placed.append(remote.place_order("BTC/MXN", "buy", "0.001", "100000"))
+    sync(account)
+
+    assert len(placed) == account.orders.count() == 1
