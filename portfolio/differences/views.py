@@ -18,7 +18,7 @@ from portfolio.forms import form_for, posted_id, refusal_as_message, refusal_on
 from portfolio.keyset import page_of
 from portfolio.ledger.reconcile import current_lines
 from portfolio.models import Account, Entry, ReconciliationLine, Total
-from portfolio.reports.tables import ENTRY_ORDER
+from portfolio.reports.entries import IN_ORDER
 
 _MINUTE = timedelta(minutes=1)
 
@@ -84,7 +84,7 @@ def new_entry(request: MemberRequest, account_id: int) -> HttpResponse:
 @portfolio_view()
 def typed_list(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
-    page = page_of(typed.typed_entries(account).prefetch_related("legs"), ENTRY_ORDER, request.GET)
+    page = page_of(typed.typed_entries(account).prefetch_related("legs"), IN_ORDER, request.GET)
     context = {
         "account": account,
         "page": page,

@@ -6,10 +6,11 @@ from datetime import datetime
 from typing import Any
 
 from portfolio.ledger.bulk import batches, insert_rows
-from portfolio.ledger.composition import Composed, Posting, compose
+from portfolio.ledger.composition import Composed, compose
 from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.editions import books_changed, follow_renames
 from portfolio.ledger.grouping import regroup
+from portfolio.ledger.reading import legs_of
 from portfolio.ledger.reports import Report, decode_reading
 from portfolio.ledger.shapes import shape_ids
 from portfolio.ledger.surroundings import may_match
@@ -94,7 +95,7 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
     stored = {
         entry["event"]: entry for entry in Entry.objects.filter(account=account, event__in=events).values()
     }
-    postings = _stored_postings([entry["id"] for entry in stored.values()])
+    postings = legs_of([entry["id"] for entry in stored.values()])
     needing_legs = {}
     for event, entry in stored.items():
         told = wanted.get(event)
@@ -118,14 +119,6 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
     insert_rows(Leg, legs)
     tally.save()
     return len(wanted) - len(stored)
-
-
-def _stored_postings(entry_ids: list[int]) -> defaultdict[int, list[Posting]]:
-    postings = defaultdict(list)
-    legs = Leg.objects.filter(entry__in=entry_ids).order_by("entry_id", "id")
-    for entry_id, *posting in legs.values_list("entry_id", *Posting._fields):
-        postings[entry_id].append(Posting(*posting))
-    return postings
 
 
 def _book_movements(account: Account, wanted: dict[str, dict[str, Any]], is_news: bool) -> None:

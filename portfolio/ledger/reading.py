@@ -1,6 +1,7 @@
 """Reading a whole history quickly: plain rows, a stretch at a time, with no transaction held between."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
@@ -10,6 +11,7 @@ from django.db import connection
 from django.db.models import QuerySet, TextField
 from django.db.models.functions import Cast
 
+from portfolio.ledger.composition import Posting
 from portfolio.models import Entry, Leg
 
 _STRETCH = 5000
@@ -35,6 +37,14 @@ def plain_rows(values: QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(*values.query.sql_with_params())
         return list(cursor.fetchall())
+
+
+def legs_of(entry_ids: Collection[int]) -> defaultdict[int, list[Posting]]:
+    legs = defaultdict(list)
+    stored = Leg.objects.filter(entry__in=entry_ids).order_by("entry_id", "id")
+    for entry_id, *leg in stored.values_list("entry_id", *Posting._fields):
+        legs[entry_id].append(Posting(*leg))
+    return legs
 
 
 def plain_entries(entries: QuerySet[Entry]) -> Iterator[PlainEntry]:

@@ -1,14 +1,14 @@
 """Entries with their legs and what people have said of them, oldest first and in flat memory."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import QuerySet
 
 from portfolio.keyset import chunks_of
-from portfolio.ledger.composition import Posting
-from portfolio.models import Entry, Leg, Movement
+from portfolio.ledger.reading import legs_of
+from portfolio.models import Entry, Movement
 from portfolio.notes.annotating import with_annotations
 from portfolio.transfers.decisions import labels_in_force
 
@@ -18,14 +18,6 @@ _OF_ENTRY = (
     *("base", "quote", "side", "price", "order_id", "description"),
 )
 _OF_MOVEMENT = ("counterparty", "concept", "tracking_key", "tx_hash", "known_as", "invoice", "note")
-
-
-def legs_of(entry_ids: Collection[int]) -> defaultdict[int, list[Posting]]:
-    legs = defaultdict(list)
-    stored = Leg.objects.filter(entry__in=entry_ids).order_by("entry_id", "id")
-    for entry_id, *leg in stored.values_list("entry_id", *Posting._fields):
-        legs[entry_id].append(Posting(*leg))
-    return legs
 
 
 def chunks_with_legs(entries: QuerySet[Entry]) -> Iterator[list[dict[str, Any]]]:

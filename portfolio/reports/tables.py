@@ -19,12 +19,11 @@ from portfolio.models import Account, Entry, Instruction, Movement, Order, Portf
 from portfolio.notes.annotating import with_annotations
 from portfolio.payouts import recipient_files
 from portfolio.reports import koinly
-from portfolio.reports.entries import IN_ORDER, chunks_with_legs
+from portfolio.reports.entries import chunks_with_legs
 from portfolio.trading.kind import ORDER
 
 Cell = str | Decimal | int | datetime | bool | None
 
-ENTRY_ORDER = IN_ORDER
 MOVEMENT_ORDER = ("time", "id")
 
 

@@ -9,7 +9,6 @@ import pytest
 from django.core.management import CommandError, call_command
 
 from exchanges.records import EventKind
-from portfolio import gains
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.differences import typed
 from portfolio.errors import Refusal
@@ -214,7 +213,7 @@ def test_large_books_are_left_to_a_worker_and_say_so(portfolio, monkeypatch):
     book(*THREE_LOTS, row("2023-04-10", "3.5 BTC", "700 MXN"))
 
     def page(**options):
-        return gains.disposals(portfolio, method="fifo", currency="MXN", limit=2, **options)
+        return reports.disposals(portfolio, method="fifo", currency="MXN", limit=2, **options)
 
     assert (page().rows, page().made_at, page().is_current) == ([], None, False)
     tasks.sweep()

@@ -18,7 +18,7 @@ from portfolio.keyset import page_of
 from portfolio.models import Entry, EntryLabel, OwnTransfer
 from portfolio.models.access import TRADING_ROLES
 from portfolio.numbers import FIAT
-from portfolio.reports.tables import ENTRY_ORDER
+from portfolio.reports.entries import IN_ORDER
 from portfolio.transfers import decisions
 from portfolio.transfers.matching import match_if_quick
 
@@ -80,7 +80,7 @@ def label_list(request: MemberRequest) -> HttpResponse:
         entries = Entry.objects.filter(pk__in=ids)
     else:
         entries = decisions.unlabelled(portfolio)
-    page = page_of(entries.select_related("account").prefetch_related("legs"), ENTRY_ORDER, request.GET)
+    page = page_of(entries.select_related("account").prefetch_related("legs"), IN_ORDER, request.GET)
     found = EntryLabel.objects.filter(
         account__in={entry.account_id for entry in page.rows}, event__in=[entry.event for entry in page.rows]
     )
