@@ -14,7 +14,7 @@ def shape_ids(account: Account, events: Mapping[str, Composed]) -> dict[str, int
         alike[told.entry["kind"], told.entry["side"], told.shared_words, *assets].append(event)
     candidates = account.shapes.filter(words__in={told.shared_words for told in events.values()})
     stored = {(each.kind, each.side, each.words, *each.assets): each for each in candidates}
-    ids = {}
+    ids: dict[str, int] = {}
     for key, named in alike.items():
         kind, side, words, *assets = key
         shape = stored.get(key) or EntryShape(
