@@ -20,6 +20,7 @@ from portfolio.models.access import APPROVING_ROLES
 from portfolio.models.instructions import UNSENT
 from portfolio.payouts import approvals, checks, previewing
 from portfolio.payouts.assessing import Assessment, Row, Sums
+from portfolio.payouts.catching_up import catch_up
 from portfolio.payouts.kind import PAYOUT
 from portfolio.payouts.repeats import requested_since
 from portfolio.policy import rules
@@ -34,7 +35,7 @@ def submit(request: PayoutRequest, *, seen: str, repeats: Collection[int] = (), 
     """As its requester, who confirms these rows as repeats. Submitting it again changes nothing."""
     if request.requested_at:
         return
-    previewing.catch_up(request.account, request.method.asset)
+    catch_up(request.account, request.method.asset)
     with transaction.atomic():
         _lock(request)
         if request.requested_at:
@@ -80,7 +81,7 @@ def may_approve(request: PayoutRequest, member: Membership) -> bool:
 
 def approve(request: PayoutRequest, member: Membership, *, seen: str, actor: audit.Actor) -> None:
     _check_may_approve(request, member)
-    previewing.catch_up(request.account, request.method.asset)
+    catch_up(request.account, request.method.asset)
     with transaction.atomic():
         _lock(request)
         _check_may_approve(request, member)

@@ -12,27 +12,24 @@ from django.utils.translation import gettext as _
 
 from exchanges import withdrawing
 from exchanges.amounts import ZERO
-from exchanges.capabilities import Client, HistorySource, ListsHistoryByAsset
 from exchanges.errors import ExchangeError
 from exchanges.markets import refresh_markets
 from exchanges.models import Connection, Market
-from exchanges.records import Direction
 from exchanges.transport import client_for
 from exchanges.withdrawals import Payee, WithdrawalMethod, WithdrawalTerms, Withdraws
 from portfolio import numbers
 from portfolio.errors import Refusal, explain
-from portfolio.instructions import funds, guards
-from portfolio.models import Account, Movement, Payout, PayoutRequest, Policy, User
+from portfolio.instructions import guards
+from portfolio.models import Account, Payout, PayoutRequest, Policy, User
 from portfolio.payouts import checks, files, limits
+from portfolio.payouts.catching_up import catch_up
 from portfolio.payouts.kind import PAYOUT
-from portfolio.payouts.repeats import LOOKS_BACK, invoice_key
+from portfolio.payouts.repeats import invoice_key
 from portfolio.payouts.wishes import Wanted, checked
 from portfolio.policy import rules
-from portfolio.sync import movements
 from portfolio.valuation.rates import Rate, rates_at
 
 PREVIEW_LASTS = timedelta(hours=1)
-_MOST_PAGES = 50
 
 
 def preview(
@@ -82,46 +79,6 @@ def preview(
 
 def has_gone_stale(request: PayoutRequest) -> bool:
     return request.requested_at is None and abs(timezone.now() - request.created_at) > PREVIEW_LASTS
-
-
-def catch_up(account: Account, asset: str) -> None:
-    """Reads the funds, and the withdrawals that a payout might repeat, wherever they were made."""
-    connection = guards.connection_to_send_on(account, PAYOUT, None)
-    try:
-        with client_for(connection, urgent=True) as client:
-            news = [
-                _read_recent(account, connection.protocol, client, each) for each in _lists(client, asset)
-            ]
-            if account.synced_at is None:
-                # Before the first sync it is all history.
-                Movement.objects.filter(account=account, is_news=True).update(is_news=False)
-            elif any(news):
-                movements.tell(account, client)
-            funds.read_available(account, client)
-    except ExchangeError as error:
-        message = _("The recent withdrawals could not be read, so a repeat cannot be ruled out. %(why)s")
-        raise Refusal(message % {"why": explain(error)}) from None
-
-
-def _lists(client: Client, asset: str) -> list[HistorySource]:
-    by_asset = client.history_sources_for([asset]) if isinstance(client, ListsHistoryByAsset) else ()
-    sources = [each for each in (*client.history_sources, *by_asset) if not each.is_whole_ledger]
-    withdrawals = [each for each in sources if each.direction is Direction.WITHDRAWAL]
-    return withdrawals or [each for each in sources if each.direction] or sources
-
-
-def _read_recent(account: Account, protocol: str, client: Client, source: HistorySource) -> bool:
-    since, marker, has_news = timezone.now() - LOOKS_BACK, None, False
-    for _page in range(_MOST_PAGES):
-        page = client.history(source.name, marker)
-        is_new = movements.book_page(account, protocol, source, page)
-        has_news, marker = has_news or is_new, page.next_marker
-        # A page may be known from a webhook, or from a reading that broke off before the next page.
-        synced_at = account.synced_at
-        is_known = not is_new and synced_at and any(record.time < synced_at for record in page.records)
-        if marker is None or is_known or all(record.time < since for record in page.records):
-            break
-    return has_news
 
 
 def _method(account: Account, connection: Connection, payee: Payee, asset: str) -> WithdrawalMethod:

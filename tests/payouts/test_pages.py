@@ -8,7 +8,7 @@ from django.urls import reverse
 from portfolio.models import Alert, PayoutRequest, Role, State
 from portfolio.payouts.pages.forms import BatchForm
 from tests.support.books import connect
-from tests.support.payouts import clabe
+from tests.support.payouts import clabe, spoil_withdrawals_of
 from tests.support.people import PASSWORD, give_second_factor, log_in
 
 
@@ -185,3 +185,14 @@ def test_an_account_that_has_lost_its_host_says_so_and_hides_no_other(company, p
     new = f"{trader.url('payout_new')}?to={company.recipient.pk}"
     assert "ARQUEO_BITSO_URL must start" in trader.post(new, account=company.account.pk, amount="250")
     assert "ARQUEO_BITSO_URL must start" in trader.decide(asked, "submit")
+
+
+def test_requester_and_approver_are_told_of_a_withdrawal_that_cannot_be_read(company, people, monkeypatch):
+    trader, approver = people
+    warning = "1 row that may be a withdrawal could not be read"
+    assert warning not in trader.client.get(company.preview().get_absolute_url()).text
+    company.remote.withdraw("MXN", "100", details={"beneficiary_clabe": clabe(1)})
+    spoil_withdrawals_of(100, monkeypatch)
+
+    assert warning in trader.client.get(company.preview().get_absolute_url()).text
+    assert warning in approver.client.get(company.request().get_absolute_url()).text

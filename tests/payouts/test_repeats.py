@@ -1,4 +1,5 @@
 from datetime import timedelta
+from decimal import Decimal
 
 import pytest
 from django.db.models import F
@@ -13,7 +14,7 @@ from portfolio.payouts import deciding
 from portfolio.payouts.assessing import Assessment
 from portfolio.payouts.wishes import Wanted
 from tests.support.books import days_ago, sync
-from tests.support.payouts import clabe, supplier
+from tests.support.payouts import clabe, spoil_withdrawals_of, supplier
 from tests.support.withdrawals import CARD
 
 
@@ -120,8 +121,31 @@ def test_a_reading_that_broke_off_does_not_hide_the_pages_behind_it(company, mon
     for _ in range(101):
         company.remote.withdraw("MXN", "9")
     with monkeypatch.context() as broken_off:
-        broken_off.setattr("portfolio.payouts.previewing._MOST_PAGES", 1)
-        assert repeating(company, company.wanted("2")) == [False]
+        broken_off.setattr("portfolio.payouts.catching_up._MOST_PAGES", 1)
+        with pytest.raises(Refusal, match=r"repeat cannot be ruled out\. Sync the account"):
+            company.preview(company.wanted("2"))
+
+    assert repeating(company, company.wanted("2")) == [True]
+
+
+def test_a_sync_lifts_the_refusal_of_too_many_recent_withdrawals(company, monkeypatch):
+    monkeypatch.setattr("portfolio.payouts.catching_up._MOST_PAGES", 1)
+    company.remote.withdraw("MXN", "2", details={"beneficiary_clabe": clabe(1)}, at=days_ago(2))
+    for _ in range(101):
+        company.remote.withdraw("MXN", "9", at=days_ago(1))
+    with pytest.raises(Refusal, match="Sync the account"):
+        company.preview(company.wanted("2"))
+
+    sync(company.account)
+
+    assert repeating(company, company.wanted("2")) == [True]
+
+
+def test_a_page_of_unreadable_withdrawals_does_not_hide_the_next(company, monkeypatch):
+    company.remote.withdraw("MXN", "2", details={"beneficiary_clabe": clabe(1)}, at=days_ago(1))
+    for _ in range(100):
+        company.remote.withdraw("MXN", "9")
+    spoil_withdrawals_of(Decimal(9), monkeypatch)
 
     assert repeating(company, company.wanted("2")) == [True]
 

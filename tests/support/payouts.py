@@ -7,6 +7,8 @@ import msgspec
 from clabe import compute_control_digit
 from django.db.models import F
 
+from exchanges import BitsoClient
+from exchanges.records import Row
 from exchanges.withdrawals import Payee, Rail
 from portfolio.access.audit import COMMAND_LINE, Actor
 from portfolio.instructions.sending import send_now
@@ -29,6 +31,21 @@ def clabe(number):
 
 def supplier(number):
     return Payee(rail=Rail.SPEI, name=f"Proveedor {number} SA de CV", number=clabe(number))
+
+
+def spoil_withdrawals_of(amount, monkeypatch):
+    """Bitso's rows with that amount can no longer be read."""
+    history = BitsoClient.history
+
+    def spoiled(client, source, marker=None):
+        page = history(client, source, marker)
+        rows = tuple(
+            Row(key=row.key, raw=row.raw, problem="no amount") if row.record.amount == amount else row
+            for row in page.rows
+        )
+        return msgspec.structs.replace(page, rows=rows)
+
+    monkeypatch.setattr(BitsoClient, "history", spoiled)
 
 
 class Company:

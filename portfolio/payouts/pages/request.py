@@ -17,6 +17,7 @@ from portfolio.models import PayoutRequest, State
 from portfolio.models.instructions import UNSENT
 from portfolio.payouts import approvals, deciding, limits, previewing
 from portfolio.payouts.assessing import Assessment, Sums
+from portfolio.payouts.catching_up import count_unreadable
 from portfolio.policy import rules
 from portfolio.policy.second_factor import CodeForm
 
@@ -81,6 +82,7 @@ def _to_decide(request: MemberRequest, asked: PayoutRequest, confirmed: list[int
         "sums": Sums.of((row.payout for row in rows), asked),
         "confirmed": confirmed,
         "obstacle": obstacle,
+        "unreadable": count_unreadable(asked.account, asked.method.asset) if assessment.rows else 0,
         "is_alone": is_alone,
         "is_stale": previewing.has_gone_stale(asked),
         "left_today": limits.left_today_if_known(assessment.policy),
