@@ -9,6 +9,7 @@ from django.db import transaction
 from django.db.models import F, Min
 from django.utils import timezone
 
+from exchanges.capabilities import Client
 from exchanges.errors import ExchangeError, RateLimited, Refused
 from exchanges.leases import held
 from exchanges.models import Market
@@ -116,35 +117,35 @@ def _next_days(series: PriceSeries, first: date) -> tuple[date, date] | None:
 
 def _ask(exchange: str, due: list[tuple[PriceSeries, date]], should_stop: Callable[[], bool]) -> float | None:
     calls = 0
-    with public_client(exchanges_with_hosts()[exchange].name) as client:
-        for series, first in due:
-            while days := _next_days(series, first):
-                if calls == CALLS_A_TURN or should_stop():
-                    return 0
-                start, end = (datetime.combine(day, time(), UTC) for day in (days[0] - DAY, days[1] + DAY))
-                try:
-                    listing = client.candles(
-                        Pair(series.base, series.quote),
-                        seconds=86400,
-                        start=start,
-                        end=min(end, timezone.now()),
-                    )
-                except RateLimited as error:
-                    return error.retry_after
-                except Refused as error:
-                    _put_off(series, AFTER_A_REFUSAL, error.cause or type(error).__name__)
-                except ExchangeError as error:
-                    for each, _ in due:
-                        _put_off(each, AFTER_A_FAILURE, error.cause or type(error).__name__)
-                    return None
-                else:
-                    _store(series, days, listing.records, is_complete=listing.is_complete)
-                calls += 1
+    try:
+        with public_client(exchanges_with_hosts()[exchange].name) as client:
+            for series, first in due:
+                while days := _next_days(series, first):
+                    if calls == CALLS_A_TURN or should_stop():
+                        return 0
+                    _read(client, series, days)
+                    calls += 1
+    except RateLimited as error:
+        return error.retry_after
+    except ExchangeError as error:
+        for series, _ in due:
+            _put_off(series, AFTER_A_FAILURE, error)
     return None
 
 
-def _put_off(series: PriceSeries, delay: timedelta, problem: str) -> None:
-    series.retry_at, series.problem = timezone.now() + delay, problem
+def _read(client: Client, series: PriceSeries, days: tuple[date, date]) -> None:
+    start, end = (datetime.combine(day, time(), UTC) for day in (days[0] - DAY, days[1] + DAY))
+    pair = Pair(series.base, series.quote)
+    try:
+        listing = client.candles(pair, seconds=86400, start=start, end=min(end, timezone.now()))
+    except Refused as error:
+        _put_off(series, AFTER_A_REFUSAL, error)
+    else:
+        _store(series, days, listing.records, is_complete=listing.is_complete)
+
+
+def _put_off(series: PriceSeries, delay: timedelta, error: ExchangeError) -> None:
+    series.retry_at, series.problem = timezone.now() + delay, error.cause or type(error).__name__
     if delay == AFTER_A_REFUSAL:
         series.asked_at = timezone.now()
     series.save()

@@ -14,7 +14,7 @@ from django.utils.translation import gettext_noop
 
 from exchanges.amounts import plain
 from exchanges.capabilities import Client
-from exchanges.errors import ExchangeError, NonceRejected, Refused
+from exchanges.errors import ExchangeError, HostNotAllowed, NonceRejected, Refused
 from exchanges.orders import CancelsSeveral
 from exchanges.transport import client_for
 from portfolio.access import audit
@@ -125,13 +125,18 @@ def carry_out(account: Account) -> None:
             orders.append(order)
     # A failure ends the round, so an order that always fails must not always come first.
     orders.sort(key=lambda order: random.random() if order.cancel_advice else 0)
-    with client_for(account.connection, urgent=True) as client:
-        # All cancellations first: asking how each order ended can wait.
-        sent = _cancel_together(orders, client)
-        sent += [order for order in orders if order not in sent and _try_cancelling(order, client)]
-        if sent:
-            following.read_open_orders(account, client)
-            following.follow_soon(account)
+    try:
+        with client_for(account.connection, urgent=True) as client:
+            # All cancellations first: asking how each order ended can wait.
+            sent = _cancel_together(orders, client)
+            sent += [order for order in orders if order not in sent and _try_cancelling(order, client)]
+            if sent:
+                following.read_open_orders(account, client)
+                following.follow_soon(account)
+    except HostNotAllowed as error:
+        for order in orders:
+            _show_failure(order, error)
+        raise
 
 
 def _waited(order: Order) -> timedelta:
@@ -160,10 +165,14 @@ def _try_cancelling(order: Order, client: Client) -> bool:
         if isinstance(error, Refused) and not isinstance(error, NonceRejected):
             _give_up(order, error.cause)
             return False
-        order.change(cancel_advice=error.advice, cancel_cause=error.cause)
-        publish.changed(order.account.portfolio_id)
+        _show_failure(order, error)
         raise
     return True
+
+
+def _show_failure(order: Order, error: ExchangeError) -> None:
+    order.change(cancel_advice=error.advice, cancel_cause=error.cause)
+    publish.changed(order.account.portfolio_id)
 
 
 @transaction.atomic

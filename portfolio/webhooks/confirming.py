@@ -8,7 +8,7 @@ from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from exchanges.capabilities import Client, HistorySource, LooksUpMovements
-from exchanges.errors import ExchangeError, RateLimited
+from exchanges.errors import ExchangeError, HostNotAllowed, RateLimited
 from exchanges.leases import Claim
 from exchanges.records import MovementStatus, Page
 from exchanges.transport import client_for
@@ -65,21 +65,30 @@ class _Round:
         count = len(self._due)
         self._check_signatures()
         self._settle(self._agreeing(), Outcome.KNOWN)
-        with client_for(self._connection, urgent=True) as client:
-            try:
-                for source in sorted(client.history_sources, key=self._urgency):
-                    self._ask_about(client, source)
-            except ExchangeError as error:
-                self._set_wasted_until(timezone.now() + WASTE_ALLOWED + _pause_after(error))
-                if not isinstance(error, RateLimited):
-                    self._try_later(self._due)
-            # A sync that is still under way may have booked it, and told nobody yet.
-            untold = Movement.objects.filter(account=self._account, is_news=True)
-            if self._has_booked or (len(self._due) < count and untold.exists()):
-                movements.tell(self._account, client)
+        try:
+            with client_for(self._connection, urgent=True) as client:
+                self._ask_about_all(client)
+                # A sync that is still under way may have booked it, and told nobody yet.
+                untold = Movement.objects.filter(account=self._account, is_news=True)
+                if self._has_booked or (len(self._due) < count and untold.exists()):
+                    movements.tell(self._account, client)
+        except HostNotAllowed as error:
+            self._back_off(error)
         if has_moved := len(self._due) < count:
             publish.changed(self._account.portfolio_id)
         return has_moved
+
+    def _ask_about_all(self, client: Client) -> None:
+        try:
+            for source in sorted(client.history_sources, key=self._urgency):
+                self._ask_about(client, source)
+        except ExchangeError as error:
+            self._back_off(error)
+
+    def _back_off(self, error: ExchangeError) -> None:
+        self._set_wasted_until(timezone.now() + WASTE_ALLOWED + _pause_after(error))
+        if not isinstance(error, RateLimited):
+            self._try_later(self._due)
 
     def _urgency(self, source: HistorySource) -> tuple[bool, datetime]:
         """Signed news first, then the direction that has waited longest, so a flood starves neither."""

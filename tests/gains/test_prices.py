@@ -53,10 +53,11 @@ def test_closes_are_read_once_a_few_calls_at_a_time_and_kept_current(sim, remote
     assert stamp_of(account.portfolio) != stamp
 
 
-def test_an_exchange_that_is_down_is_left_alone_for_a_while(sim, remote, account, monkeypatch, owner):
+@pytest.mark.parametrize("url", ["{}/moved", "bitso"])
+def test_an_exchange_that_is_down_is_left_alone_for_a_while(sim, remote, account, monkeypatch, owner, url):
     remote.fund("BTC", "1", at=days_ago(3))
     sync(account)
-    monkeypatch.setenv("ARQUEO_BITSO_URL", sim.environment()["ARQUEO_BITSO_URL"] + "/moved")
+    monkeypatch.setenv("ARQUEO_BITSO_URL", url.format(sim.environment()["ARQUEO_BITSO_URL"]))
 
     backfill.fetch_all(exchanges=None, sleep=lambda seconds: None)
 

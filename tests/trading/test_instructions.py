@@ -210,6 +210,17 @@ def test_an_order_whose_cancellation_keeps_failing_holds_up_no_other(desk):
     assert list(desk.remote.open_orders) == [stuck.external_id]
 
 
+def test_a_cancellation_says_at_once_that_the_account_has_lost_its_host(desk, monkeypatch):
+    order = desk.order_of(desk.place())
+    cancelling.ask_to_cancel([order], actor=COMMAND_LINE)
+    monkeypatch.setenv("ARQUEO_BITSO_URL", "bitso")
+
+    desk.follow()
+
+    order.refresh_from_db()
+    assert "ARQUEO_BITSO_URL must start" in order.cancel_problem
+
+
 def test_a_cancellation_is_given_up_in_time_though_the_account_has_lost_its_host(desk, monkeypatch):
     order = desk.order_of(desk.place())
     order.change(cancel_asked_at=timezone.now() - 2 * cancelling.GIVE_UP_AFTER)

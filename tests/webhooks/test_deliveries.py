@@ -299,3 +299,12 @@ def test_a_delivery_before_the_first_sync_makes_no_news_of_old_history(account, 
     sync(account)
 
     assert toasts(account) == ["7.00 MXN received"]
+
+
+def test_a_delivery_waits_while_the_account_has_no_host(post, account, remote, monkeypatch):
+    post(unsigned(remote.fund("MXN", "250")))
+    with monkeypatch.context() as mistyped:
+        mistyped.setenv("ARQUEO_BITSO_URL", "bitso")
+        assert (process(account), Delivery.objects.get().attempts) == (["waiting"], 1)
+
+    assert process(account, seconds_later=120) == ["confirmed"]
