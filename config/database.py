@@ -12,8 +12,8 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from config import home
 from config.environment import StartupError
-from config.home import setup_lock
 from exchanges import vault
 from exchanges.models import Canary
 
@@ -35,6 +35,11 @@ def prepare_database(*, may_upgrade: bool, needs_key: bool = True) -> None:
 def is_set_up() -> bool:
     """The canary is the last thing that a first setup writes, so one that was cut off starts over."""
     return Canary._meta.db_table in connection.introspection.table_names() and Canary.objects.exists()
+
+
+def holds_data() -> bool:
+    """`is_set_up` for commands that set nothing up, not even an empty file."""
+    return (settings.IS_SCALED or home.has_database(settings.HOME)) and is_set_up()
 
 
 def is_behind() -> bool:
@@ -74,7 +79,7 @@ def _back_up() -> None:
 @contextmanager
 def one_process_at_a_time() -> Iterator[None]:
     if not settings.IS_SCALED:
-        with setup_lock(settings.HOME):
+        with home.setup_lock(settings.HOME):
             yield
         return
     with connection.cursor() as cursor:

@@ -14,7 +14,7 @@ from django.db import DatabaseError, connection
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from config import database, home
+from config import database
 from config.doctor.findings import Finding, Verdict
 from config.environment import StartupError
 from exchanges import clock, vault
@@ -32,7 +32,7 @@ def check_database() -> Generator[Finding, None, bool]:
     """Gives whether there is data that this version can use."""
     subject = _("Database")
     try:
-        if not ((settings.IS_SCALED or home.has_database(settings.HOME)) and database.is_set_up()):
+        if not database.holds_data():
             yield Finding(NOTE, subject, _("Nothing is set up yet; `arqueo serve` does that."))
             return False
         if database.is_behind():

@@ -82,6 +82,13 @@ def test_a_reply_that_differs_is_reported_without_what_it_says(doctor, account, 
     assert ("4321" in report, "Torres" in report) == (False, False)
 
 
+def test_a_name_is_not_passed_over_when_nothing_is_set_up(doctor, monkeypatch):
+    monkeypatch.setattr("config.database.is_set_up", lambda: False)
+
+    with pytest.raises(Refusal, match="no account “Bitso”"):
+        call_command("doctor", "Bitso", stdout=io.StringIO())
+
+
 def test_a_full_disk_is_not_blamed_on_the_replies(doctor, account, monkeypatch):
     def refuse(*arguments):
         raise OperationalError("database or disk is full")

@@ -6,6 +6,7 @@ from django.conf import settings
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from config import database
 from config.doctor import installation
 from config.doctor.calls import check_account
 from config.doctor.findings import Finding, Verdict
@@ -38,6 +39,8 @@ class Command(base.Command):
         if problems:
             message = _("Problems found: %(count)d. The first is with %(subject)s: %(text)s")
             raise Refusal(message % {"count": len(problems), **problems[0]._asdict()})
+        if name and not database.holds_data():
+            raise _no_account(name)
 
     def _findings(self, name: str | None) -> Iterator[Finding]:
         has_database = yield from installation.check_database()
@@ -55,7 +58,7 @@ class Command(base.Command):
     def _accounts(self, name: str | None) -> Iterator[Finding]:
         accounts = Account.objects.filter(connection__isnull=False).select_related("connection")
         if name and not (accounts := accounts.filter(name=name)):
-            raise Refusal(_("There is no account “%(name)s” with a key.") % {"name": name})
+            raise _no_account(name)
         are_several = Portfolio.objects.count() > 1
         for account in accounts.order_by("portfolio_id", "name"):
             # A portfolio goes by the number in its address, since its name may be a company's.
@@ -64,3 +67,7 @@ class Command(base.Command):
                 yield Finding(Verdict.NOTE, shown, _("It is paused, so its key was not used."))
             else:
                 yield from check_account(account, name=shown, tell=self.tell)
+
+
+def _no_account(name: str) -> Refusal:
+    return Refusal(_("There is no account “%(name)s” with a key.") % {"name": name})

@@ -1,7 +1,6 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from django.conf import settings
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
@@ -23,7 +22,7 @@ class Command(base.Command):
         parser.add_argument("--yes", action="store_true", help=_("the key is lost, and in no backup"))
 
     def handle(self, *, yes: bool, **options: Any) -> None:
-        if not ((settings.IS_SCALED or home.has_database(settings.HOME)) and database.is_set_up()):
+        if not database.holds_data():
             raise Refusal(_("Nothing is stored here yet, so there are no secrets to drop."))
         refuse_unless_lost()
         if not yes:
