@@ -6,17 +6,13 @@ from datetime import datetime
 from decimal import Decimal
 from itertools import accumulate
 
-from django.core.cache import cache
-from django.utils import timezone
-
-from exchanges.errors import ExchangeError
+from exchanges.capabilities import Client
 from exchanges.lending import FundingLevel, Lends, OfferSide, RatePoint
-from exchanges.transport import public_client
-from portfolio.errors import Refusal, explanation
+from portfolio.recalling import recall_or_ask
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
-KEPT_SECONDS, FAILURE_KEPT_SECONDS = 60, 15
+KEPT_SECONDS = 60
 SIZE = 1000
 _GRID_LINES = 4
 
@@ -46,14 +42,6 @@ class FundingMarket:
     observation: Observation | None
 
 
-@dataclass(frozen=True)
-class _Failure:
-    """Untranslated, since the next reader may have another language."""
-
-    advice: str
-    cause: str
-
-
 def best_rate(levels: Sequence[FundingLevel], *, against: OfferSide) -> Decimal | None:
     """The best that someone on that side could have at once."""
     rates = [level.rate for level in levels if level.side is not against]
@@ -61,18 +49,12 @@ def best_rate(levels: Sequence[FundingLevel], *, against: OfferSide) -> Decimal 
 
 
 def market_of(protocol: str, asset: str) -> FundingMarket:
+    def ask(client: Client) -> tuple[list[FundingLevel], list[RatePoint]]:
+        assert isinstance(client, Lends)
+        return client.funding_book(asset).records, client.funding_rates(asset).records
+
     key = f"funding-market:{protocol}:{asset}"
-    if (kept := cache.get(key)) is None:
-        try:
-            with public_client(protocol) as client:
-                assert isinstance(client, Lends)
-                kept = timezone.now(), client.funding_book(asset).records, client.funding_rates(asset).records
-        except ExchangeError as error:
-            kept = _Failure(error.advice, error.cause)
-        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, _Failure) else KEPT_SECONDS)
-    if isinstance(kept, _Failure):
-        raise Refusal(explanation(kept.advice, kept.cause))
-    fetched_at, levels, points = kept
+    fetched_at, (levels, points) = recall_or_ask(protocol, ask, key=key, seconds=KEPT_SECONDS)
     return FundingMarket(
         best_bid=best_rate(levels, against=OfferSide.LEND),
         best_ask=best_rate(levels, against=OfferSide.BORROW),

@@ -5,21 +5,18 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from django.core.cache import cache
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
-from exchanges.errors import ExchangeError
+from exchanges.capabilities import Client
 from exchanges.models import Market
 from exchanges.records import Candle
 from exchanges.registry import public_protocol
-from exchanges.transport import public_client
-from portfolio.errors import Refusal, explanation
+from portfolio.recalling import recall_or_ask
 from portfolio.valuation.holdings import Observation
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
 KEPT_SECONDS = 60
-FAILURE_KEPT_SECONDS = 15
 WIDTH, HEIGHT, VOLUME_HEIGHT = 1000, 400, 60
 _GRID_LINES = 5
 
@@ -60,29 +57,16 @@ class Chart:
     observation: Observation | None
 
 
-@dataclass(frozen=True)
-class _Failure:
-    """It is kept too, or every page view would spend the budget that live books need."""
-
-    advice: str
-    cause: str
-
-
 def chart_of(market: Market, span: Span) -> Chart | None:
     """None when the exchange has no candles for the span."""
-    key = f"candles:{market.pk}:{span.seconds}"
-    if (kept := cache.get(key)) is None:
+
+    def ask(client: Client) -> list[Candle]:
         now = timezone.now()
         start = now - timedelta(seconds=span.seconds * span.count)
-        try:
-            with public_client(public_protocol(market.exchange).name) as client:
-                kept = now, client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
-        except ExchangeError as error:
-            kept = _Failure(error.advice, error.cause)
-        cache.set(key, kept, FAILURE_KEPT_SECONDS if isinstance(kept, _Failure) else KEPT_SECONDS)
-    if isinstance(kept, _Failure):
-        raise Refusal(explanation(kept.advice, kept.cause))
-    fetched_at, candles = kept
+        return client.candles(market.pair, seconds=span.seconds, start=start, end=now).records
+
+    protocol, key = public_protocol(market.exchange).name, f"candles:{market.pk}:{span.seconds}"
+    fetched_at, candles = recall_or_ask(protocol, ask, key=key, seconds=KEPT_SECONDS)
     candles = sorted(candles, key=lambda candle: candle.start)[-span.count :]
     return _lay_out(candles, span, fetched_at) if candles else None
 

@@ -1,22 +1,22 @@
-from contextlib import suppress
-
-from django.core.cache import cache
-
-from exchanges.errors import ExchangeError
+from exchanges.capabilities import Client
 from exchanges.models import Market
 from exchanges.registry import public_protocol
-from exchanges.transport import public_client
 from exchanges.volumes import GivesVolumes, Volume
+from portfolio.errors import Refusal
+from portfolio.recalling import recall_or_ask
 
-KEPT_SECONDS, FAILURE_KEPT_SECONDS = 180, 15
+KEPT_SECONDS = 180
 
 
 def volumes_of(market: Market) -> list[Volume]:
     """Empty where the exchange gives none, or has not answered."""
-    key = f"volumes:{market.pk}"
-    volumes: list[Volume] | None = cache.get(key)
-    if volumes is None:
-        with suppress(ExchangeError), public_client(public_protocol(market.exchange).name) as client:
-            volumes = client.volumes(market.pair) if isinstance(client, GivesVolumes) else []
-        cache.set(key, volumes or [], FAILURE_KEPT_SECONDS if volumes is None else KEPT_SECONDS)
-    return volumes or []
+
+    def ask(client: Client) -> list[Volume]:
+        return client.volumes(market.pair) if isinstance(client, GivesVolumes) else []
+
+    protocol = public_protocol(market.exchange).name
+    try:
+        _asked_at, volumes = recall_or_ask(protocol, ask, key=f"volumes:{market.pk}", seconds=KEPT_SECONDS)
+    except Refusal:
+        return []
+    return volumes
