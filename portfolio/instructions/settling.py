@@ -18,6 +18,7 @@ from portfolio.errors import Refusal
 from portfolio.instructions import guards, states
 from portfolio.instructions.kinds import KINDS, Lookalike
 from portfolio.instructions.sending import CALL_LASTS, TOO_LATE
+from portfolio.instructions.timing import sent_at
 from portfolio.models import Instruction, State
 from portfolio.models.instructions import UNSENT
 
@@ -82,7 +83,7 @@ def look_for(instruction: Instruction) -> None:
     if receipt:
         states.accept(instruction, receipt)
         return
-    age = abs(now - (instruction.sent_at or instruction.created_at))
+    age = abs(now - sent_at(instruction))
     is_given_up = instruction.state != State.UNKNOWN and age > SECOND_GUESSED_FOR
     Instruction.objects.filter(pk=instruction.pk, state=instruction.state).update(
         check_at=None if is_given_up else now + min(max(age / 2, SOONEST_CHECK), LATEST_CHECK),

@@ -1,6 +1,5 @@
 """Offering to lend or to borrow, cancelling an offer, and returning borrowed funds."""
 
-from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -18,6 +17,7 @@ from exchanges.wallets import FUNDING_WALLET
 from portfolio import numbers
 from portfolio.errors import Refusal
 from portfolio.instructions.kinds import Lookalike
+from portfolio.instructions.timing import window_of
 from portfolio.lending.forms import SIDE_NAMES, ListedForm, OfferForm
 from portfolio.lending.market import best_rate
 from portfolio.models import Account, Instruction, LendingState
@@ -25,7 +25,6 @@ from portfolio.sync.margin import OFFER_KIND
 from portfolio.writes import funds
 from portfolio.writes.kind import Fact, PlainKind, registered
 
-_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
 # A daily rate typed as a yearly one is 365 times off, and a slipped decimal point 10 times.
 _FAR_FROM_THE_MARKET = 5
 
@@ -96,7 +95,7 @@ class MakeOffer(PlainKind[OfferTerms, Lends]):
     def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
         """An offer that was taken at once shows only as its loan."""
         terms, state = self.terms_of(instruction), _state_of(instruction)
-        sent_at = instruction.sent_at or instruction.created_at
+        since, until = window_of(instruction)
         lends = terms.side is OfferSide.LEND
         seen: list[tuple[Offer | Loan, Any]] = [
             (each, each.time) for each in state.offers if each.side is terms.side
@@ -107,8 +106,7 @@ class MakeOffer(PlainKind[OfferTerms, Lends]):
                 each.id, time, f"{funds.quantity(each.amount, each.asset)} · {numbers.percent(each.rate, 3)}"
             )
             for each, time in seen
-            if (each.asset, each.amount) == (terms.asset, terms.amount)
-            and -_BEFORE <= time - sent_at <= _AFTER
+            if (each.asset, each.amount) == (terms.asset, terms.amount) and since <= time <= until
         ]
 
 

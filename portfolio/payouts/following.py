@@ -7,13 +7,12 @@ from django.db.models import Q, QuerySet
 from django.utils import timezone
 
 from portfolio.events import publish
+from portfolio.instructions.timing import sent_at, window_of
 from portfolio.models import Account, Instruction, Movement, Payout, State
 from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.notes.annotating import annotate
 from portfolio.sync.tasks import request_sync
 
-# Exchanges' clocks differ from ours, and a request can be slow to arrive.
-_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
 SOONEST_CHECK, LATEST_CHECK = timedelta(seconds=4), timedelta(minutes=5)
 # After this, the usual syncs are often enough.
 _HURRIED_FOR = timedelta(minutes=10)
@@ -33,13 +32,12 @@ def lookalikes(payout: Payout) -> list[Movement]:
     """Those that no payout has, nearest in time first."""
     instruction = payout.instruction
     assert instruction is not None
-    sent_at = instruction.sent_at or instruction.created_at
     taken = Instruction.objects.filter(account=instruction.account_id, kind__in=WITHDRAWING_KINDS).exclude(
         external_id=""
     )
     near = _withdrawals(instruction.account_id).filter(
         asset=payout.terms.asset,
-        time__range=(sent_at - _BEFORE, (instruction.deadline or sent_at) + _AFTER),
+        time__range=window_of(instruction),
         payout__isnull=True,
     )
     alike = [
@@ -47,7 +45,7 @@ def lookalikes(payout: Payout) -> list[Movement]:
         for each in near.exclude(external_id__in=taken.values("external_id")).order_by("id")
         if payout.has_amount_of(each) and payout.has_payee_of(each) is not False
     ]
-    return sorted(alike, key=lambda each: abs(each.time - sent_at))
+    return sorted(alike, key=lambda each: abs(each.time - sent_at(instruction)))
 
 
 def is_due() -> Q:

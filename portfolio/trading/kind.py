@@ -16,6 +16,7 @@ from exchanges.http import Permit
 from exchanges.orders import OrderTerms, PlacesSeveral, Receipt
 from portfolio.errors import Refusal
 from portfolio.instructions.kinds import KINDS, Declined, Lookalike, NotYet
+from portfolio.instructions.timing import sent_at, window_of
 from portfolio.models import Account, Entry, Instruction, Order
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sync.orders import store_orders
@@ -23,8 +24,6 @@ from portfolio.trading import cancelling, following
 from portfolio.trading.review import review_of
 from portfolio.trading.terms import terms_of
 
-# Exchanges' clocks differ from ours, and a request can be slow to arrive.
-_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
 _MOST_LOOKALIKES = 10
 _MOST_FILLS = 500
 
@@ -84,7 +83,7 @@ class OrderKind:
             external_id=receipt.id,
             defaults={
                 **_alike(terms),
-                "time": _sent_at(instruction),
+                "time": sent_at(instruction),
                 "type": terms.type,
                 "price": terms.price,
                 "stop": terms.stop,
@@ -96,7 +95,7 @@ class OrderKind:
         )
         order.change(check_at=now)
         if receipt.order:
-            store_orders(account, [receipt.order], asked_at=_sent_at(instruction))
+            store_orders(account, [receipt.order], asked_at=sent_at(instruction))
         following.follow_soon(account)
 
     def find_stored(self, instruction: Instruction) -> Receipt | None:
@@ -114,7 +113,7 @@ class OrderKind:
         )
 
     def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
-        terms, until = terms_of(instruction), _sent_at(instruction) + _AFTER
+        terms, until = terms_of(instruction), window_of(instruction).until
         # One that carries a client id would carry this instruction's, if it were its own.
         orders = _orders_near(instruction).filter(time__lte=until)
         found = {
@@ -131,7 +130,7 @@ class OrderKind:
             amount = sum((entry.amount or ZERO for entry in entries), ZERO)
             if amount <= (terms.amount or amount):
                 found[order_id] = _lookalike(order_id, entries[0].time, amount, entries[0].price)
-        return sorted(found.values(), key=lambda each: abs(each.time - _sent_at(instruction)))[
+        return sorted(found.values(), key=lambda each: abs(each.time - sent_at(instruction)))[
             :_MOST_LOOKALIKES
         ]
 
@@ -146,17 +145,13 @@ def _alike(terms: OrderTerms) -> dict[str, str]:
     return {"base": terms.pair.base, "quote": terms.pair.quote, "side": str(terms.side)}
 
 
-def _sent_at(instruction: Instruction) -> datetime:
-    return instruction.sent_at or instruction.created_at
-
-
 def _orders_near(instruction: Instruction) -> QuerySet[Order]:
-    since = _sent_at(instruction) - _BEFORE
+    since = window_of(instruction).since
     return instruction.account.orders.filter(time__gte=since, **_alike(terms_of(instruction)))
 
 
 def _fills_near(instruction: Instruction) -> QuerySet[Entry]:
-    since = _sent_at(instruction) - _BEFORE
+    since = window_of(instruction).since
     fills = Entry.objects.filter(account=instruction.account_id, time__gte=since)
     return fills.filter(**_alike(terms_of(instruction))).exclude(order_id="")
 

@@ -1,6 +1,5 @@
 """Moving funds between an account's wallets, and asking for a new deposit address."""
 
-from datetime import timedelta
 from typing import Any
 
 from django import forms
@@ -14,6 +13,7 @@ from exchanges.records import MAIN_WALLET, Record
 from exchanges.wallets import FUNDING_WALLET, MARGIN_WALLET, MovesBetweenWallets, RenewsAddresses, WalletMove
 from portfolio.forms import AmountField
 from portfolio.instructions.kinds import Lookalike
+from portfolio.instructions.timing import window_of
 from portfolio.models import Account, Entry, Instruction
 from portfolio.writes import funds
 from portfolio.writes.forms import WriteForm, at_most_places
@@ -24,7 +24,6 @@ WALLET_NAMES = {
     MARGIN_WALLET: _("Margin"),
     FUNDING_WALLET: pgettext_lazy("wallet", "Funding"),
 }
-_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
 _MOST_ENTRIES = 100
 
 
@@ -74,11 +73,11 @@ class MoveBetweenWallets(PlainKind[WalletMove, MovesBetweenWallets]):
         return client.move_between_wallets(terms, permit=permit)
 
     def lookalikes(self, instruction: Instruction) -> list[Lookalike]:
-        terms, sent_at = self.terms_of(instruction), instruction.sent_at or instruction.created_at
+        terms = self.terms_of(instruction)
         near = Entry.objects.filter(
             account=instruction.account_id,
             kind=Entry.Kind.TRANSFER,
-            time__range=(sent_at - _BEFORE, sent_at + _AFTER),
+            time__range=window_of(instruction),
         )
         changes = {(terms.source, terms.asset, -terms.amount), (terms.target, terms.asset, terms.amount)}
         return [

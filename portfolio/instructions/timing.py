@@ -1,0 +1,24 @@
+"""When an instruction left, and so when the exchange may have made a record of it."""
+
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from portfolio.models import Instruction
+
+# Exchanges' clocks differ from ours, and a request can be slow to arrive.
+_BEFORE, _AFTER = timedelta(minutes=5), timedelta(hours=1)
+
+
+class Window(NamedTuple):
+    since: datetime
+    until: datetime
+
+
+def sent_at(instruction: Instruction) -> datetime:
+    return instruction.sent_at or instruction.created_at
+
+
+def window_of(instruction: Instruction) -> Window:
+    """It ends after the deadline, since a restored instruction may have left at any time until then."""
+    left = sent_at(instruction)
+    return Window(left - _BEFORE, (instruction.deadline or left) + _AFTER)
