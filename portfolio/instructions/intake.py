@@ -41,6 +41,10 @@ class Wish:
     user: User | None
 
 
+def new_request_id() -> str:
+    return secrets.token_hex(10)
+
+
 def first_result(wish: Wish) -> Instruction | None:
     """What this request id has already brought about."""
     request_id = wish.request_id

@@ -5,20 +5,20 @@ from typing import Any
 
 from django.db.models import Sum
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import render
 from django.utils import timezone
 
 from exchanges.amounts import ZERO
 from exchanges.lending import Lends, LoanRole
 from exchanges.records import OrderStatus
 from exchanges.wallets import FUNDING_WALLET
-from portfolio.access.guards import MemberRequest, portfolio_view
+from portfolio.access.guards import MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
+from portfolio.instructions.capabilities import can
 from portfolio.lending.forms import AssetForm
 from portfolio.lending.market import market_of
 from portfolio.models import Account, Entry, LendingState
 from portfolio.sync.margin import may_have_loans
-from portfolio.writes.kind import can
 
 RECENT_DAYS = 30
 USUAL_ASSET = "USD"
@@ -56,7 +56,7 @@ def purses_of(account: Account) -> list[Purse]:
 
 @portfolio_view()
 def lending_page(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     if not (account.connection and can(account, Lends)):
         raise Http404
     state = LendingState.objects.filter(pk=account.pk).first() or LendingState(account=account)

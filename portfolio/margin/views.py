@@ -3,7 +3,7 @@ from decimal import Decimal
 from django import forms
 from django.contrib import messages
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
 from exchanges.amounts import ZERO, plain
@@ -11,14 +11,14 @@ from exchanges.margin import KeepsPositions, Position
 from exchanges.orders import OrderType
 from exchanges.records import Side
 from exchanges.wallets import MARGIN_WALLET
-from portfolio.access.guards import ACTION, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, MemberRequest, account_of, portfolio_view
 from portfolio.forms import AmountField
+from portfolio.instructions.capabilities import can
 from portfolio.models import Account, MarginState, Order
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sync.margin import may_have_positions, set_alert_threshold
 from portfolio.trading.pages.links import ticket_url
 from portfolio.valuation.holdings import position_observation
-from portfolio.writes.kind import can
 
 HIGHEST_THRESHOLD_PERCENT = 90
 
@@ -28,7 +28,7 @@ class ThresholdForm(forms.Form):
 
 
 def _account(request: MemberRequest, account_id: int) -> Account:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     if not can(account, KeepsPositions):
         raise Http404
     return account

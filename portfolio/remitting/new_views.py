@@ -13,7 +13,7 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from exchanges.withdrawals import Rail
-from portfolio.access.guards import FORM, MemberRequest, portfolio_view
+from portfolio.access.guards import FORM, MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_on
 from portfolio.instructions.kinds import Declined
@@ -35,7 +35,7 @@ MOST_LOCATIONS = 50
 
 
 def _opening(request: MemberRequest, account_id: int, service: Service) -> tuple[Account, dict[str, Any]]:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     if service not in switches.offered(account):
         raise Http404
     try:

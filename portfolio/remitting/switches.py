@@ -6,10 +6,10 @@ from django.utils.translation import gettext_noop
 from exchanges.remittances import SendsRemittances
 from exchanges.transfers import MakesTransfers
 from portfolio.access import audit
+from portfolio.instructions.capabilities import can
 from portfolio.instructions.kinds import Declined
 from portfolio.models import Account, Service
 from portfolio.payouts import checks
-from portfolio.writes.kind import can
 
 CAPABILITIES: dict[Service, type] = {Service.TRANSFER: MakesTransfers, Service.REMITTANCE: SendsRemittances}
 _IS_OFF = gettext_noop(

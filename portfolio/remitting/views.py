@@ -9,7 +9,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.forms import refusal_as_message
 from portfolio.keyset import page_of
 from portfolio.models import BitcoinTransfer, Payout, Remittance, Service
@@ -19,7 +19,7 @@ from portfolio.remitting.amendments import CancelRemittance, RenameSender
 
 @portfolio_view()
 def overview(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     payouts = request.portfolio.payouts.filter(
         instruction__account=account, instruction__kind__in=Service.values
     )
@@ -37,7 +37,7 @@ def overview(request: MemberRequest, account_id: int) -> HttpResponse:
 
 @portfolio_view(OWNERS, ACTION, reauthenticate=True)
 def switch(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     if (name := request.POST.get("service", "")) not in switches.offered(account):
         raise BadRequest("no such service")
     switches.set_service(account, Service(name), is_on="on" in request.POST, actor=actor_of(request))

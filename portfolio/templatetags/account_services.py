@@ -2,9 +2,9 @@ from django import template
 
 from exchanges.cancelling import CancelsEverything
 from exchanges.verification import VerifiesHolder
+from portfolio.instructions.capabilities import can
 from portfolio.models import Account
 from portfolio.remitting import switches
-from portfolio.writes.kind import can
 
 register = template.Library()
 

@@ -1,16 +1,17 @@
 from django import forms
 from django.http import Http404, HttpResponse
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.verification import MAX_DOCUMENT_BYTES, DocumentType, VerifiesHolder
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.forms import form_for, refusal_on
+from portfolio.instructions.capabilities import can
+from portfolio.instructions.intake import new_request_id
 from portfolio.verification.documents import pass_on
 from portfolio.verification.kinds import DOCUMENT_NAMES
-from portfolio.writes.forms import WriteForm, new_request_id
-from portfolio.writes.kind import can
+from portfolio.writes.forms import WriteForm
 
 
 class DocumentForm(WriteForm):
@@ -31,7 +32,7 @@ class DocumentForm(WriteForm):
 
 @portfolio_view(OWNERS, FORM)
 def upload_document(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     if not can(account, VerifiesHolder):
         raise Http404
     initial = {"request_id": new_request_id()}

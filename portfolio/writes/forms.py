@@ -1,4 +1,3 @@
-import secrets
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
@@ -9,10 +8,6 @@ from django.utils.translation import gettext as _
 from exchanges.wire import MAX_ID_LENGTH
 from portfolio.models import Account
 from portfolio.models.instructions import MAX_REQUEST_ID_LENGTH
-
-
-def new_request_id() -> str:
-    return secrets.token_hex(10)
 
 
 def listed_id() -> forms.CharField:

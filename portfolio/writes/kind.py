@@ -16,11 +16,10 @@ from django.utils.functional import Promise
 from django.utils.translation import gettext_noop
 
 from exchanges.capabilities import Client
-from exchanges.errors import ExchangeError
 from exchanges.http import Permit
 from exchanges.orders import Receipt
 from exchanges.records import Record
-from exchanges.transport import public_client
+from portfolio.instructions.capabilities import can
 from portfolio.instructions.kinds import KINDS, Declined, Lookalike
 from portfolio.models import Account, Instruction, State
 from portfolio.models.access import TRADING_ROLES
@@ -40,17 +39,6 @@ class Fact:
     label: str
     value: str
     note: str = ""
-
-
-def can(account: Account, capability: type) -> bool:
-    """It asks no exchange, and opens no key."""
-    if account.connection is None:
-        return False
-    try:
-        with public_client(account.connection.protocol) as client:
-            return isinstance(client, capability)
-    except ExchangeError:
-        return False
 
 
 class PlainKind(ABC, Generic[Terms, Capable]):

@@ -11,14 +11,14 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import FORM, MemberRequest, portfolio_view
+from portfolio.access.guards import FORM, MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_as_message, refusal_on
 from portfolio.instructions import guards, intake
 from portfolio.instructions.kinds import KINDS, Declined
 from portfolio.models import Account, Instruction, State
 from portfolio.writes.drafting import confirm_write, draft_write
-from portfolio.writes.forms import WriteForm, new_request_id
+from portfolio.writes.forms import WriteForm
 from portfolio.writes.kind import PlainKind
 
 
@@ -34,7 +34,7 @@ def _home(kind: PlainKind[Any, Any], account: Account) -> str:
 
 @portfolio_view(methods=FORM)
 def form_page(request: MemberRequest, account_id: int, kind_name: str) -> HttpResponse:
-    account, kind = get_object_or_404(request.portfolio.accounts, pk=account_id), _kind_named(kind_name)
+    account, kind = account_of(request, account_id), _kind_named(kind_name)
     if not kind.is_offered(account):
         raise Http404
     if request.membership.role not in kind.roles:
@@ -51,7 +51,7 @@ def _form_page(request: MemberRequest, account: Account, kind: PlainKind[Any, An
         kind.check_account(account)
     except Declined as declined:
         return render(request, "writes/form.html", context | {"obstacle": str(declined)})
-    initial = {**request.GET.dict(), "request_id": new_request_id()}
+    initial = {**request.GET.dict(), "request_id": intake.new_request_id()}
     form = form_for(request, kind.form, account=account, initial=initial)
     if form.is_valid():
         with refusal_on(form):
@@ -61,14 +61,14 @@ def _form_page(request: MemberRequest, account: Account, kind: PlainKind[Any, An
 
 def _draft(request: MemberRequest, kind: PlainKind[Any, Any], form: WriteForm) -> Instruction:
     terms, actor = kind.terms_type(**form.values()), actor_of(request)
-    request_id, fresh_id = form.cleaned_data["request_id"] or new_request_id(), new_request_id()
+    request_id = form.cleaned_data["request_id"] or intake.new_request_id()
     try:
         return draft_write(form.account, kind, terms, request_id=request_id, actor=actor, user=request.user)
     except intake.RequestIdUsed:
         # They went back from the review and changed something.
         first = form.account.instructions.get(request_id=request_id)
         form.data = request.POST.copy()
-        form.data["request_id"] = fresh_id
+        form.data["request_id"] = fresh_id = intake.new_request_id()
         if first.confirmed_at or first.kind != kind.name:
             raise Refusal(
                 _("This form was already used for “%(summary)s”. Submit it again to send another.")

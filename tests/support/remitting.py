@@ -5,13 +5,13 @@ from decimal import Decimal
 from exchanges.remittances import Sender
 from exchanges.withdrawals import Payee, Rail
 from portfolio.access.audit import COMMAND_LINE
+from portfolio.instructions.intake import new_request_id
 from portfolio.instructions.kinds import KINDS
 from portfolio.instructions.sending import send_now
 from portfolio.models import BitcoinTransfer, Remittance
 from portfolio.remitting import remittances, switches, tasks, transfers
 from portfolio.remitting.asking import client_of
 from portfolio.writes.drafting import confirm_write, draft_write
-from portfolio.writes.forms import new_request_id
 from tests.support.books import sync
 from tests.support.payouts import Company
 

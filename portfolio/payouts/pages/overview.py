@@ -7,7 +7,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
 from portfolio.access.audit import actor_of
-from portfolio.access.guards import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.access.guards import ACTION, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.keyset import page_of
 from portfolio.models import State
 from portfolio.names import MAX_SEARCH_LENGTH, folded
@@ -50,7 +50,7 @@ def allow(request: MemberRequest, account_id: int) -> HttpResponse:
 
 @portfolio_view(OWNERS, ACTION)
 def forbid(request: MemberRequest, account_id: int) -> HttpResponse:
-    account = get_object_or_404(request.portfolio.accounts, pk=account_id)
+    account = account_of(request, account_id)
     set_payouts(account, allowed=False, actor=actor_of(request))
     messages.success(request, _("Payouts are off on %(name)s.") % {"name": account.name})
     return redirect("policy", request.portfolio.pk)

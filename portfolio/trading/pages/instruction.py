@@ -1,6 +1,5 @@
 """An order's review and, once it is confirmed, what became of it."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -9,14 +8,13 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
 
-from exchanges.errors import ExchangeError
 from exchanges.orders import OrderTerms, PlacesSeveral
-from exchanges.transport import public_client
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import MemberRequest
 from portfolio.forms import form_for, refusal_on
 from portfolio.instructions import guards, intake
-from portfolio.models import Account, Instruction, Order, State
+from portfolio.instructions.capabilities import can
+from portfolio.models import Instruction, Order, State
 from portfolio.trading import placing
 from portfolio.trading.pages.forms import ConfirmForm
 from portfolio.trading.pages.links import as_ticket_fields, desk_url, ticket_url
@@ -118,14 +116,6 @@ def _act(
 
 
 def _another_url(instruction: Instruction) -> str:
-    if instruction.replaces_id or not _places_several(instruction.account):
+    if instruction.replaces_id or not can(instruction.account, PlacesSeveral):
         return ""
     return ticket_url(instruction.account, market=terms_of(instruction).pair, **{"with": instruction.pk})
-
-
-def _places_several(account: Account) -> bool:
-    if account.connection is None:
-        return False
-    with suppress(ExchangeError), public_client(account.connection.protocol) as client:
-        return isinstance(client, PlacesSeveral)
-    return False

@@ -1,6 +1,5 @@
 """The order ticket. Submitting it makes a draft, and sends nothing."""
 
-import secrets
 from contextlib import suppress
 from typing import Any
 
@@ -56,7 +55,7 @@ def ticket_page(request: MemberRequest) -> HttpResponse:
     rules = PROTOCOLS[account.connection.protocol].order_rules
     # A draft that is being edited brings all its own values, and says nothing of an option that is off.
     inherited = _like(replaces) if replaces and "size" not in query else {}
-    initial = {"side": Side.BUY.value, **inherited, **query.dict(), "request_id": _new_id()}
+    initial = {"side": Side.BUY.value, **inherited, **query.dict(), "request_id": intake.new_request_id()}
     form = form_for(request, TicketForm, rules=rules, pair=market.pair, initial=initial)
     if form.is_valid():
         with refusal_on(form):
@@ -124,10 +123,6 @@ def _like(order: Order) -> dict[str, object]:
     }
 
 
-def _new_id() -> str:
-    return secrets.token_hex(10)
-
-
 def _draft(
     request: MemberRequest,
     account: Account,
@@ -154,7 +149,7 @@ def _draft(
     except intake.RequestIdUsed:
         # They went back from the review and changed something.
         first = account.instructions.get(request_id=request_id)
-        fresh_id = _new_id()
+        fresh_id = intake.new_request_id()
         form.data = {**request.POST.dict(), "request_id": fresh_id}
         if first.kind != ORDER.name:
             raise
