@@ -94,7 +94,11 @@ def home_folder() -> Path:
 
 
 def _folder(name: str) -> Path | None:
-    return Path(chosen).expanduser().absolute() if (chosen := _variable(name)) else None
+    try:
+        return Path(chosen).expanduser().absolute() if (chosen := _variable(name)) else None
+    except RuntimeError:
+        message = _("%(name)s starts with a home folder that is not known. Give its whole path.")
+        raise StartupError(message % {"name": name}) from None
 
 
 def _variable(name: str) -> str:
@@ -117,7 +121,8 @@ def _public_url() -> str:
     url = _variable("ARQUEO_PUBLIC_URL").rstrip("/")
     try:
         parts = urlsplit(url)
-        is_origin = parts.hostname and parts.port != 0 and not (parts.path or parts.query or parts.username)
+        has_more = "@" in url or url.partition("://")[2] != parts.netloc
+        is_origin = parts.hostname and parts.port != 0 and not has_more
     except ValueError:
         is_origin = False
     if url and not (is_origin and parts.scheme in ("http", "https")):

@@ -51,6 +51,10 @@ def test_the_deployment_files_run_commands_that_exist():
         ("ARQUEO_BACKUPS_KEPT", "0"),
         ("ARQUEO_METRICS_TOKEN", "short"),
         ("ARQUEO_LOG_FORMAT", "xml"),
+        ("ARQUEO_HOME", "~no-such-person/arqueo"),
+        ("ARQUEO_PUBLIC_URL", "https://localhost#top"),
+        ("ARQUEO_PUBLIC_URL", "https://localhost?"),
+        ("ARQUEO_PUBLIC_URL", "https://:word@localhost"),
     ],
 )
 def test_a_bad_variable_is_named(monkeypatch, name, value):
