@@ -38,9 +38,11 @@ def watch(account_id: int) -> None:
     if not (before and before.account.connection) or stopping.is_set():
         return
     with held(f"margin:{account_id}", seconds=3 * LONGEST_CALL_SECONDS) as is_ours:
+        if not is_ours:
+            return
         try:
             with client_for(before.account.connection) as client:
-                if not (is_ours and isinstance(client, KeepsPositions)):
+                if not isinstance(client, KeepsPositions):
                     return
                 after = read_margin(before.account, client)
         except ExchangeError as error:
