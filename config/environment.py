@@ -112,9 +112,7 @@ def _check_scaled(environment: Environment) -> None:
         raise StartupError(_("REDIS_URL must start with redis:// or rediss://."))
     needed = {"ARQUEO_MASTER_KEYS": environment.master_keys, "ARQUEO_SECRET_KEY": environment.secret_key}
     if missing := [name for name, value in needed.items() if not value]:
-        raise StartupError(
-            _("Scaled mode generates no keys: set %(names)s.") % {"names": " and ".join(missing)}
-        )
+        raise StartupError(_("Scaled mode generates no keys: set %(names)s.") % {"names": ", ".join(missing)})
 
 
 def _public_url() -> str:
