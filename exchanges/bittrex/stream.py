@@ -150,6 +150,10 @@ class AccountConversation(HubConversation):
         super().__init__(Board())
         self._credentials, self._on_change, self._has_asked = credentials, on_change, False
 
+    @property
+    def only_listens(self) -> bool:
+        return self._has_asked and not self._calls
+
     def _steer(self, now: float) -> None:
         if not self._has_asked:
             self._has_asked = True

@@ -34,6 +34,10 @@ class SignedConversation(Conversation):
             self.outbox.append(self._request(nonce))
             return self._is_answered.wait(ANSWER_SECONDS)
 
+    @property
+    def only_listens(self) -> bool:
+        return self._is_answered.is_set()
+
     def _steer(self, now: float) -> None:
         """It asks for nothing: the channel brings everything."""
 

@@ -84,6 +84,11 @@ class Conversation(ABC):
     def _steer(self, now: float) -> None:
         """Ask for what the board wants and does not have."""
 
+    @property
+    def only_listens(self) -> bool:
+        """It has nothing more to say, and no book that could go stale."""
+        return False
+
     def awaits_snapshot(self, pair: Pair) -> bool:
         """Whether a book that is not live should now be fetched from the REST API."""
         return False

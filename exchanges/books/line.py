@@ -20,6 +20,7 @@ logger = logging.getLogger(__name__)
 
 MAX_FRAME_BYTES = 4 * 1024 * 1024
 TICK_SECONDS = 0.05
+RESTING_TICK_SECONDS = 2
 
 
 class _DirectConnect(connect):
@@ -73,13 +74,17 @@ class Line:
                 while True:
                     if conversation.tick(time.time()):
                         self._on_tick(conversation, tasks)
-                    await asyncio.sleep(TICK_SECONDS)
+                    await _next_tick(conversation)
         finally:
             # Before the socket is closed, which can take a second.
             conversation.lose_all("the connection ended")
 
     def _on_tick(self, conversation: Conversation, tasks: asyncio.TaskGroup) -> None:
         """Tasks that it starts end with the connection."""
+
+
+async def _next_tick(conversation: Conversation) -> None:
+    await asyncio.sleep(RESTING_TICK_SECONDS if conversation.only_listens else TICK_SECONDS)
 
 
 async def _read(socket: ClientConnection, conversation: Conversation) -> None:
@@ -92,4 +97,4 @@ async def _write(socket: ClientConnection, conversation: Conversation) -> None:
     while True:
         while conversation.outbox:
             await socket.send(conversation.outbox.pop(0))
-        await asyncio.sleep(TICK_SECONDS)
+        await _next_tick(conversation)
