@@ -11,7 +11,7 @@ from portfolio.ledger.composition import compose
 from portfolio.ledger.coverage import Coverage
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.reports import Report, event_of
-from portfolio.ledger.shapes import Shapes
+from portfolio.ledger.shapes import shape_ids
 from portfolio.models import Entry, Leg, SourceRecord
 from tests.support.books import HISTORY, booked, held, private_calls, sync
 
@@ -44,15 +44,17 @@ def pages_of_trades(count):
 def ingest_row_by_row(account, source, rows):
     """The same records, entries and legs, one transaction a page. It is spared the totals and rollups."""
     with transaction.atomic():
-        shapes = Shapes(account)
-        for row in rows:
-            event, told = event_of(row.record, key=row.key), compose([Report(row.record)], Coverage())
+        events = {
+            event_of(row.record, key=row.key): compose([Report(row.record)], Coverage()) for row in rows
+        }
+        shapes = shape_ids(account, events)
+        for row, (event, told) in zip(rows, events.items(), strict=True):
             said = {"raw": row.raw, "event": event, "reading": msgspec.json.encode(row.record).decode()}
             SourceRecord.objects.update_or_create(account=account, source=source, key=row.key, defaults=said)
             entry, _ = Entry.objects.update_or_create(
                 account=account,
                 event=event,
-                defaults=told.entry | {"portfolio_id": account.portfolio_id, "shape_id": shapes.id_of(told)},
+                defaults=told.entry | {"portfolio_id": account.portfolio_id, "shape_id": shapes[event]},
             )
             for wallet, asset, amount, is_fee in told.postings:
                 Leg.objects.update_or_create(
