@@ -11,6 +11,7 @@ from typing import TypeVar
 from exchanges.files.dates import IMPLAUSIBLE, DateOrder, from_epoch, read_date
 from exchanges.files.messages import BadRow, Message, quoted
 from exchanges.files.numbers import DecimalMark, exponent_digits, read_number, whole_digits
+from exchanges.files.sheets import SPREADSHEET_ERROR
 from exchanges.files.tables import TableRow
 from exchanges.text import gettext_noop
 from exchanges.wire import EARLIEST_YEAR, MAX_ASSET_LENGTH, MAX_ID_LENGTH, clean_text
@@ -18,7 +19,6 @@ from exchanges.wire import EARLIEST_YEAR, MAX_ASSET_LENGTH, MAX_ID_LENGTH, clean
 T = TypeVar("T")
 
 _ASSET = re.compile(rf"[\w$](?:[\w$.:+-]{{0,{MAX_ASSET_LENGTH - 2}}}[\w+])?")
-_SPREADSHEET_ERROR = re.compile(r"#(?:#+|[A-Z/0¡¿]+[!?]|N/[AD])")
 _TRUTHS = {
     **dict.fromkeys(("true", "verdadero", "verdadeiro", "wahr", "vrai", "yes", "1"), True),
     **dict.fromkeys(("false", "falso", "falsch", "faux", "no", "0"), False),
@@ -109,7 +109,7 @@ class Cells:
         cell = self._cells.get(name, "")
         if len(cell) > MAX_ID_LENGTH or not (cell.isprintable() or whole_digits(cell)):
             raise self.bad(name, gettext_noop("not an id"))
-        if self._conventions.has_lost_digits(name, cell) or _SPREADSHEET_ERROR.fullmatch(cell):
+        if self._conventions.has_lost_digits(name, cell) or SPREADSHEET_ERROR.fullmatch(cell):
             self.warn(
                 gettext_noop(
                     "A spreadsheet has spoiled the ids in %(column)s, such as %(value)s. "

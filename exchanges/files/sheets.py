@@ -1,18 +1,27 @@
 """What every kind of file is turned into: sheets of numbered lines of cells."""
 
+import re
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
 from exchanges.amounts import plain
-from exchanges.files.messages import Message
+from exchanges.files.messages import BadFile, Message
 from exchanges.text import gettext_noop
 
 MAX_ROW_LENGTH = 100_000
 MAX_COLUMNS = 1000
+MAX_SHEETS = 100
 SPREADSHEET_DIGITS = 15
+SPREADSHEET_ERROR = re.compile(r"#(?:#+|[A-Z/0¡¿]+[!?]|N/[AD])")
 ROW_TOO_LONG = gettext_noop("Line %(line)s is longer than %(limit)s characters, so this is not a table.")
+TOO_MANY_SHEETS = gettext_noop("The workbook has more than %(limit)s sheets.")
+
+
+def check_length(length: int, line: int) -> None:
+    if length > MAX_ROW_LENGTH:
+        raise BadFile(ROW_TOO_LONG, line=line, limit=MAX_ROW_LENGTH)
 
 
 class Number(str):

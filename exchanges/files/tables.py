@@ -10,10 +10,11 @@ from itertools import islice
 from typing import IO, Generic, NamedTuple, TypeVar
 
 from exchanges.files.messages import BadFile, Message, quoted
+from exchanges.files.old_workbooks import XLS, xls_sheets
 from exchanges.files.packing import ZIP, head_of, unpacked
 from exchanges.files.sheets import Line, Lines, Number, Sheet
 from exchanges.files.text_sheets import SEPARATORS, split, text_sheets
-from exchanges.files.workbooks import XLS, xls_sheets, zipped_sheets
+from exchanges.files.workbooks import zipped_sheets
 from exchanges.text import gettext_noop
 
 MAX_LINES_ABOVE_HEADER = 100

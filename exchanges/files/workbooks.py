@@ -10,16 +10,21 @@ from functools import partial
 from typing import IO
 from xml.parsers import expat
 
-import python_calamine
-
 from exchanges.files.messages import BadFile
 from exchanges.files.packing import DAMAGED, MEGABYTE, UNPACKING_ERRORS, open_zip
-from exchanges.files.sheets import MAX_COLUMNS, MAX_ROW_LENGTH, ROW_TOO_LONG, Line, Lines, Number, Sheet
+from exchanges.files.sheets import (
+    MAX_COLUMNS,
+    MAX_ROW_LENGTH,
+    MAX_SHEETS,
+    TOO_MANY_SHEETS,
+    Line,
+    Lines,
+    Number,
+    Sheet,
+    check_length,
+)
 from exchanges.text import gettext_noop
 
-XLS = b"\xd0\xcf\x11\xe0"
-MAX_XLS_BYTES = 30 * MEGABYTE
-_MAX_SHEETS = 100
 _MAX_DEPTH = 100
 _MAX_ROWS = 2**24
 _MAX_REPEATS = 10_000
@@ -88,14 +93,14 @@ def _events(archive: zipfile.ZipFile, part: str) -> Iterator[_Event]:
 
 
 def _listed(
-    archive: zipfile.ZipFile, part: str, element: str, limit: int = _MAX_SHEETS
+    archive: zipfile.ZipFile, part: str, element: str, limit: int = MAX_SHEETS
 ) -> list[dict[str, str]]:
     found = []
     for name, attributes, _text in _events(archive, part):
         if name == element and attributes is not None:
             found.append(attributes)
             if len(found) > limit:
-                raise BadFile(gettext_noop("The workbook has more than %(limit)s sheets."), limit=_MAX_SHEETS)
+                raise BadFile(TOO_MANY_SHEETS, limit=MAX_SHEETS)
     return found
 
 
@@ -124,7 +129,7 @@ class _SharedTexts:
 
 def _xlsx_sheets(archive: zipfile.ZipFile, stack: ExitStack) -> list[Sheet]:
     parts, shared = {}, []
-    for link in _listed(archive, "xl/_rels/workbook.xml.rels", "Relationship", 10 * _MAX_SHEETS):
+    for link in _listed(archive, "xl/_rels/workbook.xml.rels", "Relationship", 10 * MAX_SHEETS):
         target = link.get("Target", "")
         parts[link.get("Id")] = part = target[1:] if target.startswith("/") else f"xl/{target}"
         if link.get("Type", "").endswith("/sharedStrings"):
@@ -143,25 +148,28 @@ def _xlsx_sheets(archive: zipfile.ZipFile, stack: ExitStack) -> list[Sheet]:
 
 def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lines:
     cells: list[str] = []
-    number, column, length, kind, value = 0, 0, 0, "", ""
+    number, column, length, kind, value, formula = 0, 0, 0, "", "", ""
     try:
         for name, attributes, text in _events(archive, part):
             if attributes is not None:
                 if name == "c":
                     column = _column_of(attributes["r"]) if "r" in attributes else column + 1
-                    kind, value = attributes.get("t", "n"), ""
+                    kind, value, formula = attributes.get("t", "n"), "", ""
                 elif name == "row":
                     number = _count(attributes.get("r", number + 1), above=number)
                     cells, column, length = [], -1, 0
+            elif name == "f":
+                # A program that writes formulas may leave them uncomputed, and that is no empty cell.
+                formula = "" if kind == "str" else f"={text}"
             elif name in ("v", "t"):
                 value += text
-                _check_length(length + len(value), number)
-            elif name == "c" and value and column < MAX_COLUMNS:
+                check_length(length + len(value), number)
+            elif name == "c" and (value or formula) and column < MAX_COLUMNS:
                 if column < len(cells):
                     raise BadFile(DAMAGED)
                 cells += [""] * (column - len(cells))
-                cells.append(_xlsx_cell(kind, value, texts))
-                _check_length(length := length + len(cells[-1]), number)
+                cells.append(_xlsx_cell(kind, value, texts) if value else formula)
+                check_length(length := length + len(cells[-1]), number)
             elif name == "row":
                 yield Line(number, cells)
     except (ValueError, OSError, OverflowError, struct.error):
@@ -188,11 +196,6 @@ def _xlsx_cell(kind: str, value: str, texts: _SharedTexts) -> str:
     if kind == "b":
         return str(value == "1")
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), texts[int(value)] if kind == "s" else value)
-
-
-def _check_length(length: int, line: int) -> None:
-    if length > MAX_ROW_LENGTH:
-        raise BadFile(ROW_TOO_LONG, line=line, limit=MAX_ROW_LENGTH)
 
 
 def _ods_lines(archive: zipfile.ZipFile, wanted: int) -> Lines:
@@ -223,7 +226,7 @@ def _ods_lines(archive: zipfile.ZipFile, wanted: int) -> Lines:
                 length += len(content)
             elif not is_note:
                 value += text + (" " if name in ("p", "s") and attributes is None else "")
-                _check_length(length + len(value), number)
+                check_length(length + len(value), number)
     except ValueError:
         raise BadFile(DAMAGED) from None
 
@@ -232,33 +235,3 @@ def _ods_cell(attributes: dict[str, str], text: str) -> str:
     if "value" in attributes and attributes.get("value-type") != "error":
         return Number.stored_as(attributes["value"])
     return attributes.get("date-value") or attributes.get("boolean-value") or text.strip()
-
-
-def xls_sheets(file: IO[bytes]) -> list[Sheet]:
-    """Excel's old format is read whole. It holds 65,536 rows at most."""
-    if file.seek(0, 2) > MAX_XLS_BYTES:
-        raise BadFile(
-            gettext_noop("An xls file may have %(limit)s MB at most. Save it as CSV or xlsx."),
-            limit=MAX_XLS_BYTES // MEGABYTE,
-        )
-    file.seek(0)
-    unreadable = gettext_noop(
-        "The workbook is damaged or has a password. Save it as CSV or xlsx without one."
-    )
-    try:
-        book = python_calamine.CalamineWorkbook.from_filelike(file)
-    except python_calamine.CalamineError:
-        raise BadFile(unreadable) from None
-
-    def lines(name: str) -> Lines:
-        try:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        except python_calamine.CalamineError:
-            raise BadFile(unreadable) from None
-        for number, row in enumerate(rows, 1):
-            cells = [
-                Number.stored_as(repr(each)) if type(each) in (int, float) else str(each) for each in row
-            ]
-            yield Line(number, cells)
-
-    return [Sheet(read=partial(lines, name), name=name) for name in book.sheet_names[:_MAX_SHEETS]]
