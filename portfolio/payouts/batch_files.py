@@ -1,6 +1,7 @@
 """A batch of SPEI payouts in a file, and the template for one."""
 
 import io
+import re
 from typing import IO
 
 from django.utils.translation import gettext as _
@@ -18,6 +19,7 @@ from portfolio.payouts.wishes import Wanted, checked
 
 MOST_ROWS = 500
 COLUMNS = ("name", "clabe", "amount", "concept", "reference", "invoice")
+_WITH_EMPTY_DECIMALS = re.compile(r"\d[\d., ]*[.,]00?")
 _LAYOUT = Layout(
     label=gettext_noop("Payouts"),
     header="name|nombre|beneficiario,clabe,amount|monto|importe,concept|concepto,"
@@ -64,7 +66,8 @@ def read_batch(portfolio: Portfolio, file: IO[bytes]) -> list[Wanted]:
 def _invoice_in(row: TableRow) -> str:
     """A spoiled one would hide that the row has been paid."""
     cell = row.cells.get("invoice", "")
-    if exponent_digits(cell) and (isinstance(cell, Number) or "+" in cell):
+    has_exponent = exponent_digits(cell) and (isinstance(cell, Number) or "+" in cell)
+    if has_exponent or _WITH_EMPTY_DECIMALS.fullmatch(cell):
         raise Refusal(_("A spreadsheet has turned the invoice into a number. Format the column as text."))
     return files.text_in(row, "invoice")
 

@@ -8,7 +8,8 @@ from typing import IO, TypeVar
 from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
-from exchanges.files.messages import Fault
+from exchanges.files.messages import Fault, quoted
+from exchanges.files.sheets import SPREADSHEET_ERROR
 from exchanges.files.tables import Layout, TableRow, open_table
 from portfolio.errors import Refusal
 
@@ -65,4 +66,7 @@ def on_line(line: int | None, cause: str) -> str:
 def text_in(row: TableRow, column: str) -> str:
     """Without the mark that an export puts before text that looks like a formula."""
     text = row.cells.get(column, "")
+    if SPREADSHEET_ERROR.fullmatch(text):
+        message = _("The column %(column)s holds %(value)s, a spreadsheet's error. Type its value again.")
+        raise Refusal(message % {"column": quoted(column), "value": quoted(text)})
     return text[1:] if text[:2] in ("'=", "'@") else str(text)
