@@ -44,7 +44,9 @@ def _trade(row: Cells) -> list[Trade]:
 def _conversion(row: Cells) -> list[Trade]:
     given = row.asset("from_currency"), row.positive("from_amount")
     got = row.asset("to_currency"), row.positive("to_amount")
-    is_sale = row.word("price_currency").upper() == got[0]
+    is_sale = row.has("price_currency") and row.choice(
+        "price_currency", {given[0].casefold(): False, got[0].casefold(): True}
+    )
     (base, amount), (quote, value) = (given, got) if is_sale else (got, given)
     return [
         Trade(

@@ -13,6 +13,7 @@ from exchanges.withdrawals import Rail, WithdrawalMethod, WithdrawalTerms
 from exchanges.withdrawing import checked, places_of, weighing_refusals
 
 RAILS = (Rail.CRYPTO,)
+_FIAT = ("USD", "EUR")
 _TOKEN_NETWORKS = {"ETH_CONTRACT": "ethereum", "OMNI": "omni"}
 
 
@@ -43,7 +44,7 @@ class BittrexWithdrawals:
 
 
 def _method(asset: str, coin_type: str) -> WithdrawalMethod | None:
-    if coin_type == "FIAT":
+    if coin_type == "FIAT" or asset in _FIAT:
         return None
     return WithdrawalMethod(
         id=f"{asset}:{coin_type}",

@@ -39,6 +39,7 @@ _COSTS = {
     "other fee",
 }
 _NEITHER_MOVED_NOR_TRADED = {"donation", "gift", "lost", "realized gain", "stolen"}
+_PLAIN_MOVEMENTS = {"", "deposit", "transfer", "withdrawal"}
 # Of a trade's two assets, the one that comes first here is the one that prices the other.
 _QUOTES = ("MXN", "ARS", "BRL", "COP", "USD", "EUR", "GBP", "JPY", "CAD", "USDT", "USDC", "DAI", "BTC", "ETH")
 
@@ -74,6 +75,11 @@ def _read(row: Cells) -> list[HistoryRecord]:
         kind = EventKind.FEE if sent else EventKind.INCOME
     if kind:
         return [_change(time, kind, words, moved.asset, -moved.amount if sent else moved.amount), *fees]
+    if label not in _PLAIN_MOVEMENTS:
+        row.warn(
+            gettext_noop("Rows with a label such as %(value)s are booked as plain deposits or withdrawals."),
+            "Label",
+        )
     return [
         Movement(
             id="",

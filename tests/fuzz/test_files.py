@@ -21,8 +21,9 @@ from portfolio.prices.files import read_prices, store_prices
 from tests.files.test_formats import CASES
 from tests.support.files import as_ods, as_text, as_xlsx, read, zipped
 from tests.support.fuzzing import checks
-from tests.support.fuzzing.mutations import ODD_TEXTS, damaged, mangled_table, spoiled_table
+from tests.support.fuzzing.mutations import NONSENSE, ODD_TEXTS, damaged, mangled_table, spoiled_table
 from tests.support.fuzzing.running import fuzz, undone
+from tests.support.old_workbooks import compound_file, record, xls_records
 from tests.support.payouts import clabe
 
 RECIPIENTS = [["name", "clabe"], ["Peña, S.A.", clabe(1)], ["Ana Ejemplo", clabe(2)]]
@@ -31,6 +32,7 @@ BATCH = [
     ["Peña, S.A.", clabe(1), "1,500.25", "Flete", "17", "A-17"],
     ["", clabe(2), "300", "", "", ""],
 ]
+XLS_KINDS = (0x06, 0x0A, 0x22, 0x3C, 0x42, 0x85, 0xBD, 0xFC, 0xFD, 0x203, 0x204, 0x205, 0x207, 0x27E, 0x809)
 PRICES = [
     ["date", "asset", "currency", "price"],
     ["2020-03-25", "BTC", "MXN", "160000.5"],
@@ -50,6 +52,8 @@ def mangled_file(random, note, rows):
     if way < 0.6:
         return as_csv(random, mangled_table(random, note, rows))
     note(f"{way:.2f} {rows}")
+    if way < 0.7:
+        return mangled_xls(random, note, rows)
     if way < 0.85:
         pack = random.choice(
             [bytes, bytes, lambda text: gzip.compress(text, mtime=0), lambda text: zipped({"é.csv": text})]
@@ -66,6 +70,29 @@ def mangled_file(random, note, rows):
     )
 
 
+def mangled_xls(random, note, rows):
+    """A few bytes of one record or of the container's tables, so that the rest stays in its place."""
+    records = xls_records([[as_number(cell) for cell in row] for row in rows])
+    way, which = random.random(), random.randrange(len(records))
+    if way < 0.4:
+        records[which] = overwritten(random, note, records[which], range(len(records[which])))
+    elif way < 0.6:
+        note(kind := random.choice(XLS_KINDS))
+        records[which] = record(kind, records[which][4:])
+    content = compound_file(b"".join(records))
+    if way > 0.9:
+        return damaged(random, note, content)
+    tables = [*range(24, 84), *range(512, 560), *range(1024, 1280)]
+    return overwritten(random, note, content, tables) if way >= 0.6 else content
+
+
+def overwritten(random, note, content, places):
+    at = random.choice(places)
+    new = random.choice([b"\0", b"\1", b"\2", b"\xff", b"\xff" * 4, random.randbytes(1), random.randbytes(4)])
+    note(f"{content[:4].hex()}: byte {at} = {new.hex()}")
+    return (content[:at] + new + content[at + len(new) :])[: len(content)]
+
+
 def mangled_markup(random, note, markup):
     """One attribute or one element's text, so that it stays well formed."""
     start, end = random.choice(
@@ -78,6 +105,11 @@ def mangled_markup(random, note, markup):
 
 def as_number(cell):
     return Decimal(cell) if re.fullmatch(r"-?\d{1,10}(\.\d{1,5})?", cell) else cell
+
+
+def is_warned_of_label(file):
+    """Koinly's labels are free text, so any other than the known ones makes a plain movement."""
+    return f'a label such as "{NONSENSE}"' in file.warnings
 
 
 def test_a_changed_history_is_read_rightly_or_refused(recordings):
@@ -103,7 +135,7 @@ def test_a_changed_history_is_read_rightly_or_refused(recordings):
             return checks.check_valid(error)
         checks.check_valid((file.rows, file.warnings))
         assert len({row.key for row in file.rows}) == len(file.rows), "two rows have one key"
-        if is_spoiled:
+        if is_spoiled and not is_warned_of_label(file):
             checks.check_nothing_invented(file.records, original, but=[MovementStatus.OTHER])
         return None
 

@@ -106,8 +106,9 @@ def test_a_frames_text_is_quoted_in_an_error():
         replayed("bitfinex", ["[1,[[10,1,1]]]", '[1,"\\u0000"]'])
 
 
-def test_a_currency_of_no_known_type_is_not_offered_for_withdrawal(server):
-    server.reply = {"success": True, "result": [{"Currency": "USD", "TxFee": 0}]}
+@pytest.mark.parametrize("kind", [{}, {"CoinType": "BANK"}])
+def test_a_currency_of_no_known_type_is_not_offered_for_withdrawal(server, kind):
+    server.reply = {"success": True, "result": [{"Currency": "USD", "TxFee": 0} | kind]}
     with BittrexClient(url=server.url) as client:
         assert client.withdrawal_methods("USD") == []
 
@@ -141,3 +142,26 @@ def edited(workbook, part, old, new):
 def test_a_damaged_archive_or_workbook_is_refused_whole(damage):
     with pytest.raises(BadFile, match="damaged"):
         read(damage())
+
+
+def test_a_conversion_priced_in_neither_of_its_assets_is_not_taken_for_a_purchase():
+    header = "from_currency,to_currency,from_amount,to_amount,price_currency,timestamp"
+    file = read(f"{header}\nusd,mxn,10,240,eur,1585137600\nusd,mxn,10,240,MXN,1585137600\n")
+
+    assert file.problems == {2: 'price_currency is "eur": not a value that this column can have'}
+    assert [(trade.pair, trade.side) for trade in file.records] == [(Pair("USD", "MXN"), "sell")]
+
+
+def test_income_under_an_unknown_label_does_not_become_a_deposit_in_silence():
+    def warnings(label):
+        return read(f"{KOINLY}\n2020-03-25,,,2,ADA,,,,,{label},,\n").warnings
+
+    assert 'such as "rewrd" are booked as plain deposits or withdrawals. (Line 2.)' in warnings("rewrd")
+    assert warnings("reward") == warnings("Deposit") == warnings("") == ""
+
+
+def test_a_formula_that_was_never_computed_is_not_an_empty_cell():
+    workbook = as_xlsx([ROWS[0], [*ROWS[1], "", "", "=B2/100", "BTC"]])
+    uncomputed = edited(workbook, "xl/worksheets/sheet1.xml", b"</f><v>0</v>", b"</f><v></v>")
+
+    assert read(uncomputed).problems == {2: 'Fee Amount is "=B2/100": not a number'}
