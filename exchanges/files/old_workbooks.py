@@ -89,7 +89,8 @@ class _Body:
     def __init__(self, stream: bytes, at: int) -> None:
         self._stream = stream
         self.kind, length = _TWO_WORDS.unpack_from(stream, at)
-        self._at, self._end = at + 4, at + 4 + length
+        self._at: int = at + 4
+        self._end: int = self._at + length
 
     @property
     def left(self) -> int:
@@ -97,7 +98,7 @@ class _Body:
 
     @property
     def has_more(self) -> bool:
-        return bool(self.left) or _TWO_WORDS.unpack_from(self._stream, self._end)[0] == _Kind.CONTINUE
+        return self.left > 0 or _TWO_WORDS.unpack_from(self._stream, self._end)[0] == _Kind.CONTINUE
 
     def take(self, count: int) -> bytes:
         parts = []
