@@ -1,6 +1,7 @@
 """The xls workbooks of Excel 5 to 2003 ([MS-XLS]).
 
 Calamine reads an error cell as an empty one, and asks for 512 MB for one cell in a sheet's far corner.
+xlrd never returns from a small workbook whose chain of sectors loops.
 """
 
 import struct
