@@ -29,7 +29,8 @@ def _layer() -> Any:
 
 
 async def send(group: str, message: Message) -> None:
-    await asyncio.wait_for(_layer().group_send(group, message), _SEND_SECONDS)
+    async with asyncio.timeout(_SEND_SECONDS):
+        await _layer().group_send(group, message)
 
 
 async def listen(group: str, on_message: Callable[[Message], None]) -> None:

@@ -125,12 +125,16 @@ async def run_feed_in_turn(*, on_leading: Callable[[], None]) -> None:
     """Of all the copies, only the holder of the lease runs the feed. One that cannot renew it stops."""
     claim, database = Claim("feed", seconds=LEASE_SECONDS), DatabaseThreads("feed-lease")
 
+    async def renew() -> bool:
+        async with asyncio.timeout(LEASE_SECONDS - 2 * RENEW_SECONDS):
+            return await database.run(claim.renew)
+
     async def lead_if_free() -> None:
         if await database.run(claim.take):
             on_leading()
             feed = asyncio.create_task(run_feed())
             try:
-                while await asyncio.wait_for(database.run(claim.renew), LEASE_SECONDS - 2 * RENEW_SECONDS):
+                while await renew():
                     await asyncio.sleep(RENEW_SECONDS)
             finally:
                 feed.cancel()

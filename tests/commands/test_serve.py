@@ -75,6 +75,15 @@ def test_a_key_entered_in_the_browser_is_synced_by_celery_and_leaks_nowhere(arqu
     assert "Traceback" not in logs
 
 
+def test_a_feed_that_a_script_started_in_the_background_can_be_stopped(scaled):
+    scaled.program = ("sh", "-c", 'trap "" INT; exec "$@"', "sh", *scaled.program)
+    feed = scaled.start_feed()
+
+    feed.popen.terminate()
+
+    assert feed.popen.wait(30) == 0
+
+
 def test_beat_picks_up_an_account_that_a_command_added_and_ctrl_c_stops_everything(arqueo, remote):
     arqueo.serve()
     assert Session(arqueo.url).get("/healthz").text == "ok\n"

@@ -16,6 +16,8 @@ class Command(ScaledCommand):
     )
 
     def run(self, **options: Any) -> None:
+        # A script that starts it with `&` leaves SIGINT ignored.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, lambda *arguments: signal.raise_signal(signal.SIGINT))
         with suppress(KeyboardInterrupt):
             asyncio.run(run_feed_in_turn(on_leading=lambda: self.tell(_("This copy now runs the feed."))))
