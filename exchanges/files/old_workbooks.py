@@ -9,6 +9,7 @@ from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from enum import IntEnum
 from functools import partial
 from itertools import pairwise
@@ -260,4 +261,4 @@ def _short_number(packed: bytes) -> Number:
     """Its two lowest bits say that it counts hundredths, and that it is whole rather than half a double."""
     bits = int.from_bytes(packed, "little", signed=True)
     value = bits >> 2 if bits & 2 else struct.unpack("<d", struct.pack("<4xi", bits & ~3))[0]
-    return Number.stored_as(repr(value / 100 if bits & 1 else value))
+    return Number.stored_as(str(Decimal(repr(value)).scaleb(-2)) if bits & 1 else repr(value))
