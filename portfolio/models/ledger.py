@@ -114,7 +114,7 @@ class EntryShape(models.Model):
 
 
 class Entry(Event):
-    """`search` has a trigram index. A migration that rebuilds this table on SQLite must redo 0013."""
+    """`search` has a trigram index. A migration that rebuilds this table on SQLite must redo 0017."""
 
     class Kind(models.TextChoices):
         TRADE = "trade", _("Trade")

@@ -1,33 +1,61 @@
-"""The trigram index of the entries' own text: FTS5 on SQLite, and pg_trgm on PostgreSQL."""
+"""The trigram index of the entries' own text: FTS5 on SQLite, and pg_trgm on PostgreSQL.
+
+It gives matches in no order. So that it can leave out most of those of a common word, it also has a key
+for each of three nested periods that an entry is in.
+"""
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.db import connection
-from django.db.models import QuerySet
+from django.db.models import BooleanField, Q
 from django.db.models.expressions import RawSQL
 
-from portfolio.models import Entry
+from exchanges.wire import EPOCH
 
 _TRIGRAM = 3
 _TRIGRAMS_A_WORD = 8
 _SQLITE_INDEX = "portfolio_entry_trigrams"
+# Migration 0017 has the same numbers. The periods last about a day and a half, 24 days and a year.
+_SHORTEST_PERIOD = timedelta(seconds=2**17)
+_LENGTHS = (1, 16, 256)
+_FIRST_KEY_CHARACTER = 0xE0000
 
 
-def ids_from_the_index(words: Sequence[str]) -> QuerySet[Entry, Any] | None:
-    """The ids of at least all the entries that have every word. None where no index can tell."""
-    if not (words := [word for word in words if len(word) >= _TRIGRAM]):
-        return None
-    ids = Entry.objects.values("id")
+def can_look_up(words: Sequence[str]) -> bool:
+    return any(len(word) >= _TRIGRAM for word in words) and (
+        connection.vendor == "postgresql" or _SQLITE_INDEX in connection.introspection.table_names()
+    )
+
+
+def looked_up(words: Sequence[str], between: tuple[datetime, datetime] | None) -> Q:
+    """Holds for at least all the entries that have every word and are between the two times."""
+    words = [word for word in words if len(word) >= _TRIGRAM]
+    keys = _keys_of_periods(min(between), max(between)) if between else []
     if connection.vendor == "postgresql":
-        for word in words:
-            ids = ids.filter(search__contains=word)
-        return ids
-    if _SQLITE_INDEX not in connection.introspection.table_names():
-        return None
+        conditions: list[Any] = [Q(search__contains=word) for word in words]
+        if keys:
+            # A planner that saw the keys would take them to be unrelated to the words, and read the table.
+            in_periods = "portfolio_periods(portfolio_entry.time) && (SELECT %s::integer[])"
+            conditions.append(RawSQL(in_periods, [keys], output_field=BooleanField()))
+        return Q(*conditions)
     trigrams = {trigram.replace('"', '""') for word in words for trigram in _telling_trigrams(word)}
     match = " ".join(f'"{trigram}"' for trigram in sorted(trigrams))
-    return ids.filter(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))
+    if periods := " OR ".join(f'"{chr(_FIRST_KEY_CHARACTER + key) * _TRIGRAM}"' for key in keys):
+        match += f" AND ({periods})"
+    return Q(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))
+
+
+def _keys_of_periods(first: datetime, last: datetime) -> list[int]:
+    """Of the fewest that cover the time from one to the other."""
+    start, end = (first - EPOCH) // _SHORTEST_PERIOD, (last - EPOCH) // _SHORTEST_PERIOD + 1
+    keys = []
+    while start < end:
+        length = max(each for each in _LENGTHS if start % each == 0 and start + each <= end)
+        keys.append(len(_LENGTHS) * (start // length) + _LENGTHS.index(length))
+        start += length
+    return keys
 
 
 def _telling_trigrams(word: str) -> list[str]:

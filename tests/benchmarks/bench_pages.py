@@ -55,6 +55,8 @@ SEARCHES = {
     "a rare word in a common asset": ({"q": "doge", "asset": "MXN"}, True),
     "a market of long ago": ({"q": "xrp"}, True),
     "a client id's prefix of long ago": ({"q": BOT}, True),
+    "that prefix, with a rarer asset": ({"q": BOT, "asset": "XRP"}, True),
+    "that prefix and a digit": ({"q": f"{BOT}-1"}, True),
     "a common word in an account that lacks it": ({"q": "link", "account": MAIN}, False),
     "two letters": ({"q": "qx"}, True),
     "two absent letters": ({"q": "n°"}, False),

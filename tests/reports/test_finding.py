@@ -1,20 +1,23 @@
 """The short cuts to a page of entries must give what the plain filters do."""
 
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from random import Random
 
 import pytest
 from django.db import connection
 from django.http import QueryDict
 
+from exchanges.wire import EARLIEST_YEAR, EPOCH, LATEST_YEAR
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.removal import remove_batch
 from portfolio.models import Entry, Movement
 from portfolio.notes.annotating import annotate
-from portfolio.reports import finding
+from portfolio.reports import finding, lookup
 from portfolio.reports.filters import LedgerFilter, TradeFilter
+from portfolio.reports.word_index import looked_up
 from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
 from tests.support.ledgers import manual, movement, rows_of, trade
 
@@ -45,7 +48,8 @@ WORDS = [
 
 @pytest.fixture(autouse=True)
 def _little_is_nearby(monkeypatch):
-    monkeypatch.setattr(finding, "NEARBY", 6)
+    monkeypatch.setattr(lookup, "NEARBY", 6)
+    monkeypatch.setattr(lookup, "MATCHES", 2)
 
 
 def fill(portfolio, random):
@@ -128,6 +132,40 @@ def test_an_entry_is_found_by_what_it_says_now(portfolio):
     ]
     remove_batch(account, "list")
     assert [found(words="after"), found(asset="EUR")] == [0, 0]
+
+
+def test_a_word_that_was_common_long_ago_is_found_from_every_page(portfolio):
+    random = Random(2)
+    days = {f"bot-{n}": random.randrange(700) for n in range(24)} | {"bot-late": 2000}
+    days |= {f"t{n}": random.randrange(3000) for n in range(150)}
+    trades = [trade("buy", "1", "BTC/MXN", "2", START + timedelta(days=days[id]), id=id) for id in days]
+    ingest(manual(portfolio), "trades", rows_of(trades))
+    expected = list(Entry.objects.filter(external_id__startswith="bot").order_by("-time", "-sequence", "-id"))
+
+    pages = pages_of(choice := finding.EntryChoice(portfolio, words="bot"))
+
+    assert [entry for page in pages for entry in page.rows] == expected
+    for page, following in pairwise(pages):
+        assert choice.page(QueryDict(f"newer={following.newer}"), size=3).rows == page.rows
+
+
+def test_the_index_gives_the_matches_of_a_stretch_of_time_and_none_far_from_it(portfolio):
+    random, tick, shortest = Random(3), timedelta(microseconds=1), timedelta(seconds=2**17)
+    edges = [EPOCH + periods * shortest for periods in (13_056, 13_057, 13_072, 13_312)]
+    times = [datetime(EARLIEST_YEAR, 1, 1, tzinfo=UTC), datetime(LATEST_YEAR, 12, 31, tzinfo=UTC)]
+    times += [*edges, *(edge - tick for edge in edges)]
+    times += [edges[0] + timedelta(hours=random.randrange(-9000, 20_000)) for _ in range(30)]
+    account = manual(portfolio)
+    # Each is first booked at another time, which the index has to forget.
+    for moments in ([START] * len(times), times):
+        deposits = [movement("funding", "MXN", "5", at, id=f"bot{n}") for n, at in enumerate(moments)]
+        ingest(account, "list", rows_of(deposits))
+
+    for between in [*zip(times, times, strict=True), *(sorted(random.sample(times, 2)) for _ in range(40))]:
+        first, last = between
+        given = set(Entry.objects.filter(looked_up(["bot"], between)).values_list("time", flat=True))
+        assert {time for time in times if first <= time <= last} <= given
+        assert all(first - shortest < time < last + shortest for time in given)
 
 
 def test_the_words_have_their_index(db):
