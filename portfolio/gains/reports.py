@@ -1,7 +1,7 @@
 """Gains kept for pages and the API. Small books are worked out on the spot, and large ones by a worker."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import islice
@@ -12,11 +12,11 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from exchanges.leases import Claim
+from exchanges.leases import Claim, held
 from portfolio.events import publish
-from portfolio.gains.engine import Engine
+from portfolio.gains.engine import Engine, Piece
 from portfolio.gains.summary import Summary, Totals, summary_of
-from portfolio.ledger.bulk import insert_rows
+from portfolio.ledger.bulk import insert_columns
 from portfolio.models import Disposal, GainsReport, Portfolio
 from portfolio.prices.book import stamp_of
 from portfolio.sync.tasks import queue
@@ -78,7 +78,7 @@ def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
 
 def make(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:
     """False if another process is at it, or it was told to stop."""
-    claim = Claim(f"gains:{report.pk}", seconds=_LEASE_SECONDS)
+    claim = Claim(_lease_of(report), seconds=_LEASE_SECONDS)
     if not claim.take():
         return False
     try:
@@ -101,18 +101,15 @@ def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
     match_transfers(portfolio)
     engine = Engine(portfolio, report.method, report.currency)
     counted: defaultdict[tuple[int, str], Totals] = defaultdict(Totals)
-    numbered = enumerate(engine.pieces(), start=1)
-    while batch := list(islice(numbered, _BATCH)):
-        for _, piece in batch:
+    pieces, stored = engine.pieces(), 0
+    while batch := list(islice(pieces, _BATCH)):
+        for piece in batch:
             counted[piece.year, piece.asset].count(piece)
-        rows = [
-            dict(msgspec.structs.asdict(piece), report_id=report.pk, run=run, number=number)
-            for number, piece in batch
-        ]
         with transaction.atomic():
             if not may_go_on():
                 return False
-            insert_rows(Disposal, rows)
+            _store(batch, report, run, first_number=stored + 1)
+        stored += len(batch)
     summary = msgspec.json.encode(summary_of(engine, counted)).decode()
     with transaction.atomic():
         if not may_go_on():
@@ -120,10 +117,32 @@ def _make(report: GainsReport, may_go_on: Callable[[], bool]) -> bool:
         report.stamp, report.made_at, report.run, report.summary = stamp, made_at, run, summary
         report.save(update_fields=["stamp", "made_at", "run", "summary"])
         _tell_whoever_waits(report)
-    for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MOST_REPORTS_KEPT:]:
-        _delete(unused.disposals.all())
-        unused.delete()
+    _drop_unused_reports(portfolio)
     return True
+
+
+def _lease_of(report: GainsReport) -> str:
+    return f"gains:{report.pk}"
+
+
+def _store(pieces: list[Piece], report: GainsReport, run: int, *, first_number: int) -> None:
+    columns = zip(*map(msgspec.structs.astuple, pieces), strict=True)
+    placing: dict[str, Sequence[int]] = {
+        "report_id": [report.pk] * len(pieces),
+        "run": [run] * len(pieces),
+        "number": range(first_number, first_number + len(pieces)),
+    }
+    insert_columns(Disposal, placing | dict(zip(Piece.__struct_fields__, columns, strict=True)))
+
+
+def _drop_unused_reports(portfolio: Portfolio) -> None:
+    for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MOST_REPORTS_KEPT:]:
+        with held(_lease_of(unused), seconds=_LEASE_SECONDS) as is_ours:
+            if is_ours:
+                # From here on it is out of date, in case the rest is cut short.
+                GainsReport.objects.filter(pk=unused.pk).update(stamp="")
+                _delete(unused.disposals.all())
+                unused.delete()
 
 
 def _tell_whoever_waits(report: GainsReport) -> None:

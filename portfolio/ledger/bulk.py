@@ -6,6 +6,7 @@ from itertools import chain
 from operator import itemgetter
 from typing import Any, TypeVar
 
+import msgspec
 from django.db import connections, models
 
 from exchanges.amounts import plain
@@ -17,7 +18,7 @@ _ADAPTED = (ExactDecimalField, models.DateField)
 _VALUES_A_STATEMENT = 2000
 
 
-def _adapted(field: "models.Field[Any, Any]", values: list[Any], connection: Any) -> list[Any]:
+def _adapted(field: "models.Field[Any, Any]", values: Sequence[Any], connection: Any) -> Sequence[Any]:
     """The commonest values take a short cut to what the field would make of them."""
     if not isinstance(field, _ADAPTED):
         return values
@@ -29,9 +30,10 @@ def _adapted(field: "models.Field[Any, Any]", values: list[Any], connection: Any
             for value in values
         ]
     if isinstance(field, models.DateTimeField):
-        zone = "+00:00" if connection.vendor == "sqlite" else ""
+        zone = "" if connection.vendor == "sqlite" else "Z"
         return [
-            str(value).removesuffix(zone)
+            # Several times as quick as `str`.
+            msgspec.to_builtins(value)[:-1].replace("T", " ") + zone
             if type(value) is datetime and value.tzinfo is UTC
             else field.get_db_prep_value(value, connection)
             for value in values
@@ -44,13 +46,21 @@ def insert_rows(model: type[models.Model], rows: Sequence[Mapping[str, Any]]) ->
 
     `bulk_create` spends most of its time building model instances and compiling each value.
     """
-    if not rows:
-        return
-    connection = connections["default"]
-    fields = [field for field in model._meta.concrete_fields if not field.primary_key]
-    columns = [_adapted(field, list(map(itemgetter(field.attname), rows)), connection) for field in fields]
+    if rows:
+        names = [field.attname for field in _fields_of(model)]
+        insert_columns(model, {name: list(map(itemgetter(name), rows)) for name in names})
+
+
+def insert_columns(model: type[models.Model], columns: Mapping[str, Sequence[Any]]) -> None:
+    """The same, from the values of each column."""
+    connection, fields = connections["default"], _fields_of(model)
+    adapted = [_adapted(field, columns[field.attname], connection) for field in fields]
     names = [str(field.column) for field in fields]
-    insert_values(model._meta.db_table, names, list(zip(*columns, strict=True)))
+    insert_values(model._meta.db_table, names, list(zip(*adapted, strict=True)))
+
+
+def _fields_of(model: type[models.Model]) -> list["models.Field[Any, Any]"]:
+    return [field for field in model._meta.concrete_fields if not field.primary_key]
 
 
 def insert_values(table: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

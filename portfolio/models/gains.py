@@ -42,7 +42,10 @@ class Disposal(models.Model):
         TRANSFER_FEE = "transfer_fee", _("Transfer fee")
         WITHDRAWAL = "withdrawal", _("Withdrawal")
 
-    report = models.ForeignKey(GainsReport, models.CASCADE, related_name="disposals", db_index=False)
+    # Checking it for each row took a tenth of a run on PostgreSQL. Its lease keeps a report during one.
+    report = models.ForeignKey(
+        GainsReport, models.CASCADE, related_name="disposals", db_index=False, db_constraint=False
+    )
     run = models.BigIntegerField()
     number = models.BigIntegerField()
     year = models.IntegerField()

@@ -8,6 +8,7 @@ from random import Random
 import pytest
 from django.core.management import CommandError, call_command
 
+from exchanges.leases import held
 from exchanges.records import EventKind
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.differences import typed
@@ -282,3 +283,18 @@ def test_a_page_that_asked_while_another_process_was_at_the_gains_hears_when_the
 
     assert reports.make(report, should_stop=a_page_asks)
     assert (seen, told) == ([False], [portfolio.pk])
+
+
+def test_the_report_made_longest_ago_goes_with_its_rows_unless_someone_is_making_it(portfolio, monkeypatch):
+    monkeypatch.setattr(reports, "MOST_REPORTS_KEPT", 1)
+    book(*THREE_LOTS, row("2023-04-10", "0.5 BTC", "600 MXN"))
+
+    def kept_after(method):
+        reports.gains_of(portfolio, method, "MXN")
+        kept = dict(portfolio.gains_reports.values_list("id", "method"))
+        return sorted(kept[pk] for pk in Disposal.objects.values_list("report_id", flat=True))
+
+    assert kept_after("fifo") == ["fifo"]
+    with held(f"gains:{portfolio.gains_reports.get().pk}", seconds=60):
+        assert kept_after("lifo") == ["fifo", "lifo"]
+    assert kept_after("hifo") == ["hifo"]
