@@ -19,7 +19,7 @@ from portfolio.imports.preview import Note, history_in, preview_of, stored_previ
 from portfolio.imports.standing import weigh_books
 from portfolio.ledger.coverage import unlisted
 from portfolio.ledger.ingest import ingest
-from portfolio.ledger.removal import next_time, prepare_to_remove, remove_batch
+from portfolio.ledger.removal import next_time, remove_batch
 from portfolio.models import Account, Import
 
 State = Import.State
@@ -176,7 +176,6 @@ class _Worker:
 
     def _remove(self, account: Account) -> None:
         imported, removed, since = self._imported, BATCH, None
-        prepare_to_remove()
         while removed:
             with self._committing(account):
                 since = next_time(account, imported.source, since)

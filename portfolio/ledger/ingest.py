@@ -18,6 +18,7 @@ from portfolio.ledger.booking import rebook
 from portfolio.ledger.bulk import insert_rows
 from portfolio.ledger.coverage import widen
 from portfolio.ledger.grouping import times_elsewhere
+from portfolio.ledger.planner import note_added
 from portfolio.ledger.reports import event_of
 from portfolio.ledger.running import forget_trail
 from portfolio.models import Account, SourceRecord
@@ -90,6 +91,7 @@ def ingest(
     insert_rows(
         SourceRecord, [{**_UNPLACED, **shared, "key": key, **columns} for key, columns in said.items()]
     )
+    note_added(account, source, len(said))
     events |= {columns["event"] for columns in said.values()}
     times = list(filter(None, (*touched, *(columns["time"] for columns in said.values()))))
     if is_whole_ledger and times:

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import QuerySet
 
 from portfolio.ledger.booking import rebook
@@ -18,15 +18,6 @@ BATCH = 500
 def _oldest_first(account: Account, source: str, since: datetime | None) -> QuerySet[SourceRecord]:
     records = account.records.filter(source=source).order_by("time")
     return records.filter(time__gte=since) if since else records
-
-
-def prepare_to_remove() -> None:
-    """After an import, PostgreSQL may still think the source tiny, and sort it all for each batch."""
-    if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:
-            cursor.execute(
-                f"ANALYZE (SKIP_LOCKED) {SourceRecord._meta.db_table} (account_id, source, event, time)"
-            )
 
 
 def next_time(account: Account, source: str, since: datetime | None) -> datetime | None:
