@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 
 import msgspec
@@ -47,8 +48,9 @@ class Progress(msgspec.Struct):
     assets_to_ask: list[str] | None = None
     may_lack_rows: bool = False
     retry_details: bool = False
-    # The account's balances when its open orders were last read in this run.
-    balances_at_orders: list[tuple[str, str, Decimal, Decimal | None]] | None = None
+    # The run has taken over the account's `details_due`, and has not read them all yet.
+    owes_details: bool = False
+    balances_at: datetime | None = None
 
 
 @dataclass

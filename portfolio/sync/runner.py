@@ -19,8 +19,9 @@ from exchanges.transport import client_for
 from portfolio.access import audit
 from portfolio.events import publish
 from portfolio.models import Account, SyncRun
+from portfolio.sync.movements import SYNC_AFTER
 from portfolio.sync.progress import Job, Progress, Superseded
-from portfolio.sync.steps import reconcile_run, steps_of
+from portfolio.sync.steps import hand_back, reconcile_run, steps_of
 
 STEPS_AT_A_TIME = 15
 # A step may ask for the time, and then try its own call twice.
@@ -75,8 +76,11 @@ def is_due(account: Account) -> bool:
 
 
 def interrupt_run(account: Account) -> None:
-    """Whoever is in the middle of the run commits nothing more."""
-    account.runs.filter(state=SyncRun.State.RUNNING).update(state=SyncRun.State.INTERRUPTED, progress={})
+    """Whoever is in the middle of the run commits nothing more. The caller holds the account's lock."""
+    running = account.runs.filter(state=SyncRun.State.RUNNING)
+    for run in running:
+        hand_back(account, _stored_progress(run))
+    running.update(state=SyncRun.State.INTERRUPTED, progress={})
 
 
 def _locked(account_id: int) -> Account | None:
@@ -145,11 +149,23 @@ def _wait(job: Job, seconds: float) -> Result:
     return Result(Outcome.WAIT, job.run, seconds)
 
 
+def _wait_after(job: Job) -> timedelta:
+    account, read_at = job.account, job.progress.balances_at
+    if account.sync_requested:
+        # Someone asked during this run, perhaps after the page that they were waiting for.
+        return timedelta(0)
+    if read_at and account.balances_at and read_at < account.balances_at:
+        # A webhook or a poll has told of a movement since, which this run may have missed.
+        return SYNC_AFTER
+    return settings.SYNC_INTERVAL
+
+
 def _finish(job: Job) -> Result:
     account, now = job.account, timezone.now()
     with job.committing():
         reconcile_run(job)
         publish.news(account)
+        wait = _wait_after(job)
         job.run.state, job.run.book_state, job.progress = SyncRun.State.DONE, account.book_state, Progress()
         account.change(
             synced_at=now,
@@ -157,8 +173,7 @@ def _finish(job: Job) -> Result:
             failures=0,
             problem_advice="",
             problem_cause="",
-            # Someone asked during this run, perhaps after the page that they were waiting for.
-            sync_due_at=now if account.sync_requested else now + settings.SYNC_INTERVAL,
+            sync_due_at=now + wait,
             woken_at=None,
         )
     return Result(Outcome.DONE, job.run)
@@ -170,6 +185,7 @@ def _fail(run: SyncRun, advice: str, cause: str, *, is_key_bad: bool) -> Result:
     # A failure of a key that has since been replaced says nothing of the new one.
     if account is None or not account.runs.filter(pk=run.pk, state=SyncRun.State.RUNNING).exists():
         return Result(Outcome.STOPPED)
+    hand_back(account, _stored_progress(run))
     now = timezone.now()
     run.state, run.updated_at, run.progress = SyncRun.State.FAILED, now, {}
     run.problem_advice, run.problem_cause = advice, cause

@@ -22,7 +22,7 @@ from portfolio.models import Account, Entry
 from portfolio.sync import margin, snapshots
 from portfolio.sync.history import HistoryReader
 from portfolio.sync.orders import store_open_orders
-from portfolio.sync.progress import Job, is_beyond_one_call, is_final
+from portfolio.sync.progress import Job, Progress, is_beyond_one_call, is_final
 
 T = TypeVar("T")
 
@@ -80,6 +80,14 @@ def reconcile_run(job: Job) -> None:
         job.account.cursors.update(reached_end=False)
 
 
+def hand_back(account: Account, progress: Progress) -> None:
+    """What a run took on and will not finish is due again."""
+    if progress.owes_details:
+        account.change(details_due=True)
+    if progress.assets_to_ask:
+        account.change(destinations_at=None)
+
+
 def _read_prices(job: Job) -> bool:
     try:
         refresh_markets(job.protocol)
@@ -92,6 +100,7 @@ def _read_balances(job: Job) -> list[tuple[str, str, Decimal]]:
     balances, observed_at = job.client.balances(), timezone.now()
     with job.committing():
         snapshots.store_balances(job.account, balances, observed_at=observed_at)
+        job.progress.balances_at = observed_at
     return sorted((row.wallet, row.asset, row.total) for row in balances.records)
 
 
@@ -142,7 +151,7 @@ def _is_old(moment: datetime | None) -> bool:
 
 def _detail(job: Job, call: Callable[[], T]) -> T | None:
     """A call that the books do not need. It is made when due, and its failure is only noted."""
-    return _unless_it_fails(job, call) if job.account.details_due else None
+    return _unless_it_fails(job, call) if job.progress.owes_details else None
 
 
 def _unless_it_fails(job: Job, call: Callable[[], T]) -> T | None:
@@ -156,15 +165,13 @@ def _unless_it_fails(job: Job, call: Callable[[], T]) -> T | None:
         return None
 
 
-def _stored_balances(account: Account) -> list[tuple[str, str, Decimal, Decimal | None]]:
-    rows = account.balances.order_by("wallet", "asset")
-    return list(rows.values_list("wallet", "asset", "total", "available"))
-
-
 def _read_orders(job: Job) -> bool:
-    asked_at = timezone.now()
     if job.account.details_due:
-        job.progress.balances_at_orders = _stored_balances(job.account)
+        # Cleared before the reading, so that a request which comes during it stands.
+        with job.committing():
+            job.account.change(details_due=False)
+            job.progress.owes_details = True
+    asked_at = timezone.now()
     if orders := _detail(job, job.client.open_orders):
         with job.committing():
             store_open_orders(job.account, orders, asked_at=asked_at)
@@ -192,24 +199,30 @@ def _read_profile(job: Job) -> bool:
 def _read_fees(job: Job) -> bool:
     if fees := _detail(job, job.client.fees):
         job.account.change(stored_fees=msgspec.to_builtins(fees))
-    # An order that was placed since the open ones were read shows only in what is available.
-    if (
-        job.account.details_due
-        and not job.progress.retry_details
-        and job.progress.balances_at_orders == _stored_balances(job.account)
-    ):
-        job.account.change(details_due=False, details_at=timezone.now())
+    if job.progress.owes_details:
+        with job.committing():
+            if job.progress.retry_details:
+                job.account.change(details_due=True)
+            else:
+                job.account.change(details_at=timezone.now())
+            job.progress.owes_details = False
     return True
 
 
 def _read_destination(job: Job) -> bool:
     client, account, progress = job.client, job.account, job.progress
-    if not isinstance(client, GivesDestinations) or not _is_old(account.destinations_at):
+    if not isinstance(client, GivesDestinations):
         return True
-    if progress.assets_to_ask is None:
+    if not progress.assets_to_ask:
+        if not _is_old(account.destinations_at):
+            return True
         shown = account.destinations.values_list("asset", flat=True)
         held = account.balances.filter(total__gt=0).order_by("asset").values_list("asset", flat=True)
-        progress.assets_to_ask = list(dict.fromkeys([client.home_asset, *held[:MOST_DESTINATIONS], *shown]))
+        assets = list(dict.fromkeys([client.home_asset, *held[:MOST_DESTINATIONS], *shown]))
+        # Stamped before the reading, so that an address which is renewed during it is read again.
+        with job.committing():
+            account.change(destinations_at=timezone.now())
+            progress.assets_to_ask = assets
     asset = progress.assets_to_ask[0]
     try:
         destination = client.destination(asset)
@@ -225,6 +238,4 @@ def _read_destination(job: Job) -> bool:
         with job.committing():
             snapshots.store_destination(account, destination)
     del progress.assets_to_ask[0]
-    if not progress.assets_to_ask:
-        account.change(destinations_at=timezone.now())
     return not progress.assets_to_ask
