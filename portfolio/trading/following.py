@@ -79,7 +79,9 @@ def follow(order: Order, client: Client) -> bool:
         order.change(filled=max(booked, order.filled or ZERO))
     age = abs(now - (order.changed_at or order.time))
     is_done = (is_settled and not is_sized_by_fills) or age > GIVE_UP_AFTER
-    order.change(check_at=None if is_done else now + max(age / 2, SOONEST_CHECK))
+    # News that came meanwhile has asked for another look.
+    unchanged = Order.objects.filter(pk=order.pk, check_at=order.check_at)
+    unchanged.update(check_at=None if is_done else now + max(age / 2, SOONEST_CHECK))
     return not is_settled or age < OTHERWISE
 
 

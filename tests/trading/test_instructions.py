@@ -244,6 +244,21 @@ def test_an_order_given_in_the_quote_asset_counts_the_fills_that_are_listed_late
     assert order.filled == Decimal("0.01")
 
 
+def test_a_fill_that_is_seen_while_an_order_is_followed_gets_a_look_of_its_own(desk, monkeypatch):
+    order = desk.order_of(desk.place())
+
+    def fill_meanwhile(followed):
+        Order.objects.get(pk=order.pk).change(filled=Decimal("0.004"), check_at=timezone.now())
+        return Decimal(0)
+
+    monkeypatch.setattr(Order, "booked_amount", fill_meanwhile)
+    catching_up.after_sync(desk.account)
+
+    order.refresh_from_db()
+    assert order.filled == Decimal("0.004")
+    assert order.check_at is not None
+
+
 @pytest.mark.parametrize("filled", ["0.004", "0.01"])
 def test_an_order_that_fills_while_it_is_being_replaced_is_not_replaced(desk, filled):
     old = desk.order_of(desk.place())
