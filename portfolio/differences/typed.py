@@ -1,5 +1,6 @@
 """Entries that a person types in. Each is a source record, so it is booked and removed like any other."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
@@ -102,10 +103,14 @@ def typed_entries(account: Account) -> QuerySet[Entry]:
 
 
 def overruled_in(account: Account) -> list[Overruled]:
-    """Newest first. A ledger overrules only trades and movements."""
+    """Newest first."""
+    return sorted(_overruled(account, typed_records(account)), key=lambda each: each.time, reverse=True)
+
+
+def _overruled(account: Account, typed: QuerySet[SourceRecord]) -> Iterator[Overruled]:
+    """A ledger overrules only trades and movements."""
     entry = Entry.objects.filter(account=account, event=OuterRef("event"))
-    found = []
-    for stored in typed_records(account).exclude(Exists(entry)):
+    for stored in typed.exclude(Exists(entry)):
         said = decode_reading(stored.reading)
         if isinstance(said, records.Trade):
             kind, asset = Entry.Kind.TRADE, said.pair.base
@@ -113,8 +118,7 @@ def overruled_in(account: Account) -> list[Overruled]:
             kind, asset = Entry.Kind(said.direction), said.asset
         else:
             continue
-        found.append(Overruled(stored.pk, stored.event, said.time, kind, said.amount, asset))
-    return sorted(found, key=lambda each: each.time, reverse=True)
+        yield Overruled(stored.pk, stored.event, said.time, kind, said.amount, asset)
 
 
 def overtaken_openings(account: Account) -> list[Entry]:
@@ -153,7 +157,7 @@ def _check_opening(account: Account, opening: records.LedgerRow) -> None:
 
 
 def _summary(account: Account, event: str) -> str:
-    if said := next((each for each in overruled_in(account) if each.event == event), None):
+    if said := next(_overruled(account, typed_records(account).filter(event=event)), None):
         return f"{account.name}: {plain(said.amount)} {said.asset} · {said.kind} {said.time:%Y-%m-%d}"
     legs = Leg.objects.filter(entry__account=account, entry__event=event).select_related("entry")
     amounts = ", ".join(f"{plain(leg.amount)} {leg.asset}" for leg in legs)

@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from exchanges import records
 from portfolio.access.audit import COMMAND_LINE
+from portfolio.differences import typed
 from portfolio.differences.causes import causes_of, onset_of
 from portfolio.imports.standing import state_balances
 from portfolio.ledger.questions import open_questions
@@ -231,3 +232,23 @@ def test_an_entry_that_a_later_ledger_overrules_is_listed_and_can_be_reversed(ow
     assert not account.movement_set.filter(asset="BTC").exists()
     undo(imported)
     assert booked(account) == amounts(MXN="5")
+
+
+def test_reversing_one_overruled_entry_reads_no_other(owner, portfolio, monkeypatch):
+    account = bring(portfolio, koinly("2020-01-01 12:00,,,5,MXN")).account
+    for day in (14, 15, 16):
+        type_in(owner, account, "funding", time=f"2021-03-{day}T12:00", asset="BTC", amount=str(day))
+    ledger = table(
+        BITFINEX_LEDGER,
+        "2,Deposit (WIRE),USD,5,5,20-03-21 12:00:10,exchange",
+        "1,Deposit (BITCOIN),BTC,2,2,10-03-21 12:00:10,exchange",
+    )
+    bring(portfolio, ledger, **IN_UTC)
+    _, middle, _ = typed.overruled_in(account)
+    decode, decoded = typed.decode_reading, []
+    monkeypatch.setattr(typed, "decode_reading", lambda reading: decoded.append(reading) or decode(reading))
+
+    typed.reverse(account, middle.event, actor=COMMAND_LINE)
+
+    assert len(decoded) == 1
+    assert "15 BTC · funding 2021-03-15" in portfolio.audit_events.get(action="entry.reversed").subject
