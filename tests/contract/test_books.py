@@ -44,7 +44,8 @@ def test_the_book_the_tape_and_the_price_follow_the_exchange(running, pair):
     move(running, pair, 150)
 
     tape = running.venue.books.open(running.venue.market(str(pair))).tape
-    [last] = tape.page(marker=None, newest_first=True, limit=1)
+    # The ids of one sweep of the book are shuffled.
+    last = max(tape.page(marker=None, newest_first=True, limit=15), key=lambda each: each.id)
     watch = running.feed.watches[pair]
     eventually(lambda: watch.tape and watch.tape[0].id == str(last.id), 20)
     trade = watch.tape[0]
