@@ -1,6 +1,7 @@
 """From Bitfinex's raw frames to an updated book, beside cryptofeed and ccxt.pro."""
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -12,7 +13,7 @@ import pytest
 from tests.support.bitfinex_book import PlainBook, as_text, received, rows_of
 from tests.support.installation import ROOT
 
-ROUNDS = 9
+ROUNDS = 25
 # As in the recording that has checksums: 322 updates to 5.
 UPDATES_A_CHECKSUM = 64
 CRYPTOFEED = ROOT / ".peers/cryptofeed/bin/python"
@@ -37,7 +38,7 @@ def recorded_book(samples, *, with_checksums):
 
 
 def race(readers, lines, book, folder):
-    """Frames a second of CPU. The readers take turns, so that a busy moment does not fall on one alone."""
+    """Frames a second of CPU. The readers take turns on one core, so that a slow spell falls on them all."""
     (path := folder / "frames.jsonl").write_text("\n".join(lines))
     script, best = Path(__file__).with_name("book_readers.py"), dict.fromkeys(readers, 0)
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": folder}
@@ -46,6 +47,8 @@ def race(readers, lines, book, folder):
             name: stack.enter_context(subprocess.Popen([python, script, name, path], **options))
             for name, python in readers.items()
         }
+        for process in running.values():
+            os.sched_setaffinity(process.pid, [min(os.sched_getaffinity(0))])
         for _ in range(ROUNDS):
             for name, process in running.items():
                 print(file=process.stdin, flush=True)

@@ -15,7 +15,7 @@ from tests.benchmarks.databases import database_of, using
 from tests.benchmarks.long_history import BOT, START, YEARS, order_id, trade_id
 from tests.support.people import signed_in
 
-ROUNDS = 7
+ROUNDS = 11
 MAIN, SECOND, COLD = 1, 2, 3
 MIDDLE = START + YEARS / 2
 POSITION = f"{(MIDDLE - EPOCH) // timedelta(microseconds=1)}_0_0"
