@@ -40,7 +40,8 @@ def catch_up(account: Account, asset: str) -> None:
 
 def count_unreadable(account: Account, asset: str) -> int:
     """The rows set aside from the lists that `catch_up` reads. Any of them may be a recent withdrawal."""
-    if account.connection is None:
+    unreadable = all_set_aside().filter(account=account)
+    if account.connection is None or not unreadable.exists():
         return 0
     protocol = account.connection.protocol
     try:
@@ -49,7 +50,7 @@ def count_unreadable(account: Account, asset: str) -> int:
     except ExchangeError:
         # Then `catch_up` refuses too, so nothing can be requested or approved.
         return 0
-    return all_set_aside().filter(account=account, source__in=sources).count()
+    return unreadable.filter(source__in=sources).count()
 
 
 def _lists(client: Client, asset: str) -> list[HistorySource]:

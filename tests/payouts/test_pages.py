@@ -196,3 +196,11 @@ def test_requester_and_approver_are_told_of_a_withdrawal_that_cannot_be_read(com
 
     assert warning in trader.client.get(company.preview().get_absolute_url()).text
     assert warning in approver.client.get(company.request().get_absolute_url()).text
+
+
+def test_a_request_with_nothing_set_aside_is_shown_without_a_client(company, people, monkeypatch):
+    trader, _approver = people
+    asked = company.preview()
+    monkeypatch.delattr("portfolio.payouts.catching_up.public_client")
+
+    assert trader.client.get(asked.get_absolute_url()).status_code == 200
