@@ -33,6 +33,11 @@ _DATE = re.compile(
     rf" ?(?:(?P<half>[ap])\.? ?m\.?)?)? ?(?P<zone>z|utc|gmt|{_OFFSET})?",
     re.ASCII,
 )
+_REWRITTEN = re.compile(
+    r"(?P<a>\d{4}(?=[-/]\d+[-/])|\d\d?|[a-z]{3,4})\.?[-/.](?P<b>\d\d?|[a-z]{3,4})\.?"
+    r"(?:[-/.](?P<c>\d{4}|\d\d?))?(?:[t ]\d\d?:\d\d.*)?",
+    re.ASCII,
+)
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d{1,20})?", re.ASCII)
 _EPOCH = re.compile(r"\d{10}(?:\d{3}|\d{6}|[.,]\d{1,9})?", re.ASCII)
 # As .NET writes dates in the United States. A spreadsheet that saves them again changes this shape.
@@ -77,6 +82,27 @@ def read_date(cell: str, *, today: date, from_1904: bool = False) -> Written:
         raise ValueError(IMPLAUSIBLE)
     is_serial = moment.tzinfo is None
     return Written({None: moment.date()}, moment.time(), moment.tzinfo, len(text) > 5, is_serial)
+
+
+def looks_like_a_date(cell: str) -> bool:
+    """As a spreadsheet writes one, which may be without its year or its day: `1-Dec`, `dic-25`."""
+    match = _REWRITTEN.fullmatch(cell.lower())
+    if not match:
+        return False
+    parts = [each for each in match.group("a", "b", "c") if each]
+    words = [each for each in parts if each.isalpha()]
+    if words:
+        return len(words) == 1 and words[0] in (*_MONTHS, "sept")
+    return len(parts) == 3 and _is_a_day(*parts)
+
+
+def _is_a_day(*parts: str) -> bool:
+    """Of any year: a spreadsheet makes 1945 of `1-2-45`."""
+    for day, month, year in ((0, 1, 2), (1, 0, 2), (2, 1, 0)):
+        is_year = re.fullmatch(r"(19|20)?\d\d", parts[year])
+        if is_year and 1 <= int(parts[month]) <= 12 and 1 <= int(parts[day]) <= 31:
+            return True
+    return False
 
 
 def _serial_span(days: Decimal) -> timedelta:

@@ -21,12 +21,15 @@ from exchanges.files.packing import MEGABYTE, head_of
 from exchanges.files.sheets import (
     MAX_COLUMNS,
     MAX_SHEETS,
+    MAX_STYLES,
     TOO_MANY_SHEETS,
+    DayCount,
     Line,
     Lines,
     Number,
     Sheet,
     check_length,
+    shows_a_date,
 )
 from exchanges.text import gettext_noop
 
@@ -50,6 +53,7 @@ class _Kind(IntEnum):
     BOUND_SHEET = 0x85
     MUL_RK = 0xBD
     R_STRING = 0xD6
+    XF = 0xE0
     SST = 0xFC
     LABEL_SST = 0xFD
     NUMBER = 0x203
@@ -57,6 +61,7 @@ class _Kind(IntEnum):
     BOOL_ERR = 0x205
     STRING = 0x207
     RK = 0x27E
+    FORMAT = 0x41E
     BOF = 0x809
 
 
@@ -139,11 +144,15 @@ class _Book:
         self._version = _Body(stream, 0).whole(2)
         self._texts: list[str] = []
         self._names: dict[int, str] = {}
+        self._formats: dict[int, str] = {}
+        self._styles = array("H")
         self._indexes: dict[int, dict[int, array[int]]] = {}
         if self._version not in (_EXCEL_5, _EXCEL_97):
             raise ValueError("another version")
         for _kind, at in self._records(0, len(stream)):
             self._learn(_Body(stream, at))
+        dates = {each for each in set(self._styles) if shows_a_date(each, self._formats)}
+        self._dated = {style for style, each in enumerate(self._styles[:MAX_STYLES]) if each in dates}
 
     def _learn(self, body: _Body) -> None:
         if body.kind == _Kind.FILE_PASS:
@@ -152,6 +161,11 @@ class _Book:
             self._code_page = body.whole(2)
         elif body.kind == _Kind.DATE_1904:
             self._is_from_1904 = bool(body.whole(2))
+        elif body.kind == _Kind.FORMAT:
+            format_id = body.whole(2)
+            self._formats[format_id] = self._text(body, length_size=2 if self._version == _EXCEL_97 else 1)
+        elif body.kind == _Kind.XF:
+            self._styles.append(body.whole(4) >> 16)
         elif body.kind == _Kind.SST:
             count = body.whole(8) >> 32
             while len(self._texts) < count and body.has_more:
@@ -218,8 +232,9 @@ class _Book:
         _row, column = _TWO_WORDS.unpack(body.take(4))
         count = body.left // 6 if body.kind == _Kind.MUL_RK else 1
         for offset in range(count):
-            _style = body.take(2)
-            yield column + offset, self._value(body, at)
+            style, value = body.whole(2), self._value(body, at)
+            is_date = style in self._dated and isinstance(value, Number)
+            yield column + offset, DayCount(value) if is_date else value
 
     def _value(self, body: _Body, at: int) -> str:
         if body.kind == _Kind.LABEL_SST:

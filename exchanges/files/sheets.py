@@ -1,7 +1,7 @@
 """What every kind of file is turned into: sheets of numbered lines of cells."""
 
 import re
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,6 +17,11 @@ SPREADSHEET_DIGITS = 15
 SPREADSHEET_ERROR = re.compile(r"#(?:#+|[A-Z/0¡¿]+[!?]|N/[AD])")
 ROW_TOO_LONG = gettext_noop("Line %(line)s is longer than %(limit)s characters, so this is not a table.")
 TOO_MANY_SHEETS = gettext_noop("The workbook has more than %(limit)s sheets.")
+# Excel allows no more.
+MAX_STYLES = 2**16
+_BUILT_IN_DATES = {*range(14, 23), *range(27, 37), *range(45, 48), *range(50, 59)}
+# In a number's format: quoted and escaped text, padding, colours, currencies, and the word for no format.
+_NOT_CODES = re.compile(r'"[^"]*"|[\\_*].|\[[^][]*\]|general|standard|estándar', re.IGNORECASE)
 
 
 def check_length(length: int, line: int) -> None:
@@ -40,6 +45,18 @@ class Number(str):
             return cls(text)
         is_plain = value.is_finite() and abs(value.adjusted()) < SPREADSHEET_DIGITS
         return cls(plain(value) if is_plain else str(value))
+
+
+class DayCount(Number):
+    """A number that its workbook shows as a date or a time."""
+
+    __slots__ = ()
+
+
+def shows_a_date(format_id: int, own_formats: Mapping[int, str]) -> bool:
+    if format_id in own_formats:
+        return bool(re.search("[dmyhs]", _NOT_CODES.sub("", own_formats[format_id]), re.IGNORECASE))
+    return format_id in _BUILT_IN_DATES
 
 
 def _is_typed(value: Decimal) -> bool:

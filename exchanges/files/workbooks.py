@@ -16,18 +16,23 @@ from exchanges.files.sheets import (
     MAX_COLUMNS,
     MAX_ROW_LENGTH,
     MAX_SHEETS,
+    MAX_STYLES,
     TOO_MANY_SHEETS,
+    DayCount,
     Line,
     Lines,
     Number,
     Sheet,
     check_length,
+    shows_a_date,
 )
 from exchanges.text import gettext_noop
 
 _MAX_DEPTH = 100
 _MAX_ROWS = 2**24
 _MAX_REPEATS = 10_000
+_LONGEST_FORMAT = 255
+_DAY_COUNT = "day count"
 _BLOCK = 64 * 1024
 _SPAN = struct.Struct("<QQ")
 _ESCAPE = re.compile(r"_x(00[0-9A-F]{2})_")
@@ -128,17 +133,20 @@ class _SharedTexts:
 
 
 def _xlsx_sheets(archive: zipfile.ZipFile, stack: ExitStack) -> list[Sheet]:
-    parts, shared = {}, []
+    parts, shared, styles = {}, [], []
     for link in _listed(archive, "xl/_rels/workbook.xml.rels", "Relationship", 10 * MAX_SHEETS):
         target = link.get("Target", "")
         parts[link.get("Id")] = part = target[1:] if target.startswith("/") else f"xl/{target}"
         if link.get("Type", "").endswith("/sharedStrings"):
             shared = [part]
+        elif link.get("Type", "").endswith("/styles") and part in archive.namelist():
+            styles = [part]
     texts = _SharedTexts(archive, shared, stack)
+    dated = _date_styles(archive, styles[0]) if styles else set()
     settings = _listed(archive, "xl/workbook.xml", "workbookPr")
     return [
         Sheet(
-            read=partial(_xlsx_lines, archive, parts.get(sheet.get("id"), ""), texts),
+            read=partial(_xlsx_lines, archive, parts.get(sheet.get("id"), ""), texts, dated),
             name=sheet.get("name", ""),
             counts_days_from_1904=any(each.get("date1904") in ("1", "true") for each in settings),
         )
@@ -146,7 +154,25 @@ def _xlsx_sheets(archive: zipfile.ZipFile, stack: ExitStack) -> list[Sheet]:
     ]
 
 
-def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lines:
+def _date_styles(archive: zipfile.ZipFile, part: str) -> set[str]:
+    formats: dict[int, str] = {}
+    used: list[int] = []
+    section = ""
+    for name, attributes, _text in _events(archive, part):
+        if name in ("numFmts", "cellXfs"):
+            section = "" if attributes is None else name
+        elif attributes is not None and len(formats) + len(used) < 2 * MAX_STYLES:
+            written = attributes.get("numFmtId", "")
+            format_id = int(written) if re.fullmatch("[0-9]{1,9}", written) else 0
+            if (section, name) == ("numFmts", "numFmt"):
+                formats[format_id] = attributes.get("formatCode", "")[:_LONGEST_FORMAT]
+            elif (section, name) == ("cellXfs", "xf"):
+                used.append(format_id)
+    dates = {each for each in set(used) if shows_a_date(each, formats)}
+    return {str(style) for style, each in enumerate(used) if each in dates}
+
+
+def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts, dated: set[str]) -> Lines:
     cells: list[str] = []
     number, column, length, kind, value, formula = 0, 0, 0, "", "", ""
     try:
@@ -155,6 +181,8 @@ def _xlsx_lines(archive: zipfile.ZipFile, part: str, texts: _SharedTexts) -> Lin
                 if name == "c":
                     column = _column_of(attributes["r"]) if "r" in attributes else column + 1
                     kind, value, formula = attributes.get("t", "n"), "", ""
+                    if kind == "n" and attributes.get("s", "0") in dated:
+                        kind = _DAY_COUNT
                 elif name == "row":
                     number = _count(attributes.get("r", number + 1), above=number)
                     cells, column, length = [], -1, 0
@@ -193,6 +221,8 @@ def _column_of(reference: str) -> int:
 def _xlsx_cell(kind: str, value: str, texts: _SharedTexts) -> str:
     if kind == "n":
         return Number.stored_as(value)
+    if kind == _DAY_COUNT:
+        return DayCount.stored_as(value)
     if kind == "b":
         return str(value == "1")
     return _ESCAPE.sub(lambda match: chr(int(match[1], 16)), texts[int(value)] if kind == "s" else value)

@@ -7,6 +7,7 @@ from typing import IO
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
+from exchanges.files.dates import looks_like_a_date
 from exchanges.files.messages import quoted
 from exchanges.files.numbers import NumberSurvey, exponent_digits, read_number, whole_digits
 from exchanges.files.sheets import Number
@@ -69,6 +70,12 @@ def _invoice_in(row: TableRow) -> str:
     has_exponent = exponent_digits(cell) and (isinstance(cell, Number) or "+" in cell)
     if has_exponent or _WITH_EMPTY_DECIMALS.fullmatch(cell):
         raise Refusal(_("A spreadsheet has turned the invoice into a number. Format the column as text."))
+    if looks_like_a_date(cell):
+        message = _(
+            "The invoice %(value)s looks like a date that a spreadsheet made. Format the column as text, "
+            "and type it again. If it really reads so, write it with spaces between its parts."
+        )
+        raise Refusal(message % {"value": quoted(cell)})
     return files.text_in(row, "invoice")
 
 

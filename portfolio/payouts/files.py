@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from exchanges.files.messages import Fault, quoted
-from exchanges.files.sheets import SPREADSHEET_ERROR
+from exchanges.files.sheets import SPREADSHEET_ERROR, DayCount
 from exchanges.files.tables import Layout, TableRow, open_table
 from portfolio.errors import Refusal
 
@@ -50,6 +50,7 @@ def read_each(rows: list[TableRow], read: Callable[[TableRow], T]) -> list[T]:
         try:
             if row.fault:
                 raise Refusal(row.fault.render(_))
+            _refuse_dates(row)
             results.append(read(row))
         except (Refusal, Fault) as error:
             cause = error.render(_) if isinstance(error, Fault) else str(error)
@@ -57,6 +58,17 @@ def read_each(rows: list[TableRow], read: Callable[[TableRow], T]) -> list[T]:
     if faults:
         raise BadRows(faults)
     return results
+
+
+def _refuse_dates(row: TableRow) -> None:
+    """A workbook keeps a date as a count of days, which would pass for an amount or a reference."""
+    for column, cell in row.cells.items():
+        if isinstance(cell, DayCount):
+            message = _(
+                "A spreadsheet has turned the column %(column)s into a date. "
+                "Format it as text, and type its value again."
+            )
+            raise Refusal(message % {"column": quoted(column)})
 
 
 def on_line(line: int | None, cause: str) -> str:

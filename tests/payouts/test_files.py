@@ -1,4 +1,5 @@
 import io
+from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
@@ -10,6 +11,8 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.errors import Refusal
 from portfolio.payouts import batch_files, recipients
 from portfolio.payouts.recipient_files import import_recipients, rows_of
+from tests.support.files import as_ods, as_xlsx
+from tests.support.old_workbooks import as_xls
 from tests.support.payouts import clabe, supplier
 from tests.support.withdrawals import BITCOIN, CARD, PHONE, WIRE
 
@@ -143,3 +146,44 @@ def test_a_batch_reads_the_same_from_the_template_and_from_a_spanish_csv(batch):
 def test_a_batch_that_could_be_misread_is_refused(batch, row, cause):
     with pytest.raises(Refusal, match=cause):
         batch(f"clabe,amount,invoice\n{row}\n")
+
+
+@pytest.mark.parametrize(
+    "invoice",
+    ["01/12/2026", "12/31/26", "2026-12-01", "1.2.1945", "01-dic", "Jan-45", "1-sept.-26", "1/2/26 0:00"],
+)
+def test_an_invoice_that_was_saved_as_a_date_is_refused(batch, invoice):
+    with pytest.raises(Refusal, match=r"Line 2: .*looks like a date"):
+        batch(f"clabe,amount,invoice\n{clabe(1)},5,{invoice}\n")
+
+
+@pytest.mark.parametrize(
+    "invoice", ["ENE 25", "FAC-25", "12-45", "2026-001", "MAR-1042", "45-45-45", "46357"]
+)
+def test_an_invoice_that_no_spreadsheet_writes_as_a_date_is_kept(batch, invoice):
+    assert batch(f"clabe,amount,invoice\n{clabe(1)},5,{invoice}\n")[0].invoice == invoice
+
+
+@pytest.mark.parametrize("column", ["invoice", "amount", "reference"])
+@pytest.mark.parametrize("save", [as_xlsx, as_xls, as_ods])
+def test_a_cell_that_a_workbook_holds_as_a_date_is_refused(batch, save, column):
+    cells = {"clabe": clabe(1), "amount": 5.0, "reference": 7.0, "invoice": 46357.0}
+    assert batch(save([[*cells], [*cells.values()]]))[0].invoice == "46357"
+    cells[column] = datetime(2026, 12, 1, tzinfo=UTC if save is as_xls else None)
+
+    with pytest.raises(Refusal, match="Line 2: " + ("" if save is as_ods else f'.*"{column}" into a date')):
+        batch(save([[*cells], [*cells.values()]]))
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ['#,##0.00 "pesos"', "[$MXN-80A] #,##0.00;[Red]-0", r"0.00\ \M\N", "_-* 0.00_-", "General", 44],
+)
+def test_an_amount_formatted_as_money_is_no_date(batch, spelling):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["clabe", "amount"])
+        sheet.write_row(1, 0, [clabe(1), 1500.25], book.add_format({"num_format": spelling}))
+
+    assert batch(content.getvalue())[0].amount == Decimal("1500.25")
