@@ -63,6 +63,7 @@ def policy_page(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
     policy = rules.policy_of(portfolio)
     terms = Terms.of(policy)
+    accounts = portfolio.accounts.filter(connection__isnull=False)
     context = {
         "policy": policy,
         "terms": terms.spelled(),
@@ -72,7 +73,8 @@ def policy_page(request: MemberRequest) -> HttpResponse:
         "proposals": [
             ShownProposal(each, request.membership, terms) for each in proposals.open_proposals(portfolio)
         ],
-        "accounts": portfolio.accounts.filter(connection__isnull=False),
+        "accounts": accounts,
+        "offers_older_calls": any(each.payouts_allowed and each.has_older_calls for each in accounts),
         "has_second_factor": CodeForm(user=request.user).is_set_up,
     }
     return render(request, "policy/policy.html", context)

@@ -204,3 +204,10 @@ def test_a_request_with_nothing_set_aside_is_shown_without_a_client(company, peo
     monkeypatch.delattr("portfolio.payouts.catching_up.public_client")
 
     assert trader.client.get(asked.get_absolute_url()).status_code == 200
+
+
+def test_the_older_calls_are_explained_only_beside_their_button(company):
+    owner = Person(company.members[Role.OWNER])
+    assert "older calls only if" in owner.client.get(owner.url("policy")).text
+
+    assert "older calls" not in owner.post(owner.url("payouts_forbid", company.account.pk))
