@@ -23,6 +23,14 @@ def standing(request: PayoutRequest) -> list[Approval]:
     return list(approvals.order_by("id"))
 
 
+def waits_to_be_started(request: PayoutRequest) -> bool:
+    """It has its approvals, and is of a kind that they do not send."""
+    if not request.method.is_started_by_hand:
+        return False
+    given, policy = standing(request), rules.policy_of(request.portfolio)
+    return any(each.instruction and are_enough(given, each.instruction, policy) for each in request.awaited)
+
+
 def are_enough(approvals: Iterable[Approval], instruction: Instruction, policy: Policy) -> bool:
     seal = seal_of(instruction)
     counted = [

@@ -15,7 +15,7 @@ from portfolio.payouts.assessing import Assessment
 from portfolio.remitting import switches, transfers
 from tests.support import withdrawals as to
 from tests.support.books import connect
-from tests.support.people import page_of, signed_in
+from tests.support.people import give_second_factor, log_in, page_of, signed_in
 
 both_versions = pytest.mark.parametrize("protocol", ["bitso", "bitso-v2"])
 
@@ -131,3 +131,23 @@ def test_it_needs_no_funds_even_when_other_requests_are_short_of_them(company):
     request = company.submit(company.transfer_preview())
 
     assert request.payouts.get().instruction.state == State.AWAITING_APPROVAL
+
+
+def test_its_request_says_what_is_left_to_do_and_never_that_approving_sends_it(company):
+    user = company.members[Role.APPROVER].user
+    approver = log_in(user.username)
+    give_second_factor(user)
+    request = company.submit(company.transfer_preview())
+    url, listed = request.get_absolute_url(), reverse("payouts", args=[company.portfolio.pk])
+    page = approver.get(url).text
+    assert 'name="approve">Approve</button>' in page
+    assert "Once it is approved" in page
+
+    company.approve(request)
+    assert all("It is approved." in approver.get(each).text for each in (url, listed))
+    assert "Without its approvals" not in approver.get(url).text
+
+    send_now(company.start(request))
+    page = approver.get(url).text
+    assert "Go to the transfer" in page
+    assert "takes a fresh quote" not in page
