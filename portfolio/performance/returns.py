@@ -17,12 +17,15 @@ def _opening(day: Day) -> Decimal:
 
 
 def time_weighted(days: Sequence[Day]) -> Decimal | None:
-    """None if nothing was ever at stake, or a day lost more than the books say was there to lose."""
+    """None if nothing was ever at stake, or a day lost more than the books say was there to lose.
+
+    Also if a day lost everything and more came in later: that day would hide all the others.
+    """
     growth, was_invested = ONE, False
     with localcontext(prec=_DIGITS):
         for day in days:
             at_stake = _opening(day) + day.inflow
-            if day.gain < -at_stake:
+            if day.gain < -at_stake or (at_stake > 0 and not growth):
                 return None
             if at_stake > 0:
                 growth, was_invested = growth * (ONE + day.gain / at_stake), True

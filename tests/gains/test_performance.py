@@ -12,8 +12,8 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.models import Entry
 from portfolio.performance.chart import Point, chart_of
 from portfolio.performance.figures import performance_of
-from portfolio.performance.history import History
-from portfolio.performance.returns import yearly
+from portfolio.performance.history import Day, History
+from portfolio.performance.returns import time_weighted, yearly
 from portfolio.reports.entries import in_detail
 from portfolio.transfers import matching
 from portfolio.transfers.decisions import confirm_transfer, label_entry
@@ -192,3 +192,21 @@ def test_a_label_rests_while_its_entry_is_an_end_of_a_confirmed_transfer_again(p
     book(*leaving)
 
     assert (days_of(portfolio, 2), labels()) == ([(100, 100, 0), (100, 0, 0)], [""])
+
+
+def test_a_day_that_lost_everything_does_not_stand_for_what_came_in_later():
+    def day(value, inflow, gain):
+        return Day(
+            day=date(2026, 1, 1),
+            held={},
+            prices={},
+            value=Decimal(value),
+            flow=Decimal(inflow),
+            inflow=Decimal(inflow),
+            gain=Decimal(gain),
+        )
+
+    lost = [day(1, 1, 0), day(0, 0, -1), day(0, 0, 0)]
+
+    assert time_weighted(lost) == -1
+    assert time_weighted([*lost, day(1100, 1000, 100)]) is None
