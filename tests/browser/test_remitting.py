@@ -17,11 +17,11 @@ def fill(page, values):
         page.get_by_label(label, exact=True).fill(text)
 
 
-def preview_and_confirm(page):
+def preview_and_confirm(page, button="Confirm and send"):
     page.get_by_label("Saved recipient").select_option(index=1)
     press(page, "Preview")
     page.get_by_label("Code from your authenticator app").fill("1")
-    press(page, "Confirm and send")
+    press(page, button)
 
 
 @pytest.mark.before_release
@@ -46,7 +46,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
         expect(page.get_by_role("heading", name=heading)).to_be_in_viewport()
     page.set_viewport_size({"width": 1280, "height": 720})
     fill(page, {"Bank name": "BBVA"})
-    preview_and_confirm(page)
+    preview_and_confirm(page, "Approve")
     press(page, "Go to the transfer")
     press(page, "Get a quote")
     press(page, "Accept and get the address")
