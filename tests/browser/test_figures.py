@@ -12,6 +12,10 @@ MISFITS = """cells => cells.filter(cell => {
     const [inner, outer] = [text.getBoundingClientRect(), cell.getBoundingClientRect()];
     return text.getClientRects().length > 1 || inner.right > outer.right + 1;
 }).map(cell => cell.textContent)"""
+# The items whose last part runs into their padding.
+OVERRUN = """items => items.filter(item =>
+    item.lastElementChild.getBoundingClientRect().right > item.getBoundingClientRect().right - 15
+).map(item => item.textContent)"""
 
 
 def test_long_figures_and_names_are_not_broken_or_overlapped(page, embedded, tmp_path):
@@ -39,3 +43,9 @@ def test_long_figures_and_names_are_not_broken_or_overlapped(page, embedded, tmp
         assert page.locator(cells).count(), path
         misfits += page.locator(cells).evaluate_all(MISFITS)
     assert misfits == []
+
+    for width in (1200, 390):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.goto(f"{embedded.url}/p/1/")
+        entries = page.locator(".item:has(a[href*='/entries/'])")
+        assert (entries.count(), entries.evaluate_all(OVERRUN)) == (len(rows), [])
