@@ -112,5 +112,8 @@ class SendsWebhooks(Protocol):
     def register_webhook(self, url: str, *, replaces: tuple[str, ...]) -> str:
         """Earlier URLs that start with one of `replaces` are ours to remove. Names the API that took it."""
 
+    def webhook_urls(self) -> list[str]:
+        """Where the account's events go. Each holds a secret."""
+
     def webhook_keys(self) -> dict[str, str]:
         """The public keys that sign deliveries, by id. It gives up quickly."""

@@ -15,7 +15,7 @@ from django.utils.translation import ngettext
 
 from config.doctor.discretion import describe, shape_of, without_values, word
 from config.doctor.findings import Finding, Verdict
-from config.doctor.streams import check_stream
+from config.doctor.streams import check_account_channel, check_stream
 from exchanges import capabilities, records
 from exchanges.capabilities import Client
 from exchanges.errors import BadCredentials, ExchangeError, MissingPermission, RateLimited, Refused
@@ -28,13 +28,16 @@ from exchanges.transfers import MakesTransfers
 from exchanges.transport import client_for
 from exchanges.volumes import GivesVolumes
 from exchanges.withdrawals import FindsWithdrawals, ListsBanks, Withdraws
-from portfolio.models import Account, Instruction, Service
+from portfolio.live.account_streams import announces_changes
+from portfolio.models import Account, Service
 
 T = TypeVar("T")
 
 _LONGEST_WAIT_SECONDS = 70
 _MOST_ODDITIES = 10
 _QUOTED_AMOUNT = Decimal(2000)
+# Settling an unknown outcome depends on what the exchange says of an id that it does not know.
+_UNUSED_ID = "1"
 
 
 def check_account(account: Account, *, name: str, tell: Callable[[str], None]) -> Iterator[Finding]:
@@ -62,17 +65,21 @@ class _Calls:
         yield from self._call("fees", client.fees)
         held = [each.asset for each in balances.records if each.total] if balances else []
         assets = held[:1] or ([pair.base] if pair else [])
-        yield from self._orders()
-        yield from self._history(assets)
+        filled = yield from self._history(assets)
+        yield from self._orders(filled)
         if isinstance(client, capabilities.GivesDestinations):
             yield from self._call(
                 "destination", lambda: client.destination(client.home_asset), may_refuse=True
             )
         if isinstance(client, capabilities.SendsWebhooks):
             yield from self._call("webhook_keys", client.webhook_keys, may_refuse=True)
+            yield from self._call("webhook_urls", client.webhook_urls, may_refuse=True)
         yield from self._withdrawing(assets)
         yield from self._borrowing_and_lending()
         yield from self._remitting()
+        connection = self._account.connection
+        if connection and announces_changes(PROTOCOLS[connection.protocol]):
+            yield check_account_channel(f"{self._name}: account_channel", connection)
 
     def _public(self) -> Generator[Finding, None, Pair | None]:
         client, now = self._client, timezone.now()
@@ -93,16 +100,19 @@ class _Calls:
         yield from check_stream(f"{self._name}: stream", protocol, pair)
         return pair
 
-    def _orders(self) -> Iterator[Finding]:
+    def _orders(self, filled: str) -> Iterator[Finding]:
         client = self._client
         orders = yield from self._call("open_orders", client.open_orders)
         for order in orders.records[:1] if orders else []:
             yield from self._call("order", partial(client.order, order.id))
-        if isinstance(client, capabilities.FindsByClientId) and (sent := self._last_sent("order")):
-            yield from self._call("order_by_client_id", lambda: client.order_by_client_id(sent.client_id))
+        if filled:
+            yield from self._call("filled_order", partial(client.order, filled))
+        if isinstance(client, capabilities.FindsByClientId):
+            yield from self._by_client_id("order", "order_by_client_id", client.order_by_client_id)
 
-    def _history(self, assets: list[str]) -> Iterator[Finding]:
-        client, sources = self._client, list(self._client.history_sources)
+    def _history(self, assets: list[str]) -> Generator[Finding, None, str]:
+        """Gives the id of an order that has a fill, if it meets one."""
+        client, sources, filled = self._client, list(self._client.history_sources), ""
         if isinstance(client, capabilities.ListsHistoryByAsset):
             # One list of each kind. The rest of its name would say what the account holds.
             by_asset = client.history_sources_for({*assets, "BTC", "USD"})
@@ -120,6 +130,9 @@ class _Calls:
             ):
                 by_id = partial(client.movements_by_id, source.direction, [page.records[0].id])
                 yield from self._call(f"{name}_by_id", by_id)
+            trades = (each for each in page.records if isinstance(each, records.Trade)) if page else ()
+            filled = filled or next((each.order_id for each in trades), "")
+        return filled
 
     def _withdrawing(self, assets: list[str]) -> Iterator[Finding]:
         client, may_refuse = self._client, not self._account.payouts_allowed
@@ -128,10 +141,8 @@ class _Calls:
             yield from self._call("withdrawal_methods", methods, may_refuse=may_refuse)
         if isinstance(client, ListsBanks):
             yield from self._call("banks", client.banks, may_refuse=may_refuse)
-        if isinstance(client, FindsWithdrawals) and (sent := self._last_sent("payout")):
-            yield from self._call(
-                "withdrawal_by_client_id", lambda: client.withdrawal_by_client_id(sent.client_id)
-            )
+        if isinstance(client, FindsWithdrawals):
+            yield from self._by_client_id("payout", "withdrawal_by_client_id", client.withdrawal_by_client_id)
 
     def _borrowing_and_lending(self) -> Iterator[Finding]:
         client = self._client
@@ -144,6 +155,7 @@ class _Calls:
             offers = yield from self._call("offers", client.offers, may_refuse=True)
             for offer in offers.records[:1] if offers else []:
                 yield from self._call("offer", partial(client.offer, offer.id))
+            yield from self._call("unknown_offer", partial(client.offer, _UNUSED_ID), may_refuse=True)
             yield from self._call("loans", client.loans, may_refuse=True)
 
     def _remitting(self) -> Iterator[Finding]:
@@ -165,8 +177,10 @@ class _Calls:
         if isinstance(client, SendsRemittances) and (sent := made.exclude(payout__remittance=None).last()):
             yield from self._call("remittance", partial(client.remittance, sent))
 
-    def _last_sent(self, kind: str) -> Instruction | None:
-        return self._account.instructions.filter(kind=kind).exclude(sent_at=None).order_by("id").last()
+    def _by_client_id(self, kind: str, name: str, find: Callable[[str], object]) -> Iterator[Finding]:
+        if sent := self._account.instructions.filter(kind=kind).exclude(sent_at=None).order_by("id").last():
+            yield from self._call(name, partial(find, sent.client_id))
+        yield from self._call(f"unknown_{name}", partial(find, _UNUSED_ID))
 
     def _call(
         self, name: str, call: Callable[[], T], *, may_refuse: bool = False

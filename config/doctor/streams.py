@@ -1,4 +1,4 @@
-"""One order book, taken live from a protocol's stream through the feed's own code."""
+"""One order book taken live, and one sign-in to an account's channel, through the feed's own code."""
 
 import asyncio
 import time
@@ -6,10 +6,15 @@ from collections.abc import Iterator
 
 from django.utils.translation import gettext as _
 
-from config.doctor.discretion import without_values
+from config.doctor.discretion import describe, without_values
 from config.doctor.findings import Finding, Verdict
+from exchanges.books.line import Line
+from exchanges.errors import ExchangeError
+from exchanges.models import Connection
 from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Pair
+from exchanges.transport import credentials_of
+from portfolio.live.account_streams import AccountStreams
 from portfolio.live.feed_service import feed_of
 from portfolio.threads import DatabaseThreads
 
@@ -36,3 +41,28 @@ async def _problem_with(protocol: ExchangeProtocol, pair: Pair) -> str | None:
     running.cancel()
     await asyncio.wait([running])
     return problem
+
+
+def check_account_channel(subject: str, connection: Connection) -> Finding:
+    streams = AccountStreams(DatabaseThreads("doctor"))
+    line = streams.line(connection.pk, connection.protocol, credentials_of(connection))
+    if asyncio.run(_signs_in(line)):
+        return Finding(Verdict.OK, subject)
+    error = line.last_error
+    cause = describe(error) if isinstance(error, ExchangeError) else without_values(str(error or ""))
+    message = _("Signing in failed, so changes will show only at the next sync.")
+    return Finding(Verdict.PROBLEM, subject, f"{message} {cause}".strip())
+
+
+async def _signs_in(line: Line) -> bool:
+    """At the first try, since exchanges ban those who go on with a bad key."""
+    running, give_up_at = asyncio.create_task(line.run()), time.monotonic() + _PATIENCE_SECONDS
+    try:
+        while not (line.last_error or running.done()) and time.monotonic() < give_up_at:
+            if line.conversation and line.conversation.is_signed_in:
+                return True
+            await asyncio.sleep(0.05)
+        return False
+    finally:
+        running.cancel()
+        await asyncio.wait([running])

@@ -69,6 +69,7 @@ class AccountConversation(SignedConversation):
             if event.text("status") != "OK":
                 # Without the exchange's own text, which may repeat the key.
                 raise Refused("the account channel refused the key", code=code[:5])
+            self.is_signed_in = True
 
     def _is_news(self, frame: Fields) -> bool:
         kind, data = frame.text("kind"), frame.values.get("data")

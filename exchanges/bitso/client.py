@@ -167,5 +167,8 @@ class BitsoClient(
     def register_webhook(self, url: str, *, replaces: tuple[str, ...]) -> str:
         return registration.register(self._session, self._v4, url, replaces=replaces)
 
+    def webhook_urls(self) -> list[str]:
+        return registration.callback_urls(self._v4)
+
     def webhook_keys(self) -> dict[str, str]:
         return registration.signing_keys(self._v4)

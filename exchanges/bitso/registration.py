@@ -50,10 +50,14 @@ def _register_v4(v4: BitsoSession, url: str, replaces: tuple[str, ...]) -> None:
         v4.change("POST", "webhooks", subscription, secret_url=url)
 
 
+def callback_urls(v4: BitsoSession) -> list[str]:
+    return [row.text("callback_url") for row in _rows(v4.private("webhooks"), "webhooks")]
+
+
 def _is_subscribed(v4: BitsoSession, url: str) -> bool:
     """It may be only the reply that was lost."""
     try:
-        return any(row.text("callback_url") == url for row in _rows(v4.private("webhooks"), "webhooks"))
+        return url in callback_urls(v4)
     except ExchangeError:
         return False
 

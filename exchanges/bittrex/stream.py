@@ -169,6 +169,7 @@ class AccountConversation(HubConversation):
     def _on_verdict(self, reply: Fields, now: float) -> None:
         if reply.values.get("R") is not True:
             raise BadCredentials("the stream refused the signed challenge")
+        self.is_signed_in = True
 
     def _on_push(self, method: str, payload: object, now: float) -> None:
         if method in ("uO", "uB"):

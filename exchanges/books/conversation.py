@@ -67,6 +67,8 @@ class Conversation(ABC):
     silence_seconds: float = SILENCE_SECONDS
     # Otherwise the latest trades are fetched from the REST API.
     brings_tape = False
+    # The stream of an account's changes has accepted the key.
+    is_signed_in = False
 
     def __init__(self, board: Board) -> None:
         self.board = board

@@ -52,6 +52,8 @@ class Line:
     def __init__(self, dialler: Dialler, converse: Callable[[], Conversation]) -> None:
         self._dialler, self._converse = dialler, converse
         self._backoff = Backoff()
+        self.conversation: Conversation | None = None
+        self.last_error: Exception | None = None
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -60,10 +62,12 @@ class Line:
             self._backoff.tried(time.monotonic())
             try:
                 async with await self._dialler.dial() as socket:
-                    await self._talk(socket, self._converse())
+                    self.conversation = self._converse()
+                    await self._talk(socket, self.conversation)
             except* (OSError, WebSocketException, ExchangeError) as errors:
                 level = logging.WARNING if errors.subgroup(HostNotAllowed) else logging.INFO
-                logger.log(level, "The stream ended: %s", errors.exceptions[0])
+                self.last_error = errors.exceptions[0]
+                logger.log(level, "The stream ended: %s", self.last_error)
 
     async def _talk(self, socket: ClientConnection, conversation: Conversation) -> None:
         conversation.pulse.at = time.time()

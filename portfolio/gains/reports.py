@@ -25,6 +25,7 @@ from portfolio.transfers.matching import is_small, match_transfers
 MOST_REPORTS_KEPT = 12
 _BATCH = 2000
 _LEASE_SECONDS = 120
+_DROPPING_SECONDS = 1800
 
 
 @dataclass(frozen=True)
@@ -77,11 +78,13 @@ def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
 
 
 def make(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:
-    """False if another process is at it, or it was told to stop."""
+    """False if another process is at it or has dropped it, or it was told to stop."""
     claim = Claim(_lease_of(report), seconds=_LEASE_SECONDS)
     if not claim.take():
         return False
     try:
+        if not GainsReport.objects.filter(pk=report.pk).exists():
+            return False
         report.refresh_from_db()
         return _make(report, lambda: not should_stop() and claim.renew())
     finally:
@@ -137,8 +140,8 @@ def _store(pieces: list[Piece], report: GainsReport, run: int, *, first_number: 
 
 def _drop_unused_reports(portfolio: Portfolio) -> None:
     for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MOST_REPORTS_KEPT:]:
-        with held(_lease_of(unused), seconds=_LEASE_SECONDS) as is_ours:
-            if is_ours:
+        with held(_lease_of(unused), seconds=_DROPPING_SECONDS) as is_ours:
+            if is_ours and not unused.is_wanted:
                 # From here on it is out of date, in case the rest is cut short.
                 GainsReport.objects.filter(pk=unused.pk).update(stamp="")
                 _delete(unused.disposals.all())

@@ -10,6 +10,7 @@ from exchanges.books.line import Dialler, Line
 from exchanges.books.stream import AnnouncesAccountChanges
 from exchanges.errors import RateLimited, Unavailable
 from exchanges.models import Connection
+from exchanges.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
 from exchanges.transport import client_for, credentials_of
@@ -19,6 +20,11 @@ from portfolio.threads import DatabaseThreads
 
 # However many deltas come, an account is asked to sync at most this often.
 ROUND_SECONDS = 3
+
+
+def announces_changes(protocol: ExchangeProtocol) -> bool:
+    has_channel = protocol.account_channel or isinstance(protocol.stream, AnnouncesAccountChanges)
+    return bool(has_channel) and protocol.has_host
 
 
 def _accounts(protocols: list[str]) -> dict[int, tuple[str, Credentials]]:
@@ -76,8 +82,7 @@ class AccountStreams:
         self._diallers = {
             name: Dialler(protocol.account_channel or protocol.stream)
             for name, protocol in PROTOCOLS.items()
-            if (protocol.account_channel or isinstance(protocol.stream, AnnouncesAccountChanges))
-            and protocol.has_host
+            if announces_changes(protocol)
         }
         self._changed: set[int] = set()
         self._has_changes = asyncio.Event()
@@ -94,7 +99,7 @@ class AccountStreams:
                     lines.pop(connection_id).cancel()
                 for connection_id in wanted.keys() - lines.keys():
                     lines[connection_id] = tasks.create_task(
-                        self._line(connection_id, *wanted[connection_id]).run()
+                        self.line(connection_id, *wanted[connection_id]).run()
                     )
                 await asyncio.sleep(ROUND_SECONDS)
 
@@ -111,7 +116,7 @@ class AccountStreams:
         self._changed.add(connection_id)
         self._has_changes.set()
 
-    def _line(self, connection_id: int, protocol: str, credentials: Credentials) -> Line:
+    def line(self, connection_id: int, protocol: str, credentials: Credentials) -> Line:
         dialler, on_change = self._diallers[protocol], partial(self._on_change, connection_id)
         if channel := PROTOCOLS[protocol].account_channel:
             sign_in = partial(_sign_in, connection_id)

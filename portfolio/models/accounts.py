@@ -57,6 +57,8 @@ class Account(models.Model):
     problem_cause = models.TextField(default="")
     failures = models.PositiveIntegerField(default=0)
     sync_due_at = models.DateTimeField(default=timezone.now)
+    # When a webhook or a poll last told of a movement.
+    told_at = models.DateTimeField(null=True)
     sync_requested = models.BooleanField(default=False)
     # When a message was last queued for it; the sweep sends another if that one seems lost.
     woken_at = models.DateTimeField(null=True)
@@ -139,7 +141,9 @@ class Account(models.Model):
     @property
     def orders_at(self) -> datetime | None:
         """A sync that finds no balance changed confirms the open orders without reading them."""
-        times = (self.orders_read_at, self.details_at if self.details_due else self.synced_at)
+        reading = self.runs.filter(state=SyncRun.State.RUNNING, progress__owes_details=True)
+        are_due = self.details_due or reading.exists()
+        times = (self.orders_read_at, self.details_at if are_due else self.synced_at)
         return max(filter(None, times), default=None)
 
     @property

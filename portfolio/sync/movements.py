@@ -41,6 +41,7 @@ def tell(account: Account, client: Client) -> None:
             store_balances(account, balances, observed_at=now)
         else:
             account.doubt_books()
+        account.change(told_at=now)
         if not account.failures:
             account.change(sync_due_at=min(account.sync_due_at, now + SYNC_AFTER))
         publish.news(account)

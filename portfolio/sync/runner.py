@@ -154,8 +154,8 @@ def _wait_after(job: Job) -> timedelta:
     if account.sync_requested:
         # Someone asked during this run, perhaps after the page that they were waiting for.
         return timedelta(0)
-    if read_at and account.balances_at and read_at < account.balances_at:
-        # A webhook or a poll has told of a movement since, which this run may have missed.
+    if read_at and account.told_at and read_at < account.told_at:
+        # This run may have missed that movement.
         return SYNC_AFTER
     return settings.SYNC_INTERVAL
 

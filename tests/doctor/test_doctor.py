@@ -1,6 +1,8 @@
 import io
+import re
 from contextlib import suppress
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 from django.core.management import call_command
@@ -16,6 +18,15 @@ from exchanges.transport import seal_credentials
 from portfolio.errors import Refusal
 from tests.support.books import connect
 from tests.support.remitting import Remitter
+from tests.test_call_tables import ADAPTERS
+
+WRITES = "^w/|withdraw(al)?$|new|cancel|close|claim|create|change|buy|sell|^transfer$|^phone_|^kyc_"
+# Reads that Arqueo itself never makes.
+UNASKED = {
+    "bitso": {"catalogues"},
+    "bitfinex-v1": {"total_taken_funds"},
+    "bittrex": {"account/getbalance", "public/getmarketsummary", "public/getticker"},
+}
 
 
 @pytest.fixture
@@ -54,6 +65,28 @@ def test_every_protocol_passes_and_nothing_is_changed_or_given_away(
     assert (remote.totals(), account.records.count()) == (before, 0)
     assert not any(request.places_order for request in sim.requests)
     assert not any(secret in report for secret in (remote.key, remote.secret, "Torres"))
+    unasked = set(ADAPTERS[protocol].served) - {request.endpoint for request in sim.requests}
+    assert {name for name in unasked if not re.search(WRITES, name)} == UNASKED.get(protocol, set())
+    assert ("account_channel" in passed) is (PROTOCOLS[protocol].exchange != "bitso")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "signing"),
+    [
+        ("bitfinex", "exchanges.bitfinex.account_channel.signature"),
+        ("bittrex", "exchanges.bittrex.stream.hmac"),
+    ],
+)
+def test_an_account_channel_that_refuses_the_key_is_a_problem(
+    doctor, sim, portfolio, unhurried, monkeypatch, protocol, signing
+):
+    connect(portfolio, getattr(sim, protocol).open_account(name="Ana"), "Caja", protocol)
+    wrong = Mock(return_value="00", **{"new.return_value.hexdigest.return_value": "00"})
+    monkeypatch.setattr(signing, wrong)
+
+    [problem] = problems(doctor())
+
+    assert problem.startswith("Caja: account_channel Signing in failed")
 
 
 def test_a_reply_that_differs_is_reported_without_what_it_says(doctor, account, remote, sim, monkeypatch):

@@ -285,7 +285,9 @@ def test_a_page_that_asked_while_another_process_was_at_the_gains_hears_when_the
     assert (seen, told) == ([False], [portfolio.pk])
 
 
-def test_the_report_made_longest_ago_goes_with_its_rows_unless_someone_is_making_it(portfolio, monkeypatch):
+def test_the_report_made_longest_ago_goes_with_its_rows_unless_it_is_wanted_or_being_made(
+    portfolio, monkeypatch
+):
     monkeypatch.setattr(reports, "MOST_REPORTS_KEPT", 1)
     book(*THREE_LOTS, row("2023-04-10", "0.5 BTC", "600 MXN"))
 
@@ -297,4 +299,7 @@ def test_the_report_made_longest_ago_goes_with_its_rows_unless_someone_is_making
     assert kept_after("fifo") == ["fifo"]
     with held(f"gains:{portfolio.gains_reports.get().pk}", seconds=60):
         assert kept_after("lifo") == ["fifo", "lifo"]
-    assert kept_after("hifo") == ["hifo"]
+    dropped = portfolio.gains_reports.get(method="fifo")
+    portfolio.gains_reports.filter(method="lifo").update(is_wanted=True)
+    assert kept_after("hifo") == ["hifo", "lifo"]
+    assert not reports.make(dropped)

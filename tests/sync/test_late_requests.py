@@ -59,9 +59,14 @@ def test_an_address_renewed_while_it_is_read_is_read_again(account, sim, once_an
     assert details_read(sim, account) == set()
 
 
-def test_a_movement_told_after_the_last_balances_gets_its_sync_soon(account, remote, once_answered):
+@pytest.mark.parametrize("balances_fail", [False, True])
+def test_a_movement_told_after_the_last_balances_gets_its_sync_soon(
+    account, remote, sim, once_answered, balances_fail
+):
     def tell(other):
         remote.fund("MXN", "5")
+        if balances_fail:
+            sim.faults.inject(Fault.UNAVAILABLE, "balance")
         with client_for(other.connection) as client:
             movements.tell(other, client)
 
@@ -97,6 +102,16 @@ def test_a_run_that_ends_early_leaves_due_what_it_had_begun(
         account.runs.update(updated_at=days_ago(1))
 
     assert details_read(sim, account) == (DETAILS if step == "profile" else {"funding_destination"})
+
+
+def test_open_orders_keep_their_age_while_a_run_waits_to_read_them(account, sim, unhurried):
+    sync(account)
+    account.change(details_due=True, details_at=(read_at := days_ago(0.2)), orders_read_at=read_at)
+    sim.faults.inject(Fault.THROTTLE, "open_orders")
+
+    assert advance(account.pk).outcome is Outcome.WAIT
+
+    assert Account.objects.get(pk=account.pk).orders_at == read_at
 
 
 def test_a_detail_that_was_throttled_or_failed_is_still_read(account, sim, unhurried):
