@@ -83,6 +83,7 @@ class Account(models.Model):
     destinations_at = models.DateTimeField(null=True)
     has_more_orders = models.BooleanField(default=False)
     orders_read_at = models.DateTimeField(null=True)
+    orders_confirmed_at = models.DateTimeField(null=True)
     orders_asked_at = models.DateTimeField(null=True)
 
     current_run: "SyncRun | None" = None
@@ -141,9 +142,7 @@ class Account(models.Model):
     @property
     def orders_at(self) -> datetime | None:
         """A sync that finds no balance changed confirms the open orders without reading them."""
-        reading = self.runs.filter(state=SyncRun.State.RUNNING, progress__owes_details=True)
-        are_due = self.details_due or reading.exists()
-        times = (self.orders_read_at, self.details_at if are_due else self.synced_at)
+        times = (self.orders_read_at, self.details_at if self.details_due else self.orders_confirmed_at)
         return max(filter(None, times), default=None)
 
     @property

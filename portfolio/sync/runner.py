@@ -169,6 +169,7 @@ def _finish(job: Job) -> Result:
         job.run.state, job.run.book_state, job.progress = SyncRun.State.DONE, account.book_state, Progress()
         account.change(
             synced_at=now,
+            orders_confirmed_at=account.orders_confirmed_at if account.details_due else now,
             polled_at=now,
             failures=0,
             problem_advice="",

@@ -106,7 +106,10 @@ def test_a_run_that_ends_early_leaves_due_what_it_had_begun(
 
 def test_open_orders_keep_their_age_while_a_run_waits_to_read_them(account, sim, unhurried):
     sync(account)
-    account.change(details_due=True, details_at=(read_at := days_ago(0.2)), orders_read_at=read_at)
+    read_at = days_ago(0.2)
+    account.change(details_due=True, details_at=read_at, orders_read_at=read_at, orders_confirmed_at=read_at)
+    sim.faults.inject(Fault.UNAVAILABLE, "open_orders")
+    sync(account)
     sim.faults.inject(Fault.THROTTLE, "open_orders")
 
     assert advance(account.pk).outcome is Outcome.WAIT

@@ -9,6 +9,11 @@ class Migration(migrations.Migration):
     operations = [
         migrations.AddField(
             model_name="account",
+            name="orders_confirmed_at",
+            field=models.DateTimeField(null=True),
+        ),
+        migrations.AddField(
+            model_name="account",
             name="told_at",
             field=models.DateTimeField(null=True),
         ),
