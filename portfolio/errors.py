@@ -7,6 +7,10 @@ class Refusal(Exception):
     """A use case said no. The message is translated, names the cause, and is safe to show."""
 
 
+class UnusableHost(Exception):
+    """A page needs an exchange whose address is wrong or missing. The message is as a Refusal's."""
+
+
 def explain(error: ExchangeError) -> str:
     return explanation(error.advice, error.cause)
 

@@ -8,10 +8,11 @@ from typing import Any
 from allauth.account.decorators import reauthentication_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
+from portfolio.errors import UnusableHost
 from portfolio.events import publish
 from portfolio.models import Account, Membership, Portfolio, Role, User
 
@@ -63,7 +64,12 @@ def portfolio_view(
             if membership.role not in roles:
                 raise PermissionDenied
             with inside(request, membership):
-                response: HttpResponseBase = guarded(request, **arguments)
+                try:
+                    response: HttpResponseBase = guarded(request, **arguments)
+                except UnusableHost as problem:
+                    response = render(
+                        request, "accounts/unusable_host.html", {"problem": problem}, status=503
+                    )
             return response
 
         return wrapper

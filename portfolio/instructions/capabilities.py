@@ -1,5 +1,8 @@
+from django.http import Http404
+
 from exchanges.errors import ExchangeError
 from exchanges.transport import public_client
+from portfolio.errors import UnusableHost, explain
 from portfolio.models import Account
 
 
@@ -12,3 +15,14 @@ def can(account: Account, capability: type) -> bool:
             return isinstance(client, capability)
     except ExchangeError:
         return False
+
+
+def not_offered(account: Account) -> Exception:
+    """What a page raises when `can` says no, which it also does when no client can be made."""
+    if account.connection is not None:
+        try:
+            with public_client(account.connection.protocol):
+                pass
+        except ExchangeError as error:
+            return UnusableHost(explain(error))
+    return Http404()

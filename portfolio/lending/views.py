@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db.models import Sum
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import render
 from django.utils import timezone
 
@@ -14,7 +14,7 @@ from exchanges.records import OrderStatus
 from exchanges.wallets import FUNDING_WALLET
 from portfolio.access.guards import MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
-from portfolio.instructions.capabilities import can
+from portfolio.instructions.capabilities import can, not_offered
 from portfolio.lending.forms import AssetForm
 from portfolio.lending.market import market_of
 from portfolio.models import Account, Entry, LendingState
@@ -58,7 +58,7 @@ def purses_of(account: Account) -> list[Purse]:
 def lending_page(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     if not (account.connection and can(account, Lends)):
-        raise Http404
+        raise not_offered(account)
     state = LendingState.objects.filter(pk=account.pk).first() or LendingState(account=account)
     purses, form = purses_of(account), AssetForm(request.GET)
     asset = (

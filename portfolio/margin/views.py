@@ -2,7 +2,7 @@ from decimal import Decimal
 
 from django import forms
 from django.contrib import messages
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
@@ -13,7 +13,7 @@ from exchanges.records import Side
 from exchanges.wallets import MARGIN_WALLET
 from portfolio.access.guards import ACTION, MemberRequest, account_of, portfolio_view
 from portfolio.forms import AmountField
-from portfolio.instructions.capabilities import can
+from portfolio.instructions.capabilities import can, not_offered
 from portfolio.models import Account, MarginState, Order
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sync.margin import may_have_positions, set_alert_threshold
@@ -30,7 +30,7 @@ class ThresholdForm(forms.Form):
 def _account(request: MemberRequest, account_id: int) -> Account:
     account = account_of(request, account_id)
     if not can(account, KeepsPositions):
-        raise Http404
+        raise not_offered(account)
     return account
 
 

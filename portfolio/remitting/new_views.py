@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import Any, TypeVar
 
 from django import forms
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -16,6 +16,7 @@ from exchanges.withdrawals import Rail
 from portfolio.access.guards import FORM, MemberRequest, account_of, portfolio_view
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_on
+from portfolio.instructions.capabilities import not_offered
 from portfolio.instructions.kinds import Declined
 from portfolio.models import Account, Remittance, Service
 from portfolio.models.access import TRADING_ROLES
@@ -37,7 +38,7 @@ MOST_LOCATIONS = 50
 def _opening(request: MemberRequest, account_id: int, service: Service) -> tuple[Account, dict[str, Any]]:
     account = account_of(request, account_id)
     if service not in switches.offered(account):
-        raise Http404
+        raise not_offered(account)
     try:
         switches.check_on(account, service)
     except Declined as declined:

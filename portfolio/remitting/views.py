@@ -11,6 +11,7 @@ from django.utils import timezone
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import ACTION, FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.forms import refusal_as_message
+from portfolio.instructions.capabilities import not_offered
 from portfolio.keyset import page_of
 from portfolio.models import BitcoinTransfer, Payout, Remittance, Service
 from portfolio.remitting import remittances, switches, transfers
@@ -24,7 +25,7 @@ def overview(request: MemberRequest, account_id: int) -> HttpResponse:
         instruction__account=account, instruction__kind__in=Service.values
     )
     if not (offered := switches.offered(account)) and not payouts.exists():
-        raise Http404
+        raise not_offered(account)
     enabled = set(account.services.values_list("name", flat=True))
     related = ("instruction", "movement", "recipient", "request", "transfer", "remittance")
     context = {

@@ -1,5 +1,5 @@
 from django import forms
-from django.http import Http404, HttpResponse
+from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
@@ -7,7 +7,7 @@ from exchanges.verification import MAX_DOCUMENT_BYTES, DocumentType, VerifiesHol
 from portfolio.access.audit import actor_of
 from portfolio.access.guards import FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.forms import form_for, refusal_on
-from portfolio.instructions.capabilities import can
+from portfolio.instructions.capabilities import can, not_offered
 from portfolio.instructions.intake import new_request_id
 from portfolio.verification.documents import pass_on
 from portfolio.verification.kinds import DOCUMENT_NAMES
@@ -34,7 +34,7 @@ class DocumentForm(WriteForm):
 def upload_document(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     if not can(account, VerifiesHolder):
-        raise Http404
+        raise not_offered(account)
     initial = {"request_id": new_request_id()}
     form = form_for(request, DocumentForm, account=account, files=request.FILES or None, initial=initial)
     if form.is_valid():

@@ -15,6 +15,7 @@ from portfolio.access.guards import FORM, MemberRequest, account_of, portfolio_v
 from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_as_message, refusal_on
 from portfolio.instructions import guards, intake
+from portfolio.instructions.capabilities import not_offered
 from portfolio.instructions.kinds import KINDS, Declined
 from portfolio.models import Account, Instruction, State
 from portfolio.writes.drafting import confirm_write, draft_write
@@ -36,7 +37,7 @@ def _home(kind: PlainKind[Any, Any], account: Account) -> str:
 def form_page(request: MemberRequest, account_id: int, kind_name: str) -> HttpResponse:
     account, kind = account_of(request, account_id), _kind_named(kind_name)
     if not kind.is_offered(account):
-        raise Http404
+        raise not_offered(account)
     if request.membership.role not in kind.roles:
         raise PermissionDenied
     view = reauthentication_required(_form_page) if kind.reauthenticates else _form_page

@@ -1,4 +1,5 @@
 import hashlib
+import re
 import tempfile
 from base64 import b64encode
 
@@ -96,3 +97,12 @@ def test_no_worker_can_send_a_document_whose_request_has_died(account, owner, re
     instruction = documents.pass_on(account, "official_id", PNG, request_id="a", **who)
 
     assert (try_to_send(instruction.pk), remote.documents) == (NOT_YET_SECONDS, [])
+
+
+def test_a_bad_host_setting_is_named_on_the_pages_of_other_services(account, owner, monkeypatch):
+    pages = re.findall(
+        rf'href="({page_of(account)}(?:do/|remit|doc|verif)[^"]*)"', owner.get(page_of(account)).text
+    )
+    monkeypatch.setenv("ARQUEO_BITSO_URL", "ftp://127.0.0.1/v3")
+
+    assert ["ARQUEO_BITSO_URL must start" in owner.get(page).text for page in pages] == [True] * 4
