@@ -62,7 +62,7 @@ def in_words(terms: OrderTerms) -> str:
     parts = [
         f"{side} {plain(size)} {asset} · {terms.pair} {type_name}",
         "" if terms.price is None else f"@ {plain(terms.price)}",
-        "" if terms.stop is None else f"stop {plain(terms.stop)}",
+        "" if terms.stop is None else f"{'' if terms.price is None else 'stop '}{plain(terms.stop)}",
         "" if terms.time_in_force is TimeInForce.UNTIL_CANCELLED else terms.time_in_force.upper(),
         *(name.lower() for name, is_set in flags.items() if is_set),
     ]

@@ -35,6 +35,7 @@ def test_the_demo_lends_cancels_opens_a_position_and_claims_it(page, embedded):
     ticket = page.get_by_role("link", name="New margin order").get_attribute("href")
     page.goto(f"{embedded.url}{ticket}&market=SOL/USD")
     expect(page.get_by_label("On margin")).to_be_checked()
+    expect(page.get_by_text("Available USD")).to_be_hidden()
     page.get_by_label("Type").select_option("market")
     page.get_by_label("Amount", exact=True).fill("1.25")
     page.get_by_role("button", name="Review").click()

@@ -192,6 +192,7 @@ def test_needs_attention_lists_each_kind_and_settles_an_unknown_outcome(desk, tr
     page = trader.get(url).text
     assert all(text in page for text in (lookalike, "An owner has paused it", "1 row could not be read"))
     settle = reverse("settle", args=[portfolio.pk, instruction.pk])
+    assert "nothing was certain to be this one" in trader.post(settle, follow=True).text
     assert "tick the box" in trader.post(settle, {"not_placed": ""}, follow=True).text
     trader.post(settle, {"placed_as": lookalike})
     instruction.refresh_from_db()
@@ -246,3 +247,20 @@ def test_an_account_that_has_lost_its_host_says_so(desk, trader, monkeypatch):
 
     assert "ARQUEO_BITSO_URL must start" in submit(trader, desk).text
     assert "Nothing has been sent yet" in trader.get(draft.get_absolute_url()).text
+
+
+def test_a_stop_order_shows_its_stop_wherever_it_is_named(desk, trader):
+    stop = desk.price(97)
+    instruction = desk.place(desk.terms(side="sell", type="stop", stop=stop))
+    replaces = f"&replaces={desk.order_of(instruction).pk}"
+
+    pages = [
+        trader.get(page_of(desk.account)),
+        trader.get(f"{TICKET}?account={desk.account.pk}&market=BTC/MXN{replaces}"),
+        submit(trader, desk, replaces, side="sell", price=desk.price(101)),
+    ]
+
+    assert ["0.01 at market" in page.text and f"Stop {stop:,.2f}" in page.text for page in pages] == [
+        True
+    ] * 3
+    assert instruction.summary == f"sell 0.01 BTC · BTC/MXN stop {stop:.0f}"
