@@ -27,6 +27,8 @@ from portfolio.writes.kind import Fact, PlainKind, registered
 
 _CHANGED = gettext_noop("That position has changed or is no longer open, so nothing was sent.")
 
+_COST_PLACES = 8
+
 
 class ClaimTerms(Record, frozen=True, kw_only=True):
     position_id: str
@@ -87,7 +89,9 @@ class ClaimPosition(PlainKind[ClaimTerms, KeepsPositions]):
             msgspec.convert(review["position"], Position),
             msgspec.structs.astuple(terms.pair),
         )
-        coins, cost = quantity(position.size, base), quantity(position.size * position.entry_price, quote)
+        # The entry price is a rounded average, so the last digits of the product mean nothing.
+        cost = quantity(round(position.size * position.entry_price, _COST_PLACES), quote)
+        coins = quantity(position.size, base)
         pays, receives = (cost, coins) if position.is_long else (coins, cost)
         return [
             Fact(_("Position"), str(terms.pair), _("Long") if position.is_long else _("Short")),

@@ -4,6 +4,7 @@ from html import unescape
 
 import pytest
 from django.urls import reverse
+from django.utils import timezone
 
 from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE
@@ -244,3 +245,67 @@ def test_an_account_that_only_lends_is_not_asked_for_positions(sim, portfolio, r
 
     calls = " ".join(private_calls(sim))
     assert ("offers" in calls, "position" in calls, "margin" in calls) == (True, False, False)
+
+
+@only_v2
+def test_a_page_that_a_bad_host_setting_takes_away_names_the_setting(trader, monkeypatch):
+    monkeypatch.setenv("ARQUEO_BITFINEX_URL", "ftp://127.0.0.1/v2")
+
+    pages = [
+        trader.url("account_margin"),
+        trader.url("account_lending"),
+        trader.url("account_write", "offer"),
+    ]
+    for response in map(trader.browser.get, pages):
+        assert response.status_code == 503
+        assert "ARQUEO_BITFINEX_URL must start with https://" in response.text
+
+
+@only_v2
+def test_a_freeze_does_not_send_the_owner_to_the_account_s_settings(trader):
+    form = trader.url("account_write", "wallet_move")
+    trader.browser.post(reverse("freeze", args=[trader.account.portfolio_id]))
+
+    page = trader.browser.get(form).text
+
+    assert ("An owner can unfreeze it" in page, "Manage the account" in page) == (True, False)
+
+
+@only_v2
+def test_a_trailing_distance_is_never_shown_as_a_stop_price(trader):
+    order = trader.account.orders.create(
+        external_id="7",
+        time=timezone.now(),
+        base="BTC",
+        quote="USD",
+        side="sell",
+        type="trailing_stop",
+        amount=D("0.1"),
+        stop=D(3000),
+    )
+
+    for path in (
+        page_of(trader.account),
+        "/admin/portfolio/order/",
+        f"/admin/portfolio/order/{order.pk}/change/",
+    ):
+        page = trader.browser.get(path, follow=True).text
+        assert ("Trailing distance" in page, "Stop 3,000" in page) == (True, False), path
+
+
+@only_v2
+def test_another_order_beside_a_margin_order_starts_on_margin(trader):
+    draft = trader.draft(trader.terms(is_margin=True), user=trader.browser.user)
+
+    another = re.search(r'href="([^"]+)">Add another', trader.browser.get(draft.get_absolute_url()).text)[1]
+
+    assert trader.browser.get(unescape(another)).context["form"]["is_margin"].value()
+
+
+@only_v2
+def test_a_claim_s_cost_does_not_show_the_rounding_of_an_average_price(trader):
+    trader.trade("buy", "0.01")
+    trader.mark("50001")
+    trader.trade("buy", "0.02")
+
+    assert "1,500.02 USD" in trader.ask("claim_position", position_id=trader.margin.positions[0].id)

@@ -118,4 +118,7 @@ def _act(
 def _another_url(instruction: Instruction) -> str:
     if instruction.replaces_id or not can(instruction.account, PlacesSeveral):
         return ""
-    return ticket_url(instruction.account, market=terms_of(instruction).pair, **{"with": instruction.pk})
+    terms = terms_of(instruction)
+    return ticket_url(
+        instruction.account, market=terms.pair, is_margin=terms.is_margin, **{"with": instruction.pk}
+    )
