@@ -152,3 +152,24 @@ def test_links_expire_and_are_stored_only_as_hashes(owner, client):
 
 def test_a_demo_link_does_nothing_outside_the_demo(owner, client):
     assert client.get(links.issue(Link.Purpose.DEMO, user=owner.user)).status_code == 404
+
+
+def test_the_pages_of_the_second_factor_say_what_recovery_codes_are_for(owner):
+    page = owner.get(reverse("mfa_activate_totp"))
+    assert f"data-copy-text>{page.context['form'].secret}<" in page.text
+
+    _, codes = give_second_factor(owner.user)
+    page = owner.get(reverse("mfa_view_recovery_codes")).text
+    assert all(text in page for text in ("signs you in once", *codes))
+    assert "one of your recovery codes" in log_in("owner").get(reverse("mfa_authenticate")).text
+
+
+@pytest.mark.parametrize("name", ["account_reauthenticate", "mfa_reauthenticate"])
+def test_confirming_who_you_are_can_be_left_and_leads_on(owner, name):
+    give_second_factor(owner.user)
+
+    page = owner.get(reverse(name), {"next": "/p/1/members/"}).text
+
+    assert '<a class="button" href="/">Cancel</a>' in page
+    assert f'action="{reverse(name)}"' in page
+    assert 'name="next" value="/p/1/members/"' in page

@@ -25,7 +25,7 @@ def set_up_second_factor(page, url):
     """Gives a function for the next code. Each works once, and three are valid at a time."""
     confirm_password(page, url)
     page.goto(f"{url}/auth/2fa/totp/activate/")
-    totp, used = pyotp.TOTP(page.locator("#authenticator_secret").input_value()), set()
+    totp, used = pyotp.TOTP(page.locator("#authenticator_secret").inner_text().strip()), set()
     page.get_by_label("Authenticator code").fill(totp.now())
     page.keyboard.press("Enter")
     expect(page.get_by_text("Authenticator app activated")).to_be_visible()
