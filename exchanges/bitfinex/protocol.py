@@ -13,7 +13,12 @@ _KEY_STEPS = (
     gettext_noop("Use it for Arqueo alone. Sharing a key with another program makes calls fail."),
     gettext_noop("Allow it to read Account Info, Account History, Orders and Wallets."),
     gettext_noop("To see margin and lending, also let it read Margin Trading and Margin Funding."),
-    gettext_noop("Allow writing Orders only if you will trade from Arqueo. Leave Withdrawals off."),
+    gettext_noop(
+        "Allow writing Orders only if you will trade from Arqueo, and Withdrawals only for payouts."
+    ),
+    gettext_noop(
+        "Allow writing Margin Trading, Margin Funding and Wallets only to claim, lend or move funds."
+    ),
 )
 
 BITFINEX = ExchangeProtocol(

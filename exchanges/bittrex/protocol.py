@@ -17,6 +17,6 @@ BITTREX = ExchangeProtocol(
     key_steps=(
         gettext_noop("Get a key and its secret from whoever runs that host."),
         gettext_noop("Give it the Read Info permission."),
-        gettext_noop("Add Trade Limit only if you will trade from Arqueo. Leave Withdraw off."),
+        gettext_noop("Add Trade Limit only if you will trade from Arqueo, and Withdraw only for payouts."),
     ),
 )

@@ -190,3 +190,8 @@ def test_moving_to_another_version_leaves_no_pass_or_webhook_behind(canned, cann
     assert [asked["offset"] for asked in canned_bitso_v2.asked("user_transactions")] == [0]
     assert not account.cursors.exclude(marker="").exists()
     assert (account.records.get().is_followed, Webhook.objects.count()) == (False, 0)
+
+
+@pytest.mark.parametrize("name", ["bitso", "bitfinex", "bitfinex-v1", "bittrex"])
+def test_the_steps_for_a_key_say_what_payouts_need(name):
+    assert "only for payouts" in " ".join(PROTOCOLS[name].key_steps)
