@@ -1,8 +1,12 @@
+import time
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import become_owner
+from exchanges.simulator import Fault
+from tests.support.browser import become_owner, chromium_page
 from tests.support.people import PASSWORD
+from tests.support.trading import places_order
 
 pytestmark = pytest.mark.processes
 
@@ -78,3 +82,65 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     embedded.server.kill()
     page.clock.fast_forward("04:00")
     expect(stale).to_be_visible()
+
+
+def test_a_long_difference_and_the_forms_of_an_unknown_outcome_fit_a_phone(page, embedded, remote, sim):
+    remote.fund("MXN", "100000")
+    remote.credit("MXN", "152973.73532297", in_ledger=False)
+    embedded.connect(remote, "Caja", "--allow-trading")
+    embedded.run("sync")
+    sim.faults.inject(Fault.HTML_500, when=places_order)
+    embedded.attempt("order", "Caja", "buy", "0.001", "BTC/MXN", "--request-id", "lost")
+    embedded.serve()
+    become_owner(page, embedded)
+    page.set_viewport_size({"width": 360, "height": 740})
+
+    page.goto(f"{embedded.url}/p/1/accounts/1/difference/")
+    lines_of_the_figure = """figure => {
+        const digits = new Range();
+        digits.setStart(figure.firstChild, 0);
+        digits.setEnd(figure.firstChild, figure.textContent.search(/\\s/));
+        return digits.getClientRects().length;
+    }"""
+    for width in (1200, 360):
+        page.set_viewport_size({"width": width, "height": 740})
+        assert page.locator(".big-number").evaluate(lines_of_the_figure) == 1
+
+    page.goto(f"{embedded.url}/p/1/attention/")
+    form, button = (
+        each.bounding_box() for each in (page.locator("form.field").first, page.get_by_text("It was placed"))
+    )
+    assert button["x"] + button["width"] <= form["x"] + form["width"] + 1
+
+
+@pytest.fixture
+def page_that_may_be_gone():
+    with chromium_page("status of 404") as page:
+        yield page
+
+
+def test_reversing_an_entry_leads_to_its_account_even_when_the_page_hears_of_it_first(
+    page_that_may_be_gone, embedded, remote
+):
+    page = page_that_may_be_gone
+    embedded.connect(remote, "Caja")
+    embedded.run("sync")
+    embedded.serve()
+    become_owner(page, embedded)
+    page.goto(f"{embedded.url}/p/1/accounts/1/typed/new/?kind=adjustment")
+    for label, text in [("Amount", "1"), ("Asset", "XRP"), ("Reason", "Found")]:
+        page.get_by_label(label).fill(text)
+    page.get_by_role("button", name="Book it").click()
+    page.get_by_role("link", name="Adjustment").click()
+
+    def answer_late(route):
+        response = route.fetch(max_redirects=0)
+        time.sleep(3)
+        route.fulfill(response=response)
+
+    page.route("**/reverse/", answer_late)
+    page.on("dialog", lambda dialog: dialog.accept())
+    page.get_by_role("button", name="Reverse").click()
+
+    expect(page.get_by_role("heading", name="Caja")).to_be_visible()
+    expect(page.get_by_text("The entry is reversed")).to_be_visible()

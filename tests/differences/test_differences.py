@@ -123,7 +123,8 @@ def test_a_cold_wallet_holds_what_is_typed_into_it(owner, portfolio):
 
     assert booked(cold) == amounts(ETH="1.490000000000000001", DAI="2000")
     assert cold.movement_set.get(direction="funding").tx_hash == "0xabc"
-    assert "1.490000000000000001" in owner.get(page_of(cold)).text
+    page = owner.get(page_of(cold)).text
+    assert all(text in page for text in ("1.490000000000000001", "Includes what was imported or typed in"))
 
 
 @pytest.mark.parametrize(

@@ -41,11 +41,16 @@ function replace(region, fresh) {
   likeFocused()[focused]?.focus({ preventScroll: true });
 }
 
+function reload() {
+  // A form that deletes what this page shows is on its way elsewhere, and a reload would cancel that.
+  setTimeout(() => location.reload(), document.querySelector("form[aria-busy=true]") ? TIMEOUT_MS : 0);
+}
+
 async function refresh() {
   const options = { headers: { "X-Refresh": "1" }, redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS) };
   const response = await fetch(location.href, options);
   // Signed out, or no longer a member: nothing of the portfolio should stay on screen.
-  if (response.type === "opaqueredirect" || [403, 404].includes(response.status)) return location.reload();
+  if (response.type === "opaqueredirect" || [403, 404].includes(response.status)) return reload();
   if (!response.ok) return;
   const page = new DOMParser().parseFromString(await response.text(), "text/html");
   setServerTime(page.body.dataset.servedAt);
