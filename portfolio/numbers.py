@@ -53,7 +53,8 @@ def _in_currency(value: Decimal, currency: str, *, places: int) -> str:
 def percent(fraction: Decimal | None, places: int = 1) -> str:
     if fraction is None:
         return MISSING
-    return _with_minus_sign(format_percent(fraction, f"#,##0.{'0' * places}%", locale()))
+    shown = fraction if abs(fraction).scaleb(places + 2) > Decimal("0.5") else abs(fraction)
+    return _with_minus_sign(format_percent(shown, f"#,##0.{'0' * places}%", locale()))
 
 
 def compact(number: Decimal | None) -> str:

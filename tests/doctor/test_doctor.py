@@ -67,7 +67,7 @@ def test_every_protocol_passes_and_nothing_is_changed_or_given_away(
     assert not any(secret in report for secret in (remote.key, remote.secret, "Torres"))
     unasked = set(ADAPTERS[protocol].served) - {request.endpoint for request in sim.requests}
     assert {name for name in unasked if not re.search(WRITES, name)} == UNASKED.get(protocol, set())
-    assert ("account_channel" in passed) is (PROTOCOLS[protocol].exchange != "bitso")
+    assert ("account_channel" in passed) is (PROTOCOLS[protocol].exchange in ("bitfinex", "bittrex"))
 
 
 @pytest.mark.parametrize(

@@ -105,3 +105,9 @@ def test_numbers_keep_their_digits():
     assert numbers.price(Decimal("0.000123456"), "MXN") == "MX$0.00012346"
     assert numbers.money(Decimal("-0.001"), "USD") == "$0.00"
     assert numbers.money(Decimal("0.123456789"), "BTC") == "0.12345679 BTC"
+
+
+def test_a_share_that_rounds_to_nothing_has_no_sign():
+    shares = [numbers.percent(Decimal(each)) for each in ("-0.0004", "-0.0005", "-0.0006")]
+
+    assert shares == ["0.0%", "0.0%", "−0.1%"]
