@@ -115,3 +115,14 @@ def test_one_member_requests_another_approves_and_a_corrected_batch_pays_nobody_
     paid = [(each.payout.destination, each.payout.amount) for each in remote.withdrawals_accepted]
     assert paid == [(clabe(1), Decimal("1500.25")), (clabe(2), 20), (clabe(4), 40), (clabe(5), 30)]
     assert [row["clabe"] for row in embedded.export("recipients")] == [clabe(each) for each in range(1, 6)]
+
+    page.goto(f"{url}/p/1/payouts/policy/edit/")
+    page.get_by_label("Hours before").fill("1")
+    page.get_by_role("button", name="Save").click()
+    page.get_by_role("link", name="Change the policy").click()
+    page.get_by_label("Hours before").fill("0")
+    page.get_by_role("button", name="Save").click()
+    approver.set_viewport_size({"width": 360, "height": 740})
+    approver.goto(f"{url}/p/1/payouts/policy/")
+    expect(approver.get_by_role("button", name="Approve")).to_be_visible()
+    assert approver.evaluate("document.documentElement.scrollWidth") == 360
