@@ -144,4 +144,5 @@ def reopen(request: MemberRequest, account_id: int) -> HttpResponse:
     account = account_of(request, account_id)
     with refusal_as_message(request):
         closing.reopen(account, actor=actor_of(request))
+        messages.success(request, _("The account is open again, with what it held before it was closed."))
     return redirect(account)

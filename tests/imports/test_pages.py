@@ -213,7 +213,7 @@ def test_closing_books_out_what_is_left_and_reopening_brings_it_back(portfolio, 
     assert "is closed" in act(owner, imported, "undo")
     assert "is closed" in act(owner, checked(portfolio, koinly("2020-01-01 10:00,,,1,MXN")), "confirm")
 
-    owner.post(page_of(account, "account_reopen"))
+    assert "is open again" in owner.post(page_of(account, "account_reopen"), follow=True).text
     assert (booked(account), booked(wallet.account)) == (before, amounts(ETH="2"))
 
 
