@@ -73,6 +73,7 @@ def test_another_beneficiary_needs_the_waiting_period_the_limits_and_an_approval
     url = reverse("remitting_payout", args=[company.portfolio.pk, request.pk])
     page = signed_in(company.portfolio, Role.VIEWER).get(url, follow=True).text
     assert "Beneficiary: Eva Ejemplo" in page
+    assert "Ana Ejemplo" in page.partition("As it was first sent")[2]
     assert Remittance.objects.get().collection_code not in page
 
 
