@@ -12,6 +12,7 @@ from exchanges.amounts import ZERO
 from exchanges.fields import ExactDecimalField
 from exchanges.networks import NETWORKS
 from exchanges.withdrawals import Payee, Rail, WithdrawalMethod, WithdrawalTerms
+from portfolio.errors import explanation
 from portfolio.models.access import Membership, Portfolio, User
 from portfolio.models.accounts import Account
 from portfolio.models.instructions import Instruction, State
@@ -111,6 +112,7 @@ class Payout(models.Model):
     request = models.ForeignKey(PayoutRequest, models.CASCADE, related_name="payouts")
     instruction = models.OneToOneField(Instruction, models.CASCADE, null=True, related_name="payout")
     recipient = models.ForeignKey(Recipient, models.PROTECT, related_name="payouts")
+    # Of a row that was left out, it also holds why, under "left_out".
     stored_terms = models.JSONField()
     # The payee's number in lower case, by which repeats are looked up.
     destination = models.TextField()
@@ -144,6 +146,15 @@ class Payout(models.Model):
     @cached_property
     def terms(self) -> WithdrawalTerms:
         return msgspec.convert(self.stored_terms, WithdrawalTerms)
+
+    def leave_out(self, advice: str, cause: str = "") -> None:
+        """The caller saves it. The advice is untranslated, since it is stored."""
+        self.stored_terms = self.stored_terms | {"left_out": [advice, cause]}
+
+    @property
+    def why_left_out(self) -> str:
+        reason = self.stored_terms.get("left_out")
+        return explanation(*reason) if reason else ""
 
     @property
     def number(self) -> str:

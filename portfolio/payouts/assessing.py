@@ -35,6 +35,7 @@ class Sums:
     amount: Decimal
     fees: Decimal | None
     cost: Decimal
+    lacks_fee: bool
 
     @classmethod
     def of(cls, payouts: Iterable[Payout], request: PayoutRequest) -> "Sums":
@@ -44,6 +45,9 @@ class Sums:
             amount=sum((each.terms.amount for each in payouts), ZERO),
             fees=None if fee is None else fee * len(payouts),
             cost=sum((each.cost for each in payouts), ZERO),
+            lacks_fee=fee is None
+            and not request.method.is_fee_deducted
+            and any(each.terms.max_fee is None for each in payouts),
         )
 
 

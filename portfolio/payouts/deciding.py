@@ -8,6 +8,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
 
 from exchanges.amounts import plain
 from portfolio.access import audit
@@ -50,6 +51,7 @@ def submit(request: PayoutRequest, *, seen: str, repeats: Collection[int] = (), 
         if not is_alone:
             check_enough_approvers(request, assessment.policy)
         _instruct(request, rows, actor)
+        _note_why_left_out([row for row in assessment.rows if row.payout.instruction is None])
         if is_alone:
             member = request.portfolio.memberships.get(user=request.requester)
             _approve(request, rows, member, assessment.policy, actor)
@@ -180,6 +182,16 @@ def _instruct(request: PayoutRequest, rows: list[Row], actor: audit.Actor) -> No
         row.payout.save(update_fields=["instruction", "repeats", "time"])
     repeating = [_summary_of(row.payout) for row in rows if row.repeats]
     audit.record_each(request.portfolio, actor, audit.Action.REPEAT_CONFIRMED, repeating)
+
+
+def _note_why_left_out(rows: list[Row]) -> None:
+    """It cannot be worked out later, since the policy, the recipient and the repeats all move on."""
+    for row in rows:
+        if row.obstacle:
+            row.payout.leave_out(row.obstacle.advice, row.obstacle.cause)
+        else:
+            row.payout.leave_out(gettext_noop("It repeats a payment, and was not ticked as a repeat."))
+    Payout.objects.bulk_update([row.payout for row in rows], ["stored_terms"])
 
 
 def _summary_of(payout: Payout) -> str:

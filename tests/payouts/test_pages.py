@@ -5,8 +5,8 @@ from django.core.cache import cache
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
-from portfolio.models import Alert, PayoutRequest, Role, State
-from portfolio.payouts.pages.forms import BatchForm
+from portfolio.models import Alert, PayoutRequest, Recipient, Role, State
+from portfolio.payouts.pages.forms import BatchForm, PayoutForm
 from tests.support.books import connect
 from tests.support.payouts import clabe, spoil_withdrawals_of
 from tests.support.people import PASSWORD, give_second_factor, log_in
@@ -211,3 +211,41 @@ def test_the_older_calls_are_explained_only_beside_their_button(company):
     assert "older calls only if" in owner.client.get(owner.url("policy")).text
 
     assert "older calls" not in owner.post(owner.url("payouts_forbid", company.account.pk))
+
+
+def test_a_row_that_was_left_out_still_says_why_once_the_batch_is_requested(company, people):
+    company.set_policy(per_payout=500)
+    request = company.request(*map(company.wanted, ("100", "900", "100")))
+    company.set_policy(per_payout=None)
+
+    _, over, repeat = people[1].client.get(request.get_absolute_url()).text.split('id="payout-')[1:]
+
+    assert "over the limit for one payout. (500" in over
+    assert "was not ticked as a repeat" in repeat
+    company.send(company.approve(request))
+    assert company.paid == [(clabe(1), 100)]
+
+
+def test_switching_between_the_calls_says_which_are_used(company):
+    owner = Person(company.members[Role.OWNER], has_second_factor=False)
+    url = owner.url("payouts_allow", company.account.pk)
+
+    assert "use the older calls." in owner.post(url, older_calls="")
+    assert "use the current calls." in owner.post(url)
+
+
+def test_a_wire_is_offered_in_dollars():
+    recipient = Recipient(stored_payee={"rail": "wire", "name": "Acme", "number": "1"})
+
+    assert PayoutForm(recipient=recipient, accounts=[])["asset"].value() == "USD"
+
+
+def test_a_total_that_lacks_an_unstated_fee_says_so(company, people):
+    request = company.preview()
+    url, client = request.get_absolute_url(), people[0].client
+    assert "Plus any fee" not in client.get(url).text
+
+    request.stored_method |= {"fee": None, "is_fee_deducted": False}
+    request.save()
+
+    assert "Plus any fee" in client.get(url).text

@@ -89,6 +89,7 @@ class PayoutForm(_FromAccount):
         self.fields["concept"].widget.attrs["maxlength"] = MAX_CONCEPT_LENGTHS.get(rail)
         if rail is Rail.WIRE:
             self.fields["concept"].label = _("Message (optional)")
+            self.fields["asset"].initial = "USD"
         for name in set(self.fields) - {"account", "amount", "invoice", *_FIELDS.get(rail, ())}:
             del self.fields[name]
         if "asset" not in self.fields:

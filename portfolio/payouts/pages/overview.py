@@ -43,8 +43,15 @@ def payout_list(request: MemberRequest) -> HttpResponse:
 @portfolio_view(OWNERS, ACTION, reauthenticate=True)
 def allow(request: MemberRequest, account_id: int) -> HttpResponse:
     account = get_object_or_404(request.portfolio.accounts, pk=account_id, connection__isnull=False)
-    set_payouts(account, allowed=True, older_calls="older_calls" in request.POST, actor=actor_of(request))
-    messages.success(request, _("Payouts are allowed from %(name)s.") % {"name": account.name})
+    older_calls = "older_calls" in request.POST
+    if older_calls:
+        told = _("New payouts from %(name)s use the older calls.")
+    elif account.uses_older_calls:
+        told = _("New payouts from %(name)s use the current calls.")
+    else:
+        told = _("Payouts are allowed from %(name)s.")
+    set_payouts(account, allowed=True, older_calls=older_calls, actor=actor_of(request))
+    messages.success(request, told % {"name": account.name})
     return redirect("policy", request.portfolio.pk)
 
 
