@@ -122,6 +122,7 @@ def test_one_member_requests_another_approves_and_a_corrected_batch_pays_nobody_
     page.get_by_role("link", name="Change the policy").click()
     page.get_by_label("Hours before").fill("0")
     page.get_by_role("button", name="Save").click()
+    expect(page.get_by_text("That loosens the policy")).to_be_visible()
     approver.set_viewport_size({"width": 360, "height": 740})
     approver.goto(f"{url}/p/1/payouts/policy/")
     expect(approver.get_by_role("button", name="Approve")).to_be_visible()
