@@ -62,6 +62,17 @@ def chunks_of(rows: QuerySet[Any, Any], order: Sequence[str], size: int = 500) -
         rest = _beyond(rows, order, [chunk[-1][name] for name in order], "gt")
 
 
+def narrowed(rows: QuerySet[M], **bound: object) -> QuerySet[M]:
+    """Like `filter`, for one bound that is tighter than any that the rows have on that side.
+
+    SQLite seeks by whichever of them is written first, and walks from there.
+    """
+    rows = rows.filter(**bound)
+    conditions = rows.query.where.children
+    conditions.insert(0, conditions.pop())
+    return rows
+
+
 def _beyond(queryset: Any, order: Sequence[str], values: Sequence[Any], comparison: str) -> Any:
     condition = Q()
     for depth, name in enumerate(order):
@@ -69,7 +80,7 @@ def _beyond(queryset: Any, order: Sequence[str], values: Sequence[Any], comparis
             **dict(zip(order[:depth], values, strict=False)), **{f"{name}__{comparison}": values[depth]}
         )
     # The plain bound on the first column is what lets the index skip ahead.
-    return queryset.filter(condition, **{f"{order[0]}__{comparison}e": values[0]})
+    return narrowed(queryset.filter(condition), **{f"{order[0]}__{comparison}e": values[0]})
 
 
 def _encode(row: Model, order: Sequence[str]) -> str:

@@ -11,6 +11,7 @@ from django.db import connection
 from django.db.models import QuerySet, TextField
 from django.db.models.functions import Cast
 
+from portfolio.keyset import narrowed
 from portfolio.ledger.composition import Posting
 from portfolio.models import Entry, Leg
 
@@ -51,8 +52,8 @@ def plain_entries(entries: QuerySet[Entry]) -> Iterator[PlainEntry]:
     """Oldest first."""
     rest = entries
     while last := rest.order_by("time").values_list("time", flat=True)[_STRETCH : _STRETCH + 1].first():
-        yield from _stretch(rest.filter(time__lte=last))
-        rest = entries.filter(time__gt=last)
+        yield from _stretch(narrowed(rest, time__lte=last))
+        rest = narrowed(entries, time__gt=last)
     yield from _stretch(rest)
 
 

@@ -10,6 +10,7 @@ from django.db.models.expressions import RawSQL
 from django.db.models.functions import StrIndex
 from django.db.models.lookups import GreaterThan
 
+from portfolio.keyset import narrowed
 from portfolio.models import Entry, EntryShape, Portfolio
 from portfolio.reports.entries import IN_ORDER
 from portfolio.reports.word_index import can_look_up, looked_up
@@ -35,7 +36,7 @@ def up_to(rows: QuerySet[Entry], horizon: datetime | None) -> QuerySet[Entry]:
     """A horizon is a time up to which to read, in the order of `rows`. None is the end."""
     if horizon is None:
         return rows
-    return rows.filter(time__gte=horizon) if is_newest_first(rows) else rows.filter(time__lte=horizon)
+    return narrowed(rows, time__gte=horizon) if is_newest_first(rows) else narrowed(rows, time__lte=horizon)
 
 
 def _having(words: Sequence[str]) -> Q:

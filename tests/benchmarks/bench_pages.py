@@ -27,6 +27,11 @@ FILTERS = {
     "the first page": ({}, True),
     "a deep page": ({"older": POSITION}, True),
     "a month": (MONTH, True),
+    "a deep page of a long period": (
+        {"start": START.date(), "end": (START + YEARS).date(), "older": POSITION},
+        True,
+    ),
+    "a common asset since the start": ({"asset": "MXN", "start": START.date()}, True),
     "a common account": ({"account": MAIN}, True),
     "a rare account": ({"account": COLD}, True),
     "a common kind": ({"kind": "trade"}, True),
@@ -43,6 +48,7 @@ FILTERS = {
 SEARCHES = {
     "a common word": ({"q": "btc"}, True),
     "a common word, deep": ({"q": "btc", "older": POSITION}, True),
+    "a payer since the start": ({"q": "acme", "start": START.date()}, True),
     "a rare word": ({"q": "doge"}, True),
     "a payer": ({"q": "acme"}, True),
     "a trade's id": ({"q": trade_id(1234)}, True),
@@ -149,8 +155,8 @@ def for_the_api(query):
 
 @pytest.mark.parametrize("cases", [FILTERS, SEARCHES], ids=["filters", "searches"])
 def test_the_ledger(compare, cases):
-    # A search that does not fill its page nearby goes on to the index.
-    more = 2 if cases is SEARCHES else 0
+    # Among few entries a search can fill its page nearby, where among many it goes on to the index.
+    more = 4 if cases is SEARCHES else 0
     for name, (query, is_found) in cases.items():
         compare(f"the ledger, {name}", "ledger", query, lists_entries(is_found), more_queries=more)
         compare(

@@ -1,6 +1,7 @@
 """The short cuts to a page of entries must give what the plain filters do."""
 
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from random import Random
 
@@ -11,15 +12,18 @@ from django.http import QueryDict
 from exchanges.wire import EARLIEST_YEAR, EPOCH, LATEST_YEAR
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.access.portfolios import create_portfolio
+from portfolio.keyset import chunks_of
 from portfolio.ledger.ingest import ingest
 from portfolio.ledger.removal import remove_batch
 from portfolio.models import Entry, Movement
 from portfolio.notes.annotating import annotate
 from portfolio.reports import finding, lookup
+from portfolio.reports.entries import IN_ORDER
 from portfolio.reports.filters import LedgerFilter, TradeFilter
 from portfolio.reports.word_index import looked_up
 from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
 from tests.support.ledgers import manual, movement, rows_of, trade
+from tests.support.steps import steps_of
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 PAYERS = ["Tesorería", 'The "Best" 50%', "O'Brien_Ltd", "会計事務所"]
@@ -186,3 +190,25 @@ def test_a_trade_that_only_a_ledger_tells_of_is_found_by_its_market(portfolio, f
 
     for words in ("btc", "usd", "BTC/USD"):
         assert finding.EntryChoice(portfolio, words=words).page(QueryDict()).rows == [entry], words
+
+
+def test_a_wide_period_makes_no_page_or_chunk_walk_further(portfolio):
+    if connection.vendor != "sqlite":
+        return
+    trades = [trade("buy", "1", "BTC/MXN", "2", START + timedelta(hours=n), id=f"t{n}") for n in range(600)]
+    ingest(manual(portfolio), "trades", rows_of(trades))
+    period = {"since": START, "until": START + timedelta(days=99)}
+    middle = f"{(START + timedelta(hours=300) - EPOCH) // timedelta(microseconds=1)}_0_0"
+
+    def page(query, **filters):
+        return lambda **period: finding.EntryChoice(portfolio, **filters, **period).page(
+            QueryDict(query), size=3
+        )
+
+    def export(since=None, until=None):
+        rows = Entry.objects.filter(portfolio=portfolio)
+        rows = rows.filter(time__gte=since, time__lt=until) if since else rows
+        return list(chunks_of(rows.values(*IN_ORDER), IN_ORDER, 20))
+
+    for read in (page(f"older={middle}"), page(f"newer={middle}"), page("", words="t77"), export):
+        assert steps_of(partial(read, **period)) < 1.5 * steps_of(read)

@@ -20,6 +20,7 @@ from portfolio.notes.annotating import Annotation, annotate, annotation_of
 from portfolio.statements.monthly import Statement
 from tests.support.books import csv_rows, days_ago, exported
 from tests.support.ledgers import from_a_file, ledger_row, manual, movement, trade
+from tests.support.steps import steps_of
 
 CLABE = "646180157000000004"
 
@@ -128,22 +129,17 @@ def test_a_statement_is_of_one_account_or_all_and_in_the_same_few_queries(
 
 
 def test_the_page_and_its_sidebar_read_no_accounts_whole_history(owner, portfolio, books):
-    """SQLite counts the steps that it takes, which no other work on the machine can change."""
     if connection.vendor != "sqlite":
         return
 
     def steps():
-        taken = []
-        connection.connection.set_progress_handler(lambda: taken.append(1), 10)
-        march(owner, portfolio)
-        connection.connection.set_progress_handler(None, 0)
-        return len(taken)
+        return steps_of(lambda: march(owner, portfolio))
 
     steps()
     before, time = steps(), datetime(2024, 3, 11, 18, tzinfo=UTC)
     from_a_file(books, *(trade("buy", "1", "BTC/MXN", "9", time, id=str(n)) for n in range(500)))
 
-    assert steps() - before < 50
+    assert steps() - before < 500
 
 
 def test_a_statement_that_does_not_add_up_says_so(owner, portfolio, books):
