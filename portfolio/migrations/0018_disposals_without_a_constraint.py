@@ -4,7 +4,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("portfolio", "0017_periods_in_the_word_index"),
+        ("portfolio", "0017_keys_in_the_word_index"),
     ]
 
     operations = [

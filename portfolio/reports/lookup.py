@@ -44,15 +44,15 @@ def _having(words: Sequence[str]) -> Q:
     return Q(*(GreaterThan(StrIndex("search", Value(word)), 0) for word in words))
 
 
-def _sample_of(words: Sequence[str]) -> tuple[list[datetime], int]:
-    """The times of some entries that have the words, and how many entries each stands for."""
+def _sample_of(words: Sequence[str]) -> tuple[list[tuple[datetime, int | None]], int]:
+    """The times and shapes of some entries that have the words, and how many entries each stands for."""
     spacing = (Entry.objects.aggregate(last=Max("id"))["last"] or 0) // SAMPLE + 1
     ids = RawSQL(
         "WITH RECURSIVE counted (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM counted WHERE n < %s) "
         "SELECT n * CAST(%s AS bigint) FROM counted",
         [SAMPLE, spacing],
     )
-    return list(Entry.objects.filter(_having(words), pk__in=ids).values_list("time", flat=True)), spacing
+    return list(Entry.objects.filter(_having(words), pk__in=ids).values_list("time", "shape")), spacing
 
 
 @dataclass(frozen=True)
@@ -90,9 +90,13 @@ class Lookup:
 
     def _from_the_index(self, words: Sequence[str]) -> list[Place]:
         having = self.rows.filter(_having(words))
-        times, spacing = _sample_of(words)
+        sample, spacing = _sample_of(words)
+        times = [time for time, shape in sample if self.shapes is None or shape in self.shapes]
+        # Each shape is one more list for the index to read, which pays only if they rule out a crowd.
+        is_crowded = (len(sample) - len(times)) * spacing > max(MATCHES, len(times) * spacing)
+        shapes = self.shapes if self.shapes and is_crowded else []
         if len(times) * spacing <= MATCHES:
-            return self.among(having.filter(looked_up(words, None)))
+            return self.among(having.filter(looked_up(words, None, shapes)))
         of_portfolio = self.rows.filter(portfolio=self.portfolio).values_list("time", flat=True)
         if not (start := of_portfolio.first()) or not (end := of_portfolio.last()):
             return []
@@ -100,7 +104,7 @@ class Lookup:
         reach = MATCHES // spacing + 1
         while True:
             horizon = next(iter(horizons[reach - 1 : reach]), end)
-            found = self.among(up_to(having, horizon).filter(looked_up(words, (start, horizon))))
+            found = self.among(up_to(having, horizon).filter(looked_up(words, (start, horizon), shapes)))
             if horizon == end or len(found) == self.count:
                 return found
             reach *= _WIDENING

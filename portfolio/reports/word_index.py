@@ -1,7 +1,7 @@
 """The trigram index of the entries' own text: FTS5 on SQLite, and pg_trgm on PostgreSQL.
 
 It gives matches in no order. So that it can leave out most of those of a common word, it also has a key
-for each of three nested periods that an entry is in.
+for an entry's shape, and for each of three nested periods that it is in.
 """
 
 from collections.abc import Sequence
@@ -20,7 +20,9 @@ _SQLITE_INDEX = "portfolio_entry_trigrams"
 # Migration 0017 has the same numbers. The periods last about a day and a half, 24 days and a year.
 _SHORTEST_PERIOD = timedelta(seconds=2**17)
 _LENGTHS = (1, 16, 256)
-_FIRST_KEY_CHARACTER = 0xE0000
+_FIRST_PERIOD_CHARACTER = 0xE0000
+_FIRST_SHAPE_CHARACTER = 0x100000
+_SHAPE_CHARACTERS = 0x8000
 
 
 def can_look_up(words: Sequence[str]) -> bool:
@@ -29,21 +31,30 @@ def can_look_up(words: Sequence[str]) -> bool:
     )
 
 
-def looked_up(words: Sequence[str], between: tuple[datetime, datetime] | None) -> Q:
-    """Holds for at least all the entries that have every word and are between the two times."""
+def looked_up(
+    words: Sequence[str], between: tuple[datetime, datetime] | None, shapes: Sequence[int] = ()
+) -> Q:
+    """Holds for at least all the entries of those times and shapes that have every word."""
     words = [word for word in words if len(word) >= _TRIGRAM]
     keys = _keys_of_periods(min(between), max(between)) if between else []
     if connection.vendor == "postgresql":
         conditions: list[Any] = [Q(search__contains=word) for word in words]
+        # A planner that saw the keys would take them to be unrelated to the words, and read the table.
         if keys:
-            # A planner that saw the keys would take them to be unrelated to the words, and read the table.
             in_periods = "portfolio_periods(portfolio_entry.time) && (SELECT %s::integer[])"
             conditions.append(RawSQL(in_periods, [keys], output_field=BooleanField()))
+        if shapes:
+            of_shapes = "ARRAY[portfolio_entry.shape_id] && (SELECT %s::bigint[])"
+            conditions.append(RawSQL(of_shapes, [list(shapes)], output_field=BooleanField()))
         return Q(*conditions)
     trigrams = {trigram.replace('"', '""') for word in words for trigram in _telling_trigrams(word)}
     match = " ".join(f'"{trigram}"' for trigram in sorted(trigrams))
-    if periods := " OR ".join(f'"{chr(_FIRST_KEY_CHARACTER + key) * _TRIGRAM}"' for key in keys):
-        match += f" AND ({periods})"
+    for codes in (
+        [_FIRST_PERIOD_CHARACTER + key for key in keys],
+        [_FIRST_SHAPE_CHARACTER + shape % _SHAPE_CHARACTERS for shape in shapes],
+    ):
+        if any_of := " OR ".join(f'"{chr(code) * _TRIGRAM}"' for code in codes):
+            match += f" AND ({any_of})"
     return Q(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))
 
 

@@ -62,6 +62,7 @@ SEARCHES = {
     "a market of long ago": ({"q": "xrp"}, True),
     "a client id's prefix of long ago": ({"q": BOT}, True),
     "that prefix, with a rarer asset": ({"q": BOT, "asset": "XRP"}, True),
+    "that prefix, in an account that lacks it": ({"q": BOT, "account": SECOND}, False),
     "that prefix and a digit": ({"q": f"{BOT}-1"}, True),
     "a common word in an account that lacks it": ({"q": "link", "account": MAIN}, False),
     "two letters": ({"q": "qx"}, True),

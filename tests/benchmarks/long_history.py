@@ -29,7 +29,7 @@ START = timezone.now().replace(microsecond=0) - YEARS
 DEPOSITS, RARE = 1200, 60
 # XRP is traded in the first year alone, DOGE is rare, and only the second account has LINK.
 ASSETS = ("XRP", "BTC", "ETH", "SOL", "LINK", "DOGE")
-# The client ids of the first year start with it.
+# The main account's client ids of the first year start with it.
 BOT = "gridbot"
 _FIRST_ID = 10_000
 _ENTRY = (
@@ -123,7 +123,9 @@ def _add_trades(count, account_of):
         for number, trade in batch:
             time, asset, side, amount, price, fee = trade.values()
             account, pk, tid, oid = account_of[asset], _FIRST_ID + number, trade_id(number), order_id(number)
-            text = f"{tid} {oid.lower()}" + (f" {BOT}-{number}" if number < count // 5 else "")
+            text = f"{tid} {oid.lower()}" + (
+                f" {BOT}-{number}" if number < count // 5 and asset != "LINK" else ""
+            )
             entries.append(
                 (
                     *(pk, account.portfolio_id, account.pk, shapes[asset, side], f"trade:{tid}", tid, oid),

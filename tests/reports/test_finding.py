@@ -172,6 +172,27 @@ def test_the_index_gives_the_matches_of_a_stretch_of_time_and_none_far_from_it(p
         assert all(first - shortest < time < last + shortest for time in given)
 
 
+def test_a_word_that_crowds_one_account_is_found_in_another_without_the_crowd(portfolio):
+    def trades(prefix, days, market="BTC/MXN"):
+        return rows_of(
+            [trade("buy", "1", market, "2", START + timedelta(days=n), id=f"{prefix}{n}") for n in days]
+        )
+
+    crowded, other = manual(portfolio, "Crowded"), manual(portfolio, "Other")
+    ingest(crowded, "trades", trades("bot", range(40)))
+    # They change their shape, which the index has to follow.
+    for market in ("ETH/MXN", "BTC/MXN"):
+        ingest(other, "trades", trades("bot", range(5), market))
+    ingest(other, "trades", trades("t", range(5, 80)))
+    expected = list(Entry.objects.filter(account=other, external_id__startswith="bot").order_by("-time"))
+
+    pages = pages_of(finding.EntryChoice(portfolio, words="bot", account_id=other.pk))
+
+    assert [entry for page in pages for entry in page.rows] == expected
+    assert set(Entry.objects.filter(looked_up(["bot"], None, [expected[0].shape_id]))) == set(expected)
+    assert len(expected) == 5
+
+
 def test_the_words_have_their_index(db):
     with connection.cursor() as cursor:
         indexes = connection.introspection.get_constraints(cursor, Entry._meta.db_table)

@@ -48,7 +48,7 @@ pytestmark = pytest.mark.django_db(transaction=True)
 
 def dump():
     """A dump of a virtual table cannot be read back, so the index of words is given as how to make it."""
-    trigrams = import_module("portfolio.migrations.0017_periods_in_the_word_index")
+    trigrams = import_module("portfolio.migrations.0017_keys_in_the_word_index")
     with transaction.atomic():
         for statement in trigrams.UNDOING["sqlite"]:
             connection.connection.execute(statement)
