@@ -44,8 +44,9 @@ def test_long_figures_and_names_are_not_broken_or_overlapped(page, embedded, tmp
         misfits += page.locator(cells).evaluate_all(MISFITS)
     assert misfits == []
 
-    for width in (1200, 390):
+    for width in (1200, 1120, 390):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto(f"{embedded.url}/p/1/")
         entries = page.locator(".item:has(a[href*='/entries/'])")
         assert (entries.count(), entries.evaluate_all(OVERRUN)) == (len(rows), [])
+        assert page.locator(".holdings").evaluate("table => table.scrollWidth - table.clientWidth") == 0
