@@ -70,7 +70,8 @@ def change_role(request: MemberRequest, member_id: int) -> HttpResponse:
 def remove_member(request: MemberRequest, member_id: int) -> HttpResponse:
     membership = get_object_or_404(request.portfolio.memberships, pk=member_id)
     if request.method != "POST":
-        return render(request, "access/remove_member.html", {"member": membership})
+        context = {"member": membership, "has_to_wait": proposals.removal_has_to_wait(membership)}
+        return render(request, "access/remove_member.html", context)
     with refusal_as_message(request):
         if proposals.change_member(request.membership, membership, role=None, actor=audit.actor_of(request)):
             return _to_its_proposal(request)

@@ -98,6 +98,10 @@ def accept_invitation(*, link: Link, user: User, address: str) -> None:
         change_member(inviter, member, role=role, actor=audit.Actor(inviter.user.username))
 
 
+def removal_has_to_wait(member: Membership) -> bool:
+    return _has_to_wait(member.portfolio, member.role, None)
+
+
 def _has_to_wait(portfolio: Portfolio, old: str, new: str | None) -> bool:
     """A new trader could be an owner's second login, whose requests that owner would approve."""
     gets_round_another = new == Role.TRADER and rules.approvers(portfolio).count() > 1
