@@ -110,14 +110,19 @@ def check_workers(*, may_be_starting: bool) -> Iterator[Finding]:
 
 def check_backups() -> Iterator[Finding]:
     subject, backups = _("Backups"), standing()
+    last = f"{backups.daily.time:%Y-%m-%d %H:%M} UTC" if backups.daily else ""
     if backups.problem or backups.is_overdue:
         yield Finding(PROBLEM, subject, backups.problem or _("The daily backup is overdue."))
+    elif not backups.folder and last:
+        # The server may have the variable, though this shell has not.
+        text = _("ARQUEO_BACKUP_FOLDER is not set for this command. The last daily backup is from %(time)s.")
+        yield Finding(NOTE, subject, text % {"time": last})
     elif not backups.folder:
         yield Finding(NOTE, subject, _("Daily backups are off; ARQUEO_BACKUP_FOLDER turns them on."))
     elif not backups.daily:
         yield Finding(NOTE, subject, _("The first daily backup has not been made yet."))
     else:
-        yield Finding(OK, subject, f"{backups.daily.time:%Y-%m-%d %H:%M} UTC")
+        yield Finding(OK, subject, last)
 
 
 def check_public_url(*, should_answer: bool) -> Iterator[Finding]:

@@ -6,6 +6,7 @@ import pytest
 from django.apps import apps
 from django.db.models import F
 
+from config.doctor.installation import check_backups
 from exchanges import vault
 from portfolio.accounts.rotation import SEALED
 from portfolio.backups import archive, daily, standing, tables
@@ -129,3 +130,11 @@ def test_daily_backups_thin_only_their_own_and_say_when_they_are_overdue(
     assert "overdue" not in owner.get(page).text.lower()
     Mark.objects.update(time=F("time") - timedelta(hours=27))
     assert "No backup has finished" in owner.get(page).text
+
+
+def test_doctor_without_the_variable_does_not_deny_the_backups_that_the_server_makes(db):
+    assert "are off" in next(check_backups()).text
+
+    Mark.leave(standing.DAILY, name="one.backup", size=1)
+
+    assert f"is from {Mark.find(standing.DAILY).time:%Y-%m-%d}" in next(check_backups()).text
