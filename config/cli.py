@@ -104,7 +104,11 @@ def _run(arguments: list[str]) -> None:
             _check_command_exists(command)
             held.enter_context(home.opened(environment, exclusive=command in UPGRADING))
             _prepare_database(may_upgrade=command in UPGRADING)
-        execute_from_command_line(["arqueo", *arguments])
+        if command == "migrate":
+            # It is done by now, so Django's own command would say that there was nothing to do.
+            print(_("The database is up to date."), file=sys.stderr)
+        else:
+            execute_from_command_line(["arqueo", *arguments])
 
 
 def _check_command_exists(command: str) -> None:

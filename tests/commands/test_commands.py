@@ -168,8 +168,10 @@ def test_an_older_database_is_upgraded_only_on_purpose_and_a_newer_one_never(emb
         database.executescript((older / "arqueo.sql").read_text())
     assert "run `arqueo migrate`" in embedded.refusal("sync")
 
-    embedded.run("migrate")
+    migrated = embedded.run("migrate")
 
+    assert "is up to date" in migrated.stderr
+    assert "No migrations" not in migrated.stdout
     for exported in older.glob("*.csv"):
         before, after = csv_rows(exported.read_text()), embedded.export(exported.stem)
         assert [{column: row[column] for column in before[0]} for row in after] == before
