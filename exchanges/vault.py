@@ -136,7 +136,7 @@ def reseal_canary() -> None:
 
 
 def add_key_to_file() -> None:
-    """Earlier keys stay below the new one: they open earlier backups, and a rotation that was cut off."""
+    """Earlier keys stay below the new one: they open copies of the database, and a cut-off rotation."""
     write_private_file(settings.MASTER_KEY_FILE, "\n".join([new_key_text(), *key_texts()]) + "\n")
 
 
