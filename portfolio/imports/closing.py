@@ -7,6 +7,7 @@ from decimal import Decimal
 import msgspec
 from django.db import transaction
 from django.utils import timezone
+from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 
 from exchanges import records
@@ -37,8 +38,9 @@ def close(account: Account, day: date, fates: Mapping[Holding, Account | str], *
     if (left := left_in(account)).keys() != fates.keys():
         raise Refusal(_("The account's books have changed. Look at what is left again."))
     moment = min(datetime.combine(day, time(23, 59, 59), account.portfolio.zone), timezone.now())
-    if Entry.objects.filter(account=account, time__gt=moment).exists():
-        raise Refusal(_("The account has entries after that day."))
+    if last := Entry.objects.filter(account=account, time__gt=moment).order_by("time").last():
+        message = _("The account has entries after that day. The last is on %(day)s.")
+        raise Refusal(message % {"day": date_format(last.time.astimezone(account.portfolio.zone))})
     for (wallet, asset), total in left.items():
         fate, name = fates[wallet, asset], f"closing-{wallet}-{asset}"
         if fate == WRITE_OFF or total < 0:

@@ -203,7 +203,8 @@ def test_closing_books_out_what_is_left_and_reopening_brings_it_back(portfolio, 
     )
     account, fates = imported.account, {"ETH": wallet.account_id, "MXN": "elsewhere", "XRP": "write_off"}
     before = booked(account)
-    assert "entries after that day" in close(owner, account, day="2021-03-20", **fates).text
+    too_early = close(owner, account, day="2021-03-20", **fates).text
+    assert "entries after that day. The last is on 1 Apr 2021." in too_early
 
     close(owner, account, **fates)
 
@@ -213,6 +214,7 @@ def test_closing_books_out_what_is_left_and_reopening_brings_it_back(portfolio, 
     assert "is closed" in act(owner, imported, "undo")
     assert "is closed" in act(owner, checked(portfolio, koinly("2020-01-01 10:00,,,1,MXN")), "confirm")
 
+    assert "Reopen the account" in owner.get(page_of(account, "account_manage")).text
     assert "is open again" in owner.post(page_of(account, "account_reopen"), follow=True).text
     assert (booked(account), booked(wallet.account)) == (before, amounts(ETH="2"))
 
