@@ -69,6 +69,8 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     preview_and_confirm(page)
     press(page, "Go to the remittance")
     expect(page.get_by_text("Give the beneficiary this code")).to_be_visible()
+    page.set_viewport_size({"width": 390, "height": 640})
+    assert page.get_by_text("Sender's given names").bounding_box()["width"] > 300
     press(page, "Cancel it")
     fill(page, {"Reason": "Sent by mistake"})
     press(page, "Review")
