@@ -72,7 +72,7 @@ class BrowserViewer:
         return all(each.evaluate(check) for each in (self.overview, self.market))
 
     def holding(self, asset):
-        cells = self.overview.locator(f"tr:has(th > a:text-is('{asset}')) > td:first-of-type")
+        cells = self.overview.locator(f"tr:has(th a:text-is('{asset}')) > td:first-of-type")
         return [_number(text.split()[0]) for text in cells.all_text_contents()]
 
     @property
