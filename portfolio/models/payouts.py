@@ -166,13 +166,21 @@ class Payout(models.Model):
         return self.recipient.carrier if self.recipient.payee == self.terms.payee else ""
 
     @property
+    def has_details(self) -> bool:
+        return bool(self.terms.details or self.terms.payee.bank)
+
+    @property
+    def added_fee(self) -> Decimal | None:
+        """What is charged on top of the amount. None if neither the exchange nor a maximum says."""
+        method = self.request.method
+        if method.is_fee_deducted:
+            return ZERO
+        return self.terms.max_fee if method.fee is None else method.fee
+
+    @property
     def cost(self) -> Decimal:
         """What leaves the account, as far as the fee is known."""
-        method = self.request.method
-        if not method.takes_funds:
-            return ZERO
-        fee = self.terms.max_fee if method.fee is None else method.fee
-        return self.terms.amount + (ZERO if method.is_fee_deducted else fee or ZERO)
+        return self.terms.amount + (self.added_fee or ZERO) if self.request.method.takes_funds else ZERO
 
     @property
     def arrives(self) -> Decimal | None:

@@ -45,9 +45,7 @@ class Sums:
             amount=sum((each.terms.amount for each in payouts), ZERO),
             fees=None if fee is None else fee * len(payouts),
             cost=sum((each.cost for each in payouts), ZERO),
-            lacks_fee=fee is None
-            and not request.method.is_fee_deducted
-            and any(each.terms.max_fee is None for each in payouts),
+            lacks_fee=any(each.added_fee is None for each in payouts),
         )
 
 

@@ -44,7 +44,7 @@ def _having(words: Sequence[str]) -> Q:
     return Q(*(GreaterThan(StrIndex("search", Value(word)), 0) for word in words))
 
 
-def _sample_of(words: Sequence[str]) -> tuple[list[tuple[datetime, int | None]], int]:
+def _sample_of(words: Sequence[str]) -> tuple[list[tuple[datetime, int]], int]:
     """The times and shapes of some entries that have the words, and how many entries each stands for."""
     spacing = (Entry.objects.aggregate(last=Max("id"))["last"] or 0) // SAMPLE + 1
     ids = RawSQL(
