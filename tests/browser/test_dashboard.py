@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from exchanges.simulator import Fault
-from tests.support.browser import become_owner, chromium_page
+from tests.support.browser import become_owner, box_of, chromium_page, measured
 from tests.support.people import PASSWORD
 from tests.support.trading import places_order
 
@@ -104,13 +104,11 @@ def test_a_long_difference_and_the_forms_of_an_unknown_outcome_fit_a_phone(page,
     }"""
     for width in (1200, 360):
         page.set_viewport_size({"width": width, "height": 740})
-        assert page.locator(".big-number").evaluate(lines_of_the_figure) == 1
+        assert measured(page.locator(".big-number"), lines_of_the_figure) == [1]
 
     page.goto(f"{embedded.url}/p/1/attention/")
-    form, button = (
-        each.bounding_box() for each in (page.locator("form.field").first, page.get_by_text("It was placed"))
-    )
-    assert button["x"] + button["width"] <= form["x"] + form["width"] + 1
+    form, button = box_of(page.locator("form.field").first), box_of(page.get_by_text("It was placed"))
+    assert button["right"] <= form["right"] + 1
 
 
 @pytest.fixture

@@ -1,21 +1,19 @@
 import pytest
 
-from tests.support.browser import become_owner
+from tests.support.browser import become_owner, measured
 from tests.support.gains import KOINLY, row
 
 pytestmark = pytest.mark.processes
 
-# The texts that are broken across lines, or that spill out of their cell.
-MISFITS = """cells => cells.filter(cell => {
+# The text, if it is broken across lines or spills out of its cell.
+MISFIT = """cell => {
     const text = document.createRange();
     text.selectNodeContents(cell);
     const [inner, outer] = [text.getBoundingClientRect(), cell.getBoundingClientRect()];
-    return text.getClientRects().length > 1 || inner.right > outer.right + 1;
-}).map(cell => cell.textContent)"""
-# The items whose last part runs into their padding.
-OVERRUN = """items => items.filter(item =>
-    item.lastElementChild.getBoundingClientRect().right > item.getBoundingClientRect().right - 15
-).map(item => item.textContent)"""
+    return (text.getClientRects().length > 1 || inner.right > outer.right + 1) && cell.textContent;
+}"""
+RUNS_INTO_PADDING = """item =>
+    item.lastElementChild.getBoundingClientRect().right > item.getBoundingClientRect().right - 15"""
 
 
 def test_long_figures_and_names_are_not_broken_or_overlapped(page, embedded, tmp_path):
@@ -40,13 +38,12 @@ def test_long_figures_and_names_are_not_broken_or_overlapped(page, embedded, tmp
         page.set_viewport_size({"width": width, "height": 800})
         page.emulate_media(media=media)
         page.goto(f"{embedded.url}/{path}")
-        assert page.locator(cells).count(), path
-        misfits += page.locator(cells).evaluate_all(MISFITS)
+        misfits += filter(None, measured(page.locator(cells), MISFIT))
     assert misfits == []
 
     for width in (1200, 1120, 390):
         page.set_viewport_size({"width": width, "height": 800})
         page.goto(f"{embedded.url}/p/1/")
         entries = page.locator(".item:has(a[href*='/entries/'])")
-        assert (entries.count(), entries.evaluate_all(OVERRUN)) == (len(rows), [])
-        assert page.locator(".holdings").evaluate("table => table.scrollWidth - table.clientWidth") == 0
+        assert measured(entries, RUNS_INTO_PADDING) == [False] * len(rows)
+        assert measured(page.locator(".holdings"), "table => table.scrollWidth - table.clientWidth") == [0]

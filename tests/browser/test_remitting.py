@@ -3,6 +3,8 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.browser import box_of
+
 pytestmark = pytest.mark.processes
 
 
@@ -70,7 +72,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     press(page, "Go to the remittance")
     expect(page.get_by_text("Give the beneficiary this code")).to_be_visible()
     page.set_viewport_size({"width": 390, "height": 640})
-    assert page.get_by_text("Sender's given names").bounding_box()["width"] > 300
+    assert box_of(page.get_by_text("Sender's given names"))["width"] > 300
     press(page, "Cancel it")
     fill(page, {"Reason": "Sent by mistake"})
     press(page, "Review")

@@ -28,6 +28,26 @@ def chromium_page(*expected_errors):
     assert [error for error in errors if not any(text in error for text in expected)] == []
 
 
+def measured(locator, script):
+    """What the script gives for each match, as laid out on the page.
+
+    Playwright finds and then evaluates, and in between a refresh can put new elements in their place.
+    """
+    on_the_page = (
+        f"found => found.length && found.every(each => each.isConnected) ? found.map({script}) : null"
+    )
+    for _ in range(100):
+        expect(locator.first).to_be_attached()
+        if results := locator.evaluate_all(on_the_page):
+            return results
+    raise AssertionError(f"{locator} is replaced too often to measure")
+
+
+def box_of(locator):
+    [box] = measured(locator, "element => element.getBoundingClientRect().toJSON()")
+    return box
+
+
 def become_owner(page, arqueo):
     page.goto(arqueo.link)
     page.get_by_label("Username").fill("owner")
