@@ -15,7 +15,7 @@ from portfolio.models import Entry, EntryShape, Portfolio
 from portfolio.reports.entries import IN_ORDER
 from portfolio.reports.word_index import can_look_up, looked_up
 
-# A search reads about this many entries in order, and then turns to the index of words.
+# A search reads about this many entries in order. For more, or for a rare word, it has the index of words.
 NEARBY = 5000
 # That gives its matches in no order, so it is asked for a stretch of time that has about this many.
 MATCHES = 1000
@@ -76,11 +76,12 @@ class Lookup:
         reach = NEARBY
         while True:
             horizon = self._horizon(reach)
-            found = self._places(self._up_to(horizon).filter(_having(words)))
+            nearby = self._up_to(horizon).filter(_having(words))
+            if horizon and can_look_up(words):
+                return self._with_the_index(words, nearby)
+            found = self._places(nearby)
             if horizon is None or len(found) == self.count:
                 return found
-            if can_look_up(words):
-                return self._from_the_index(words)
             reach *= _WIDENING
 
     def among(self, few: QuerySet[Entry]) -> list[Place]:
@@ -88,7 +89,7 @@ class Lookup:
         # A sum has no index, so the database has to start from the few.
         return self._places(few.alias(unindexed=F(f"{column}_id") + 0).filter(unindexed__in=values))
 
-    def _from_the_index(self, words: Sequence[str]) -> list[Place]:
+    def _with_the_index(self, words: Sequence[str], nearby: QuerySet[Entry]) -> list[Place]:
         having = self.rows.filter(_having(words))
         sample, spacing = _sample_of(words)
         times = [time for time, shape in sample if self.shapes is None or shape in self.shapes]
@@ -97,6 +98,8 @@ class Lookup:
         shapes = self.shapes if self.shapes and is_crowded else []
         if len(times) * spacing <= MATCHES:
             return self.among(having.filter(looked_up(words, None, shapes)))
+        if len(found := self._places(nearby)) == self.count:
+            return found
         of_portfolio = self.rows.filter(portfolio=self.portfolio).values_list("time", flat=True)
         if not (start := of_portfolio.first()) or not (end := of_portfolio.last()):
             return []

@@ -23,6 +23,7 @@ _LENGTHS = (1, 16, 256)
 _FIRST_PERIOD_CHARACTER = 0xE0000
 _FIRST_SHAPE_CHARACTER = 0x100000
 _SHAPE_CHARACTERS = 0x8000
+_IN_NO_ENTRY = chr(_FIRST_SHAPE_CHARACTER + _SHAPE_CHARACTERS) * _TRIGRAM
 
 
 def can_look_up(words: Sequence[str]) -> bool:
@@ -48,13 +49,15 @@ def looked_up(
             conditions.append(RawSQL(of_shapes, [list(shapes)], output_field=BooleanField()))
         return Q(*conditions)
     trigrams = {trigram.replace('"', '""') for word in words for trigram in _telling_trigrams(word)}
-    match = " ".join(f'"{trigram}"' for trigram in sorted(trigrams))
+    match, *others = (f'"{trigram}"' for trigram in sorted(trigrams))
     for codes in (
         [_FIRST_PERIOD_CHARACTER + key for key in keys],
         [_FIRST_SHAPE_CHARACTER + shape % _SHAPE_CHARACTERS for shape in shapes],
     ):
         if any_of := " OR ".join(f'"{chr(code) * _TRIGRAM}"' for code in codes):
             match += f" AND ({any_of})"
+    # FTS5 walks all the lists of one AND in step. Behind an OR, the others are read only where these meet.
+    match = " AND ".join([f'(({match}) OR "{_IN_NO_ENTRY}")', *others])
     return Q(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))
 
 
