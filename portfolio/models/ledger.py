@@ -208,6 +208,12 @@ class Movement(Event):
         indexes = [
             models.Index(fields=["portfolio", "direction", "time", "id"], name="movement_by_direction"),
             models.Index(fields=["portfolio", "time", "id"], name="movement_by_portfolio"),
+            models.Index(fields=["account", "direction", "time", "id"], name="movement_by_account"),
+            models.Index(fields=["portfolio", "direction", "asset", "time", "id"], name="movement_by_asset"),
+            models.Index(
+                fields=["portfolio", "direction", "status", "time", "id"], name="movement_by_outcome"
+            ),
+            models.Index(fields=["counterparty_account", "portfolio"], name="movement_by_counterparty"),
             models.Index(fields=["account", "status"], name="movement_by_status"),
             models.Index(fields=["account"], condition=models.Q(is_news=True), name="movement_news"),
         ]

@@ -11,7 +11,7 @@ EXPORTS = ["ledger", "ledger --format xlsx", "koinly", "beancount"]
 def cost_of_export(books, export):
     start_up = min(cost_of(books.installation, "export", "balances").work for _ in range(2))
     cost = cost_of(books.installation, "export", *export.split())
-    assert (books.installation.folder / "output").stat().st_size > 50 * books.trades
+    assert (books.installation.folder / "output").stat().st_size > 50 * books.size
     return cost._replace(work=cost.work - start_up)
 
 

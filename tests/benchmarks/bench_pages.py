@@ -1,4 +1,4 @@
-"""Pages over 1,000,000 trades against the same pages over 10,000, in alternate rounds."""
+"""Pages over a long history against the same pages over a hundredth of it, in alternate rounds."""
 
 import time
 from datetime import timedelta
@@ -11,6 +11,7 @@ from exchanges.wire import EPOCH
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.api import tokens
 from portfolio.models import Portfolio, Role
+from tests.benchmarks import many_payments
 from tests.benchmarks.databases import database_of, using
 from tests.benchmarks.long_history import BOT, START, YEARS, order_id, trade_id
 from tests.support.people import signed_in
@@ -110,8 +111,13 @@ def at_best(visits):
 
 
 @pytest.fixture
-def compare(books_of, report):
-    visitors = [Visitor(books_of(trades)) for trades in (10_000, 1_000_000)]
+def histories(books_of):
+    return [books_of(trades) for trades in (10_000, 1_000_000)]
+
+
+@pytest.fixture
+def compare(histories, report):
+    visitors = list(map(Visitor, histories))
 
     def compare(name, page, query, check, *, prepare=lambda portfolio: None, more_queries=0):
         rounds = [[each.visit(page, query, check, prepare) for each in visitors] for _ in range(ROUNDS + 1)]
@@ -157,7 +163,7 @@ def for_the_api(query):
 @pytest.mark.parametrize("cases", [FILTERS, SEARCHES], ids=["filters", "searches"])
 def test_the_ledger(compare, cases):
     # Among few entries a search can fill its page nearby, where among many it goes on to the index.
-    more = 4 if cases is SEARCHES else 0
+    more = 3 if cases is SEARCHES else 0
     for name, (query, is_found) in cases.items():
         compare(f"the ledger, {name}", "ledger", query, lists_entries(is_found), more_queries=more)
         compare(
@@ -185,3 +191,20 @@ def test_the_other_lists(compare):
         lists_entries(True),
     )
     compare("the fundings", "fundings", {"q": "acme"}, lambda text: "ACME" in text)
+
+
+class TestManyPayments:
+    @pytest.fixture
+    def histories(self, books_of):
+        return [books_of(payments, many_payments.fill) for payments in (2_000, 200_000)]
+
+    def test_the_pages(self, compare):
+        def lists_payers(text):
+            return "Cliente" in text or "Núñez" in text
+
+        compare("payments, the overview", "overview", {}, lists_entries(True))
+        compare("payments, the ledger by a given name", "ledger", {"q": "nunez"}, lists_entries(True))
+        compare("payments, the withdrawals", "withdrawals", {}, lists_payers)
+        for query in ({}, {"asset": "BTC"}, {"status": "failed"}, {"account": SECOND}, {"q": "cliente"}):
+            compare(f"payments, the fundings by {query}", "fundings", query, lists_payers)
+        compare("payments, the fundings by a rare name", "fundings", {"q": "nunez"}, lists_payers)

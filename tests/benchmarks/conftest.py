@@ -47,24 +47,24 @@ def install(request, tmp_path_factory):
 
 
 class Books(NamedTuple):
-    trades: int
+    size: int
     installation: Installation
     connection: object
 
 
 @pytest.fixture(scope="session")
 def _built(install):
-    """Gives the long history with that many trades, which is built once."""
+    """Gives a history of that size, which is built once."""
     with ExitStack() as opened:
 
         @cache
-        def built(trades):
+        def built(size, fill=long_history.fill):
             installation = install()
             installation.run("migrate")
             connection = opened.enter_context(closing(connection_to(installation)))
             with using(connection):
-                long_history.fill(trades)
-            return Books(trades, installation, connection)
+                fill(size)
+            return Books(size, installation, connection)
 
         yield built
 
