@@ -25,6 +25,9 @@ _TEXTS = {
     Kind.UNKNOWN.value: gettext_noop(
         "Do not repeat this on %(account)s, since it may have gone out: %(summary)s"
     ),
+    Kind.UNPAID.value: gettext_noop("A payout from %(account)s was not paid: %(summary)s"),
+    "unpaid rows": gettext_noop("%(count)s payouts of a batch from %(account)s were not paid."),
+    "returned": gettext_noop("A payout from %(account)s has come back, and was not paid: %(summary)s"),
     Kind.SYNC.value: gettext_noop("%(account)s is not syncing. %(advice)s"),
     Kind.DIFFERENCE.value: gettext_noop("The books of %(account)s differ from its exchange by %(amount)s."),
     Kind.LIQUIDATION.value: gettext_noop(

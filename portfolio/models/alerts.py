@@ -18,6 +18,7 @@ class Alert(models.Model):
         FILL = "fill", _("Fill")
         APPROVAL = "approval", _("Approval waiting")
         UNKNOWN = "unknown", _("Unknown outcome")
+        UNPAID = "unpaid", _("Payout not paid")
         SYNC = "sync", _("Failing sync")
         DIFFERENCE = "difference", _("New difference")
         PRICE = "price", _("Price threshold")
