@@ -7,7 +7,7 @@ from django.db.models import Count, Q, QuerySet
 
 from portfolio.ledger.ingest import all_set_aside
 from portfolio.ledger.questions import open_questions
-from portfolio.models import BookState, Import, Portfolio, ReconciliationLine, State
+from portfolio.models import BookState, Import, MarginState, Portfolio, ReconciliationLine, State
 from portfolio.payouts.deciding import awaiting_approval
 from portfolio.policy.proposals import open_proposals
 
@@ -15,6 +15,7 @@ from portfolio.policy.proposals import open_proposals
 @dataclass(frozen=True)
 class Items:
     unknown: QuerySet[Any]
+    near_liquidation: QuerySet[Any]
     waiting: QuerySet[Any]
     proposals: QuerySet[Any]
     stopped: QuerySet[Any]
@@ -27,11 +28,14 @@ class Items:
 def items_of(portfolio: Portfolio) -> Items:
     unreadable = all_set_aside().filter(account__in=portfolio.accounts.all())
     lines = ReconciliationLine.objects.filter(account__portfolio=portfolio, state=BookState.DIFFERS)
+    connected = portfolio.accounts.filter(connection__isnull=False)
+    at_risk = MarginState.objects.filter(account__in=connected, at_risk_since__isnull=False)
     return Items(
         unknown=portfolio.instructions.filter(state=State.UNKNOWN).select_related("account").order_by("id"),
+        near_liquidation=at_risk.select_related("account").order_by("account__name"),
         waiting=awaiting_approval(portfolio),
         proposals=open_proposals(portfolio),
-        stopped=portfolio.accounts.filter(~Q(paused="") | Q(failures__gt=1), connection__isnull=False),
+        stopped=connected.filter(~Q(paused="") | Q(failures__gt=1)),
         set_aside=unreadable.values("account", "account__name")
         .annotate(count=Count("id"))
         .order_by("account"),

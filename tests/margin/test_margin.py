@@ -87,8 +87,11 @@ def test_nearing_liquidation_is_told_once_for_each_spell(trader, portfolio):
         portfolio.alerts.filter(kind="liquidation").earliest("id")
     )
     assert "at any moment" in trader.page("account_margin")
+    attention = reverse("attention", args=[portfolio.pk])
+    assert "is near liquidation." in trader.browser.get(attention).text
 
     assert alerts_at("50000") == 2
+    assert "is near liquidation." not in trader.browser.get(attention).text
     for percent in ("0", "91", "x", "60"):
         trader.browser.post(trader.url("account_margin_alert"), {"percent": percent})
         assert trader.margin.alert_below == (D("0.6") if percent == "60" else D("0.3"))
