@@ -36,6 +36,7 @@ class Sums:
     fees: Decimal | None
     cost: Decimal
     lacks_fee: bool
+    counts_maximum_fee: bool
 
     @classmethod
     def of(cls, payouts: Iterable[Payout], request: PayoutRequest) -> "Sums":
@@ -46,6 +47,7 @@ class Sums:
             fees=None if fee is None else fee * len(payouts),
             cost=sum((each.cost for each in payouts), ZERO),
             lacks_fee=any(each.added_fee is None for each in payouts),
+            counts_maximum_fee=fee is None and any(each.added_fee for each in payouts),
         )
 
 

@@ -10,7 +10,7 @@ from portfolio.events import publish
 from portfolio.instructions.timing import sent_at, window_of
 from portfolio.models import Account, Instruction, Movement, Payout, State
 from portfolio.models.payouts import WITHDRAWING_KINDS
-from portfolio.notes.annotating import annotate
+from portfolio.notes.annotating import MAX_COUNTERPARTY_LENGTH, annotate, annotation_of
 from portfolio.sync.tasks import request_sync
 
 SOONEST_CHECK, LATEST_CHECK = timedelta(seconds=4), timedelta(minutes=5)
@@ -81,13 +81,20 @@ def follow(payout: Payout) -> bool:
         # The exchange's id outranks another payout's likeness, which is then looked for again.
         mistaken = Payout.objects.filter(movement=movement, movement__isnull=False)
         mistaken.update(movement=None, was_paid=False, check_at=now)
-        if movement and payout.invoice and instruction.external_id:
-            annotate(movement, invoice=payout.invoice)
+        if movement and instruction.external_id:
+            _describe(movement, payout)
     payout.movement = movement
     payout.was_paid |= status == Movement.Status.COMPLETE
     payout.check_at = now + min(max(age / 2, SOONEST_CHECK), LATEST_CHECK) if is_followed else None
     payout.save(update_fields=["movement", "was_paid", "check_at"])
     return is_followed and age < _HURRIED_FOR
+
+
+def _describe(movement: Movement, payout: Payout) -> None:
+    """An exchange names nobody in a wire or a crypto withdrawal."""
+    is_named = movement.counterparty or movement.counterparty_account or annotation_of(movement).counterparty
+    name = None if is_named else payout.terms.payee.full_name[:MAX_COUNTERPARTY_LENGTH]
+    annotate(movement, invoice=payout.invoice or None, counterparty=name)
 
 
 def _movement_of(payout: Payout, instruction: Instruction) -> Movement | None:

@@ -11,7 +11,7 @@ from portfolio.errors import Refusal
 from portfolio.models import Payout, Recipient
 from portfolio.models.payouts import MAX_INVOICE_LENGTH
 
-MAX_CONCEPT_LENGTHS = {Rail.SPEI: 40, Rail.WIRE: 140}
+MAX_CONCEPT_LENGTHS = {Rail.SPEI: 40, Rail.CARD: 40, Rail.PHONE: 40, Rail.WIRE: 140}
 MAX_REFERENCE_DIGITS = 7
 
 

@@ -4,12 +4,15 @@ import pytest
 from django.core.cache import cache
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
+from django.utils.html import strip_tags
 
 from portfolio.models import Alert, PayoutRequest, Recipient, Role, State
 from portfolio.payouts.pages.forms import BatchForm, PayoutForm
 from tests.support.books import connect
-from tests.support.payouts import clabe, spoil_withdrawals_of
+from tests.support.payouts import Company, clabe, spoil_withdrawals_of
 from tests.support.people import PASSWORD, give_second_factor, log_in
+from tests.support.protocols import open_remote
+from tests.support.withdrawals import CARD, PHONE, WIRE
 
 
 class Person:
@@ -261,3 +264,37 @@ def test_a_total_that_lacks_an_unstated_fee_says_so(company, people):
     request.save()
 
     assert "Plus any fee" in client.get(url).text
+
+    request.payouts.update(stored_terms=request.payouts.get().stored_terms | {"max_fee": "5"})
+
+    assert "At most, with the maximum fee" in client.get(url).text
+
+
+@pytest.mark.parametrize("payee", [CARD, PHONE], ids=["card", "phone"])
+def test_a_card_or_a_phone_is_paid_with_a_concepto_and_a_reference(company, payee):
+    typed = {"account": company.account.pk, "amount": "50", "concept": "Viáticos", "reference": "77"}
+    form = PayoutForm(typed, recipient=company.save(payee), accounts=[company.account])
+    assert form.is_valid()
+
+    [instruction] = company.pay(form.wanted)
+
+    withdrawal = company.follow(instruction).movement
+    assert (withdrawal.concept, withdrawal.reference) == ("Viáticos", "77")
+
+
+def test_a_wire_shows_each_bank_and_its_fee_and_its_withdrawal_is_found_by_name(sim, portfolio, unhurried):
+    remote = open_remote(sim, "bitfinex")
+    remote.fund("USD", "50000")
+    company = Company(sim, portfolio, remote, "bitfinex")
+    [instruction] = company.pay(company.wanted("12500", company.save(WIRE)), asset="USD")
+    remote.complete_withdrawal(remote.withdrawals_accepted[0].id)
+    payout, reader = company.follow(instruction), Person(company.requester)
+
+    shown = " ".join(
+        strip_tags(reader.client.get(payout.get_absolute_url()).text).replace("&nbsp;", " ").split()
+    )
+
+    assert "Bank: Example Bank, 1 High St, Leeds, GB SWIFT EXAMGB2L" in shown
+    assert "Intermediary bank: Go-Between Bank SWIFT GOBEUS33 Account 000123" in shown
+    assert "Fee 60.00 USD" in shown
+    assert WIRE.name in reader.client.get(reader.url("withdrawals"), {"q": "fletes"}).text

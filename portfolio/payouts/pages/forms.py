@@ -14,7 +14,7 @@ from portfolio.payouts.wishes import MAX_CONCEPT_LENGTHS, MAX_REFERENCE_DIGITS, 
 
 PESOS = "MXN"
 _FIELDS = {
-    Rail.SPEI: ("concept", "reference"),
+    **dict.fromkeys((Rail.SPEI, Rail.CARD, Rail.PHONE), ("concept", "reference")),
     Rail.CRYPTO: ("asset", "max_fee"),
     Rail.WIRE: ("asset", "concept", "is_express"),
 }
