@@ -6,6 +6,7 @@ from django import forms
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from exchanges.wire import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.models import Account, Entry, Leg, Movement, Portfolio, Total
@@ -15,6 +16,7 @@ from portfolio.notes.search import Search
 from portfolio.reports.finding import EntryChoice
 
 _DAY = timedelta(days=1)
+_ANY = pgettext_lazy("no filter", "All")
 
 
 def _day_filter(label: Any, method: str) -> Any:
@@ -33,9 +35,9 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         widget=forms.SearchInput(attrs={"placeholder": _("Name, invoice, id or hash")}),
     )
     account = filters.ModelChoiceFilter(
-        label=_("Account"), empty_label=_("All"), queryset=Account.objects.none()
+        label=_("Account"), empty_label=pgettext_lazy("accounts", "All"), queryset=Account.objects.none()
     )
-    asset = filters.ChoiceFilter(label=_("Asset"), empty_label=_("All"), method="by_asset")
+    asset = filters.ChoiceFilter(label=_("Asset"), empty_label=_ANY, method="by_asset")
     start = _day_filter(_("From"), "from_day")
     end = _day_filter(_("To"), "to_day")
 
@@ -90,12 +92,12 @@ _UNBOOKED = [status for status in Movement.Status if status != Movement.Status.C
 
 
 class LedgerFilter(HistoryFilter):
-    kind = filters.ChoiceFilter(label=_("Kind"), empty_label=_("All"), choices=Entry.Kind.choices)
+    kind = filters.ChoiceFilter(label=_("Kind"), empty_label=_ANY, choices=Entry.Kind.choices)
 
 
 class TradeFilter(HistoryFilter):
-    side = filters.ChoiceFilter(label=_("Side"), empty_label=_("All"), choices=Side.choices)
+    side = filters.ChoiceFilter(label=_("Side"), empty_label=_ANY, choices=Side.choices)
 
 
 class MovementFilter(HistoryFilter):
-    status = filters.ChoiceFilter(label=_("Status"), empty_label=_("All"), choices=Movement.Status.choices)
+    status = filters.ChoiceFilter(label=_("Status"), empty_label=_ANY, choices=Movement.Status.choices)

@@ -127,6 +127,7 @@ class Command(base.Command):
     def _undo(self, account: Account | None, digest: str) -> None:
         if imported := decisions.earlier_import(account, digest):
             decisions.undo(imported, actor=COMMAND_LINE)
+            foreground.finish(imported, on_batch=self._show_progress)
         elif not (account and account.imports.filter(digest=digest, state=Import.State.UNDOING).exists()):
             raise Refusal(_("This file is not imported into that account."))
         self._finish_earlier(account)
