@@ -153,6 +153,11 @@ class Entry(Event):
     def get_absolute_url(self) -> str:
         return reverse("entry", args=[self.portfolio_id, self.pk])
 
+    @property
+    def hides_its_size(self) -> bool:
+        """A trade on margin changes the balance by its fee alone."""
+        return bool(self.side) and all(leg.is_fee for leg in self.legs.all())
+
 
 class Leg(models.Model):
     entry = models.ForeignKey(Entry, models.CASCADE, related_name="legs")

@@ -41,6 +41,10 @@ def test_a_position_is_opened_valued_reduced_and_claimed(trader):
     assert round(worth(trader) - before, 2) == 200
     assert "+$200.00" in trader.page("account_margin")
     assert "from open positions" in trader.page("account")
+    for name in ("overview", "ledger", "trades"):
+        assert "0.2&nbsp;BTC" in trader.browser.get(reverse(name, args=[trader.account.portfolio_id])).text, (
+            name
+        )
 
     trader.trade("sell", "0.1")
     review = trader.ask("claim_position", position_id=position.id)
