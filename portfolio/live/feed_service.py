@@ -121,7 +121,7 @@ async def run_feed() -> None:
     await FeedService().run()
 
 
-async def run_feed_in_turn(*, on_leading: Callable[[], None]) -> None:
+async def run_feed_in_turn(*, on_turn: Callable[[bool], None]) -> None:
     """Of all the copies, only the holder of the lease runs the feed. One that cannot renew it stops."""
     claim, database = Claim("feed", seconds=LEASE_SECONDS), DatabaseThreads("feed-lease")
 
@@ -131,13 +131,14 @@ async def run_feed_in_turn(*, on_leading: Callable[[], None]) -> None:
 
     async def lead_if_free() -> None:
         if await database.run(claim.take):
-            on_leading()
+            on_turn(True)
             feed = asyncio.create_task(run_feed())
             try:
                 while await renew():
                     await asyncio.sleep(RENEW_SECONDS)
             finally:
                 feed.cancel()
+                on_turn(False)
                 await asyncio.wait([feed])
                 with suppress(DatabaseError):
                     await database.run(claim.release)

@@ -20,4 +20,7 @@ class Command(ScaledCommand):
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, lambda *arguments: signal.raise_signal(signal.SIGINT))
         with suppress(KeyboardInterrupt):
-            asyncio.run(run_feed_in_turn(on_leading=lambda: self.tell(_("This copy now runs the feed."))))
+            asyncio.run(run_feed_in_turn(on_turn=self._tell_of_turn))
+
+    def _tell_of_turn(self, leads: bool) -> None:
+        self.tell(_("This copy now runs the feed.") if leads else _("This copy no longer runs the feed."))
