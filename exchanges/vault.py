@@ -70,7 +70,10 @@ def key_texts() -> list[str]:
     try:
         texts: list[str] = settings.MASTER_KEYS or settings.MASTER_KEY_FILE.read_text("utf-8-sig").split()
     except FileNotFoundError:
-        message = _("The master key is missing: restore %(source)s, or set ARQUEO_MASTER_KEYS.")
+        message = _(
+            "The master key is missing: restore %(source)s, or set ARQUEO_MASTER_KEYS. "
+            "Backups hold a copy; with none, see `arqueo drop_secrets --help`."
+        )
         raise VaultError(message % {"source": key_source()}) from None
     except (OSError, UnicodeError):
         raise VaultError(

@@ -23,6 +23,7 @@ from portfolio.models import (
     Instruction,
     Movement,
     Payout,
+    Restoration,
     SourceRecord,
     State,
     SyncRun,
@@ -31,6 +32,11 @@ from portfolio.models.imports import IMPORTED
 from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.sync.history import REVIEW_DEPTH
 
+_WITH_A_NAME = {
+    "deposit": "deposit from",
+    "withdrawal": "withdrawal to",
+    "restored withdrawal": "restored withdrawal to",
+}
 _SAME_HOUR = timedelta(hours=1)
 # An exchange may list a row hours after the time that it gives it.
 _LISTED_LATE_BY = timedelta(days=1)
@@ -110,7 +116,7 @@ def _decide(account: Account, movement: Movement) -> bool:
     """False if it is too early to say. A withdrawal is told of at once, while it may still be stopped."""
     if movement.direction == Movement.Direction.FUNDING:
         if movement.status == Movement.Status.COMPLETE:
-            _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit from")
+            _tell_of(account, movement, Alert.Kind.DEPOSIT, "deposit")
             return True
         # One that has failed may yet be credited, for as long as syncs read it again.
         return movement.status not in UNFINISHED and movement.time < timezone.now() - REVIEW_DEPTH
@@ -129,7 +135,10 @@ def _decide(account: Account, movement: Movement) -> bool:
     in_doubt = payouts.filter(Q(state__in=(State.SENDING, State.UNKNOWN)) | is_sought)
     if any(_may_have_made(each, movement) for each in in_doubt):
         return False
-    _tell_of(account, movement, Alert.Kind.WITHDRAWAL, "withdrawal to")
+    was_forgotten = Restoration.objects.filter(portfolio=account.portfolio_id, restored_at__gte=movement.time)
+    _tell_of(
+        account, movement, Alert.Kind.WITHDRAWAL, "restored withdrawal" if was_forgotten else "withdrawal"
+    )
     return True
 
 
@@ -141,7 +150,7 @@ def _may_have_made(instruction: Instruction, movement: Movement) -> bool:
     return not payout or payout.has_amount_of(movement) or payout.has_payee_of(movement) is not False
 
 
-def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, with_a_name: str) -> None:
+def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, wording: str) -> None:
     remembered = account.portfolio.counterparties.filter(bank_account=movement.counterparty_account).first()
     stated = movement.counterparty or movement.counterparty_account
     if kind == Alert.Kind.WITHDRAWAL:
@@ -152,7 +161,7 @@ def _tell_of(account: Account, movement: Movement, kind: Alert.Kind, with_a_name
         kind,
         f"{account.pk}:{movement.event}",
         path=movement.get_absolute_url(),
-        wording=with_a_name if counterparty else "",
+        wording=_WITH_A_NAME[wording] if counterparty else wording,
         account=account.name,
         amount=plain(movement.amount),
         asset=movement.asset,

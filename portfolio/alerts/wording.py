@@ -18,6 +18,13 @@ _TEXTS = {
     "withdrawal to": gettext_noop(
         "A withdrawal of %(amount)s from %(account)s to %(counterparty)s was not sent by Arqueo."
     ),
+    "restored withdrawal": gettext_noop(
+        "A withdrawal of %(amount)s from %(account)s is not in the restored backup. Check who sent it."
+    ),
+    "restored withdrawal to": gettext_noop(
+        "A withdrawal of %(amount)s from %(account)s to %(counterparty)s is not in the restored backup. "
+        "Check who sent it."
+    ),
     "buy": gettext_noop("%(account)s bought %(amount)s on %(market)s."),
     "sell": gettext_noop("%(account)s sold %(amount)s on %(market)s."),
     Kind.APPROVAL.value: gettext_noop("%(actor)s is waiting for approval on %(account)s: %(summary)s"),

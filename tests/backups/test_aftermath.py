@@ -9,13 +9,15 @@ from exchanges import vault
 from portfolio.access import links
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.rotation import rotate_keys
+from portfolio.alerts.news import look_for_news
+from portfolio.alerts.wording import text_of
 from portfolio.backups import lost_key
 from portfolio.backups.aftermath import make_safe
 from portfolio.backups.review import Review
 from portfolio.errors import Refusal
 from portfolio.instructions import settling
 from portfolio.instructions.kinds import Declined
-from portfolio.models import ApiToken, Approval, Instruction, Link, Proposal, Restoration, Role, State
+from portfolio.models import Alert, ApiToken, Approval, Instruction, Link, Proposal, Restoration, Role, State
 from portfolio.policy.proposals import change_policy
 from tests.support.books import books_of, sync
 from tests.support.payouts import Company
@@ -48,6 +50,23 @@ def test_nothing_unfinished_survives_a_restore_or_is_ever_sent(sim, portfolio, r
     browser = signed_in(portfolio, Role.OWNER, username="second")
     for page in (approved.get_absolute_url(), reverse("attention", args=[portfolio.pk])):
         assert "unfinished in a backup" in browser.get(page).text
+    assert "older than any approval of it" in browser.get(waiting.get_absolute_url()).text
+
+
+def test_only_a_withdrawal_after_the_restore_is_said_not_to_be_arqueos(account, remote):
+    remote.fund("MXN", "1000")
+    sync(account)
+    look_for_news()
+    remote.withdraw("MXN", "10")
+    make_safe(backed_up_at=timezone.now() - timedelta(minutes=1))
+    remote.withdraw("MXN", "20", at=timezone.now() + timedelta(seconds=2))
+    sync(account)
+
+    look_for_news()
+
+    before, after = sorted(map(text_of, Alert.objects.filter(kind=Alert.Kind.WITHDRAWAL)))
+    assert re.match(r"A withdrawal of 10.00 MXN .* is not in the restored backup", before)
+    assert re.match(r"A withdrawal of 20.00 MXN .* was not sent by Arqueo", after)
 
 
 def test_an_order_that_left_after_the_backup_is_found_and_a_review_unfreezes(

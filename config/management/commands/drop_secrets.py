@@ -35,6 +35,7 @@ class Command(base.Command):
             database.prepare_database(may_upgrade=True, needs_key=False)
             count = drop_secrets()
         self.tell(_("The secrets are gone. Accounts that need a new API key: %(count)d.") % {"count": count})
+        self.tell(_("Trading and payouts are off on those accounts until an owner allows them again."))
         self.tell(
             _("The master key is now the one in %(source)s. Save a copy.") % {"source": vault.key_source()}
         )

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy
 from portfolio.backups.passphrase import ADVISED_LENGTH, ask_passphrase
 from portfolio.backups.standing import BY_HAND
 from portfolio.backups.writing import refuse_existing, write_backup
+from portfolio.errors import Refusal
 from portfolio.management import base
 from portfolio.models import Mark, Portfolio
 
@@ -23,6 +24,8 @@ class Command(base.Command):
 
     def handle(self, *, file: Path, **options: Any) -> None:
         refuse_existing(file)
+        if not file.parent.is_dir():
+            raise Refusal(_("There is no folder %(path)s.") % {"path": file.parent})
         passphrase = ask_passphrase(is_new=True)
         count = write_backup(file, passphrase)
         Mark.leave(BY_HAND, name=file.name, size=file.stat().st_size)

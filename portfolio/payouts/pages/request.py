@@ -100,6 +100,7 @@ def _progress(request: MemberRequest, asked: PayoutRequest) -> dict[str, Any]:
         "is_batch": len(payouts) > 1,
         "approvals": [(each, each in standing) for each in asked.approvals.order_by("id")],
         "approved": len(standing),
+        "may_have_left": any(each.instruction and each.instruction.sent_at for each in payouts),
         "unknown": states.count(State.UNKNOWN),
         "unpaid": len(deciding.to_request_again(payouts)),
         "may_approve": State.AWAITING_APPROVAL in states and deciding.may_approve(asked, request.membership),
