@@ -2,11 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from datetime import timedelta
 from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Q
 from django.urls import reverse
 from django.utils import timezone
 
@@ -18,21 +17,14 @@ from portfolio.models import (
     Alert,
     Instruction,
     MarginState,
-    Movement,
-    Payout,
     PriceThreshold,
     ReconciliationLine,
     State,
 )
-from portfolio.models.instructions import UNSENT
-from portfolio.models.payouts import PAYOUT_KIND
-from portfolio.sync.history import REVIEW_DEPTH
 from portfolio.valuation.rates import PRICE_FRESH_FOR
 
 # The first retries come within two minutes, and most outages are over by then.
 FAILURES_WORTH_TELLING = 3
-# No sync looks further back for a payout's return, and a request may wait some days before it is sent.
-_PAYOUTS_WATCHED_FOR = REVIEW_DEPTH + timedelta(days=7)
 
 
 class _Found(NamedTuple):
@@ -47,8 +39,6 @@ def look_at_conditions() -> None:
     for account, kind, key, path, detail in (
         *_approvals(),
         *_unknown(),
-        *_not_sent(),
-        *_failed_payouts(),
         *_failing(),
         *_differences(),
         *_near_liquidation(),
@@ -64,42 +54,16 @@ def _attention(account: Account) -> str:
     return reverse("attention", args=[account.portfolio_id])
 
 
-def _by_bundle(instructions: QuerySet[Instruction], kind: Alert.Kind, of_several: str) -> Iterator[_Found]:
+def _approvals() -> Iterator[_Found]:
     bundles = defaultdict(list)
-    for instruction in instructions.select_related("account").defer("terms", "review").order_by("id"):
+    waiting = Instruction.objects.filter(state=State.AWAITING_APPROVAL).select_related("account")
+    for instruction in waiting.defer("terms", "review").order_by("id"):
         bundles[instruction.account, instruction.bundle].append(instruction)
     for (account, bundle), (first, *others) in bundles.items():
         detail = {"actor": first.actor, "summary": first.summary}
         if others:
-            detail |= {"wording": of_several, "count": str(1 + len(others))}
-        yield _Found(account, kind, bundle, first.get_absolute_url(), detail)
-
-
-def _approvals() -> Iterator[_Found]:
-    return _by_bundle(Instruction.objects.filter(state=State.AWAITING_APPROVAL), Alert.Kind.APPROVAL, "batch")
-
-
-def _not_sent() -> Iterator[_Found]:
-    """Once the whole request has had its turn. What a person withdrew or settled by hand is no news."""
-    of_the_bundle = {"account": OuterRef("account"), "bundle": OuterRef("bundle")}
-    is_under_way = Exists(Instruction.objects.filter(**of_the_bundle, state__in=(*UNSENT, State.SENDING)))
-    stopped = Instruction.objects.filter(
-        ~is_under_way,
-        kind=PAYOUT_KIND,
-        state__in=(State.REJECTED, State.DECLINED, State.EXPIRED),
-        settled_by="",
-        created_at__gte=timezone.now() - _PAYOUTS_WATCHED_FOR,
-    )
-    return _by_bundle(stopped, Alert.Kind.UNPAID, "unpaid rows")
-
-
-def _failed_payouts() -> Iterator[_Found]:
-    failed = Movement.objects.filter(account__in=Account.objects.all(), status=Movement.Status.FAILED)
-    recent = Payout.objects.filter(movement__in=failed, time__gte=timezone.now() - _PAYOUTS_WATCHED_FOR)
-    for payout in recent.select_related("instruction__account", "movement").order_by("id"):
-        if (sent := payout.instruction) and sent.kind == PAYOUT_KIND:
-            detail = {"summary": sent.summary, "wording": "returned" if payout.was_returned else ""}
-            yield _Found(sent.account, Alert.Kind.UNPAID, str(payout.pk), payout.get_absolute_url(), detail)
+            detail |= {"wording": "batch", "count": str(1 + len(others))}
+        yield _Found(account, Alert.Kind.APPROVAL, bundle, first.get_absolute_url(), detail)
 
 
 def _unknown() -> Iterator[_Found]:

@@ -155,36 +155,6 @@ def test_a_batch_waiting_for_approval_is_one_alert(account, news):
     ]
 
 
-def test_rows_that_were_not_sent_are_one_alert_once_their_request_has_had_its_turn(account, news):
-    payout(account, State.REJECTED, request_id="a", bundle="payroll")
-    last = payout(account, State.READY, request_id="b", bundle="payroll")
-    payout(account, State.WITHDRAWN, request_id="second thoughts")
-    payout(account, State.REJECTED, request_id="looked for", settled_by="owner")
-    payout(account, State.DECLINED, request_id="rent")
-    assert news() == ["A payout from Bitso was not paid: pay rent"]
-
-    Instruction.objects.filter(pk=last.pk).update(state=State.EXPIRED)
-
-    assert news() == ["2 payouts of a batch from Bitso were not paid."]
-
-
-def test_a_payout_that_fails_or_comes_back_is_told(sim, portfolio, remote, news, unhurried):
-    company = Company(sim, portfolio, remote)
-    sent = company.pay(*(company.wanted(amount) for amount in ("10", "20", "30")))
-    failed, returned, paid = remote.withdrawals_accepted
-    for each in (returned, paid):
-        remote.complete_withdrawal(each.id)
-    remote.fail_withdrawal(failed.id)
-    list(map(company.follow, sent))
-    assert [text for text in news() if "paid" in text] == [f"A payout from Bitso was not paid: {sent[0]}"]
-
-    remote.return_withdrawal(returned.id)
-    company.account.cursors.update(reviewed_at=None)
-    sync(company.account)
-
-    assert news() == [f"A payout from Bitso has come back, and was not paid: {sent[1]}"]
-
-
 def test_a_failing_sync_and_a_difference_are_told_once_for_each_spell(account, remote, news):
     remote.fund("MXN", "1000")
     for _ in range(2):
