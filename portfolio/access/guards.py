@@ -8,11 +8,11 @@ from typing import Any
 from allauth.account.decorators import reauthentication_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import get_object_or_404, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_http_methods
 
-from portfolio.errors import UnusableHost
+from portfolio.errors import Keyless, UnusableHost
 from portfolio.events import publish
 from portfolio.models import Account, Membership, Portfolio, Role, User
 
@@ -66,6 +66,8 @@ def portfolio_view(
             with inside(request, membership):
                 try:
                     response: HttpResponseBase = guarded(request, **arguments)
+                except Keyless as account_page:
+                    response = redirect(str(account_page))
                 except UnusableHost as problem:
                     response = render(
                         request, "accounts/unusable_host.html", {"problem": problem}, status=503

@@ -2,7 +2,7 @@ from django.http import Http404
 
 from exchanges.errors import ExchangeError
 from exchanges.transport import public_client
-from portfolio.errors import UnusableHost, explain
+from portfolio.errors import Keyless, UnusableHost, explain
 from portfolio.models import Account
 
 
@@ -19,10 +19,10 @@ def can(account: Account, capability: type) -> bool:
 
 def not_offered(account: Account) -> Exception:
     """What a page raises when `can` says no, which it also does when no client can be made."""
-    if account.connection is not None:
-        try:
-            with public_client(account.connection.protocol):
-                pass
-        except ExchangeError as error:
-            return UnusableHost(explain(error))
-    return Http404()
+    if account.connection is None:
+        return Keyless(account.get_absolute_url())
+    try:
+        with public_client(account.connection.protocol):
+            return Http404()
+    except ExchangeError as error:
+        return UnusableHost(explain(error))

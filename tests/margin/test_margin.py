@@ -8,13 +8,14 @@ from django.utils import timezone
 
 from exchanges.simulator import Fault
 from portfolio.access.audit import COMMAND_LINE
+from portfolio.accounts import keys
 from portfolio.alerts.conditions import look_at_conditions
 from portfolio.alerts.wording import text_of
 from portfolio.errors import Refusal
 from portfolio.instructions import intake, settling
 from portfolio.instructions.sending import send_now
 from portfolio.margin import tasks
-from portfolio.models import Role
+from portfolio.models import Portfolio, Role
 from portfolio.trading.pages.links import ticket_url
 from portfolio.valuation.holdings import combined, value_accounts
 from tests.support.books import connect, private_calls, sync
@@ -40,7 +41,9 @@ def test_a_position_is_opened_valued_reduced_and_claimed(trader):
     assert (info.collateral, info.required, round(info.net_value)) == (9980, 1530, 10180)
     assert round(worth(trader) - before, 2) == 200
     assert "+$200.00" in trader.page("account_margin")
-    assert "from open positions" in trader.page("account")
+    assert "from open positions" not in trader.page("account")
+    Portfolio.objects.update(currency="USD")
+    assert "Includes $200.00 from open positions" in trader.page("account")
     for name in ("overview", "ledger", "trades"):
         assert "0.2&nbsp;BTC" in trader.browser.get(reverse(name, args=[trader.account.portfolio_id])).text, (
             name
@@ -172,6 +175,15 @@ def test_an_account_that_only_trades_spot_is_not_asked_for_positions_or_loans(
 
     assert [call for call in private_calls(sim) if "position" in call or "offers" in call] == []
     assert "No open positions" in owner.get(page_of(account, "account_margin")).text
+
+
+@only_v2
+def test_the_pages_of_an_account_without_a_key_lead_to_adding_one(trader):
+    sync(trader.account)
+    keys.remove_key(account=trader.account, actor=COMMAND_LINE)
+
+    for name in ("account_margin", "account_lending"):
+        assert "This account has no key." in trader.browser.get(trader.url(name), follow=True).text
 
 
 @only_v2
