@@ -23,12 +23,12 @@ from portfolio.models import (
     Instruction,
     Movement,
     Payout,
-    Restoration,
     SourceRecord,
     State,
     SyncRun,
 )
 from portfolio.models.imports import IMPORTED
+from portfolio.models.operations import was_restored_since
 from portfolio.models.payouts import WITHDRAWING_KINDS
 from portfolio.sync.history import REVIEW_DEPTH
 
@@ -135,10 +135,8 @@ def _decide(account: Account, movement: Movement) -> bool:
     in_doubt = payouts.filter(Q(state__in=(State.SENDING, State.UNKNOWN)) | is_sought)
     if any(_may_have_made(each, movement) for each in in_doubt):
         return False
-    was_forgotten = Restoration.objects.filter(portfolio=account.portfolio_id, restored_at__gte=movement.time)
-    _tell_of(
-        account, movement, Alert.Kind.WITHDRAWAL, "restored withdrawal" if was_forgotten else "withdrawal"
-    )
+    wording = "restored withdrawal" if was_restored_since(movement.time) else "withdrawal"
+    _tell_of(account, movement, Alert.Kind.WITHDRAWAL, wording)
     return True
 
 

@@ -45,6 +45,9 @@ _TEXTS = {
         "%(market)s has fallen to %(amount)s at %(exchange)s. The threshold was %(price)s."
     ),
 }
+_MAY_BE_PAID_SINCE = gettext_noop(
+    "A backup was restored, which forgets later requests. Check the withdrawals before you pay again."
+)
 
 
 def text_of(alert: Alert) -> str:
@@ -55,7 +58,8 @@ def text_of(alert: Alert) -> str:
         values[name] = f"{numbers.amount(Decimal(values[name]), values['asset'])} {values['asset']}"
     if values.get("advice"):
         values["advice"] = gettext(values["advice"])
-    return _filled(_TEXTS[values.get("wording") or alert.kind], values)
+    text = _filled(_TEXTS[values.get("wording") or alert.kind], values)
+    return f"{gettext(_MAY_BE_PAID_SINCE)} {text}" if values.get("is_older_than_a_restore") else text
 
 
 def _filled(text: str, values: dict[str, str]) -> str:

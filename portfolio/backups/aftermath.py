@@ -15,20 +15,32 @@ from portfolio.events.pulse import forget_pulses
 from portfolio.instructions import states
 from portfolio.instructions.freezing import set_frozen
 from portfolio.instructions.kinds import KINDS
-from portfolio.models import Account, ApiToken, Approval, Instruction, Link, Portfolio, Restoration, State
+from portfolio.models import (
+    Account,
+    ApiToken,
+    Approval,
+    Instruction,
+    Link,
+    Mark,
+    Portfolio,
+    Restoration,
+    State,
+)
 from portfolio.models.instructions import UNSENT
+from portfolio.models.operations import RESTORED
 from portfolio.policy.proposals import stop_all
 
 _UNFINISHED = (*UNSENT, State.SENDING)
 _MAY_HAVE_LEFT = gettext_noop(
     "It was unfinished in a backup that was restored, and may have been sent since."
 )
-_RESTORED = gettext_noop("Arqueo was restored from a backup. Sending is frozen until an owner reviews it.")
+_IS_FROZEN = gettext_noop("Arqueo was restored from a backup. Sending is frozen until an owner reviews it.")
 
 
 @transaction.atomic
 def make_safe(*, backed_up_at: datetime) -> None:
     now = timezone.now()
+    Mark.leave(RESTORED)
     ApiToken.objects.all().delete()
     Link.objects.all().delete()
     forget_pulses()
@@ -52,7 +64,7 @@ def make_safe(*, backed_up_at: datetime) -> None:
             account.change(sync_due_at=now, woken_at=None, details_due=True, destinations_at=None)
         for instruction in portfolio.instructions.filter(state__in=_UNFINISHED).order_by("id"):
             _doubt(instruction, backed_up_at)
-        announce(portfolio, _RESTORED, key=f"restored:{now}", path=reverse("restored", args=[portfolio.pk]))
+        announce(portfolio, _IS_FROZEN, key=f"restored:{now}", path=reverse("restored", args=[portfolio.pk]))
 
 
 def _doubt(instruction: Instruction, backed_up_at: datetime) -> None:

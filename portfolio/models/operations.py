@@ -1,9 +1,12 @@
+from datetime import datetime
 from typing import Any
 
 from django.db import models
 from django.utils import timezone
 
 from portfolio.models.access import Portfolio
+
+RESTORED = "restored"
 
 
 class Mark(models.Model):
@@ -20,6 +23,11 @@ class Mark(models.Model):
     @classmethod
     def find(cls, name: str) -> "Mark | None":
         return cls.objects.filter(name=name).first()
+
+
+def was_restored_since(time: datetime) -> bool:
+    """If so, what was done after that time may have been forgotten."""
+    return Mark.objects.filter(name=RESTORED, time__gte=time).exists()
 
 
 class Restoration(models.Model):

@@ -213,7 +213,9 @@ class Payout(models.Model):
 
     @property
     def has_failed(self) -> bool:
-        return self.movement is not None and self.movement.status == Movement.Status.FAILED
+        """A withdrawal that only looks like this one may be another's, and proves nothing."""
+        is_failed = self.movement is not None and self.movement.status == Movement.Status.FAILED
+        return is_failed and self.instruction is not None and bool(self.instruction.external_id)
 
     @property
     def was_returned(self) -> bool:

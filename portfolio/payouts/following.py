@@ -16,7 +16,7 @@ from portfolio.sync.tasks import request_sync
 SOONEST_CHECK, LATEST_CHECK = timedelta(seconds=4), timedelta(minutes=5)
 # After this, the usual syncs are often enough.
 _HURRIED_FOR = timedelta(minutes=10)
-_GIVE_UP_AFTER = timedelta(days=90)
+GIVE_UP_AFTER = timedelta(days=90)
 
 
 def _withdrawals(account_id: int) -> QuerySet[Movement]:
@@ -75,7 +75,7 @@ def follow(payout: Payout) -> bool:
     movement = _movement_of(payout, instruction) if instruction.state == State.ACCEPTED else None
     status, age = movement.status if movement else "", abs(now - (instruction.sent_at or now))
     has_ended = status in (Movement.Status.COMPLETE, Movement.Status.FAILED)
-    is_followed = instruction.state == State.ACCEPTED and not has_ended and age < _GIVE_UP_AFTER
+    is_followed = instruction.state == State.ACCEPTED and not has_ended and age < GIVE_UP_AFTER
     if movement != payout.movement:
         publish.changed(payout.portfolio_id)
         # The exchange's id outranks another payout's likeness, which is then looked for again.
@@ -92,13 +92,16 @@ def follow(payout: Payout) -> bool:
 
 def _describe(movement: Movement, payout: Payout) -> None:
     """An exchange names nobody in a wire or a crypto withdrawal."""
-    is_named = movement.counterparty or movement.counterparty_account or annotation_of(movement).counterparty
+    written = annotation_of(movement)
+    is_named = movement.counterparty or movement.counterparty_account or written.counterparty
     name = None if is_named else payout.terms.payee.full_name[:MAX_COUNTERPARTY_LENGTH]
-    annotate(movement, invoice=payout.invoice or None, counterparty=name)
+    annotate(movement, invoice=written.invoice or payout.invoice or None, counterparty=name)
 
 
 def _movement_of(payout: Payout, instruction: Instruction) -> Movement | None:
     """Where the exchange said yes and gave no id, likeness only says which row to show."""
     if instruction.external_id:
         return named(instruction.account_id, instruction.external_id).first()
-    return payout.movement or next(iter(lookalikes(payout)), None)
+    if payout.movement:
+        return payout.movement
+    return next((each for each in lookalikes(payout) if each.status != Movement.Status.FAILED), None)

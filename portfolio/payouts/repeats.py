@@ -18,6 +18,7 @@ LOOKS_BACK = timedelta(days=7)
 _UNDER_WAY = Q(instruction__state__in=(State.AWAITING_APPROVAL, State.READY, State.SENDING, State.UNKNOWN))
 # A person who says that it was never made may be wrong.
 _MAY_HAVE_PAID = _UNDER_WAY | Q(instruction__state=State.ACCEPTED) | Q(instruction__settled_by__gt="")
+_HAS_FAILED = Q(movement__status=Movement.Status.FAILED, instruction__external_id__gt="")
 _Payment = tuple[str, str, Decimal]
 
 
@@ -97,7 +98,7 @@ def requested_since(payouts: Sequence[Payout]) -> set[int]:
         | Q(recipient__in={each.recipient_id for each in payouts}),
         portfolio=payouts[0].portfolio_id,
         instruction__gt=payouts[0].instruction_id,
-    ).exclude(Q(request=payouts[0].request_id) | Q(movement__status=Movement.Status.FAILED))
+    ).exclude(Q(request=payouts[0].request_id) | _HAS_FAILED)
     made = {debt for each in later for debt in _debts_of(each)}
     return {each.pk for each in payouts if _debts_of(each) & made}
 
@@ -127,9 +128,7 @@ def _earlier_payouts(payouts: Sequence[Payout]) -> QuerySet[Payout]:
     if first.instruction_id:
         # Those that came later were shown this one.
         earlier = earlier.filter(instruction__lt=first.instruction_id)
-    return (
-        earlier.exclude(movement__status=Movement.Status.FAILED).select_related("instruction").order_by("id")
-    )
+    return earlier.exclude(_HAS_FAILED).select_related("instruction").order_by("id")
 
 
 def _made_elsewhere(payout: Payout) -> QuerySet[Movement]:

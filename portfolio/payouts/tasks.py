@@ -6,6 +6,7 @@ from django.utils import timezone
 from exchanges.leases import held
 from portfolio.models import Payout, PayoutRequest
 from portfolio.payouts import following
+from portfolio.payouts.telling import tell_of_unpaid
 from portfolio.policy import proposals
 
 _PREVIEWS_ARE_KEPT_FOR = timedelta(days=1)
@@ -13,11 +14,11 @@ _PREVIEWS_ARE_KEPT_FOR = timedelta(days=1)
 
 @shared_task(name="payouts.follow")
 def follow() -> None:
-    if not Payout.objects.filter(following.is_due()).exists():
-        return
-    with held("payouts.follow", seconds=60) as is_ours:
-        if is_ours:
-            following.follow_due()
+    if Payout.objects.filter(following.is_due()).exists():
+        with held("payouts.follow", seconds=60) as is_ours:
+            if is_ours:
+                following.follow_due()
+    tell_of_unpaid()
 
 
 @shared_task(name="payouts.tidy")

@@ -61,6 +61,7 @@ def test_only_a_withdrawal_after_the_restore_is_said_not_to_be_arqueos(account, 
     make_safe(backed_up_at=timezone.now() - timedelta(minutes=1))
     remote.withdraw("MXN", "20", at=timezone.now() + timedelta(seconds=2))
     sync(account)
+    Restoration.objects.all().delete()
 
     look_for_news()
 

@@ -15,6 +15,7 @@ from portfolio.errors import Refusal
 from portfolio.forms import form_for, refusal_as_message, refusal_on
 from portfolio.models import PayoutRequest, State
 from portfolio.models.instructions import UNSENT
+from portfolio.models.operations import was_restored_since
 from portfolio.payouts import approvals, deciding, limits, previewing
 from portfolio.payouts.assessing import Assessment, Sums
 from portfolio.payouts.catching_up import count_unreadable
@@ -103,6 +104,7 @@ def _progress(request: MemberRequest, asked: PayoutRequest) -> dict[str, Any]:
         "may_have_left": any(each.instruction and each.instruction.sent_at for each in payouts),
         "unknown": states.count(State.UNKNOWN),
         "unpaid": len(deciding.to_request_again(payouts)),
+        "is_older_than_a_restore": was_restored_since(asked.created_at),
         "may_approve": State.AWAITING_APPROVAL in states and deciding.may_approve(asked, request.membership),
         "may_stop": bool(set(states) & set(UNSENT)) and deciding.may_stop(asked, request.membership),
     }
