@@ -19,6 +19,9 @@ TOO_LARGE = gettext_noop(
     "The file is over %(limit)s MB, packed or unpacked. Export shorter periods, and import them one by one."
 )
 DAMAGED = gettext_noop("The file is damaged or incomplete. Download or save it again.")
+_CUT_OR_TOO_LARGE = gettext_noop(
+    "The file is incomplete, or over %(limit)s MB unpacked. Download it again, or export shorter periods."
+)
 UNPACKING_ERRORS = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
@@ -29,6 +32,7 @@ UNPACKING_ERRORS = (
 )
 
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
+_BEST_DEFLATION = 1032
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 # A zip's directory is read whole, so its size is what bounds the memory.
 _MAX_DIRECTORY_BYTES = MEGABYTE
@@ -56,7 +60,16 @@ def check_sizes(file: IO[bytes]) -> None:
     if head_of(file, 4) == ZIP:
         open_zip(file).close()
     elif head_of(file, 2) == _GZIP:
-        check_size(int.from_bytes(_tail_of(file, 4), "little"))
+        _check_size_of_gzip(file)
+
+
+def _check_size_of_gzip(file: IO[bytes]) -> None:
+    """Its last bytes state it, unless the file was cut off."""
+    stated = int.from_bytes(_tail_of(file, 4), "little")
+    if stated > _BEST_DEFLATION * file.tell():
+        raise BadFile(DAMAGED)
+    if stated > MAX_FILE_BYTES:
+        raise BadFile(_CUT_OR_TOO_LARGE, limit=MAX_FILE_BYTES // MEGABYTE)
 
 
 def open_zip(file: IO[bytes]) -> zipfile.ZipFile:

@@ -165,6 +165,13 @@ def test_a_file_that_cannot_be_used_says_why(content, cause):
         read(content)
 
 
+def test_a_gzip_that_was_cut_off_anywhere_is_not_called_too_large():
+    packed = gzip.compress(LEDGER.encode())
+    for length in range(2, len(packed)):
+        with pytest.raises(BadFile, match="damaged or incomplete"):
+            read(packed[:length])
+
+
 def test_a_file_over_the_limit_is_refused_by_its_stated_size(tmp_path):
     with (tmp_path / "large.csv").open("w+b") as file:
         file.truncate(MAX_FILE_BYTES + 1)
@@ -174,7 +181,7 @@ def test_a_file_over_the_limit_is_refused_by_its_stated_size(tmp_path):
     packed = bytearray(zip_of(a=LEDGER))
     at = packed.index(b"PK\x01\x02") + 24
     packed[at : at + 4] = size
-    for content in (bytes(packed), gzip.compress(b"a")[:-4] + size):
+    for content in (bytes(packed), gzip.compress(bytes(300_000), 0)[:-4] + size):
         with pytest.raises(BadFile, match="over 200 MB"):
             read(content)
 
