@@ -87,10 +87,10 @@ def unconfirmed(payout: Payout, repeats: list[Repeat]) -> list[Repeat]:
     return [each for each in repeats if each.key not in confirmed and not each.is_only_amount]
 
 
-def requested_since(payouts: Sequence[Payout]) -> set[int]:
-    """The ids of those rows of one request that a later request has paid or may pay, however long ago."""
+def requested_since(payouts: Sequence[Payout]) -> dict[int, Payout]:
+    """By the id of a row of one request, a later payout that has paid it or may, however long ago."""
     if not payouts:
-        return set()
+        return {}
     # By recipient too: a payment that came back is made again once the recipient's number has been corrected.
     later = Payout.objects.filter(
         _UNDER_WAY | Q(instruction__state=State.ACCEPTED),
@@ -99,13 +99,17 @@ def requested_since(payouts: Sequence[Payout]) -> set[int]:
         portfolio=payouts[0].portfolio_id,
         instruction__gt=payouts[0].instruction_id,
     ).exclude(Q(request=payouts[0].request_id) | _HAS_FAILED)
-    made = {debt for each in later for debt in _debts_of(each)}
-    return {each.pk for each in payouts if _debts_of(each) & made}
+    made = {
+        debt: each
+        for each in later.select_related("instruction", "movement").order_by("id")
+        for debt in _debts_of(each)
+    }
+    return {each.pk: made[debt] for each in payouts for debt in _debts_of(each) if debt in made}
 
 
-def _debts_of(payout: Payout) -> set[tuple[str | int, str, Decimal, str]]:
+def _debts_of(payout: Payout) -> list[tuple[str | int, str, Decimal, str]]:
     owed = payout.terms.asset, payout.terms.amount, payout.invoice_key
-    return {(payout.destination, *owed), (payout.recipient_id, *owed)}
+    return [(payout.destination, *owed), (payout.recipient_id, *owed)]
 
 
 def _is_the_same_money(earlier: Payout, payout: Payout) -> bool:

@@ -59,16 +59,20 @@ def test_a_payout_that_fails_or_comes_back_is_told(company, remote, days):
     assert told()[1:] == [f"A payout from Bitso has come back, and was not paid: {sent[1]}"]
 
 
-def test_what_a_later_request_has_made_up_for_is_not_told(company, remote):
+def test_what_a_later_request_has_made_up_for_is_not_told_and_leads_to_it(company, portfolio, remote):
     [failed] = company.pay(company.wanted("100", invoice="F-1"))
     remote.fail_withdrawal(remote.withdrawals_accepted[0].id)
     company.follow(failed)
     declined = company.request(company.wanted("200"))
     deciding.stop(declined, company.members[Role.APPROVER], actor=COMMAND_LINE)
 
-    company.pay(company.wanted("100", invoice="F-1"), company.wanted("200"))
+    later = company.pay(company.wanted("100", invoice="F-1"), company.wanted("200"))
 
     assert told() == []
+    viewer = signed_in(portfolio, Role.VIEWER)
+    for unpaid, sent in zip((failed.payout, declined), later, strict=True):
+        link = f'"{sent.payout.get_absolute_url()}">Requested again on'
+        assert link in viewer.get(unpaid.get_absolute_url()).text
 
 
 def test_a_payout_from_before_a_restore_may_have_been_paid_anew(company, portfolio, remote):

@@ -19,6 +19,7 @@ from portfolio.models.operations import was_restored_since
 from portfolio.payouts import approvals, deciding, limits, previewing
 from portfolio.payouts.assessing import Assessment, Sums
 from portfolio.payouts.catching_up import count_unreadable
+from portfolio.payouts.repeats import requested_since
 from portfolio.policy import rules
 from portfolio.policy.second_factor import CodeForm
 
@@ -94,16 +95,20 @@ def _progress(request: MemberRequest, asked: PayoutRequest) -> dict[str, Any]:
     payouts = list(asked.payouts.select_related("instruction", "movement", "recipient").order_by("id"))
     states = [each.instruction.state if each.instruction else "" for each in payouts]
     standing = approvals.standing(asked)
+    unpaid = list(filter(deciding.can_be_requested_again, payouts))
+    later = requested_since(unpaid)
     return {
         "payouts": [
-            each for each, state in zip(payouts, states, strict=True) if state != State.AWAITING_APPROVAL
+            (each, later.get(each.pk))
+            for each, state in zip(payouts, states, strict=True)
+            if state != State.AWAITING_APPROVAL
         ],
         "is_batch": len(payouts) > 1,
         "approvals": [(each, each in standing) for each in asked.approvals.order_by("id")],
         "approved": len(standing),
         "may_have_left": any(each.instruction and each.instruction.sent_at for each in payouts),
         "unknown": states.count(State.UNKNOWN),
-        "unpaid": len(deciding.to_request_again(payouts)),
+        "unpaid": len(unpaid) - len(later),
         "is_older_than_a_restore": was_restored_since(asked.created_at),
         "may_approve": State.AWAITING_APPROVAL in states and deciding.may_approve(asked, request.membership),
         "may_stop": bool(set(states) & set(UNSENT)) and deciding.may_stop(asked, request.membership),
