@@ -21,6 +21,7 @@ from exchanges import clock, vault
 from exchanges.hosts import LOOPBACK_ONLY, is_loopback, is_on_the_internet
 from portfolio.backups.standing import standing
 from portfolio.events import pulse
+from portfolio.models import Mark
 
 OK, NOTE, PROBLEM = Verdict
 _TIMEOUT_SECONDS = 5
@@ -110,9 +111,17 @@ def check_workers(*, may_be_starting: bool) -> Iterator[Finding]:
 
 def check_backups() -> Iterator[Finding]:
     subject, backups = _("Backups"), standing()
-    last = f"{backups.daily.time:%Y-%m-%d %H:%M} UTC" if backups.daily else ""
-    if backups.problem or backups.is_overdue:
-        yield Finding(PROBLEM, subject, backups.problem or _("The daily backup is overdue."))
+    last = _in_utc(backups.daily) if backups.daily else ""
+    # Once a backup has been made, the folder may be one that only the workers have.
+    if backups.folder and not backups.daily and not backups.folder.is_dir():
+        yield Finding(PROBLEM, subject, _("There is no folder %(path)s.") % {"path": backups.folder})
+    elif backups.failed and backups.problem:
+        text = _("That was on %(time)s. It is tried again every half hour.") % {
+            "time": _in_utc(backups.failed)
+        }
+        yield Finding(PROBLEM, subject, f"{backups.problem} {text}")
+    elif backups.is_overdue:
+        yield Finding(PROBLEM, subject, _("The daily backup is overdue."))
     elif not backups.folder and last:
         # The server may have the variable, though this shell has not.
         text = _("ARQUEO_BACKUP_FOLDER is not set for this command. The last daily backup is from %(time)s.")
@@ -123,6 +132,10 @@ def check_backups() -> Iterator[Finding]:
         yield Finding(NOTE, subject, _("The first daily backup has not been made yet."))
     else:
         yield Finding(OK, subject, last)
+
+
+def _in_utc(mark: Mark) -> str:
+    return f"{mark.time:%Y-%m-%d %H:%M} UTC"
 
 
 def check_public_url(*, should_answer: bool) -> Iterator[Finding]:

@@ -11,6 +11,7 @@ from portfolio.access import audit
 from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.upkeep import read_history_again
 from portfolio.alerts.raising import announce
+from portfolio.backups.standing import FAILED
 from portfolio.events.pulse import forget_pulses
 from portfolio.instructions import states
 from portfolio.instructions.freezing import set_frozen
@@ -41,6 +42,7 @@ _IS_FROZEN = gettext_noop("Arqueo was restored from a backup. Sending is frozen 
 def make_safe(*, backed_up_at: datetime) -> None:
     now = timezone.now()
     Mark.leave(RESTORED)
+    Mark.objects.filter(name=FAILED).delete()
     ApiToken.objects.all().delete()
     Link.objects.all().delete()
     forget_pulses()

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 EVERY, RETRY_AFTER = timedelta(days=1), timedelta(minutes=30)
 # It cannot be renewed from inside the snapshot.
 _LEASE_SECONDS = 3600
-_OVERDUE = gettext_noop("The daily backup is overdue. An owner can see why under Backups.")
+_OVERDUE = gettext_noop("The daily backup has failed or is overdue. An owner can see why under Backups.")
 
 
 def back_up_if_due(*, should_stop: Callable[[], bool] = lambda: False) -> None:

@@ -11,13 +11,24 @@ from portfolio.access.audit import COMMAND_LINE
 from portfolio.accounts.rotation import rotate_keys
 from portfolio.alerts.news import look_for_news
 from portfolio.alerts.wording import text_of
-from portfolio.backups import lost_key
+from portfolio.backups import lost_key, standing
 from portfolio.backups.aftermath import make_safe
 from portfolio.backups.review import Review
 from portfolio.errors import Refusal
 from portfolio.instructions import settling
 from portfolio.instructions.kinds import Declined
-from portfolio.models import Alert, ApiToken, Approval, Instruction, Link, Proposal, Restoration, Role, State
+from portfolio.models import (
+    Alert,
+    ApiToken,
+    Approval,
+    Instruction,
+    Link,
+    Mark,
+    Proposal,
+    Restoration,
+    Role,
+    State,
+)
 from portfolio.policy.proposals import change_policy
 from tests.support.books import books_of, sync
 from tests.support.payouts import Company
@@ -144,6 +155,14 @@ def test_dropping_the_secrets_keeps_the_books(owner, account, remote, settings, 
     assert rotate_keys() == 0
     assert (books_of(account), account.connection) == (books, None)
     assert (is_signed_in(owner), is_signed_in(log_in("owner"))) == (False, True)
+
+
+def test_a_backup_that_was_under_way_or_had_failed_does_not_hold_up_the_next(db):
+    Mark.leave(standing.FAILED, reason="")
+
+    make_safe(backed_up_at=timezone.now())
+
+    assert standing.standing().failed is None
 
 
 def test_a_sync_from_before_the_restore_does_not_count_though_the_new_clock_is_behind(account):

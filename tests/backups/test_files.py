@@ -111,10 +111,12 @@ def test_daily_backups_thin_only_their_own_and_say_when_they_are_overdue(
     for _ in range(2):
         daily.back_up_if_due()
     assert "No such file" in owner.get(page).text
-    assert "backup is overdue" in owner.get(f"/p/{portfolio.pk}/members/").text
+    assert "backup has failed or is overdue" in owner.get(f"/p/{portfolio.pk}/members/").text
     assert Alert.objects.get().path == page
+    assert "There is no folder" in next(check_backups()).text
 
     folder.mkdir()
+    assert f"That was on {Mark.find(standing.FAILED).time:%Y-%m-%d %H:%M} UTC" in next(check_backups()).text
     prefix = f"arqueo-{Mark.find(standing.SCHEDULED).detail['id']}"
     others = {"notes.txt", "arqueo-00000000-20200101T000000Z.backup", f"{prefix}-20210101T000000Z.backup"}
     for name in (*others, f"{prefix}-20200101T000000Z.backup"):
