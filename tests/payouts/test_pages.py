@@ -70,8 +70,9 @@ def test_requesting_and_approving_each_take_a_fresh_code(company, people):
     assert "cannot approve" in trader.decide(request, "approve")
     assert "250.00" in approver.client.get(approver.url("attention")).text
     other = company.request(company.wanted("1"))
-    approver.decide(other, "approve")
-    assert "wrong, or has been used" in approver.decide(request, "approve", approver.totp.now())
+    used = approver.code()
+    approver.decide(other, "approve", used)
+    assert "wrong, or has been used" in approver.decide(request, "approve", used)
     assert states(company) == [State.AWAITING_APPROVAL, State.READY]
 
     approver.decide(request, "approve")
