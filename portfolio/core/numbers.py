@@ -1,4 +1,4 @@
-"""Numbers for people, in their language's spelling. An amount is never rounded; a value or price is."""
+"""Numbers for people, in their language's spelling. Rounding never turns something into zero."""
 
 import re
 from decimal import ROUND_HALF_EVEN, Decimal
@@ -31,7 +31,21 @@ def _has_cents(currency: str) -> bool:
     return currency == "COP" or get_currency_precision(currency) > 0
 
 
+def _places(currency: str) -> int:
+    return 8 if currency not in FIAT else 2 if _has_cents(currency) else 0
+
+
+def _rounded(number: Decimal, places: int) -> Decimal:
+    return number.quantize(Decimal(1).scaleb(-places), ROUND_HALF_EVEN) + 0
+
+
+def to_cents(number: Decimal, asset: str) -> Decimal:
+    """Cash to its smallest coin. Other assets, and cash that would round to zero, stay exact."""
+    return (_rounded(number, _places(asset)) or number) if asset in FIAT else number
+
+
 def amount(number: Decimal | None, asset: str = "") -> str:
+    """Exact."""
     if number is None:
         return MISSING
     pattern = "#,##0.00" if asset in FIAT and _has_cents(asset) else "#,##0.##"
@@ -47,8 +61,17 @@ def signed(number: Decimal, asset: str = "") -> str:
 
 
 def money(value: Decimal | None, currency: str) -> str:
-    places = 8 if currency not in FIAT else 2 if _has_cents(currency) else 0
-    return MISSING if value is None else _in_currency(value, currency, places=places)
+    if value is None:
+        return MISSING
+    places = _places(currency)
+    if value and not _rounded(value, places):
+        smallest = _in_currency(Decimal(1).scaleb(-places), currency, places=places)
+        return _with_minus_sign(f"{'-' if value < 0 else ''}<{smallest}")
+    return _in_currency(value, currency, places=places)
+
+
+def signed_money(value: Decimal | None, currency: str) -> str:
+    return ("+" if value and value > 0 else "") + money(value, currency)
 
 
 def price(value: Decimal | None, currency: str) -> str:
@@ -59,7 +82,7 @@ def price(value: Decimal | None, currency: str) -> str:
 
 
 def _in_currency(value: Decimal, currency: str, *, places: int) -> str:
-    rounded = value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_EVEN) + 0
+    rounded = _rounded(value, places)
     if currency not in FIAT:
         return f"{amount(rounded)} {currency}"
     text = format_currency(rounded, currency, locale=locale(), decimal_quantization=False)
@@ -72,6 +95,11 @@ def percent(fraction: Decimal | None, places: int = 1) -> str:
         return MISSING
     shown = fraction if abs(fraction).scaleb(places + 2) > Decimal("0.5") else abs(fraction)
     return _with_minus_sign(format_percent(shown, f"#,##0.{'0' * places}%", locale()))
+
+
+def signed_percent(fraction: Decimal | None, places: int = 2) -> str:
+    is_gain = fraction is not None and _rounded(fraction, places + 2) > 0
+    return ("+" if is_gain else "") + percent(fraction, places)
 
 
 def compact(number: Decimal | None) -> str:

@@ -1,4 +1,4 @@
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -28,14 +28,16 @@ from portfolio.sending.trading.tracking import ORDERS_FRESH_FOR
 register = template.Library()
 
 for _format in (
-    numbers.amount,
-    numbers.signed,
     numbers.money,
+    numbers.signed_money,
     numbers.price,
     numbers.percent,
+    numbers.signed_percent,
     numbers.compact,
 ):
     register.filter(_format.__name__, _format)
+register.filter("exact", numbers.amount)
+register.filter("exact_signed", numbers.signed)
 register.filter("plain", lambda number: "" if number is None else plain(number))
 register.filter("attention_count", attention_count)
 register.filter("unread_alerts", unread_count)
@@ -46,6 +48,26 @@ register.filter("may_open", may_open)
 register.filter("iso_time", lambda text: datetime.fromisoformat(text))
 register.filter("decimal", lambda text: Decimal(text))
 register.filter("translated", lambda text: gettext(text) if text else "")
+
+
+@register.filter
+def amount(number: Decimal | None, asset: str = "") -> str:
+    """Cash to the cent. Prices, differences and whatever a person confirms take `exact` instead."""
+    return numbers.MISSING if number is None else _to_cents(numbers.amount, number, asset)
+
+
+@register.filter
+def signed(number: Decimal, asset: str = "") -> str:
+    return _to_cents(numbers.signed, number, asset)
+
+
+def _to_cents(spell: Callable[[Decimal, str], str], number: Decimal, asset: str) -> str:
+    shown = numbers.to_cents(number, asset)
+    if shown == number:
+        return spell(number, asset)
+    return format_html(
+        '<span class="rounded-cash" title="{}">{}</span>', spell(number, asset), spell(shown, asset)
+    )
 
 
 @register.simple_tag

@@ -1,5 +1,7 @@
 // Small conveniences: the theme, the language, copying, menus and forms.
 
+import "./exact.js";
+
 const root = document.documentElement;
 
 function toggleTheme() {
