@@ -41,6 +41,7 @@ portfolio_patterns = [
     path("", include("portfolio.sending.policy.urls")),
     path("", include("portfolio.sending.recipients.urls")),
     path("", include("portfolio.sending.remittances.urls")),
+    path("", include("portfolio.sending.trading.urls")),
     path("", include("portfolio.sending.verification.urls")),
 ]
 

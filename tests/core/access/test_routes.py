@@ -62,7 +62,7 @@ RULES = [
     (set(), "alert_address alert_address_new api"),
     ({OWNER}, "account_add_manual account_new_entry entry_reverse account_typed_reverse"),
     ({OWNER}, "imports import answer_question account_state_balance account_close account_reopen"),
-    ({OWNER, TRADER}, "settle"),
+    ({OWNER, TRADER}, "settle convert"),
     (MEMBERS, "instruction payouts payout_request recipients policy"),
     ({OWNER, TRADER}, "payout_new payout_batch payout_template payout_again"),
     ({OWNER, TRADER}, "recipient_add recipient_import recipient_edit recipient_remove"),
