@@ -18,9 +18,7 @@ from exchanges.amounts import plain
 from portfolio.books.valuation.holdings import Freshness, balance_fresh_for
 from portfolio.core import numbers
 from portfolio.core.access.permissions import may_open
-from portfolio.dashboard.inbox.items import attention_count
 from portfolio.models import Account, Leg
-from portfolio.realtime.alerts.create import unread_count
 from portfolio.sending.policy.proposals import joins_as_viewer, open_proposals
 from portfolio.sending.policy.suspension import removals_of
 from portfolio.sending.trading.tracking import ORDERS_FRESH_FOR
@@ -39,8 +37,6 @@ for _format in (
 register.filter("exact", numbers.amount)
 register.filter("exact_signed", numbers.signed)
 register.filter("plain", lambda number: "" if number is None else plain(number))
-register.filter("attention_count", attention_count)
-register.filter("unread_alerts", unread_count)
 register.filter("open_proposals", open_proposals)
 register.filter("joins_as_viewer", joins_as_viewer)
 register.filter("own_removals", removals_of)

@@ -44,4 +44,4 @@ def decide(request: MemberRequest) -> HttpResponse:
             )
             decisions.confirm_transfer(one=one, other=other, actor=request.actor)
             messages.success(request, _("The transfer is confirmed."))
-    return redirect("own_transfers", portfolio.pk)
+    return redirect("attention" if "in_inbox" in request.POST else "own_transfers", portfolio.pk)

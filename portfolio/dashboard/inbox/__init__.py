@@ -1,1 +1,1 @@
-"""The "Needs attention" page: everything that waits for a person's decision."""
+"""The inbox: what waits for a person, above what has happened."""

@@ -1,59 +1,55 @@
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.db.models import Max
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
 
 from portfolio.books.ledger import ambiguous_matches
-from portfolio.books.ledger.matching.amounts import principal_of
-from portfolio.books.ledger.observations import decode_reading
 from portfolio.books.ledger.recheck import recheck_books
 from portfolio.books.sync.tasks import request_sync
 from portfolio.core.access import audit
 from portfolio.core.access.admin import parse_id
-from portfolio.core.access.permissions import ACTION, OWNERS, MemberRequest, portfolio_view
+from portfolio.core.access.permissions import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
 from portfolio.core.errors import Refusal
-from portfolio.core.forms import refusal_as_message
+from portfolio.core.forms import posted_id, refusal_as_message
+from portfolio.core.pagination import page_of
 from portfolio.dashboard.inbox import returns
-from portfolio.dashboard.inbox.items import attention_count, inbox_items
-from portfolio.models import Entry, Instruction, Movement, SourceRecord, State
+from portfolio.dashboard.inbox.sections import sections_for
+from portfolio.dashboard.inbox.summary import news_for
+from portfolio.models import Alert, Instruction, Movement, SourceRecord, State
+from portfolio.realtime.alerts.create import is_unread, mark_read
+from portfolio.realtime.alerts.texts import text_of
 from portfolio.sending.instructions import settlement
-from portfolio.sending.instructions.evidence import evidence_for
 from portfolio.sending.instructions.kinds import KINDS
 
-QUESTIONS_SHOWN = 20
+_SYMBOLS: dict[str, str] = {
+    Alert.Kind.DEPOSIT: "funding",
+    Alert.Kind.WITHDRAWAL: "withdrawal",
+    Alert.Kind.FILL: "trade",
+    Alert.Kind.PRICE: "candles",
+    Alert.Kind.ANNOUNCEMENT: "bell",
+}
 
 
-@portfolio_view()
-def needs_attention(request: MemberRequest) -> HttpResponse:
-    items = inbox_items(request.portfolio)
-    unknown = [
-        {
-            "instruction": each,
-            "evidence": evidence_for(each),
-            "has_record_id": KINDS[each.kind].has_record_id,
-            "may_settle": request.membership.role in KINDS[each.kind].roles,
-        }
-        for each in items.unknown
-    ]
+@portfolio_view(methods=FORM)
+def inbox(request: MemberRequest) -> HttpResponse:
+    member = request.membership
+    if request.method == "POST":
+        mark_read(member, posted_id(request, "through"))
+        return redirect("attention", request.portfolio.pk)
+    mine, others = sections_for(member)
+    news = news_for(member)
+    page = page_of(news.annotate(is_unread=is_unread(member)), ("time", "id"), request.GET)
     context = {
-        "items": items,
-        "unknown": unknown,
-        "questions": [_question(record) for record in items.questions[:QUESTIONS_SHOWN]],
-        "returns": [(each, returns.candidates_for(each)) for each in items.returns[:QUESTIONS_SHOWN]],
-        "count": attention_count(request.portfolio),
+        "mine": mine,
+        "others": others,
+        "page": page,
+        "news": [(alert, text_of(alert), _SYMBOLS.get(alert.kind, "alert")) for alert in page.rows],
+        "newest_unread": news.filter(is_unread(member)).aggregate(newest=Max("id"))["newest"],
     }
     return render(request, "dashboard/inbox/inbox.html", context)
-
-
-def _question(record: SourceRecord) -> dict[str, object]:
-    of_event = {"account": record.account_id, "event": record.event}
-    return {
-        "record": record,
-        "changes": principal_of(decode_reading(record.reading)),
-        "match": Movement.objects.filter(**of_event).first() or Entry.objects.filter(**of_event).first(),
-    }
 
 
 @portfolio_view(OWNERS, ACTION)

@@ -38,14 +38,14 @@ def service_at(url: str) -> "NotifyBase":
     scheme = url.partition("://")[0].lower()
     if scheme not in SCHEMES:
         schemes = ", ".join(f"{each}://" for each in SCHEMES)
-        raise Refusal(_("An address starts with one of these: %(schemes)s.") % {"schemes": schemes})
+        raise Refusal(_("The URL starts with one of these: %(schemes)s.") % {"schemes": schemes})
     # Imported late because Apprise loads over a hundred plugins.
     import apprise
 
     asset = apprise.AppriseAsset(app_id="Arqueo", app_desc="Arqueo", image_url_mask="", image_url_logo="")
     service = apprise.Apprise.instantiate(url, asset=asset)
     if service is None:
-        raise Refusal(_("That address is incomplete or misspelled. Compare it with the examples."))
+        raise Refusal(_("Something here is incomplete or misspelled. Compare it with the help on this page."))
     host = getattr(service, "smtp_host", "") or service.host
     if os.environ.get(LOOPBACK_ONLY) and not (scheme in _SCHEMES_WITH_HOST and is_loopback(host)):
         raise Refusal(_("In the demo and in tests, alerts go only to this computer."))
@@ -54,20 +54,24 @@ def service_at(url: str) -> "NotifyBase":
     return service
 
 
-def send_to(address: AlertAddress, *, title: str, body: str) -> bool:
+def service_of(address: AlertAddress) -> "NotifyBase":
+    return service_at(vault.decrypt(address.encrypted_url, purpose=CHANNEL_URL))
+
+
+def send(service: "NotifyBase", portfolio: Portfolio, subject: str, body: str) -> bool:
     import apprise
 
-    service = service_at(vault.decrypt(address.encrypted_url, purpose=CHANNEL_URL))
-    send = partial(apprise.Apprise(service).notify, body, title, body_format=apprise.NotifyFormat.TEXT)
+    title = f"Arqueo · {portfolio.name}: {subject}"
+    notify = partial(apprise.Apprise(service).notify, body, title, body_format=apprise.NotifyFormat.TEXT)
     # Apprise's own limit uses a thread pool, which a stopping process would wait for.
-    return bool(run_with_deadline(SEND_SECONDS, send))
+    return bool(run_with_deadline(SEND_SECONDS, notify))
 
 
 def add_channel(
     portfolio: Portfolio, *, name: str, url: str, muted: Collection[str] = (), actor: audit.Actor
 ) -> AlertAddress:
     if portfolio.alert_addresses.count() >= MAX_CHANNELS:
-        raise Refusal(_("A portfolio has at most %(most)d addresses.") % {"most": MAX_CHANNELS})
+        raise Refusal(_("A portfolio has at most %(most)d alert channels.") % {"most": MAX_CHANNELS})
     name, service = clean_name(name), str(service_at(url).service_name)
     with transaction.atomic():
         audit.record(portfolio, actor, audit.Action.ADDRESS_ADDED, f"{name} ({service})")

@@ -1,6 +1,8 @@
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Q, Subquery
+from django.db.models.functions import Coalesce
 
 from portfolio.core.events import publish
 from portfolio.models import Alert, AlertAddress, AlertsRead, Membership, Portfolio, UnsentAlert
@@ -32,9 +34,9 @@ def last_read_id(membership: Membership) -> int:
     return AlertsRead.objects.filter(pk=membership.pk).values_list("through_id", flat=True).first() or 0
 
 
-def unread_count(membership: Membership) -> int:
-    unread = Alert.objects.filter(portfolio=membership.portfolio_id, pk__gt=last_read_id(membership))
-    return unread.filter(time__gte=membership.created_at).count()
+def is_unread(membership: Membership) -> Q:
+    through = AlertsRead.objects.filter(pk=membership.pk).values("through_id")
+    return Q(pk__gt=Coalesce(Subquery(through), 0), time__gte=membership.created_at)
 
 
 def mark_read(membership: Membership, through_id: int) -> None:

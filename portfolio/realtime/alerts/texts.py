@@ -41,9 +41,9 @@ _TEXTS = {
     Kind.LIQUIDATION.value: gettext_noop(
         "%(account)s is near liquidation: a further loss of %(amount)s would close its positions."
     ),
-    "above": gettext_noop("%(market)s has risen to %(amount)s at %(exchange)s. The threshold was %(price)s."),
+    "above": gettext_noop("%(market)s has risen to %(amount)s at %(exchange)s. Your alert was at %(price)s."),
     "below": gettext_noop(
-        "%(market)s has fallen to %(amount)s at %(exchange)s. The threshold was %(price)s."
+        "%(market)s has fallen to %(amount)s at %(exchange)s. Your alert was at %(price)s."
     ),
 }
 _MAY_BE_PAID_SINCE = gettext_noop(

@@ -4,68 +4,44 @@ from django.db.models import Count
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext as _
-from django.utils.translation import pgettext
+from django.utils.translation import gettext_lazy, pgettext_lazy
 
 from portfolio.core.access.permissions import ACTION, FORM, MemberRequest, portfolio_view
 from portfolio.core.access.reauthentication import require_password
 from portfolio.core.forms import form_for, posted_id, refusal_as_form_error
-from portfolio.core.pagination import page_of
-from portfolio.models import Alert
 from portfolio.models.access import SYNCING_ROLES
-from portfolio.realtime.alerts import channels, create
+from portfolio.realtime.alerts import channels
+from portfolio.realtime.alerts.channel_forms import SERVICE_FORMS, AppriseForm
 from portfolio.realtime.alerts.delivery import try_to_send
-from portfolio.realtime.alerts.forms import ChannelForm, ThresholdForm
-from portfolio.realtime.alerts.texts import text_of
+from portfolio.realtime.alerts.forms import PriceAlertForm
+from portfolio.realtime.alerts.prices import add_price_alert
 
-_SYMBOLS: dict[str, str] = {
-    Alert.Kind.DEPOSIT: "funding",
-    Alert.Kind.WITHDRAWAL: "withdrawal",
-    Alert.Kind.FILL: "trade",
-    Alert.Kind.APPROVAL: "clock",
-    Alert.Kind.SYNC: "sync",
-    Alert.Kind.PRICE: "candles",
-    Alert.Kind.ANNOUNCEMENT: "bell",
-}
+_TEST_SUBJECT = pgettext_lazy("alert", "Test")
+_TEST_BODY = gettext_lazy("This portfolio's alerts will arrive here.")
+_TEST_FAILED = gettext_lazy("The test could not be sent. Check the server, password or token.")
 
 
-@portfolio_view(methods=FORM)
-def alert_list(request: MemberRequest) -> HttpResponse:
-    portfolio, membership = request.portfolio, request.membership
-    if request.method == "POST":
-        create.mark_read(membership, posted_id(request, "through"))
-        return redirect("alerts", portfolio.pk)
-    page = page_of(portfolio.alerts.all(), ("time", "id"), request.GET)
-    read = create.last_read_id(membership)
-    unread = [alert.pk for alert in page.rows if alert.pk > read and alert.time >= membership.created_at]
-    alerts = [
-        {
-            "alert": alert,
-            "text": text_of(alert),
-            "symbol": _SYMBOLS.get(alert.kind, "alert"),
-            "is_unread": alert.pk in unread,
-        }
-        for alert in page.rows
-    ]
+@portfolio_view()
+def alert_settings(request: MemberRequest) -> HttpResponse:
     context = {
-        "page": page,
-        "alerts": alerts,
-        "newest_unread": max(unread, default=None),
-        "thresholds": portfolio.thresholds.select_related("market").order_by("id"),
-        "addresses": portfolio.alert_addresses.annotate(waiting=Count("unsent")).order_by("id"),
+        "price_alerts": request.portfolio.thresholds.select_related("market").order_by("id"),
+        "channels": request.portfolio.alert_addresses.annotate(waiting=Count("unsent")).order_by("id"),
     }
-    return render(request, "realtime/alerts/alerts.html", context)
+    return render(request, "realtime/alerts/settings.html", context)
 
 
 @portfolio_view(SYNCING_ROLES, FORM)
-def thresholds(request: MemberRequest) -> HttpResponse:
+def price_alerts(request: MemberRequest) -> HttpResponse:
     if "remove" in request.POST:
         request.portfolio.thresholds.filter(pk=posted_id(request, "remove")).delete()
-        return redirect("alerts", request.portfolio.pk)
-    form = form_for(request, ThresholdForm, portfolio=request.portfolio)
+        return redirect("alert_settings", request.portfolio.pk)
+    form = form_for(request, PriceAlertForm, portfolio=request.portfolio)
     if form.is_valid():
-        form.threshold.save()
-        return redirect("alerts", request.portfolio.pk)
-    return render(request, "realtime/alerts/threshold.html", {"form": form})
+        with refusal_as_form_error(form):
+            values = form.cleaned_data
+            add_price_alert(request.portfolio, values["market"], values["price"], values["way"] == "above")
+            return redirect("alert_settings", request.portfolio.pk)
+    return render(request, "realtime/alerts/price_alert.html", {"form": form})
 
 
 def _check_administrator(request: MemberRequest) -> None:
@@ -78,21 +54,20 @@ def _check_administrator(request: MemberRequest) -> None:
 def new_channel(request: MemberRequest) -> HttpResponse:
     _check_administrator(request)
     require_password(request)
-    form = form_for(request, ChannelForm)
+    service = request.GET.get("service", "")
+    form = form_for(request, SERVICE_FORMS.get(service, AppriseForm))
     if form.is_valid():
         with refusal_as_form_error(form):
-            values = form.cleaned_data
-            muted = set(Alert.Kind.values) - set(values["kinds"])
-            channels.add_channel(
-                request.portfolio,
-                name=values["name"],
-                url=values["url"],
-                muted=muted,
-                actor=request.actor,
-            )
-            messages.success(request, _("The address is saved. Send it a test to be sure that it works."))
-            return redirect("alerts", request.portfolio.pk)
-    return render(request, "realtime/alerts/new_channel.html", {"form": form})
+            portfolio, name, url = request.portfolio, form.cleaned_data["name"], form.apprise_url()
+            if "test" not in request.POST:
+                channels.add_channel(portfolio, name=name, url=url, muted=form.muted, actor=request.actor)
+                messages.success(request, _("New alerts will be sent to %(name)s.") % {"name": name})
+                return redirect("alert_settings", portfolio.pk)
+            if channels.send(channels.service_at(url), portfolio, str(_TEST_SUBJECT), str(_TEST_BODY)):
+                messages.success(request, _("The test was sent. If it arrived, choose Save."))
+            else:
+                form.add_error(None, _TEST_FAILED)
+    return render(request, "realtime/alerts/new_channel.html", {"form": form, "service": service})
 
 
 @portfolio_view(methods=ACTION)
@@ -101,8 +76,8 @@ def test_or_remove_channel(request: MemberRequest) -> HttpResponse:
     address = get_object_or_404(request.portfolio.alert_addresses, pk=posted_id(request, "address"))
     if "remove" in request.POST:
         channels.remove_channel(address, actor=request.actor)
-    elif try_to_send(address, pgettext("alert", "Test"), _("This portfolio's alerts will arrive here.")):
+    elif try_to_send(address, str(_TEST_SUBJECT), str(_TEST_BODY)):
         messages.success(request, _("The test was sent."))
     else:
-        messages.error(request, _("The test was not taken. Check the address's host, password or token."))
-    return redirect("alerts", request.portfolio.pk)
+        messages.error(request, _TEST_FAILED)
+    return redirect("alert_settings", request.portfolio.pk)

@@ -13,7 +13,7 @@ from django.utils.translation import gettext_noop
 from exchanges.amounts import plain
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
-from portfolio.models import Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
+from portfolio.models import Approval, Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
 from portfolio.models.access import APPROVING_ROLES
 from portfolio.models.instructions import UNSENT
 from portfolio.sending.instructions import guards, intake, states
@@ -67,20 +67,32 @@ def check_enough_approvers(request: PayoutRequest, policy: Policy) -> None:
 
 
 def may_approve(request: PayoutRequest, member: Membership) -> bool:
-    policy, valid_approvals = rules.policy_of(request.portfolio), approvals.valid_approvals(request)
-    if not rules.payout_approvers(request.portfolio).filter(pk=member.pk).exists():
-        return False
-    if request.method.is_started_by_hand and any(
-        approvals.are_enough(valid_approvals, each, policy)
-        for each in Instruction.objects.filter(payout__request=request)
-    ):
-        return False
-    if member.user_id == request.requester_id:
-        return rules.approves_alone(policy, member.user_id)
-    # If there are enough approvals already, the policy was eased, and someone must still release it.
-    return len(valid_approvals) >= policy.approvals or all(
-        each.membership_id != member.pk for each in valid_approvals
-    )
+    return bool(approvable([request], member))
+
+
+def approvable(requests: Collection[PayoutRequest], member: Membership) -> list[PayoutRequest]:
+    """Those of the portfolio's requests that the member can approve now."""
+    approvers = list(rules.payout_approvers(member.portfolio).values_list("pk", flat=True))
+    if member.pk not in approvers:
+        return []
+    policy, given = rules.policy_of(member.portfolio), defaultdict(list)
+    is_alone = rules.approves_alone(policy, member.user_id)
+    for approval in Approval.objects.filter(request__in=requests, membership__in=approvers):
+        given[approval.request_id].append(approval)
+
+    def is_approvable(request: PayoutRequest) -> bool:
+        valid = given[request.pk]
+        if request.method.is_started_by_hand and any(
+            approvals.are_enough(valid, each, policy)
+            for each in Instruction.objects.filter(payout__request=request)
+        ):
+            return False
+        if member.user_id == request.requester_id:
+            return is_alone
+        # If there are enough approvals already, the policy was eased, and someone must still release it.
+        return len(valid) >= policy.approvals or all(each.membership_id != member.pk for each in valid)
+
+    return list(filter(is_approvable, requests))
 
 
 def approve(request: PayoutRequest, member: Membership, *, seen: str, actor: audit.Actor) -> None:

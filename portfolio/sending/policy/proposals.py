@@ -34,6 +34,9 @@ _ANNOUNCEMENTS: dict[str, str] = {
         "%(proposer)s wants to remove %(name)s. Unless it is stopped, that happens in 72 hours."
     ),
 }
+_APPLIED_UNOPPOSED = gettext_noop(
+    "Nobody stopped a change of policy or members that %(proposer)s proposed, so it has taken effect."
+)
 
 
 def open_proposals(portfolio: Portfolio) -> QuerySet[Proposal]:
@@ -205,6 +208,19 @@ def apply_due() -> None:
             proposal.refresh_from_db()
             if proposal.state == Proposal.State.OPEN:
                 _apply(proposal, audit.ARQUEO)
+                _announce_if_applied(proposal)
+
+
+def _announce_if_applied(proposal: Proposal) -> None:
+    """The proposal leaves the inbox, perhaps before any approver has seen it."""
+    if Proposal.objects.filter(pk=proposal.pk, state=Proposal.State.APPLIED).exists():
+        announce(
+            proposal.portfolio,
+            _APPLIED_UNOPPOSED,
+            key=f"applied:{proposal.pk}",
+            path=reverse("policy" if proposal.subject_id is None else "members", args=[proposal.portfolio_id]),
+            proposer=proposal.proposer.username,
+        )
 
 
 def _refresh_member(member: Membership) -> None:
