@@ -12,7 +12,7 @@ from django.utils.translation import ngettext
 from exchanges.store.leases import try_lease
 from portfolio.core.events import publish
 from portfolio.models import Alert, AlertAddress, UnsentAlert
-from portfolio.realtime.alerts.channels import send_to
+from portfolio.realtime.alerts.channels import send, service_of
 from portfolio.realtime.alerts.texts import text_of
 
 logger = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ def deliver(address_id: int) -> None:
 def try_to_send(address: AlertAddress, subject: str, body: str) -> bool:
     """Records the result, and schedules a retry after a failure."""
     try:
-        is_sent = send_to(address, title=f"Arqueo · {address.portfolio.name}: {subject}", body=body)
+        is_sent = send(service_of(address), address.portfolio, subject, body)
     except Exception as error:
         # Log only the type: the exception's message may quote the secret URL.
         logger.warning("Alert address %d could not be used: %s", address.pk, type(error).__name__)

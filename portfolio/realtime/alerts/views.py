@@ -1,3 +1,5 @@
+from contextlib import suppress
+
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import Count
@@ -8,6 +10,7 @@ from django.utils.translation import gettext_lazy, pgettext_lazy
 
 from portfolio.core.access.permissions import ACTION, FORM, MemberRequest, portfolio_view
 from portfolio.core.access.reauthentication import require_password
+from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, posted_id, refusal_as_form_error
 from portfolio.models.access import SYNCING_ROLES
 from portfolio.realtime.alerts import channels
@@ -63,11 +66,16 @@ def new_channel(request: MemberRequest) -> HttpResponse:
                 channels.add_channel(portfolio, name=name, url=url, muted=form.muted, actor=request.actor)
                 messages.success(request, _("New alerts will be sent to %(name)s.") % {"name": name})
                 return redirect("alert_settings", portfolio.pk)
-            if channels.send(channels.service_at(url), portfolio, str(_TEST_SUBJECT), str(_TEST_BODY)):
-                messages.success(request, _("The test was sent. If it arrived, choose Save."))
-            else:
-                form.add_error(None, _TEST_FAILED)
+            _send_test(request, url)
+            messages.success(request, _("The test was sent. If it arrived, choose Save."))
     return render(request, "realtime/alerts/new_channel.html", {"form": form, "service": service})
+
+
+def _send_test(request: MemberRequest, url: str) -> None:
+    with suppress(TimeoutError):
+        if channels.send(channels.service_at(url), request.portfolio, str(_TEST_SUBJECT), str(_TEST_BODY)):
+            return
+    raise Refusal(str(_TEST_FAILED))
 
 
 @portfolio_view(methods=ACTION)
