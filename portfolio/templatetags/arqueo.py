@@ -37,6 +37,7 @@ for _format in (
 register.filter("exact", numbers.amount)
 register.filter("exact_signed", numbers.signed)
 register.filter("plain", lambda number: "" if number is None else plain(number))
+register.filter("attention_count", lambda portfolio: None)
 register.filter("open_proposals", open_proposals)
 register.filter("joins_as_viewer", joins_as_viewer)
 register.filter("own_removals", removals_of)

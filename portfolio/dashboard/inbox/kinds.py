@@ -46,7 +46,9 @@ def _to_decide(rows: Rows, member: Membership) -> Rows:
 
 
 def _to_settle(rows: Rows, member: Membership) -> Rows:
-    return rows.filter(kind__in=[name for name, kind in INSTRUCTION_KINDS.items() if member.role in kind.roles])
+    return rows.filter(
+        kind__in=[name for name, kind in INSTRUCTION_KINDS.items() if member.role in kind.roles]
+    )
 
 
 def _near_liquidation(portfolio: Portfolio) -> Rows:
@@ -67,7 +69,9 @@ def _doubtful_transfers(portfolio: Portfolio) -> Rows:
 
 # Once its withdrawal is chosen, a return's alert is history like any other.
 _IS_OF_UNLINKED_RETURN = Exists(
-    Movement.objects.filter(account__portfolio=OuterRef("portfolio"), is_return=True, returned_withdrawal=None)
+    Movement.objects.filter(
+        account__portfolio=OuterRef("portfolio"), is_return=True, returned_withdrawal=None
+    )
     .annotate(key=Concat(Cast("account", CharField()), Value(":"), "event", output_field=CharField()))
     .filter(key=OuterRef("key"))
 )
@@ -133,7 +137,10 @@ KINDS = (
             "%(count)d payout is taking too long", "%(count)d payouts are taking too long", "count"
         ),
         rows=lambda portfolio: (
-            overdue().filter(portfolio=portfolio).select_related("instruction__account", "movement").order_by("id")
+            overdue()
+            .filter(portfolio=portfolio)
+            .select_related("instruction__account", "movement")
+            .order_by("id")
         ),
         template="dashboard/inbox/overdue.html",
         symbol="clock",
@@ -168,7 +175,9 @@ KINDS = (
     ItemKind(
         name="differences",
         headline=ngettext_lazy(
-            "%(count)d balance differs from the exchange", "%(count)d balances differ from the exchange", "count"
+            "%(count)d balance differs from the exchange",
+            "%(count)d balances differ from the exchange",
+            "count",
         ),
         rows=_differences,
         describe=describe.difference,
@@ -177,7 +186,9 @@ KINDS = (
     ItemKind(
         name="changed_rows",
         headline=ngettext_lazy(
-            "%(count)d row has changed at the exchange", "%(count)d rows have changed at the exchange", "count"
+            "%(count)d row has changed at the exchange",
+            "%(count)d rows have changed at the exchange",
+            "count",
         ),
         rows=waiting_changes,
         describe=describe.changed_row,
@@ -229,7 +240,9 @@ KINDS = (
         name="correction",
         headline=ngettext_lazy("%(count)d correction to review", "%(count)d corrections to review", "count"),
         # One item, however many accounts were corrected.
-        rows=lambda portfolio: Portfolio.objects.filter(Exists(Correction.unread_in(portfolio)), pk=portfolio.pk),
+        rows=lambda portfolio: Portfolio.objects.filter(
+            Exists(Correction.unread_in(portfolio)), pk=portfolio.pk
+        ),
         describe=describe.correction,
         symbol="adjustment",
     ),

@@ -58,7 +58,7 @@ def inbox_count(member: Membership) -> InboxCount:
 def count_each(querysets: Sequence[Rows]) -> list[int]:
     """In one query. Joining the SQL takes half the time of nesting the querysets as subqueries."""
     parts = [rows.order_by().values("pk").query.sql_with_params() for rows in querysets]
-    columns = ", ".join(f"(SELECT COUNT(*) FROM ({sql}) AS found)" for sql, _ in parts)  # noqa: S608
+    columns = ", ".join(f"(SELECT COUNT(*) FROM ({sql}) AS found)" for sql, _ in parts)
     with connection.cursor() as cursor:
         cursor.execute(f"SELECT {columns}", [value for _, values in parts for value in values])
         return list(cursor.fetchone())

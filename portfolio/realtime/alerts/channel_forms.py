@@ -65,7 +65,9 @@ class EmailForm(ChannelForm):
             ("insecure", _("None (port 25)")),
         ],
     )
-    port = forms.IntegerField(label=_("Another port (optional)"), required=False, min_value=1, max_value=65535)
+    port = forms.IntegerField(
+        label=_("Another port (optional)"), required=False, min_value=1, max_value=65535
+    )
     login = forms.CharField(
         label=_("Username (optional)"),
         help_text=_("Only if it is not the address that you send from."),
@@ -93,7 +95,12 @@ class EmailForm(ChannelForm):
             login = f"{quote(values['login'] or values['sender'], safe='')}:{quote(password, safe='')}@"
         port = f":{values['port']}" if values["port"] else ""
         # Without `smtp`, Apprise replaces the server and the encryption of providers that it knows.
-        query = {"smtp": values["host"], "mode": values["security"], "from": values["sender"], "to": values["to"]}
+        query = {
+            "smtp": values["host"],
+            "mode": values["security"],
+            "from": values["sender"],
+            "to": values["to"],
+        }
         return f"mailto://{login}{values['host']}{port}?{urlencode(query, quote_via=quote)}"
 
 
@@ -151,4 +158,8 @@ class AppriseForm(ChannelForm):
         return str(self.cleaned_data["url"])
 
 
-SERVICE_FORMS: dict[str, type[ChannelForm]] = {"email": EmailForm, "telegram": TelegramForm, "slack": SlackForm}
+SERVICE_FORMS: dict[str, type[ChannelForm]] = {
+    "email": EmailForm,
+    "telegram": TelegramForm,
+    "slack": SlackForm,
+}

@@ -13,7 +13,16 @@ from django.utils.translation import gettext_noop
 from exchanges.amounts import plain
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
-from portfolio.models import Approval, Instruction, Membership, Payout, PayoutRequest, Policy, Portfolio, State
+from portfolio.models import (
+    Approval,
+    Instruction,
+    Membership,
+    Payout,
+    PayoutRequest,
+    Policy,
+    Portfolio,
+    State,
+)
 from portfolio.models.access import APPROVING_ROLES
 from portfolio.models.instructions import UNSENT
 from portfolio.sending.instructions import guards, intake, states

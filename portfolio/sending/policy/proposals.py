@@ -218,7 +218,9 @@ def _announce_if_applied(proposal: Proposal) -> None:
             proposal.portfolio,
             _APPLIED_UNOPPOSED,
             key=f"applied:{proposal.pk}",
-            path=reverse("policy" if proposal.subject_id is None else "members", args=[proposal.portfolio_id]),
+            path=reverse(
+                "policy" if proposal.subject_id is None else "members", args=[proposal.portfolio_id]
+            ),
             proposer=proposal.proposer.username,
         )
 

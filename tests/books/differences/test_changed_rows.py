@@ -7,13 +7,13 @@ from django.core.management import call_command
 from django.urls import reverse
 
 from portfolio.books.ledger.ingest import ingest
-from portfolio.dashboard.inbox.items import inbox_items
 from portfolio.models import Leg
 from portfolio.realtime.alerts.conditions import check_conditions
 from portfolio.realtime.alerts.texts import text_of
 from tests.books.differences.test_differences import causes
 from tests.support.books import booked, connect, days_ago, line_for, sync
 from tests.support.canned import envelope
+from tests.support.inbox import waiting_in
 from tests.support.ledgers import ledger_row, rows_of, trade
 from tests.support.people import page_of
 
@@ -50,7 +50,7 @@ def test_a_second_withdrawal_under_an_earlier_id_waits_for_a_person(
     assert [text_of(each) for each in account.portfolio.alerts.all()] == [
         f"Bitso lists the id {first} again, with other figures."
     ]
-    assert inbox_items(account.portfolio).changed_rows.count() == 1
+    assert waiting_in(account.portfolio)["changed_rows"] == 1
 
     answer(owner, account, "second")
     sync(account)

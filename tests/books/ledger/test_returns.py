@@ -19,11 +19,11 @@ from portfolio.books.ledger.ingest import ingest
 from portfolio.books.ledger.reconcile import reconcile
 from portfolio.books.ledger.removal import remove_batch
 from portfolio.books.ledger.returns import unlinked_returns
-from portfolio.dashboard.inbox.items import attention_count
 from portfolio.models import Entry, Movement, Role
 from portfolio.reporting.performance.history import ValueHistory
 from portfolio.reporting.statements.monthly import SPEI, Statement
 from tests.support.books import booked, exported
+from tests.support.inbox import attention_count
 from tests.support.ledgers import from_a_file, manual, movement
 from tests.support.people import signed_in
 

@@ -50,7 +50,7 @@ RIGHT = {
 LOOK = """
 import json
 from portfolio.realtime.alerts.tasks import sweep
-from portfolio.dashboard.inbox.items import inbox_items
+from portfolio.dashboard.inbox.kinds import KINDS
 from portfolio.models import *
 from portfolio.books.notes.annotations import annotation_of
 from portfolio.sending.payouts.workflow import to_request_again
@@ -69,7 +69,7 @@ print(json.dumps({
     "transfers": list(OwnTransfer.objects.values_list("state", "is_active")),
     "payout": [payout.movement.status, payout.movement.reason, len(to_request_again(Payout.objects.all()))],
     "news": [Alert.objects.count() - alerts, Movement.objects.filter(needs_notification=True).count()],
-    "items": inbox_items(portfolio).correction.count(),
+    "items": sum(kind.rows(portfolio).count() for kind in KINDS if kind.name == "correction"),
 }))
 """
 

@@ -18,7 +18,6 @@ from portfolio.books.ledger.booking import rebook
 from portfolio.books.ledger.observations import decode_reading
 from portfolio.books.ledger.recheck import recheck_books
 from portfolio.core.access.audit import COMMAND_LINE
-from portfolio.dashboard.inbox.items import attention_count
 from portfolio.models import Entry, Import, Movement
 from portfolio.models.operations import Correction, CorrectionSnapshot
 from portfolio.operations.corrections import runner
@@ -27,6 +26,7 @@ from tests.support.books import booked, books_of, connect, exported, sync
 from tests.support.corrections import misreading, report_of, request_corrections, upgrade
 from tests.support.files import as_xlsx
 from tests.support.imports import bring, checked, confirmed, koinly, table
+from tests.support.inbox import attention_count
 from tests.support.protocols import every_protocol, make_history, open_remote
 
 FUNDINGS = "method,currency,gross,fee,net amount,timestamp,datetime"

@@ -9,9 +9,10 @@ from exchanges.models import Market
 from exchanges.store.markets import refresh_markets
 from portfolio.models import Alert, Instruction, Role, State, SyncRun
 from portfolio.realtime.alerts import tasks
-from portfolio.realtime.alerts.create import announce, unread_count
+from portfolio.realtime.alerts.create import announce
 from portfolio.realtime.alerts.texts import text_of
 from tests.support.books import days_ago, let_pass, sync
+from tests.support.inbox import unread_count
 from tests.support.ledgers import from_a_file, movement, trade
 from tests.support.payouts import Company, clabe
 from tests.support.people import signed_in
@@ -191,7 +192,7 @@ def test_a_threshold_fires_once_and_only_on_a_fresh_price(owner, account, news):
     market.update(last=89, observed_at=timezone.now() - timedelta(hours=1))
     assert news() == []
     market.update(observed_at=timezone.now())
-    assert news() == ["BTC/MXN has fallen to 89.00 MXN at Bitso. The threshold was 90.00 MXN."]
+    assert news() == ["BTC/MXN has fallen to 89.00 MXN at Bitso. Your alert was at 90.00 MXN."]
     assert not account.portfolio.thresholds.exists()
 
 

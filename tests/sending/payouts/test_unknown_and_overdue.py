@@ -8,7 +8,6 @@ from exchanges.simulator import Fault
 from portfolio.books.notes.annotations import annotation_of
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.errors import Refusal
-from portfolio.dashboard.inbox.items import attention_count
 from portfolio.models import Alert, Instruction, Movement, Role, State
 from portfolio.realtime.alerts.texts import text_of
 from portfolio.sending.instructions import settlement
@@ -17,6 +16,7 @@ from portfolio.sending.instructions.freeze import set_frozen
 from portfolio.sending.payouts import tasks, tracking
 from portfolio.sending.payouts.validation import RequestValidation
 from tests.support.books import days_ago, sync
+from tests.support.inbox import attention_count
 from tests.support.payouts import clabe
 
 

@@ -13,13 +13,14 @@ from portfolio.core import clock
 from portfolio.core.errors import Refusal
 from portfolio.models import Alert, AlertCursor, Membership, Recipient, Role, State
 from portfolio.operations.health import future_times
-from portfolio.realtime.alerts.create import announce, unread_count
+from portfolio.realtime.alerts.create import announce
 from portfolio.realtime.alerts.new_activity import check_new_activity
 from portfolio.sending.payouts import limits
 from portfolio.sending.payouts.validation import RequestValidation
 from portfolio.sending.policy import rules
 from portfolio.sending.recipients import recipients
 from tests.support.books import sync
+from tests.support.inbox import unread_count
 from tests.support.payouts import supplier
 
 MONTH = timedelta(days=30)

@@ -179,7 +179,7 @@ def test_an_owner_allows_trading_sets_a_limit_and_freezes(account, owner, portfo
 
 def test_needs_attention_lists_each_kind_and_settles_an_unknown_outcome(desk, trader, portfolio):
     url = reverse("attention", args=[portfolio.pk])
-    assert "Nothing needs attention" in trader.get(url).text
+    assert "Nothing is waiting for you" in trader.get(url).text
     desk.sim.faults.inject(Fault.HTML_500, when=places_order)
     instruction = desk.place()
     lookalike = desk.remote.place_order("BTC/MXN", "buy", "0.01", instruction.terms["price"])
