@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
@@ -14,29 +14,41 @@ from exchanges.records import Candle
 from exchanges.registry import public_protocol
 from portfolio.books.valuation.holdings import Freshness
 from portfolio.books.valuation.rates import PRICE_FRESH_FOR
+from portfolio.core.axes import HEIGHT, WIDTH, Levels, Tick, percent, time_ticks
 from portfolio.core.errors import Refusal
 from portfolio.core.public_cache import get_or_fetch
 
 TTL_SECONDS = 60
-WIDTH, HEIGHT, VOLUME_HEIGHT = 1000, 400, 60
-_GRID_LINES = 5
 VOLUMES_TTL_SECONDS = 180
+CHARTED_CANDLES = 96
+_VOLUME_HEIGHT = HEIGHT // 7
+_WIDEST_STICK = WIDTH // 40
 
 
-@dataclass(frozen=True)
-class Span:
+class Interval(NamedTuple):
     label: Any
-    seconds: int
-    count: int
-    time_format: str
+    length: timedelta
 
 
-SPANS = {
-    "day": Span(_("Day"), 900, 96, "H:i"),
-    "week": Span(_("Week"), 14400, 42, "MONTH_DAY_FORMAT"),
-    "quarter": Span(_("3 months"), 86400, 90, "MONTH_DAY_FORMAT"),
-    "year": Span(_("Year"), 604800, 52, "SHORT_YEAR_MONTH_FORMAT"),
+# Every exchange that has candles has these.
+INTERVALS = {
+    "1m": Interval(_("1 min"), timedelta(minutes=1)),
+    "5m": Interval(_("5 min"), timedelta(minutes=5)),
+    "15m": Interval(_("15 min"), timedelta(minutes=15)),
+    "1h": Interval(_("1 h"), timedelta(hours=1)),
+    "4h": Interval(_("4 h"), timedelta(hours=4)),
+    "1d": Interval(_("Day"), timedelta(days=1)),
+    "1w": Interval(_("Week"), timedelta(weeks=1)),
 }
+DEFAULT_INTERVAL = "15m"
+
+
+class Series(NamedTuple):
+    """Oldest first. A period without trades may have no candle."""
+
+    candles: list[Candle]
+    is_complete: bool
+    fetched_at: datetime
 
 
 @dataclass(frozen=True)
@@ -49,63 +61,73 @@ class Candlestick:
     bottom: int
     volume: int
 
+    @property
+    def at(self) -> str:
+        return percent(self.x, WIDTH)
+
+    @property
+    def depth(self) -> str:
+        return percent(self.bottom if self.candle.close < self.candle.open else self.top, HEIGHT)
+
 
 @dataclass(frozen=True)
 class Chart:
     sticks: list[Candlestick]
     stick_width: int
-    prices: list[Decimal]
-    times: list[datetime]
+    levels: Levels
+    ticks: list[Tick]
+    is_complete: bool
     freshness: Freshness | None
 
 
-def chart_of(market: Market, span: Span) -> Chart | None:
-    """None when the exchange has no candles for the span."""
+def latest_candles(market: Market, interval: str, *, count: int) -> Series:
+    length = INTERVALS[interval].length
 
-    def ask(client: Client) -> list[Candle]:
+    def ask(client: Client) -> tuple[list[Candle], bool]:
         now = timezone.now()
-        start = now - timedelta(seconds=span.seconds * span.count)
-        market_data = require(client, GivesMarketData)
-        return market_data.candles(market.pair, seconds=span.seconds, start=start, end=now).records
+        listing = require(client, GivesMarketData).candles(
+            market.pair, seconds=length // timedelta(seconds=1), start=now - length * count, end=now
+        )
+        return listing.records, listing.is_complete and not listing.unreadable
 
-    protocol, key = public_protocol(market.exchange).name, f"candles:{market.pk}:{span.seconds}"
-    fetched_at, candles = get_or_fetch(protocol, ask, key=key, seconds=TTL_SECONDS)
-    candles = sorted(candles, key=lambda candle: candle.start)[-span.count :]
-    return _lay_out(candles, span, fetched_at) if candles else None
+    protocol, key = public_protocol(market.exchange).name, f"candles:{market.pk}:{interval}:{count}"
+    fetched_at, (candles, is_complete) = get_or_fetch(protocol, ask, key=key, seconds=TTL_SECONDS)
+    return Series(sorted(candles, key=lambda candle: candle.start)[-count:], is_complete, fetched_at)
 
 
-def _lay_out(candles: list[Candle], span: Span, fetched_at: datetime) -> Chart:
+def chart_of(market: Market, interval: str) -> Chart | None:
+    """None when the exchange has no candles of the interval."""
+    series = latest_candles(market, interval, count=CHARTED_CANDLES)
+    return lay_out(series, INTERVALS[interval].length) if series.candles else None
+
+
+def lay_out(series: Series, step: timedelta) -> Chart:
+    candles = series.candles
     lowest, highest = min(candle.low for candle in candles), max(candle.high for candle in candles)
-    margin = (highest - lowest or highest or Decimal(1)) / 20
-    # The volumes go in the room below the lowest price.
-    lowest, highest = lowest - 4 * margin, highest + margin
+    levels = Levels.spanning(lowest, highest, least_share=Decimal("0.0005"))
     most = max(candle.volume for candle in candles) or Decimal(1)
-    first, step = candles[0].start, timedelta(seconds=span.seconds)
-    length = candles[-1].start + step - first
-
-    def y(price: Decimal) -> int:
-        return int(HEIGHT * (highest - price) // (highest - lowest))
-
+    # Each candle is centred on the time at which it opens.
+    first, last = candles[0].start - step / 2, candles[-1].start + step / 2
     sticks = [
         Candlestick(
             candle,
-            x=WIDTH * (candle.start + step / 2 - first) // length,
-            high=y(candle.high),
-            low=y(candle.low),
-            top=y(max(candle.open, candle.close)),
-            bottom=y(min(candle.open, candle.close)) + 1,
-            volume=HEIGHT - int(VOLUME_HEIGHT * candle.volume // most),
+            x=WIDTH * (candle.start - first) // (last - first),
+            high=levels.y(candle.high),
+            low=levels.y(candle.low),
+            top=levels.y(max(candle.open, candle.close)),
+            # A candle that closes where it opened is still a line.
+            bottom=levels.y(min(candle.open, candle.close)) + 3,
+            volume=HEIGHT - int(_VOLUME_HEIGHT * candle.volume // most),
         )
         for candle in candles
     ]
-    gap = (highest - lowest) / _GRID_LINES
-    exponent = Decimal(1).scaleb(gap.adjusted() - 1)
     return Chart(
         sticks,
-        stick_width=min(max(WIDTH * step // length * 2 // 3, 1), 24),
-        prices=[(highest - gap * (line + Decimal("0.5"))).quantize(exponent) for line in range(_GRID_LINES)],
-        times=[first + length * part / 3 for part in range(4)],
-        freshness=Freshness.of(fetched_at, PRICE_FRESH_FOR),
+        stick_width=min(max(WIDTH * step // (last - first) * 2 // 3, 1), _WIDEST_STICK),
+        levels=levels,
+        ticks=time_ticks(timezone.localtime(first), last, finest=step),
+        is_complete=series.is_complete,
+        freshness=Freshness.of(series.fetched_at, PRICE_FRESH_FOR),
     )
 
 

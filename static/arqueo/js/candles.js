@@ -1,24 +1,31 @@
+// Loads the candle chart, and keeps it current. The chosen interval is remembered for the tab.
+
+import { keepingProbe } from "./chart.js";
 import { updateFreshness } from "./freshness.js";
 
 const REFRESH_MS = 60000;
 const chart = document.getElementById("candles");
-const buttons = [...document.querySelectorAll("[data-span]")];
-let span = buttons[0].dataset.span;
+const buttons = [...document.querySelectorAll("[data-interval]")];
+let chosen = buttons.find((button) => button.dataset.interval === sessionStorage.interval) ?? buttons.find((button) => button.ariaPressed === "true");
 
 async function load() {
-  const asked = span;
-  const response = await fetch(`${chart.dataset.url}?span=${asked}`, { redirect: "manual" }).catch(() => null);
-  if (!response?.ok) return;
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
-  if (asked !== span) return;
-  chart.replaceChildren(...page.body.childNodes);
-  for (const button of buttons) button.ariaPressed = button.dataset.span === span;
+  const asked = chosen;
+  const text = await fetch(`${chart.dataset.url}?interval=${asked.dataset.interval}`, { redirect: "manual" })
+    .then((response) => (response.ok ? response.text() : null))
+    .catch(() => null);
+  if (asked !== chosen) return;
+  document.getElementById("candles-failed").hidden = text !== null;
+  if (text === null) return;
+  keepingProbe(() => chart.replaceChildren(...new DOMParser().parseFromString(text, "text/html").body.childNodes));
+  // Only now, so that the pressed button always names the candles that are shown.
+  for (const button of buttons) button.ariaPressed = button === asked;
   updateFreshness();
 }
 
 for (const button of buttons) {
   button.addEventListener("click", () => {
-    span = button.dataset.span;
+    chosen = button;
+    sessionStorage.interval = button.dataset.interval;
     load();
   });
 }

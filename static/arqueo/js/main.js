@@ -1,3 +1,4 @@
+import "./chart.js";
 import "./controls.js";
 import { refreshSoon } from "./regions.js";
 import { onMessage, subscribe } from "./socket.js";
