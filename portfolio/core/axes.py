@@ -56,9 +56,12 @@ class Levels(NamedTuple):
         return "".join(f"M0 {self.y(value)}H{WIDTH}" for value in self.values)
 
     @property
+    def places(self) -> int:
+        return max(0, *(-int(value.as_tuple().exponent) for value in self.values))
+
+    @property
     def labels(self) -> list[str]:
-        places = max(0, *(-int(value.as_tuple().exponent) for value in self.values))
-        pattern = f"#,##0.{'0' * places}".rstrip(".")
+        pattern = f"#,##0.{'0' * self.places}".rstrip(".")
         return [format_decimal(value, pattern, numbers.locale()).replace("-", "−") for value in self.values]
 
     @property

@@ -36,7 +36,7 @@ def test_the_book_moves_goes_stale_and_recovers_and_a_deposit_appears(page, arqu
     live, stale = (page.locator("#book-state").get_by_text(word) for word in ("Live", "Stale"))
     expect(live).to_be_visible()
     expect(page.locator("#bids")).not_to_have_text(page.locator("#bids").text_content())
-    expect(page.locator("#candles svg g")).to_have_count(96)
+    expect(page.locator("#candles .stick")).to_have_count(96)
     expect(page.locator("#tape tr").first).to_contain_text(":")
     total = overview.locator(".big-number")
     expect(total).not_to_have_text(total.text_content())

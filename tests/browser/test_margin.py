@@ -18,7 +18,7 @@ def test_the_demo_lends_cancels_opens_a_position_and_claims_it(page, embedded):
     expect(page.get_by_text("from open positions")).to_be_visible()
 
     page.get_by_role("link", name="Lending").click()
-    expect(page.get_by_role("img", name="History of the rate")).to_be_visible()
+    expect(page.get_by_role("slider", name="History of the rate")).to_be_visible()
     page.get_by_role("link", name="New offer").click()
     page.get_by_label("Amount").fill("777")
     page.get_by_label("Rate, in percent a year").fill("21.9")

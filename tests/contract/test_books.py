@@ -12,7 +12,7 @@ from exchanges.models import Market
 from exchanges.registry import PROTOCOLS
 from portfolio.books.sync.tasks import refresh_prices
 from portfolio.core.errors import Refusal
-from portfolio.dashboard.markets.candles import SPANS, chart_of
+from portfolio.dashboard.markets.candles import chart_of
 from tests.support.books import csv_rows
 from tests.support.feeds import running_feed
 from tests.support.installation import eventually
@@ -134,7 +134,7 @@ def test_market_data_needs_no_account_and_stays_on_the_one_host_that_is_named(db
     refresh_prices(protocol)
 
     market = Market.objects.filter(base="BTC").earliest("id")
-    chart_of(market, SPANS["day"])
+    chart_of(market, "15m")
     assert 0 < market.bid < market.ask
     assert {(request.protocol, request.private) for request in sim.requests} == {(protocol, False)}
 

@@ -18,7 +18,7 @@ from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.core.errors import Refusal
 from portfolio.core.text import MAX_SEARCH_LENGTH, folded
-from portfolio.dashboard.markets.candles import SPANS, chart_of, volumes_of
+from portfolio.dashboard.markets.candles import DEFAULT_INTERVAL, INTERVALS, chart_of, volumes_of
 from portfolio.models import Order
 from portfolio.realtime.live.frames import ROWS
 from portfolio.realtime.live.topics import ORDER_BOOK, Topic, price_topics
@@ -128,7 +128,6 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
         "groupings": groupings,
         "own_prices": {grouping["topic"]: grouping["own"] for grouping in groupings},
         "ticket_url": market_ticket_url(request.portfolio.pk, market) if request.membership.may_trade else "",
-        "spans": SPANS,
         "book_rows": range(ROWS),
         "tape_rows": range(TAPE_LENGTH),
         "follows_prices": True,
@@ -158,12 +157,12 @@ def _groupings(market: Market, orders: list[Order]) -> list[dict[str, Any]]:
 
 @portfolio_view()
 def candle_chart(request: MemberRequest, exchange: str, base: str, quote: str) -> HttpResponse:
-    market, span = _market(exchange, base, quote), SPANS.get(request.GET.get("span", "day"))
-    if span is None:
+    market, interval = _market(exchange, base, quote), request.GET.get("interval", DEFAULT_INTERVAL)
+    if interval not in INTERVALS:
         raise Http404
-    context: dict[str, Any] = {"market": market, "span": span, "volumes": volumes_of(market)}
+    context: dict[str, Any] = {"market": market, "volumes": volumes_of(market)}
     try:
-        context["chart"] = chart_of(market, span)
+        context["chart"] = chart_of(market, interval)
     except Refusal as refusal:
         context["problem"] = str(refusal)
     return render(request, "dashboard/markets/candles.html", context)

@@ -68,7 +68,9 @@ def chart_of(points: Sequence[Point]) -> Chart | None:
         other_line="".join(map(path, runs(2))),
         levels=levels,
         hover_points=[
-            HoverPoint(point, percent(x, WIDTH), "" if point.value is None else percent(y(point.value), HEIGHT))
+            HoverPoint(
+                point, percent(x, WIDTH), "" if point.value is None else percent(y(point.value), HEIGHT)
+            )
             for x, point in hovered
         ],
     )

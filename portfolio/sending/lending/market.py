@@ -2,27 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import timedelta
 from decimal import Decimal
 from itertools import accumulate
+from typing import NamedTuple
+
+from django.utils import timezone
 
 from exchanges.capabilities.base import Client
 from exchanges.capabilities.lending import FundingLevel, Lends, OfferSide, RatePoint
 from portfolio.books.valuation.holdings import Freshness
 from portfolio.books.valuation.rates import PRICE_FRESH_FOR
+from portfolio.core import numbers
+from portfolio.core.axes import HEIGHT, WIDTH, Levels, Tick, percent, time_ticks
 from portfolio.core.public_cache import get_or_fetch
 
 TTL_SECONDS = 60
 SIZE = 1000
-_GRID_LINES = 4
+
+
+class RateProbe(NamedTuple):
+    point: RatePoint
+    at: str
+    depth: str
 
 
 @dataclass(frozen=True)
 class RateChart:
     line: str
-    rates: list[Decimal]
-    times: list[datetime]
+    levels: Levels
+    ticks: list[Tick]
+    probes: list[RateProbe]
     latest: RatePoint
+
+    @property
+    def level_labels(self) -> list[str]:
+        return [numbers.percent(rate, max(1, self.levels.places - 2)) for rate in self.levels.values]
 
 
 @dataclass(frozen=True)
@@ -69,18 +84,16 @@ def _scaled(value: Decimal, low: Decimal, high: Decimal) -> int:
 
 
 def _history(points: list[RatePoint]) -> RateChart:
-    low, high = min(point.rate for point in points), max(point.rate for point in points)
-    room = (high - low or high) / 10
-    low, high = low - room, high + room
-    first, length = points[0].time, points[-1].time - points[0].time
-    corners = (
-        f"{SIZE * (point.time - first) // length if length else 0} {SIZE - _scaled(point.rate, low, high)}"
-        for point in points
-    )
+    rates = [point.rate for point in points]
+    levels = Levels.spanning(min(rates), max(rates), least_share=Decimal("0.01"))
+    first = points[0].time
+    length = points[-1].time - first or timedelta(hours=1)
+    spots = [(point, WIDTH * (point.time - first) // length, levels.y(point.rate)) for point in points]
     return RateChart(
-        line="M" + "L".join(corners),
-        rates=[high - (high - low) * (2 * line + 1) / (2 * _GRID_LINES) for line in range(_GRID_LINES)],
-        times=[first + length * part / 2 for part in range(3)],
+        line="M" + "L".join(f"{x} {y}" for _point, x, y in spots) + "h0",
+        levels=levels,
+        ticks=time_ticks(timezone.localtime(first), first + length, finest=timedelta(minutes=1)),
+        probes=[RateProbe(point, percent(x, WIDTH), percent(y, HEIGHT)) for point, x, y in spots],
         latest=points[-1],
     )
 

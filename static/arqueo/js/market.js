@@ -1,6 +1,5 @@
 // The market page: the depth chart and the tape beside the book. Lengths are whole numbers out of 1,000.
 
-import "./candles.js";
 import { follow, onDraw, onPick } from "./book.js";
 import { alone, columnOf, fill } from "./columns.js";
 

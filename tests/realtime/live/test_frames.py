@@ -14,7 +14,7 @@ from exchanges.simulator import Fault
 from exchanges.store.markets import record_trades, refresh_markets
 from exchanges.streams.watched_market import WatchedMarket
 from portfolio.core.errors import Refusal
-from portfolio.dashboard.markets.candles import SPANS, chart_of
+from portfolio.dashboard.markets.candles import chart_of
 from portfolio.realtime.live.frames import encode_frame
 from portfolio.realtime.live.topics import parse_topic
 from portfolio.realtime.live.viewer import Viewer
@@ -122,11 +122,11 @@ def test_market_pages(account, remote, owner, portfolio, sim):
     sim.requests.clear()
     sim.faults.inject(Fault.HTML_500, "ohlc")
     failed = [owner.get(reverse("market_candles", args=market)) for _ in range(2)]
-    pages = [owner.get(reverse("market_candles", args=market), {"span": "quarter"}) for _ in range(3)]
+    pages = [owner.get(reverse("market_candles", args=market), {"interval": "1d"}) for _ in range(3)]
     assert all("No candles for now" in page.text for page in failed)
     sticks = pages[2].context["chart"].sticks
-    assert (len(sticks), len(sim.requests)) == (90, 2)
-    assert all(0 <= stick.high <= stick.top < stick.bottom <= stick.low + 1 <= 400 for stick in sticks)
+    assert (len(sticks), len(sim.requests)) == (96, 2)
+    assert all(0 <= stick.high <= stick.top < stick.bottom <= stick.low + 3 <= 1003 for stick in sticks)
 
 
 def test_a_kept_failure_to_get_candles_is_told_in_each_readers_language(account, sim):
@@ -137,7 +137,7 @@ def test_a_kept_failure_to_get_candles_is_told_in_each_readers_language(account,
 
     for language in ("en", "es-mx"):
         with translation.override(language), pytest.raises(Refusal) as refusal:
-            chart_of(market, SPANS["day"])
+            chart_of(market, "15m")
         told.append(str(refusal.value))
 
     assert (len(set(told)), len(sim.requests)) == (2, 1)

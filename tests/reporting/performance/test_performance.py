@@ -130,7 +130,7 @@ def test_a_chart_has_round_levels_and_a_gap_where_there_is_no_figure():
         [Point(date(2024, 1, n), None if v is None else Decimal(v)) for n, v in enumerate(values, 1)]
     )
 
-    assert chart.level_labels == ["400", "300", "200", "100", "0"]
+    assert chart.levels.labels == ["400", "300", "200", "100", "0"]
     assert chart.line == "M0 1000L500 125h0M1500 750L2000 0h0"
 
 
