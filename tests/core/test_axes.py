@@ -30,7 +30,7 @@ def test_levels_are_round_and_span_the_figures(lowest, highest, labels):
     ("zone", "first", "last", "finest", "labels"),
     [
         ("America/Mexico_City", "2026-03-01 13:07", "2026-03-02 13:07", MINUTE, "18:00|Mar 2|06:00|12:00"),
-        ("Asia/Kathmandu", "2026-03-01 13:07", "2026-03-01 14:43", MINUTE, "13:30|14:00|14:30"),
+        ("Asia/Kathmandu", "2026-03-01 13:07", "2026-03-01 14:53", MINUTE, "13:30|14:00|14:30"),
         ("America/Tijuana", "2026-03-08 00:30", "2026-03-08 06:10", MINUTE, "01:00|03:00|04:00|05:00|06:00"),
         ("UTC", "2026-03-01", "2026-03-03", DAY, "Mar 1|Mar 2|Mar 3"),
         ("UTC", "2026-03-01", "2026-03-31", DAY, "Mar 2|Mar 9|Mar 16|Mar 23|Mar 30"),
