@@ -59,7 +59,13 @@ class User(AbstractBaseUser):
 
 
 class Portfolio(models.Model):
+    class Kind(models.TextChoices):
+        PERSONAL = "personal", _("Personal")
+        COMPANY = "company", _("Company")
+
     name = models.CharField(_("name"), max_length=MAX_NAME_LENGTH, unique=True)
+    # It decides what the menu offers, never what a member may do.
+    kind = models.CharField(max_length=16, choices=Kind, default=Kind.PERSONAL, db_default="personal")
     currency = models.CharField(_("reporting currency"), max_length=32, default=DEFAULT_CURRENCY)
     time_zone = models.CharField(_("time zone"), max_length=64, default=DEFAULT_TIME_ZONE)
     # Nothing is sent to any exchange, except cancellations.
@@ -75,6 +81,10 @@ class Portfolio(models.Model):
     def lock(self) -> None:
         """Until the transaction ends, nobody else changes the portfolio's members or accounts."""
         Portfolio.objects.select_for_update(no_key=True).get(pk=self.pk)
+
+    @property
+    def is_company(self) -> bool:
+        return self.kind == self.Kind.COMPANY
 
     @property
     def zone(self) -> ZoneInfo:

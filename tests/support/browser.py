@@ -1,3 +1,4 @@
+import re
 import shutil
 import time
 from contextlib import contextmanager
@@ -55,25 +56,48 @@ def follow(page, *links):
         page.get_by_role("link", name=name).first.click()
 
 
+def main_menu(page):
+    return page.get_by_role("navigation", name=re.compile("^(Main|Principal)$"))
+
+
+def go(page, section, *links):
+    """A section of the main menu, then its tabs and links. On a phone, some sections are under More."""
+    menu = main_menu(page)
+    expect(menu).to_be_visible()
+    item = menu.get_by_role("link", name=section)
+    if not item.is_visible() and menu.locator("summary").is_visible():
+        menu.locator("summary").click()
+    item.click()
+    for name in links:
+        page.get_by_role("main").get_by_role("link", name=name).first.click()
+
+
+def unfold(page, summary):
+    """Opens "Advanced" or "Details"."""
+    page.get_by_role("main").locator("summary", has_text=summary).first.click()
+
+
 def click(page, button):
     page.get_by_role("button", name=button, exact=True).click()
 
 
-def sign_up(page, link, username):
+def sign_up(page, link, username, kind=None):
     page.goto(link)
+    if kind:
+        page.get_by_label("Kind of portfolio").select_option(kind)
     page.get_by_label("Username").fill(username)
     page.get_by_label("Password", exact=True).fill(PASSWORD)
     page.get_by_label("Password again").fill(PASSWORD)
     page.keyboard.press("Enter")
-    expect(page.get_by_role("heading", name="Overview")).to_be_visible()
+    expect(main_menu(page).get_by_role("link", name="Home")).to_have_attribute("aria-current", "page")
 
 
-def become_owner(page, arqueo):
-    sign_up(page, arqueo.link, "owner")
+def become_owner(page, arqueo, kind="company"):
+    sign_up(page, arqueo.link, "owner", kind)
 
 
 def invite_approver(page):
-    follow(page, "Members")
+    go(page, "Settings", "Members")
     page.get_by_label("Role", exact=True).select_option("approver")
     click(page, "Make an invitation link")
     approver = page.context.browser.new_page()
@@ -119,7 +143,7 @@ def click_with_code(page, button, code):
 
 
 def set_waiting_hours(page, hours):
-    follow(page, "Payouts", "Policy", "Change the policy")
+    go(page, "Pay", "Policy", "Change the policy")
     page.get_by_label("Hours before").fill(hours)
     click(page, "Save")
 
@@ -130,5 +154,5 @@ def allow_payouts_at_once(page):
 
 
 def open_waiting_request(approver):
-    follow(approver, "Needs attention")
+    go(approver, "Inbox")
     approver.locator("#waiting").get_by_role("link").click()

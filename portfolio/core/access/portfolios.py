@@ -28,13 +28,14 @@ def create_portfolio(
     name: str,
     owner: User | None,
     actor: audit.Actor,
+    kind: str = Portfolio.Kind.PERSONAL,
     currency: str = DEFAULT_CURRENCY,
     time_zone: str = DEFAULT_TIME_ZONE,
 ) -> Portfolio:
     """A portfolio that a command creates before anyone has signed up has no owner until someone does."""
     name = clean_name(name)
     with refuse_duplicate_name(name):
-        portfolio = Portfolio.objects.create(name=name, currency=currency, time_zone=time_zone)
+        portfolio = Portfolio.objects.create(name=name, kind=kind, currency=currency, time_zone=time_zone)
     if owner:
         portfolio.memberships.create(user=owner, role=Role.OWNER)
     audit.record(portfolio, actor, audit.Action.PORTFOLIO_CREATED, portfolio.name)

@@ -11,8 +11,9 @@ from portfolio.models import Link, Portfolio, Role, User
 
 @transaction.atomic
 def create_first_owner(
-    *, link: Link, username: str, password: str, name: str, currency: str, time_zone: str, address: str
+    *, link: Link, username: str, password: str, address: str, **details: str
 ) -> User:
+    """`details` are the fields of the portfolio's form."""
     setup_links = Link.objects.filter(purpose=Link.Purpose.SETUP)
     # Every start prints another link. Lock them all so that only one can create an owner.
     list(setup_links.select_for_update().order_by("id"))
@@ -24,9 +25,9 @@ def create_first_owner(
     actor = audit.Actor(owner.username, address)
     portfolio = Portfolio.objects.first()
     if portfolio is None:
-        create_portfolio(name=name, owner=owner, currency=currency, time_zone=time_zone, actor=actor)
+        create_portfolio(owner=owner, actor=actor, **details)
     else:
         portfolio.memberships.create(user=owner, role=Role.OWNER)
         audit.record(portfolio, actor, audit.Action.MEMBER_JOINED, owner.username, role=Role.OWNER)
-        change_portfolio(portfolio=portfolio, name=name, currency=currency, time_zone=time_zone, actor=actor)
+        change_portfolio(portfolio=portfolio, actor=actor, **details)
     return owner

@@ -17,6 +17,7 @@ from portfolio.core.access.portfolios import DEFAULT_PORTFOLIO_NAME
 from portfolio.core.forms import form_for, refusal_as_form_error, refusal_as_message
 from portfolio.dashboard.logins import first_owner
 from portfolio.dashboard.logins.forms import NewLoginForm, PasswordForm, SetupForm
+from portfolio.dashboard.portfolios.forms import PortfolioForm
 from portfolio.models import Link, Portfolio, User
 from portfolio.sending.policy import proposals
 
@@ -54,7 +55,7 @@ def _set_up(request: HttpRequest, link: Link) -> HttpResponse:
                 link=link,
                 password=form.cleaned_data["password1"],
                 address=address_of(request),
-                **{name: form.cleaned_data[name] for name in ("username", "name", "currency", "time_zone")},
+                **{name: form.cleaned_data[name] for name in ("username", *PortfolioForm.base_fields)},
             )
             return _sign_in(request, owner)
     return render(request, "dashboard/logins/setup.html", {"form": form})

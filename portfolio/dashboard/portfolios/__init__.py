@@ -1,1 +1,1 @@
-"""Creating a portfolio and changing its name, currency or time zone."""
+"""Creating a portfolio and changing its name, kind, currency or time zone."""

@@ -10,11 +10,11 @@ from portfolio.models import Portfolio
 
 @transaction.atomic
 def change_portfolio(
-    *, portfolio: Portfolio, name: str, currency: str, time_zone: str, actor: audit.Actor
+    *, portfolio: Portfolio, name: str, kind: str, currency: str, time_zone: str, actor: audit.Actor
 ) -> None:
     portfolio.lock()
     before = Portfolio.objects.get(pk=portfolio.pk)
-    values = {"name": clean_name(name), "currency": currency, "time_zone": time_zone}
+    values = {"name": clean_name(name), "kind": kind, "currency": currency, "time_zone": time_zone}
     with refuse_duplicate_name(values["name"]):
         Portfolio.objects.filter(pk=portfolio.pk).update(**values)
     for field, value in values.items():

@@ -6,6 +6,7 @@ from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.forms import EditForm
 from portfolio.core.text import MAX_NAME_LENGTH
+from portfolio.models import Portfolio
 from portfolio.models.access import DEFAULT_CURRENCY, DEFAULT_TIME_ZONE
 
 CURRENCIES = [
@@ -28,5 +29,11 @@ def _time_zones() -> list[tuple[str, str]]:
 
 class PortfolioForm(EditForm):
     name = forms.CharField(label=_("Portfolio name"), max_length=MAX_NAME_LENGTH)
+    kind = forms.ChoiceField(
+        label=_("Kind of portfolio"),
+        choices=Portfolio.Kind.choices,
+        initial=Portfolio.Kind.PERSONAL,
+        help_text=_("A company's menu includes paying suppliers. You can change this at any time."),
+    )
     currency = forms.ChoiceField(label=_("Reporting currency"), choices=CURRENCIES, initial=DEFAULT_CURRENCY)
     time_zone = forms.ChoiceField(label=_("Time zone"), choices=_time_zones, initial=DEFAULT_TIME_ZONE)

@@ -1,1 +1,1 @@
-"""A portfolio's Settings page."""
+"""The Settings pages for a portfolio and for a member's own login."""

@@ -1,3 +1,4 @@
+from allauth.mfa.utils import is_mfa_enabled
 from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
@@ -19,3 +20,9 @@ def portfolio_settings(request: MemberRequest) -> HttpResponse:
             messages.success(request, _("Settings saved."))
             return redirect("settings", portfolio.pk)
     return render(request, "dashboard/settings/settings.html", {"form": form})
+
+
+@portfolio_view()
+def own_login(request: MemberRequest) -> HttpResponse:
+    context = {"has_second_factor": is_mfa_enabled(request.user)}
+    return render(request, "dashboard/settings/own_login.html", context)

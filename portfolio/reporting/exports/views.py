@@ -1,11 +1,27 @@
-from django.http import Http404, HttpResponseBase
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import render
 from django.utils import timezone
+from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.core.text import MAX_SEARCH_LENGTH
 from portfolio.models import Account
 from portfolio.reporting.exports import beancount, tables
 from portfolio.reporting.exports.downloads import dated_csv, download
+
+_TABLES = (
+    ("balances", _("Balances"), _("What each account holds now.")),
+    ("ledger", _("Activity"), _("Every trade, deposit, withdrawal and fee.")),
+    ("movements", _("Deposits and withdrawals"), _("Pending and failed ones too.")),
+    ("orders", _("Orders"), _("Open and finished orders.")),
+    ("reconciliation", _("Reconciliation"), _("Your history's totals beside the exchange's balances.")),
+)
+
+
+@portfolio_view()
+def downloads(request: MemberRequest) -> HttpResponse:
+    context = {"tables": _TABLES, "accounts": request.portfolio.accounts.all()}
+    return render(request, "reporting/exports/downloads.html", context)
 
 
 @portfolio_view()

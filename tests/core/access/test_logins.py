@@ -16,6 +16,7 @@ from tests.support.people import PASSWORD, give_second_factor, is_signed_in, log
 
 NEW = {"password1": "another long phrase", "password2": "another long phrase"}
 SETUP = {"username": "First", **NEW, "name": "Firm", "currency": "USD", "time_zone": "America/Bogota"}
+SETUP["kind"] = "company"
 
 
 def test_the_setup_link_makes_one_owner_once(db, client):

@@ -191,7 +191,7 @@ def test_behind_a_tls_proxy_only_the_public_origin_gets_a_socket(embedded):
         "name": "Main",
         "currency": "MXN",
     }
-    form |= {"time_zone": "UTC", "csrfmiddlewaretoken": token}
+    form |= {"kind": "personal", "time_zone": "UTC", "csrfmiddlewaretoken": token}
 
     signed_in = proxy.post(link, data=form, headers={"Cookie": f"arqueo_csrf={token}"}, allow_redirects=False)
 

@@ -1,0 +1,1 @@
+"""The main menu, and the tabs of each of its sections."""

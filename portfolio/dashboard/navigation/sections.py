@@ -1,0 +1,121 @@
+"""Where every page belongs. A new tab is one line here; roles that cannot open its route never see it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from django.db.models import Exists, Q
+from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
+
+from portfolio.models import Membership, Portfolio, Proposal
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
+
+Condition = Callable[[Membership], bool]
+
+
+def always(member: Membership) -> bool:
+    return True
+
+
+def is_company(member: Membership) -> bool:
+    return member.portfolio.is_company
+
+
+def uses_payouts(member: Membership) -> bool:
+    portfolio = member.portfolio
+    if portfolio.is_company:
+        return True
+    signs = (
+        Q(Exists(portfolio.accounts.filter(payouts_allowed=True)))
+        | Exists(portfolio.recipients.all())
+        | Exists(portfolio.payout_requests.all())
+        | Exists(portfolio.proposals.filter(state=Proposal.State.OPEN))
+    )
+    return Portfolio.objects.filter(signs, pk=portfolio.pk).exists()
+
+
+@dataclass(frozen=True)
+class Tab:
+    route: str
+    label: "StrOrPromise"
+    # A tab has every page under its own path. These are its other paths: within the portfolio or, with a
+    # leading slash, from the root.
+    paths: tuple[str, ...] = ()
+    is_used: Condition = always
+    # A second row, for the pages of this tab.
+    tabs: tuple["Tab", ...] = ()
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str
+    label: "StrOrPromise"
+    icon: str
+    tabs: tuple[Tab, ...]
+    is_used: Condition = always
+    # A phone has room for four sections beside "More".
+    is_bottom_tab: Condition = always
+    # For members whose role cannot trade.
+    read_only_label: "StrOrPromise" = ""
+
+
+_HOME = (Tab("overview", _("Home"), ("assets/",)),)
+_ACTIVITY = (
+    Tab("ledger", _("Activity"), ("trades/", "fundings/", "withdrawals/", "entries/", "movements/")),
+)
+_ACCOUNTS = (
+    Tab("accounts", _("Accounts"), ("changed/", "sent/", "instructions/", "remitting/")),
+    Tab("imports", _("Import files")),
+)
+_TRADE = (
+    Tab("markets", _("Markets")),
+    Tab("admin:portfolio_order_changelist", _("Orders"), ("/admin/",)),
+)
+_PAY = (
+    Tab("payouts", _("Payouts")),
+    Tab("recipients", _("Recipients")),
+    Tab("policy", _("Policy")),
+)
+_GAINS = (
+    Tab("gains", _("Realised")),
+    Tab("own_transfers", _("Own transfers")),
+    Tab("labels", _("Labels")),
+    Tab("coin_renames", _("Renamed coins")),
+)
+_REPORTS = (
+    Tab("gains", _("Gains"), tabs=_GAINS),
+    Tab("statements", _("Statements")),
+    Tab("prices", _("Prices")),
+    Tab("downloads", _("Downloads")),
+)
+_INBOX = (Tab("attention", _("Inbox"), ("corrections/", "restored/")),)
+_SETTINGS = (
+    Tab("settings", _("General")),
+    Tab("own_login", _("Your login"), ("/auth/",)),
+    Tab("members", _("Members"), ("invitations/",)),
+    Tab("alerts", _("Alerts")),
+    Tab("tokens", _("API tokens"), ("/api/v1/docs",)),
+    Tab("backups", _("Backups")),
+    Tab("audit", _("Audit log")),
+)
+
+SECTIONS = (
+    Section("home", _("Home"), "home", _HOME),
+    Section("activity", _("Activity"), "ledger", _ACTIVITY),
+    Section("accounts", _("Accounts"), "wallet", _ACCOUNTS, is_bottom_tab=lambda member: False),
+    Section(
+        "trade",
+        pgettext_lazy("menu", "Trade"),
+        "candles",
+        _TRADE,
+        is_bottom_tab=lambda member: not is_company(member),
+        read_only_label=_("Markets"),
+    ),
+    Section("pay", pgettext_lazy("menu", "Pay"), "transfer", _PAY, uses_payouts, is_bottom_tab=is_company),
+    Section("reports", _("Reports"), "overview", _REPORTS, is_bottom_tab=lambda member: False),
+    Section("inbox", _("Inbox"), "inbox", _INBOX),
+    Section("settings", _("Settings"), "settings", _SETTINGS, is_bottom_tab=lambda member: False),
+)
