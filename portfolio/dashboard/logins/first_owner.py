@@ -10,9 +10,7 @@ from portfolio.models import Link, Portfolio, Role, User
 
 
 @transaction.atomic
-def create_first_owner(
-    *, link: Link, username: str, password: str, address: str, **details: str
-) -> User:
+def create_first_owner(*, link: Link, username: str, password: str, address: str, **details: str) -> User:
     """`details` are the fields of the portfolio's form."""
     setup_links = Link.objects.filter(purpose=Link.Purpose.SETUP)
     # Every start prints another link. Lock them all so that only one can create an owner.
