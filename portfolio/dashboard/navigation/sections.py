@@ -91,12 +91,12 @@ _REPORTS = (
     Tab("prices", _("Prices")),
     Tab("downloads", _("Downloads")),
 )
-_INBOX = (Tab("attention", _("Inbox"), ("corrections/", "restored/")),)
+_INBOX = (Tab("attention", _("Inbox"), ("alerts/", "corrections/", "restored/")),)
 _SETTINGS = (
     Tab("settings", _("General")),
     Tab("own_login", _("Your login"), ("/auth/",)),
     Tab("members", _("Members"), ("invitations/",)),
-    Tab("alerts", _("Alerts")),
+    Tab("alert_settings", _("Alerts"), ("alerts/thresholds/", "alerts/addresses/")),
     Tab("tokens", _("API tokens"), ("/api/v1/docs",)),
     Tab("backups", _("Backups")),
     Tab("audit", _("Audit log")),

@@ -48,7 +48,7 @@ RULES = [
     ({OWNER}, "account_allow_trading account_forbid_trading account_order_limit freeze unfreeze"),
     ({OWNER}, "backups key_saved restored"),
     (set(), "metrics"),
-    (MEMBERS, "own_login downloads"),
+    (MEMBERS, "own_login downloads alert_settings"),
     (MEMBERS, "attention account_changed_rows"),
     ({OWNER}, "changed_row_answer"),
     (MEMBERS, "corrections coin_renames"),
