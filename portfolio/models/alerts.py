@@ -15,13 +15,13 @@ class Alert(models.Model):
     class Kind(models.TextChoices):
         DEPOSIT = "deposit", _("Deposit")
         WITHDRAWAL = "withdrawal", _("Withdrawal that Arqueo did not send")
-        FILL = "fill", _("Fill")
+        FILL = "fill", _("Filled order")
         APPROVAL = "approval", _("Approval waiting")
         UNKNOWN = "unknown", _("Unknown outcome")
         UNPAID = "unpaid", _("Payout not paid")
         SYNC = "sync", _("Failing sync")
         DIFFERENCE = "difference", _("New difference")
-        PRICE = "price", _("Price threshold")
+        PRICE = "price", _("Price alert")
         LIQUIDATION = "liquidation", _("Near liquidation")
         ANNOUNCEMENT = "announcement", _("Announcement")
 

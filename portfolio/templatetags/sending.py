@@ -1,26 +1,18 @@
 """Filters for the pages of orders, payouts and other instructions."""
 
 from django import template
-from django.utils.text import capfirst
 
 from portfolio.models import Account, Instruction, Membership
 from portfolio.sending.actions.base import SimpleAction
+from portfolio.sending.headlines import headline
 from portfolio.sending.instructions.kinds import KINDS
 from portfolio.sending.payouts.approvals import waits_to_be_started
-from portfolio.sending.trading.kind import ORDER
-from portfolio.sending.trading.terms import TypeName, describe_order, terms_of
+from portfolio.sending.trading.terms import TypeName
 from portfolio.sending.wallets.kinds import WALLET_NAMES
 
 register = template.Library()
 register.filter(waits_to_be_started)
-
-
-@register.filter
-def headline(instruction: Instruction) -> str:
-    kind = KINDS.get(instruction.kind)
-    if kind is ORDER:
-        return str(capfirst(describe_order(terms_of(instruction))))
-    return str(kind.title) if isinstance(kind, SimpleAction) else instruction.summary
+register.filter(headline)
 
 
 @register.filter

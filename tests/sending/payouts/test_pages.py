@@ -310,3 +310,16 @@ def test_a_wire_shows_each_bank_and_its_fee_and_its_withdrawal_is_found_by_name(
     assert "Intermediary bank: Go-Between Bank SWIFT GOBEUS33 Account 000123" in shown
     assert "Fee 60.00 USD" in shown
     assert WIRE.name in reader.client.get(reader.url("withdrawals"), {"q": "fletes"}).text
+
+
+def test_a_preview_leads_back_to_what_was_typed_for_its_requester_only(company, people):
+    trader, owner = people[0], Person(company.members[Role.OWNER])
+    typed = {"amount": "250.5", "concept": "Renta", "reference": "123", "invoice": "F-9"}
+    url = f"{trader.url('payout_new')}?to={company.recipient.pk}"
+    preview = trader.post(url, account=company.account.pk, **typed)
+    back = re.search(r'href="([^"]+)">Go back and edit', preview)[1].replace("&amp;", "&")
+
+    form = trader.client.get(back).context["form"]
+
+    assert {name: form[name].value() for name in typed} == typed
+    assert owner.client.get(back).context["form"]["amount"].value() is None

@@ -35,9 +35,9 @@ def new_payout(request: MemberRequest) -> HttpResponse:
         recipients.active_recipients(request.portfolio), pk=parse_id(request.GET["to"])
     )
     accounts = paying_accounts(request.portfolio, recipient.payee.rail)
-    initial = _initial_from_unpaid(request, recipient)
+    initial = _initial_from_earlier(request, recipient)
     form = form_for(request, PayoutForm, recipient=recipient, accounts=accounts, initial=initial)
-    question = _travel_rule_question(request, recipient, ask=bool(initial))
+    question = _travel_rule_question(request, recipient, ask="again" in request.GET)
     if form.is_valid() and question is None:
         with row_errors_on(form):
             account = form.cleaned_data["account"]
@@ -53,14 +53,21 @@ def new_payout(request: MemberRequest) -> HttpResponse:
     return render(request, "sending/payouts/new.html", context | {"question": question})
 
 
-def _initial_from_unpaid(request: MemberRequest, recipient: Recipient) -> dict[str, object]:
-    """The fields of an unpaid payout that could not be requested again as it was."""
-    if "again" not in request.GET:
+def _initial_from_earlier(request: MemberRequest, recipient: Recipient) -> dict[str, object]:
+    """The fields of the person's own preview, or of an unpaid payout that needs a change."""
+    if "edit" in request.GET:
+        previewed = recipient.payouts.filter(request__requester=request.user, request__requested_at=None)
+        payout = previewed.filter(pk=parse_id(request.GET["edit"])).first()
+    elif "again" in request.GET:
+        payout = get_object_or_404(
+            recipient.payouts, pk=parse_id(request.GET["again"]), instruction__isnull=False
+        )
+    else:
+        payout = None
+    if payout is None:
         return {}
-    payout = get_object_or_404(
-        recipient.payouts, pk=parse_id(request.GET["again"]), instruction__isnull=False
-    )
-    terms = {name: getattr(payout.terms, name) for name in ("asset", "amount", "max_fee")}
+    names = ("asset", "amount", "max_fee", "concept", "reference", "is_express")
+    terms = {name: getattr(payout.terms, name) for name in names}
     return terms | {"account": payout.request.account_id, "invoice": payout.invoice}
 
 
