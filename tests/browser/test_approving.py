@@ -9,7 +9,7 @@ from tests.support.browser import (
     box_of,
     click,
     click_with_code,
-    follow,
+    go,
     invite_approver,
     set_up_second_factor,
 )
@@ -80,7 +80,7 @@ def test_a_payout_is_approved_in_four_actions_and_can_be_made_by_keyboard_alone(
     inbox = link(approver.get_by_role("navigation", name="Main"), "Inbox")
 
     for size, amount in ((WIDE, "1500"), (PHONE, "2500")):
-        follow(page, "Pay", "Recipients")
+        go(page, "Pay", "Recipients")
         link(page.get_by_role("main"), "Pay", exact=True).click()
         page.get_by_label("Amount (MXN)").fill(amount)
         click(page, "Preview")

@@ -8,7 +8,7 @@ from tests.sending.trading.conftest import desk  # noqa: F401
 
 def test_orders_and_cancellations_are_described_in_the_readers_language(desk, owner, portfolio):  # noqa: F811
     desk.place()
-    cancellation.request_cancel(Order.objects.get(), actor=COMMAND_LINE)
+    cancellation.request_cancel(Order.objects.all(), actor=COMMAND_LINE)
 
     page = owner.get(reverse("audit", args=[portfolio.pk]), headers={"Accept-Language": "es"})
 

@@ -9,7 +9,7 @@ from django.utils import timezone
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.dashboard.inbox.sections import sections_for
 from portfolio.dashboard.inbox.summary import inbox_count, news_for, todos
-from portfolio.models import Alert, Entry, OwnTransfer, Proposal, Role
+from portfolio.models import Alert, OwnTransfer, Proposal, Role
 from portfolio.realtime.alerts.conditions import check_conditions
 from portfolio.realtime.alerts.create import announce
 from portfolio.realtime.alerts.texts import text_of
@@ -55,8 +55,8 @@ def test_a_payout_is_listed_once_for_those_who_can_approve_it_until_they_have(co
 
 def test_approvals_come_first_and_nobody_is_asked_to_approve_their_own(company):
     owner = company.members[Role.OWNER]
-    company.account.change(paused="person")
     own, other = company.request(by=owner), company.request(company.wanted("7"))
+    company.account.change(paused="person")
 
     mine, others = sections_for(owner)
 
@@ -78,10 +78,10 @@ def test_a_proposal_is_one_item_and_becomes_news_if_nobody_stops_it(company):
 
 
 def test_a_doubtful_transfer_is_answered_in_the_inbox(company):
-    entry, now = Entry.objects.get(), timezone.now()
+    now = timezone.now()
     transfer = company.portfolio.own_transfers.create(
         **{"from_account": company.account, "from_event": "out", "time": now, "sent": 10},
-        **{"to_account": company.account, "to_event": entry.event, "received_at": now, "received": 12},
+        **{"to_account": company.account, "to_event": "in", "received_at": now, "received": 12},
         state=OwnTransfer.State.DOUBTFUL,
         is_active=False,
         asset="MXN",
