@@ -6,6 +6,7 @@ from portfolio.models.access import AuditEvent, Link, Membership, Portfolio, Rol
 from portfolio.models.accounts import Account, DepositDestination, ReportedBalance
 from portfolio.models.alerts import Alert, AlertAddress, AlertCursor, AlertsRead, PriceThreshold, UnsentAlert
 from portfolio.models.cards import Card
+from portfolio.models.checklist import ChecklistDecision, ChecklistItem
 from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.gains import Disposal, GainsReport
 from portfolio.models.imports import Import, ImportChunk
@@ -26,7 +27,7 @@ from portfolio.models.margin import LendingState, MarginState
 from portfolio.models.notes import Counterparty, MovementNote
 from portfolio.models.operations import Mark, Restoration
 from portfolio.models.orders import Order
-from portfolio.models.own_transfers import EntryLabel, OwnTransfer
+from portfolio.models.own_transfers import EntryLabel, LabelRule, OwnTransfer
 from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
 from portfolio.models.policy import Policy, Proposal
 from portfolio.models.prices import DailyPrice, PriceSeries

@@ -17,6 +17,9 @@ class EntryLabel(models.Model):
         GIFT = "gift", _("Gift")
         PAYMENT = "payment", _("Payment")
         OWN_WALLET = "own_wallet", _("Own wallet")
+        BOUGHT = "bought", _("Bought elsewhere")
+        SOLD = "sold", _("Sold elsewhere")
+        LOST = "lost", _("Lost or stolen")
 
     account = models.ForeignKey(Account, models.CASCADE, related_name="labels", db_index=False)
     event = models.CharField(max_length=MAX_EVENT_LENGTH)
@@ -25,9 +28,27 @@ class EntryLabel(models.Model):
     # The total cost of what came in, or the total proceeds of what went out.
     value = ExactDecimalField(null=True)
     currency = models.CharField(max_length=32, default="")
+    # When coins that came in were bought, by their owner or by whoever gave them.
+    acquired = models.DateField(null=True)
+    # Null for a person's own label.
+    rule = models.ForeignKey("LabelRule", models.CASCADE, null=True, related_name="labels")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "event"], name="one_label_an_event")]
+
+
+class LabelRule(models.Model):
+    class Field(models.TextChoices):
+        ADDRESS = "address", _("Address")
+        DESCRIPTION = "description", _("Description")
+
+    portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="label_rules")
+    # Null for a rule that holds in every account.
+    account = models.ForeignKey(Account, models.CASCADE, null=True, related_name="+")
+    field = models.CharField(max_length=16, choices=Field)
+    text = models.TextField()
+    is_incoming = models.BooleanField()
+    name = models.CharField(max_length=16, choices=EntryLabel.Name)
 
 
 class OwnTransfer(models.Model):

@@ -1,1 +1,1 @@
-"""What an entry that is no trade or transfer means for gains: income, a gift, a payment or an own wallet."""
+"""What an entry that is no trade or transfer means for gains: income, a gift, an own wallet and so on."""

@@ -11,6 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.currencies import FIAT
 from portfolio.books.labels import labelling
 from portfolio.books.labels.forms import LabelForm
+from portfolio.books.labels.unlabelled import unlabelled
 from portfolio.books.ledger.ordering import ENTRY_ORDER
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers import decisions
@@ -46,7 +47,7 @@ def label_list(request: MemberRequest) -> HttpResponse:
         ids = EntryLabel.objects.filter(account__portfolio=portfolio).values(entry_id=Subquery(entry))
         entries = Entry.objects.filter(pk__in=ids)
     else:
-        entries = labelling.unlabelled(portfolio)
+        entries = unlabelled(portfolio)
     page = page_of(entries.select_related("account").prefetch_related("legs"), ENTRY_ORDER, request.GET)
     found = EntryLabel.objects.filter(
         account__in={entry.account_id for entry in page.rows}, event__in=[entry.event for entry in page.rows]

@@ -1,27 +1,30 @@
 """A person confirms that two entries are one transfer, or breaks a match."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, Expression, OuterRef, Q, QuerySet, Subquery
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 from django.utils.translation import gettext as _
 
 from exchanges.amounts import plain
+from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.versions import bump_ledger_version
-from portfolio.books.own_transfers.ends import MOVING_KINDS, TransferEnd, can_be_own_transfer, ends_of
-from portfolio.books.own_transfers.matching import State, columns_of
+from portfolio.books.own_transfers.ends import MOVING_KINDS, TransferEnd, can_be_own_transfer, ends_of, not_in_a_transfer
+from portfolio.books.own_transfers.matching import State, columns_of, keys_of
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal
 from portfolio.models import Entry, EntryLabel, OwnTransfer, Portfolio
 
 CANDIDATES_WITHIN = timedelta(days=30)
 MAX_CANDIDATES = 5
+NEVER_LABELLED = (Entry.Kind.TRADE, Entry.Kind.TRANSFER, Entry.Kind.RETURN)
 
 
 def end_of(entry: Entry) -> TransferEnd | None:
     """None unless the entry moves one asset in or out of its account. Only such entries take a label."""
-    if entry.kind in (Entry.Kind.TRADE, Entry.Kind.TRANSFER, Entry.Kind.RETURN):
+    if entry.kind in NEVER_LABELLED:
         return None
     return next(iter(ends_of(Entry.objects.filter(pk=entry.pk))), None)
 
@@ -52,14 +55,6 @@ def candidates_for(entry: Entry, end: TransferEnd) -> list[Entry]:
     return [found[pk] for pk in ids if pk in found]
 
 
-def not_in_a_transfer() -> list[Expression]:
-    matched = OwnTransfer.objects.filter(is_active=True)
-    return [
-        ~Exists(matched.filter(from_account=OuterRef("account"), from_event=OuterRef("event"))),
-        ~Exists(matched.filter(to_account=OuterRef("account"), to_event=OuterRef("event"))),
-    ]
-
-
 def lock_and_bump_versions(portfolio: Portfolio, *account_ids: int) -> None:
     """Bumping a ledger version locks the account, so go in id order to avoid a deadlock."""
     portfolio.lock()
@@ -85,10 +80,13 @@ def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
     if rivals.filter(state=State.CONFIRMED, is_active=True).exists():
         raise Refusal(_("One of the two is part of another transfer. Break that match first."))
     rivals.delete()
-    for entry in (one, other):
-        if dropped := changes.diff(label_for_audit(entry), {}):
-            EntryLabel.objects.filter(account=entry.account_id, event=entry.event).delete()
-            audit.record(entry.portfolio, actor, audit.Action.LABELLED, entry_for_audit(entry), **dropped)
+    for end in ends:
+        # "Own wallet" agrees with the transfer, and counts again if the wallet's account is deleted.
+        labels = EntryLabel.objects.filter(account=end.key[0], event=end.key[1])
+        if label := labels.exclude(name=EntryLabel.Name.OWN_WALLET).first():
+            subject, dropped = end_for_audit(end, label.account.name), label_for_audit(label)
+            audit.record(one.portfolio, actor, audit.Action.LABELLED, subject, **changes.diff(dropped, {}))
+            label.delete()
     transfer = this.first() or OwnTransfer(portfolio=one.portfolio)
     detail = changes.diff({"state": transfer.state if transfer.pk else ""}, {"state": State.CONFIRMED})
     for name, value in (columns_of(*ends) | {"state": State.CONFIRMED}).items():
@@ -97,24 +95,35 @@ def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
     audit.record(one.portfolio, actor, audit.Action.TRANSFER_CONFIRMED, _subject(transfer), **detail)
 
 
-@transaction.atomic
 def break_transfer(*, transfer: OwnTransfer, actor: audit.Actor) -> None:
-    lock_and_bump_versions(transfer.portfolio, transfer.from_account_id, transfer.to_account_id)
-    OwnTransfer.objects.filter(pk=transfer.pk).update(state=State.BROKEN, is_active=False)
-    detail = changes.diff({"state": transfer.state}, {"state": State.BROKEN})
-    audit.record(transfer.portfolio, actor, audit.Action.TRANSFER_BROKEN, _subject(transfer), **detail)
+    decide_transfers(transfer.portfolio, [transfer], State.BROKEN, actor=actor)
 
 
-def entry_for_audit(entry: Entry) -> str:
-    end = end_of(entry)
-    return f"{plain(end.amount)} {end.asset}: {entry.account}" if end else str(entry.account)
+@transaction.atomic
+def decide_transfers(
+    portfolio: Portfolio, transfers: Sequence[OwnTransfer], state: str, *, actor: audit.Actor
+) -> None:
+    """Confirms or breaks pairs that the matching has found."""
+    is_confirmed = state == State.CONFIRMED
+    if is_confirmed and any(each.received > each.sent for each in transfers):
+        raise Refusal(_("More arrived than left, so it cannot be confirmed. Correct the wrong entry."))
+    lock_and_bump_versions(portfolio, *{key[0] for each in transfers for key in keys_of(each)})
+    for batch in batches([each.pk for each in transfers]):
+        OwnTransfer.objects.filter(pk__in=batch).update(state=state, is_active=is_confirmed)
+    action = audit.Action.TRANSFER_CONFIRMED if is_confirmed else audit.Action.TRANSFER_BROKEN
+    lines = ((_subject(each), changes.diff({"state": each.state}, {"state": state})) for each in transfers)
+    audit.record_lines(portfolio, actor, action, lines)
 
 
-def label_for_audit(entry: Entry) -> dict[str, str]:
-    if not (label := EntryLabel.objects.filter(account=entry.account_id, event=entry.event).first()):
+def end_for_audit(end: TransferEnd, account_name: str) -> str:
+    return f"{plain(end.amount)} {end.asset}: {account_name}"
+
+
+def label_for_audit(label: EntryLabel | None) -> dict[str, object]:
+    if not label:
         return {}
     value = "" if label.value is None else f"{plain(label.value)} {label.currency}"
-    return {"label": label.name, "value": value}
+    return {"label": label.name, "value": value, "acquired": label.acquired}
 
 
 def with_entry_ids(transfers: Any) -> Any:

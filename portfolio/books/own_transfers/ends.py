@@ -5,14 +5,14 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from django.db.models import QuerySet
+from django.db.models import Exists, Expression, OuterRef, QuerySet
 
 from exchanges.amounts import ZERO
 from portfolio.books.ledger.bulk_reads import plain_entries
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.observations import decode_reading
 from portfolio.books.ledger.renames import tickers_in
-from portfolio.models import Account, Entry, Movement
+from portfolio.models import Account, Entry, Movement, OwnTransfer
 from portfolio.models.renames import renames_of
 
 EventKey = tuple[int, str]
@@ -41,6 +41,9 @@ class TransferEnd(NamedTuple):
     # What its source called the asset, if that has since been renamed.
     old_ticker: str = ""
     was_returned: bool = False
+    # With its tag or memo, since many people can share an address that needs one.
+    address: str = ""
+    description: str = ""
 
     @property
     def stated_assets(self) -> set[str]:
@@ -53,12 +56,13 @@ class TransferEnd(NamedTuple):
 
 def ends_of(entries: QuerySet[Entry]) -> list[TransferEnd]:
     by_account: defaultdict[int, list[TransferEnd]] = defaultdict(list)
+    descriptions = dict(entries.exclude(description="").values_list("id", "description"))
     for entry in plain_entries(entries):
         if len(entry.principal) == 1:
             [(asset, amount)] = entry.principal.items()
             key, fee = (entry.account_id, entry.event), entry.fees.get(asset, ZERO)
             by_account[entry.account_id].append(
-                TransferEnd(key, entry.id, entry.time, asset, amount, fee, entry.kind)
+                TransferEnd(key, entry.id, entry.time, asset, amount, fee, entry.kind, description=descriptions.get(entry.id, ""))
             )
     return [
         end
@@ -70,14 +74,15 @@ def ends_of(entries: QuerySet[Entry]) -> list[TransferEnd]:
 
 def _with_movement_details(account: Account, ends: dict[str, TransferEnd]) -> list[TransferEnd]:
     movements = Movement.objects.filter(account=account, event__in=ends)
-    for event, tx_hash, tracking_key, network_asset, returned_at in movements.values_list(
-        "event", "tx_hash", "tracking_key", "network_asset", "returned_at"
+    for event, tx_hash, tracking_key, network_asset, returned_at, address, tag in movements.values_list(
+        "event", "tx_hash", "tracking_key", "network_asset", "returned_at", "address", "tag"
     ):
         reference = (tx_hash or tracking_key).strip().lower().removeprefix("0x")
         ends[event] = ends[event]._replace(
             reference="" if reference in _NO_HASH else reference,
             network_asset=network_asset,
             was_returned=returned_at is not None,
+            address=f"{address} {tag}".strip() if address else "",
         )
     renames = renames_of(account)
     renamed = [event for event, end in ends.items() if end.asset in renames.new_tickers]
@@ -87,6 +92,14 @@ def _with_movement_details(account: Account, ends: dict[str, TransferEnd]) -> li
             if ticker != end.asset and renames.resolve(ticker, record.time)[0] == end.asset:
                 ends[event] = end._replace(old_ticker=ticker)
     return list(ends.values())
+
+
+def not_in_a_transfer() -> list[Expression]:
+    matched = OwnTransfer.objects.filter(is_active=True)
+    return [
+        ~Exists(matched.filter(from_account=OuterRef("account"), from_event=OuterRef("event"))),
+        ~Exists(matched.filter(to_account=OuterRef("account"), to_event=OuterRef("event"))),
+    ]
 
 
 def is_swap(out: TransferEnd, into: TransferEnd) -> bool:

@@ -13,6 +13,7 @@ from django.db.models import Exists, OuterRef
 
 from exchanges.amounts import ZERO
 from exchanges.currencies import FIAT
+from portfolio.books.labels.rules import apply_rules
 from portfolio.books.ledger.bulk_writes import batches, insert_rows
 from portfolio.books.own_transfers.ends import (
     MOVING_KINDS,
@@ -85,7 +86,7 @@ def match_if_quick(portfolio: Portfolio) -> bool:
 
 
 def match_transfers(portfolio: Portfolio) -> None:
-    """Brings the matches into line with the books and with what people have decided."""
+    """Brings the matches, and the labels that rules give, into line with the books and with what people have decided."""
     if is_matched(portfolio):
         return
     versions = _ledger_versions(portfolio)
@@ -103,6 +104,7 @@ def match_transfers(portfolio: Portfolio) -> None:
         if is_overtaken or dict(versions).keys() != dict(_ledger_versions(portfolio)).keys():
             return
         _save(portfolio, stored, wanted)
+        apply_rules(portfolio)
         cache.set(f"transfers:{portfolio.pk}", versions, None)
 
 
@@ -160,13 +162,19 @@ def _find_matches(
         out, into = map(free.get, keys_of(transfer))
         if transfer.state == State.CONFIRMED and out and into and can_be_own_transfer(out, into):
             pair(out, into, State.CONFIRMED)
-    labelled = EntryLabel.objects.filter(account__portfolio=portfolio).exclude(name="")
-    for key in labelled.values_list("account", "event"):
-        free.pop(key, None)
+    # A wallet that was only a label may since have become an account, so its movements stay free.
+    to_own_wallets = set()
+    labelled = EntryLabel.objects.filter(account__portfolio=portfolio, rule=None).exclude(name="")
+    for account_id, event, name in labelled.values_list("account", "event", "name"):
+        if name == EntryLabel.Name.OWN_WALLET:
+            to_own_wallets.add((account_id, event))
+        else:
+            free.pop((account_id, event), None)
     for is_doubtful, *_, out, into in sorted(_pairs_by_reference(list(free.values()))):
         pair(out, into, State.DOUBTFUL if is_doubtful else State.MATCHED)
     for *_, out, into in sorted(_pairs_by_amount(list(free.values()))):
-        pair(out, into, State.PROPOSED)
+        if not {out.key, into.key} <= to_own_wallets:
+            pair(out, into, State.PROPOSED)
     return wanted
 
 

@@ -18,6 +18,7 @@ _LABELS = {
     "counterparty": gettext_noop("Counterparty"),
     "label": gettext_noop("Label"),
     "value": gettext_noop("Value"),
+    "acquired": gettext_noop("Date of purchase"),
     "role": gettext_noop("Role"),
     "state": gettext_noop("State"),
     "balances": gettext_noop("Balances"),

@@ -2,7 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from datetime import time as time_of_day
 from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
@@ -16,17 +17,18 @@ from portfolio.books.ledger.returns import round_trips
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import keys_of
 from portfolio.models import Disposal, Entry, EntryLabel, OwnTransfer, Portfolio
-from portfolio.reporting.gains.lots import SMALLEST, Lot, Pool, share
-from portfolio.reporting.prices.daily_prices import ONE, DailyRates
+from portfolio.reporting.gains.lots import Lot, Pool, share
+from portfolio.reporting.gains.entry_prices import EntryPrices
+from portfolio.books.labels.own_wallets import wallet_moves
 
 MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
 SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
-INCOME, GIFT, OWN_WALLET = (str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET"))
+INCOME, GIFT, OWN_WALLET, SOLD, LOST = (str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET", "SOLD", "LOST"))
 # A kind of disposal that uses up lots with no gain or loss.
 _REMOVAL = ""
 # A kind of disposal that moves lots to another asset, with their cost and date.
 _CARRIED = "carried"
-_SECOND = timedelta(seconds=1)
+_SECOND, _NOON = timedelta(seconds=1), time_of_day(12)
 # The order of disposals within one second. They run after all of that second's lots are open.
 _DISPOSAL_ORDER = {_CARRIED: -1, FEE: 1, TRANSFER_FEE: 2}
 
@@ -50,6 +52,17 @@ class LotDisposal(msgspec.Struct, gc=False):
     lot_entry_id: int | None
 
 
+class Unexplained(msgspec.Struct, gc=False):
+    """Coins that came or went for no known reason, or at no known cost."""
+
+    entry: PlainEntry
+    asset: str
+    amount: Decimal
+    worth: Decimal | None
+    # The part of an arrival from an own wallet that was never sent there.
+    is_excess: bool
+
+
 class Engine:
     """The public attributes are complete only after `pieces` has been iterated to its end."""
 
@@ -58,9 +71,12 @@ class Engine:
         # By year and asset.
         self.income: defaultdict[tuple[int, str], Decimal] = defaultdict(Decimal)
         self.unpriced_income: Counter[tuple[int, str]] = Counter()
-        self.missing_prices: defaultdict[str, set[date]] = defaultdict(set)
+        self.unexplained: list[Unexplained] = []
+        # By asset and year, the last disposal that can have a gain.
+        self.last_disposals: defaultdict[str, dict[int, datetime]] = defaultdict(dict)
+        # By account and asset, the first time that more left than every lot held, and how much in all.
+        self.uncovered: dict[tuple[int, str], tuple[datetime, Decimal]] = {}
         self._portfolio, self._currency = portfolio, currency
-        self._prices = DailyRates(portfolio, currency)
         labels = EntryLabel.objects.filter(account__portfolio=portfolio)
         self._labels = {(label.account_id, label.event): label for label in labels}
         # For both ends of each transfer, what was lost on the way.
@@ -76,19 +92,19 @@ class Engine:
         for trip in round_trips(portfolio):
             self._transfers[trip.account_id, trip.withdrawal_event] = trip.sent - trip.received
             self._transfers[trip.account_id, trip.return_event] = ZERO
-        self._day, self._entries_of_day = date.min, list[PlainEntry]()
-        self._rates: dict[str, Decimal] | None = None
-        self._fallback_rates: dict[str, Decimal] | None = None
+        self._excesses = {move.key: move.excess for move in wallet_moves(portfolio, presume_returns=False)}
+        self.prices = EntryPrices(portfolio, currency, self._conversions)
+        self._day = date.min
         self._pending: list[tuple[int, PlainEntry, str, Decimal, Decimal | None, Decimal | None, str]] = []
 
     def pieces(self) -> Iterator[LotDisposal]:
         zone = self._portfolio.zone
         entries = plain_entries(Entry.objects.filter(portfolio=self._portfolio))
         for day, of_day in groupby(entries, lambda entry: entry.time.astimezone(zone).date()):
-            self._day, self._entries_of_day = day, list(of_day)
-            self._rates = self._fallback_rates = None
-            previous = self._entries_of_day[0].time
-            for entry in self._entries_of_day:
+            self._day, listed = day, list(of_day)
+            self.prices.start_day(day, listed)
+            previous = listed[0].time
+            for entry in listed:
                 time = entry.time
                 if self._pending and (time.second != previous.second or time - previous >= _SECOND):
                     yield from self._use_lots()
@@ -118,7 +134,7 @@ class Engine:
         value: Decimal | None = paid
         money_fee: Decimal | None = in_money
         if is_foreign := money != self._currency:
-            value = self._value_of_trade(coin, abs(amount), money, paid)
+            value = self.prices.value_of_trade(entry, coin, abs(amount), money, paid)
             if in_money:
                 money_fee = None if value is None else share(value, in_money, paid)
         fees = _plus(money_fee, self._pay_fees(entry, entry.fees)) if entry.fees else money_fee
@@ -132,22 +148,15 @@ class Engine:
                 kept = None if value is None or money_fee is None else value - money_fee
                 self._open(entry, money, paid - in_money, kept, value, paid)
 
-    def _value_of_trade(self, coin: str, amount: Decimal, money: str, paid: Decimal) -> Decimal | None:
-        for rates in (self._stored_rates, self._rates_with_own_trades):
-            for asset, quantity in ((money, paid), (coin, amount)):
-                if asset in rates():
-                    return self._value(quantity, asset)
-        return self._value(paid, money)
-
     def _read_each_leg(self, entry: PlainEntry) -> None:
         """For half a trade from a one-asset ledger, an operation with many assets, or only fees."""
         fees = dict(entry.fees)
         for asset, amount in entry.principal.items():
             value = None
             if asset == entry.base and entry.price is not None:
-                value = self._value(abs(amount) * Decimal(entry.price), entry.quote, is_needed=False)
+                value = self.prices.value(entry, abs(amount) * Decimal(entry.price), entry.quote, is_needed=False)
             if value is None:
-                value = self._value(abs(amount), asset)
+                value = self.prices.value(entry, abs(amount), asset)
             if amount > 0:
                 self._open(entry, asset, amount - fees.pop(asset, ZERO), value, value, amount)
             else:
@@ -160,28 +169,53 @@ class Engine:
         label = self._labels.get(key)
         name = (label.name if label else "") or (INCOME if entry.kind == "income" and amount > 0 else "")
         if key in self._transfers or name == OWN_WALLET:
-            fees[asset] = fees.get(asset, ZERO) + self._transfers.get(key, ZERO)
-            self._pay_fees(entry, fees, TRANSFER_FEE)
-            if (transfer := self._conversions.get(key)) and transfer.pk not in self._converted:
-                self._convert(entry, transfer)
+            self._move_between_own(entry, asset, label)
             return
-        is_removal = amount < 0 and (name == GIFT or (not name and entry.kind in CORRECTIONS))
+        is_removal = amount < 0 and (name in (GIFT, LOST) or (not name and entry.kind in CORRECTIONS))
         # Cash is valued even without a label.
-        is_valued = (bool(name) or asset in FIAT or asset == self._currency) and not is_removal
+        is_cash = asset in FIAT or asset == self._currency
+        is_valued = (bool(name) or is_cash) and not is_removal
         value = None
         if label and label.value is not None:
-            is_valued, value = True, self._value(label.value, label.currency)
+            is_valued, value = True, self._given_value(entry, label)
         elif is_valued:
-            value = self._value(abs(amount), asset)
+            value = self.prices.value(entry, abs(amount), asset)
+        is_explained = name or (label and label.value is not None)
+        if not (is_explained or is_removal) and (not is_cash or entry.kind == "other"):
+            self.unexplained.append(self._movement(entry, asset, amount))
         if amount > 0:
             flag = MISSING_PRICE if is_valued else UNKNOWN_COST
-            self._open(entry, asset, amount - fees.pop(asset, ZERO), value, value, amount, flag)
+            kept = amount - fees.pop(asset, ZERO)
+            self._open(entry, asset, kept, value, value, amount, flag, label.acquired if label else None)
             if name == INCOME:
                 self._add_income(asset, value)
         else:
-            kind = _REMOVAL if is_removal else PAYMENT if is_valued else WITHDRAWAL
+            kind = _REMOVAL if is_removal else SALE if name == SOLD else PAYMENT if is_valued else WITHDRAWAL
             self._dispose(entry, asset, -amount, value, ZERO, kind)
         self._pay_fees(entry, fees)
+
+    def _move_between_own(self, entry: PlainEntry, asset: str, label: EntryLabel | None) -> None:
+        """The lots stay as they are, unless more comes from an own wallet than was ever sent there."""
+        key, fees = (entry.account_id, entry.event), dict(entry.fees)
+        if label and key not in self._transfers and (excess := self._excesses.get(key)):
+            cost = self._given_value(entry, label)
+            flag = UNKNOWN_COST if label.value is None else MISSING_PRICE
+            self._open(entry, asset, excess, cost, cost, excess, flag, label.acquired)
+            if label.value is None:
+                self.unexplained.append(self._movement(entry, asset, excess, is_excess=True))
+        fees[asset] = fees.get(asset, ZERO) + self._transfers.get(key, ZERO)
+        self._pay_fees(entry, fees, TRANSFER_FEE)
+        if (transfer := self._conversions.get(key)) and transfer.pk not in self._converted:
+            self._convert(entry, transfer)
+
+    def _given_value(self, entry: PlainEntry, label: EntryLabel) -> Decimal | None:
+        if label.value is None:
+            return None
+        return self.prices.converted(entry, label.value, label.currency, label.acquired)
+
+    def _movement(self, entry: PlainEntry, asset: str, amount: Decimal, is_excess: bool = False) -> Unexplained:
+        worth = self.prices.value(entry, abs(amount), asset, is_needed=False)
+        return Unexplained(entry, asset, amount, worth, is_excess)
 
     def _convert(self, entry: PlainEntry, transfer: OwnTransfer) -> None:
         """Runs at whichever end comes first, since clocks differ. The reporting currency has no lots."""
@@ -205,7 +239,7 @@ class Engine:
         total: Decimal | None = ZERO
         for asset, fee in fees.items():
             if fee:
-                value = self._value(abs(fee), asset)
+                value = self.prices.value(entry, abs(fee), asset)
                 if fee > 0:
                     self._dispose(entry, asset, fee, value, ZERO, kind)
                 else:
@@ -219,32 +253,6 @@ class Engine:
         else:
             self.income[self._day.year, asset] += value
 
-    def _value(self, amount: Decimal, asset: str, *, is_needed: bool = True) -> Decimal | None:
-        if asset == self._currency:
-            return amount
-        if rate := self._stored_rates().get(asset) or self._rates_with_own_trades().get(asset):
-            return (amount * rate).quantize(SMALLEST)
-        if is_needed:
-            self.missing_prices[asset].add(self._day)
-        return None
-
-    def _stored_rates(self) -> dict[str, Decimal]:
-        if self._rates is None:
-            self._rates = self._prices.rates_on(self._day)
-        return self._rates
-
-    def _rates_with_own_trades(self) -> dict[str, Decimal]:
-        """The stored rates, with gaps filled by the portfolio's first trade that day in each market."""
-        if self._fallback_rates is None:
-            first: dict[tuple[str, str], Decimal] = {}
-            for entry in self._entries_of_day:
-                if entry.price is not None and (price := Decimal(entry.price)) > 0:
-                    first.setdefault((entry.base, entry.quote), price)
-                elif transfer := self._conversions.get((entry.account_id, entry.event)):
-                    first.setdefault((transfer.received_asset, transfer.asset), ONE)
-            self._fallback_rates = self._prices.rates_on(self._day, [(*pair, first[pair]) for pair in first])
-        return self._fallback_rates
-
     def _open(
         self,
         entry: PlainEntry,
@@ -254,12 +262,17 @@ class Engine:
         value: Decimal | None,
         bought: Decimal,
         flag: str = MISSING_PRICE,
+        acquired: date | None = None,
     ) -> None:
         if quantity < ZERO:
             self._pay_fees(entry, {asset: -quantity})
         elif quantity and asset != self._currency:
             lot = Lot(entry.id, entry.time, quantity, cost, flag if cost is None else "")
-            self.pools[asset].add(lot, value, bought)
+            if acquired:
+                lot.acquired = min(datetime.combine(acquired, _NOON, self._portfolio.zone).astimezone(UTC), entry.time)
+                self.pools[asset].add_older(lot)
+            else:
+                self.pools[asset].add(lot, value, bought)
 
     def _dispose(
         self,
@@ -281,7 +294,12 @@ class Engine:
             if kind == _CARRIED:
                 self._carry(entry, asset, left)
                 continue
+            if kind != _REMOVAL:
+                self.last_disposals[asset][year] = entry.time
             for lot, quantity, cost in self.pools[asset].take(left):
+                if lot is None:
+                    since, missing = self.uncovered.get((entry.account_id, asset), (entry.time, ZERO))
+                    self.uncovered[entry.account_id, asset] = since, missing + quantity
                 if kind == _REMOVAL:
                     continue
                 lot_proceeds = paid = gain = None

@@ -61,7 +61,7 @@ class Pool:
             self._queue.append(lot)
 
     def add_older(self, lot: Lot) -> None:
-        """Inserts a lot that is carried over from another asset, in date order."""
+        """Inserts a lot that was acquired before it arrived, in date order."""
         self.add(lot, lot.cost, lot.quantity)
         if self._is_by_price:
             return

@@ -83,7 +83,7 @@ class Summary(msgspec.Struct):
 
 
 def summary_of(engine: Engine, counted: defaultdict[tuple[int, str], Totals]) -> Summary:
-    summary = Summary(missing_prices={asset: sorted(days) for asset, days in engine.missing_prices.items()})
+    summary = Summary(missing_prices={asset: sorted(days) for asset, days in engine.prices.missing.items()})
     for key, income in engine.income.items():
         counted[key].income = income
     for key, count in engine.unpriced_income.items():

@@ -64,7 +64,7 @@ def missing_prices(portfolio: Portfolio, currency: str, method: str = GainsRepor
         match_transfers(portfolio)
         engine = Engine(portfolio, method, currency)
         deque(engine.pieces(), maxlen=0)
-        of_gains = {asset: list(days) for asset, days in engine.missing_prices.items()}
+        of_gains = {asset: list(days) for asset, days in engine.prices.missing.items()}
         for asset, days in needed_prices(of_gains, missing_from(ValueHistory(portfolio, currency))).items():
             yield from ((day.isoformat(), asset, currency, None, purpose) for day, purpose in days.items())
 
