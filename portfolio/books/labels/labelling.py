@@ -94,9 +94,16 @@ def label_entries(
     return Labelled(len(inputs), skipped)
 
 
+def label_names_for(end: TransferEnd, portfolio: Portfolio) -> list[Name]:
+    """The labels that the entry can take without an amount."""
+    return [name for name in BULK_NAMES if not problem_with(LabelInput(end, name), portfolio)]
+
+
 def problem_with(given: LabelInput, portfolio: Portfolio) -> str:
     end, name, value, acquired = given
     is_in = end.amount > 0
+    if end.was_returned and (name or value is not None):
+        return _("This withdrawal came back, so it needs no label.")
     if name == Name.INCOME and not is_in:
         return _("What goes out cannot be income.")
     if name == Name.BOUGHT and not is_in:

@@ -45,9 +45,7 @@ def wallet_moves(portfolio: Portfolio, *, presume_returns: bool) -> Iterator[Wal
         arrives = Exists(Leg.objects.filter(entry=OuterRef("id"), asset__in=assets, amount__gt=0))
         kinds = (Entry.Kind.FUNDING, Entry.Kind.OPENING)
         entries += plain_entries(unlabelled(portfolio).filter(arrives, kind__in=kinds))
-    moves = [
-        (entry, *next(iter(entry.principal.items()))) for entry in entries if len(entry.principal) == 1
-    ]
+    moves = [(entry, *next(iter(entry.principal.items()))) for entry in entries if len(entry.principal) == 1]
     # Clocks differ, so coins may seem to come back a little before they left.
     moves.sort(key=lambda move: move[0].time + EARLIEST if move[2] < 0 else move[0].time)
     held: defaultdict[str, Decimal] = defaultdict(Decimal)

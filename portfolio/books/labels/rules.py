@@ -33,9 +33,7 @@ def pattern_of(rule: LabelRule) -> _Pattern:
     return rule.field, rule.text.casefold(), rule.is_incoming, rule.account_id
 
 
-def matching_rules(
-    portfolio: Portfolio, ends: Sequence[TransferEnd]
-) -> Iterator[tuple[EventKey, LabelRule]]:
+def matching_rules(portfolio: Portfolio, ends: Sequence[TransferEnd]) -> Iterator[tuple[EventKey, LabelRule]]:
     """An address says more than a description. Of two rules for the same text, the newer counts."""
     rules = {pattern_of(rule): rule for rule in portfolio.label_rules.order_by("id")}
     for end in ends:

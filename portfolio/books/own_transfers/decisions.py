@@ -11,7 +11,13 @@ from django.utils.translation import gettext as _
 from exchanges.amounts import plain
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.versions import bump_ledger_version
-from portfolio.books.own_transfers.ends import MOVING_KINDS, TransferEnd, can_be_own_transfer, ends_of, not_in_a_transfer
+from portfolio.books.own_transfers.ends import (
+    MOVING_KINDS,
+    TransferEnd,
+    can_be_own_transfer,
+    ends_of,
+    not_in_a_transfer,
+)
 from portfolio.books.own_transfers.matching import State, columns_of, keys_of
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal
@@ -73,7 +79,7 @@ def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
     ends.sort(key=lambda end: end.amount)
     if len(ends) != 2 or not can_be_own_transfer(*ends):
         raise Refusal(
-            _("A transfer is a withdrawal, and a funding of another account with no more of the same asset.")
+            _("A transfer is a withdrawal, and a deposit in another account with no more of the same asset.")
         )
     this = transfers_of(one) & transfers_of(other)
     rivals = (transfers_of(one) | transfers_of(other)).exclude(pk__in=this).exclude(state=State.BROKEN)

@@ -62,7 +62,16 @@ def ends_of(entries: QuerySet[Entry]) -> list[TransferEnd]:
             [(asset, amount)] = entry.principal.items()
             key, fee = (entry.account_id, entry.event), entry.fees.get(asset, ZERO)
             by_account[entry.account_id].append(
-                TransferEnd(key, entry.id, entry.time, asset, amount, fee, entry.kind, description=descriptions.get(entry.id, ""))
+                TransferEnd(
+                    key,
+                    entry.id,
+                    entry.time,
+                    asset,
+                    amount,
+                    fee,
+                    entry.kind,
+                    description=descriptions.get(entry.id, ""),
+                )
             )
     return [
         end

@@ -86,7 +86,7 @@ def match_if_quick(portfolio: Portfolio) -> bool:
 
 
 def match_transfers(portfolio: Portfolio) -> None:
-    """Brings the matches, and the labels that rules give, into line with the books and with what people have decided."""
+    """Brings the matches, and the labels that rules give, into line with the books and the decisions."""
     if is_matched(portfolio):
         return
     versions = _ledger_versions(portfolio)

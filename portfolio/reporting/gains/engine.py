@@ -12,18 +12,20 @@ import msgspec
 
 from exchanges.amounts import ZERO
 from exchanges.currencies import FIAT
+from portfolio.books.labels.own_wallets import wallet_moves
 from portfolio.books.ledger.bulk_reads import PlainEntry, plain_entries
 from portfolio.books.ledger.returns import round_trips
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import keys_of
 from portfolio.models import Disposal, Entry, EntryLabel, OwnTransfer, Portfolio
-from portfolio.reporting.gains.lots import Lot, Pool, share
 from portfolio.reporting.gains.entry_prices import EntryPrices
-from portfolio.books.labels.own_wallets import wallet_moves
+from portfolio.reporting.gains.lots import Lot, Pool, share
 
 MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
 SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
-INCOME, GIFT, OWN_WALLET, SOLD, LOST = (str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET", "SOLD", "LOST"))
+INCOME, GIFT, OWN_WALLET, SOLD, LOST = (
+    str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET", "SOLD", "LOST")
+)
 # A kind of disposal that uses up lots with no gain or loss.
 _REMOVAL = ""
 # A kind of disposal that moves lots to another asset, with their cost and date.
@@ -154,7 +156,9 @@ class Engine:
         for asset, amount in entry.principal.items():
             value = None
             if asset == entry.base and entry.price is not None:
-                value = self.prices.value(entry, abs(amount) * Decimal(entry.price), entry.quote, is_needed=False)
+                value = self.prices.value(
+                    entry, abs(amount) * Decimal(entry.price), entry.quote, is_needed=False
+                )
             if value is None:
                 value = self.prices.value(entry, abs(amount), asset)
             if amount > 0:
@@ -213,7 +217,9 @@ class Engine:
             return None
         return self.prices.converted(entry, label.value, label.currency, label.acquired)
 
-    def _movement(self, entry: PlainEntry, asset: str, amount: Decimal, is_excess: bool = False) -> Unexplained:
+    def _movement(
+        self, entry: PlainEntry, asset: str, amount: Decimal, is_excess: bool = False
+    ) -> Unexplained:
         worth = self.prices.value(entry, abs(amount), asset, is_needed=False)
         return Unexplained(entry, asset, amount, worth, is_excess)
 
@@ -269,7 +275,9 @@ class Engine:
         elif quantity and asset != self._currency:
             lot = Lot(entry.id, entry.time, quantity, cost, flag if cost is None else "")
             if acquired:
-                lot.acquired = min(datetime.combine(acquired, _NOON, self._portfolio.zone).astimezone(UTC), entry.time)
+                lot.acquired = min(
+                    datetime.combine(acquired, _NOON, self._portfolio.zone).astimezone(UTC), entry.time
+                )
                 self.pools[asset].add_older(lot)
             else:
                 self.pools[asset].add(lot, value, bought)

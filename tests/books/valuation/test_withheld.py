@@ -9,7 +9,7 @@ from django.utils import timezone
 
 from exchanges.currencies import FIAT
 from exchanges.models import Market
-from portfolio.books.labels.labelling import unlabelled
+from portfolio.books.labels.unlabelled import unlabelled
 from portfolio.books.own_transfers.decisions import break_transfer, confirm_transfer
 from portfolio.core import numbers
 from portfolio.core.access.audit import COMMAND_LINE

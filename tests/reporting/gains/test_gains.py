@@ -10,7 +10,8 @@ from django.core.management import CommandError, call_command
 
 from exchanges.records import EventKind
 from exchanges.store.leases import try_lease
-from portfolio.books.labels.labelling import label_entry, unlabelled
+from portfolio.books.labels.labelling import label_entry
+from portfolio.books.labels.unlabelled import unlabelled
 from portfolio.books.ledger import bulk_reads
 from portfolio.books.manual_entries import entries
 from portfolio.books.own_transfers import matching
