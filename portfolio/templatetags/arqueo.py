@@ -37,7 +37,6 @@ for _format in (
 register.filter("exact", numbers.amount)
 register.filter("exact_signed", numbers.signed)
 register.filter("plain", lambda number: "" if number is None else plain(number))
-register.filter("attention_count", lambda portfolio: None)
 register.filter("open_proposals", open_proposals)
 register.filter("joins_as_viewer", joins_as_viewer)
 register.filter("own_removals", removals_of)
@@ -78,19 +77,6 @@ def icon(name: str) -> str:
 def here(context: template.Context, name: str, *arguments: object) -> str:
     """Like `url`, with the current portfolio's id as the first argument."""
     return reverse(name, args=[context["portfolio"].pk, *arguments])
-
-
-# Pages that belong to an account, though their URLs are not under `accounts/`.
-_ACCOUNT_ROUTES = ("write", "remitting_payout", "remitting_beneficiary")
-
-
-@register.simple_tag(takes_context=True)
-def nav_link(context: template.Context, name: str, label: str, symbol: str) -> str:
-    url, path = here(context, name), context["request"].path
-    is_current = path == url or (name != "overview" and path.startswith(url))
-    if name == "accounts" and (match := context["request"].resolver_match):
-        is_current |= match.url_name in _ACCOUNT_ROUTES
-    return _link(url, format_html("{}<span>{}</span>", icon(symbol), label), is_current=is_current)
 
 
 @register.simple_tag(takes_context=True)

@@ -71,7 +71,7 @@ def test_a_removed_approver_is_out_at_once_and_can_still_stop_a_looser_policy(pa
     join(successor, "successor")
     embedded.run("shell", "--no-imports", "-c", OWNERS_ALERT)
     for person, links in ((page, 1), (successor, 0)):
-        go(person, "Alerts")
+        go(person, "Inbox")
         expect(person.get_by_text("A backup failed.")).to_be_visible()
         expect(person.get_by_role("link", name="A backup failed.")).to_have_count(links)
     set_waiting_hours(page, "0")

@@ -27,7 +27,7 @@ def test_differences_show_their_figures_and_a_reused_id_is_answered(page, embedd
     embedded.serve()
     become_owner(page, embedded)
 
-    click(page, "Needs attention")
+    click(page, "Inbox")
     click(page, "Compare the two")
     expect(page.locator("main")).to_contain_text("−9,000.00")
     click(page, "Two events: book both", "button")

@@ -19,7 +19,7 @@ def test_an_owner_reads_what_the_upgrade_corrected_and_dismisses_it(page, embedd
     page.get_by_label("Password").fill(PASSWORD)
     page.keyboard.press("Enter")
 
-    page.get_by_role("link", name="Needs attention").first.click()
+    page.get_by_role("link", name="Inbox").first.click()
     page.get_by_role("link", name="See what changed").click()
 
     def card(name):
@@ -35,5 +35,5 @@ def test_an_owner_reads_what_the_upgrade_corrected_and_dismisses_it(page, embedd
 
     page.get_by_role("button", name="I have read this").click()
 
-    expect(page.get_by_role("heading", name="Needs attention", exact=True)).to_be_visible()
+    expect(page.get_by_role("heading", name="Inbox", exact=True)).to_be_visible()
     expect(page.get_by_role("link", name="See what changed")).to_have_count(0)

@@ -38,13 +38,13 @@ def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_o
     remote.return_withdrawal(remote.withdrawals_accepted[0].id, reason="Cuenta bloqueada")
 
     expect(page.locator(".toast").last).to_contain_text("A withdrawal of 1,500.25 MXN came back")
-    go(page, "Alerts", re.compile(r"has come back.*\(reason: Cuenta bloqueada\)"))
+    go(page, "Inbox", re.compile(r"has come back.*\(reason: Cuenta bloqueada\)"))
     expect(page.locator(".payout")).to_contain_text("The reason given: Cuenta bloqueada")
     page.get_by_role("button", name="Request the unpaid payout again").click()
     click_with_code(page, "Confirm and send", code)
     expect(page.get_by_text("On its way", exact=True)).to_be_visible()
 
-    go(page, "Alerts", "has come back")
+    go(page, "Inbox", "has come back")
     expect(page.get_by_role("link", name="Requested again on")).to_be_visible()
     expect(page.get_by_role("button", name="Request the unpaid payout again")).to_have_count(0)
     go(page, "Fundings", "A withdrawal that came back", "See the withdrawal")
@@ -54,7 +54,7 @@ def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_o
 
     remote.complete_withdrawal(remote.withdrawals_accepted[1].id)
     remote.fund("MXN", "1490", details={"deposit_type": "REFUND_CREDITED_WITHDRAWAL", "concepto": "Excede"})
-    go(page, "Needs attention")
+    go(page, "Inbox")
     page.get_by_role("button", name="This one came back").click()
     expect(page.get_by_text("This is not a deposit")).to_be_visible()
     page.get_by_role("link", name="See the withdrawal").click()

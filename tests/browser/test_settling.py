@@ -71,7 +71,7 @@ def test_a_payout_is_declined_frozen_lost_settled_reopened_repeated_and_overdue(
         page.get_by_label("give its id").fill(its_id)
         click(page, "It was placed")
 
-    follow(page, "Needs attention")
+    follow(page, "Inbox")
     say_it_was_placed("no idea")
     expect(page.get_by_text("shows nothing with the id “no idea”")).to_be_visible()
     say_it_was_placed(
@@ -87,7 +87,7 @@ def test_a_payout_is_declined_frozen_lost_settled_reopened_repeated_and_overdue(
 
     with closing(sqlite3.connect(embedded.home / "arqueo.sqlite3", timeout=10)) as database, database:
         database.execute("UPDATE portfolio_instruction SET sent_at = datetime(sent_at, '-2 days')")
-    follow(page, "Needs attention")
+    follow(page, "Inbox")
     expect(page.get_by_text("Overdue")).to_be_visible()
     follow(page, "Proveedor 1")
     click(page, "Settled by mistake? Reopen it")
@@ -136,5 +136,6 @@ def test_a_lost_address_is_settled_and_a_move_that_turns_up_is_announced(page, e
     expect(page.get_by_text("Settled as not placed")).to_be_visible()
     sim.faults.release_late()
     embedded.run("sync")
-    follow(page, "Alerts", "something like it has turned up")
+    follow(page, "Inbox")
+    expect(page.get_by_text("something like it has turned up")).to_have_count(1)
     expect(page.get_by_role("button", name="This is it")).to_be_visible()

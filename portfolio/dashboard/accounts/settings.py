@@ -111,7 +111,7 @@ def check_deletable(account: Account) -> None:
     if account.connection_id:
         raise Refusal(_("Remove the account's key first."))
     if account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
-        raise Refusal(_("Settle the account's unknown outcomes first, under “Needs attention”."))
+        raise Refusal(_("Settle the account's unknown outcomes first, under “Inbox”."))
     if account.instructions.filter(
         payout__isnull=False, sent_at__gt=timezone.now() - _PAYOUTS_COUNT_FOR
     ).exists():

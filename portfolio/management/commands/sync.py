@@ -107,7 +107,7 @@ class Command(base.Command):
             lines.append(_("rows that could not be read and are set aside: %(count)d") % {"count": count})
         for change in account.changed_rows.filter(state=ChangedRow.State.WAITING).order_by("id"):
             old, new = versions_of(change)
-            changed = _("the id %(id)s was listed with %(old)s, then %(new)s: answer under “Needs attention”")
+            changed = _("the id %(id)s was listed with %(old)s, then %(new)s: answer under “Inbox”")
             lines.append(changed % {"id": change.key, "old": old, "new": new})
         for instruction in account.instructions.filter(state=State.UNKNOWN).order_by("id"):
             lines.append(_("the outcome of “%(id)s” is still unknown") % {"id": instruction.request_id})

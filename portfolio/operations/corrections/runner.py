@@ -51,7 +51,7 @@ def _summary() -> str:
         return _("The books needed no correction.")
     return _(
         "The books are corrected. Entries changed: %(entries)d. Old returns found: %(returns)d. "
-        "Adjustments to check: %(adjustments)d. The details are under “Needs attention”."
+        "Adjustments to check: %(adjustments)d. The details are under “Inbox”."
     ) % {
         "entries": sum(report.entry_count for report in reports),
         "returns": sum(len(report.returns) + len(report.unlinked_returns) for report in reports),
