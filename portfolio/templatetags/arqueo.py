@@ -18,6 +18,7 @@ from exchanges.amounts import plain
 from portfolio.books.valuation.holdings import Freshness, balance_fresh_for
 from portfolio.core import numbers
 from portfolio.core.access.permissions import may_open
+from portfolio.dashboard.home.allocation import colour_of
 from portfolio.models import Account, Leg
 from portfolio.sending.policy.proposals import joins_as_viewer, open_proposals
 from portfolio.sending.policy.suspension import removals_of
@@ -134,8 +135,13 @@ def qr_code(text: str) -> str:
 
 
 @register.filter
-def colour_of(asset: str, slices: Any) -> int:
-    return next((each.colour for each in slices or () if each.label == asset), 0)
+def tone(change: Decimal | None) -> str:
+    return "muted" if not change else "gain" if change > 0 else "loss"
+
+
+@register.filter
+def dot(asset: str) -> str:
+    return format_html('<span class="dot colour-{}"></span>', colour_of(asset))
 
 
 @register.filter

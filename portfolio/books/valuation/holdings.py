@@ -58,6 +58,12 @@ class Holding:
         return self.rate.value_of(self.amount) if self.rate else None
 
     @property
+    def value_day_before(self) -> Decimal | None:
+        """What the same amount was worth 24 hours before its price was read."""
+        rate = self.rate
+        return rate.value_of(self.amount) * rate.day_before if rate and rate.day_before else None
+
+    @property
     def price_freshness(self) -> Freshness | None:
         return Freshness.of(self.rate.observed_at, PRICE_FRESH_FOR) if self.rate else None
 
@@ -243,9 +249,12 @@ def _average(one: Holding, other: Holding) -> Rate | None:
     amount = one.amount + other.amount
     if not (one.rate and other.rate and amount) or one.rate == other.rate:
         return one.rate or other.rate
+    value = one.rate.value_of(one.amount) + other.rate.value_of(other.amount)
+    first, second = one.value_day_before, other.value_day_before
     return Rate(
-        one.rate.value_of(one.amount) + other.rate.value_of(other.amount),
+        value,
         amount,
         min(filter(None, (one.rate.observed_at, other.rate.observed_at)), default=None),
         markets=(*one.rate.markets, *other.rate.markets),
+        day_before=(first + second) / value if value and first is not None and second is not None else None,
     )

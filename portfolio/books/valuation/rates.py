@@ -25,6 +25,8 @@ class Rate:
     observed_at: datetime | None = None
     via: tuple[str, ...] = ()
     markets: tuple[Market, ...] = ()
+    # The price 24 hours before, as a fraction of this one. None unless every market on the route states it.
+    day_before: Decimal | None = None
 
     def value_of(self, amount: Decimal) -> Decimal:
         return amount * self.numerator / self.denominator
@@ -37,6 +39,10 @@ class Rate:
     @property
     def price(self) -> Decimal:
         return self.value_of(_ONE)
+
+    @property
+    def day_change(self) -> Decimal | None:
+        return _ONE / self.day_before - 1 if self.day_before else None
 
 
 def rates_in(currency: str, markets: Iterable[Market], *, now: datetime) -> dict[str, Rate]:
@@ -64,7 +70,7 @@ def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
         assert market.last is not None
         neighbours[market.quote].append((market.base, market.last, _ONE, market))
         neighbours[market.base].append((market.quote, _ONE, market.last, market))
-    rates, frontier = {currency: Rate()}, [currency]
+    rates, frontier = {currency: Rate(day_before=_ONE)}, [currency]
     for _ in range(MAX_HOPS):
         reached = []
         for known in sorted(frontier, key=lambda asset: ((*BRIDGES, asset).index(asset), asset)):
@@ -77,7 +83,15 @@ def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
                         min(filter(None, (rate.observed_at, market.observed_at))),
                         via=(known, *rate.via) if known != currency else (),
                         markets=(market, *rate.markets),
+                        day_before=_day_before(asset, market, rate),
                     )
                     reached.append(asset)
         frontier = reached
     return rates
+
+
+def _day_before(asset: str, market: Market, onward: Rate) -> Decimal | None:
+    if not market.last or market.change is None or market.change >= market.last or not onward.day_before:
+        return None
+    ratio = (market.last - market.change) / market.last
+    return onward.day_before * ratio if asset == market.base else onward.day_before / ratio
