@@ -1,1 +1,1 @@
-"""The Overview page and the page of a single asset."""
+"""Home and the page of a single asset."""
