@@ -17,25 +17,28 @@ from django.views.decorators.http import require_POST
 from config.demo_payouts import set_up_payouts
 from exchanges.capabilities.base import PlacesOrders
 from exchanges.capabilities.protocols import ExchangeProtocol
-from exchanges.capabilities.withdrawals import Withdraws
 from exchanges.records import Credentials
 from exchanges.registry import EXCHANGES, PROTOCOLS
 from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges
+from exchanges.simulator.bitso.account import BitsoAccount
+from exchanges.simulator.bittrex.account import BittrexAccount
+from exchanges.simulator.bittrex.files import exported_files
 from exchanges.simulator.keyring import KeyedAccount
 from portfolio.books.imports import foreground, workflow
 from portfolio.books.imports.preview import preview_of
 from portfolio.books.ledger.observations import event_key
+from portfolio.books.stated_balances.saving import set_stated_balances
 from portfolio.core.access import links, portfolios
 from portfolio.core.access.audit import COMMAND_LINE
+from portfolio.core.forms import posted_id
 from portfolio.dashboard.accounts.keys import add_account
 from portfolio.dashboard.accounts.settings import allow_trading
-from portfolio.models import Account, EntryLabel, Link, User
+from portfolio.models import Account, EntryLabel, Link, Portfolio, User
 from portfolio.realtime.webhooks import registration
-from portfolio.sending.instructions.capabilities import offers
 
 SEED = 14
-# Filled while the demo runs.
-_send_deposit: list[Callable[[], str]] = []
+# By portfolio. Filled while the demo runs.
+_send_deposit: dict[int, Callable[[], str]] = {}
 
 
 @dataclass(frozen=True)
@@ -52,34 +55,63 @@ def running_demo(address: str) -> Iterator[Demo]:
         os.environ.update(simulator.environment())
         password = secrets.token_urlsafe(9)
         user = User.objects.create_user("demo", password, is_administrator=True)
-        portfolio = portfolios.create_portfolio(name=_("Demo"), owner=user, actor=COMMAND_LINE)
         settings.PUBLIC_URL = address
-        accounts = populate_demo(simulator)
-        _send_deposit.append(accounts[0].receive_spei)
-        others = populate_other_exchanges(simulator).items()
-        for exchange, account in [*(("bitso", each) for each in accounts), *others]:
-            protocol = EXCHANGES[exchange].protocols[0]
-            connected = add_account(
-                portfolio=portfolio,
-                name=account.name,
-                protocol=protocol.name,
-                credentials=_credentials(account, protocol),
-                actor=COMMAND_LINE,
-            )
-            if protocol.offers(PlacesOrders):
-                allow_trading(account=connected, actor=COMMAND_LINE)
-            if exchange == "bitso":
-                _label_before_sync(connected, account)
-                _import_conversions(connected, account)
-            if protocol.deliveries:
-                registration.register(account=connected, actor=COMMAND_LINE)
-        set_up_payouts([each for each in portfolio.accounts.order_by("id") if offers(each, Withdraws)])
+        treasury, saver = populate_demo(simulator)
+        company = _create_portfolio("Comercializadora Ejemplo", Portfolio.Kind.COMPANY, user, treasury)
+        set_up_payouts([_connect_bitso(company, treasury)])
+        personal = _create_portfolio(_("My savings"), Portfolio.Kind.PERSONAL, user, saver)
+        _connect_bitso(personal, saver)
+        for exchange, remote in populate_other_exchanges(simulator).items():
+            if isinstance(remote, BittrexAccount):
+                _import_bittrex(personal, remote)
+            else:
+                _connect(personal, exchange, remote)
         spare_keys = {
             name: _spare_key(simulator, protocol)
             for name, protocol in PROTOCOLS.items()
             if protocol.exchange in simulator.venues
         }
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
+
+
+def _create_portfolio(name: str, kind: str, owner: User, paid_into: BitsoAccount) -> Portfolio:
+    portfolio = portfolios.create_portfolio(name=name, kind=kind, owner=owner, actor=COMMAND_LINE)
+    _send_deposit[portfolio.pk] = paid_into.receive_spei
+    return portfolio
+
+
+def _connect(portfolio: Portfolio, exchange: str, remote: KeyedAccount) -> Account:
+    protocol = EXCHANGES[exchange].protocols[0]
+    account = add_account(
+        portfolio=portfolio,
+        name=remote.name,
+        protocol=protocol.name,
+        credentials=_credentials(remote, protocol),
+        actor=COMMAND_LINE,
+    )
+    if protocol.offers(PlacesOrders):
+        allow_trading(account=account, actor=COMMAND_LINE)
+    if protocol.deliveries:
+        registration.register(account=account, actor=COMMAND_LINE)
+    return account
+
+
+def _connect_bitso(portfolio: Portfolio, remote: BitsoAccount) -> Account:
+    account = _connect(portfolio, "bitso", remote)
+    _label_before_sync(account, remote)
+    if remote.conversions:
+        # No call lists what was bought in Bitso's app, so its file is imported, as an owner would do.
+        _import(portfolio, remote.name, "bitso-conversions.csv", remote.conversions_csv())
+    return account
+
+
+def _import_bittrex(portfolio: Portfolio, remote: BittrexAccount) -> None:
+    """Bittrex has shut down, so all that people have of it is the files that they saved."""
+    for file_name, text in exported_files(remote).items():
+        _import(portfolio, remote.name, file_name, text)
+    totals = {balance.asset: balance.total for balance in remote.balances() if balance.total}
+    account = portfolio.accounts.get(name=remote.name)
+    set_stated_balances(account, timezone.localdate(timezone=portfolio.zone), totals, actor=COMMAND_LINE)
 
 
 def _label_before_sync(account: Account, remote: Any) -> None:
@@ -90,16 +122,13 @@ def _label_before_sync(account: Account, remote: Any) -> None:
             account.labels.create(event=event_key(movement.direction, movement.id), name=name)
 
 
-def _import_conversions(account: Account, remote: Any) -> None:
-    """No call lists what was bought in Bitso's app, so its file is imported, as an owner would do."""
-    if not remote.conversions:
-        return
-    file = BytesIO(remote.conversions_csv().encode())
+def _import(portfolio: Portfolio, account_name: str, file_name: str, text: str) -> None:
+    file = BytesIO(text.encode())
     imported = workflow.receive(
-        account.portfolio,
+        portfolio,
         file,
-        file_name="bitso-conversions.csv",
-        account_name=account.name,
+        file_name=file_name,
+        account_name=account_name,
         actor=COMMAND_LINE,
         preview=preview_of(file, {}, today=timezone.now().date()),
     )
@@ -122,7 +151,7 @@ def _credentials(remote: KeyedAccount, protocol: ExchangeProtocol) -> Credential
 @require_POST
 def receive_deposit(request: HttpRequest) -> HttpResponse:
     """Makes a deposit at the simulator. Arqueo learns of it as it would of a real deposit."""
-    if not _send_deposit:
+    if not _send_deposit or not (send := _send_deposit.get(posted_id(request, "portfolio"))):
         raise Http404
-    _send_deposit[0]()
+    send()
     return HttpResponse(status=204)

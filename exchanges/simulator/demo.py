@@ -54,6 +54,7 @@ def populate_demo(sim: Simulator, *, converts_by_rfq: bool = False) -> list[Bits
         treasury.play()
         saver.play()
         saver.lend_to(treasury.account)
+        saver.send_dollars()
         sim.bitso.books.fill_within_seconds = _FILL_WITHIN_SECONDS
         sim.bitso.complete_withdrawals_after_seconds = _PAY_AFTER_SECONDS
     return [treasury.account, saver.account]
@@ -183,7 +184,6 @@ class _Treasury(_Scenario):
             if midnight == midnights[-1 - _RETURNED_DAYS_AGO]:
                 self._pay_a_closed_account(midnight)
         *_, last_workday = (day for day in midnights[:-1] if day.weekday() < 5)
-        self._send_dollars(self._ago(6))
         self._collect(self._ago(2))
         self._pay(self._during(last_workday, 12), FAILED)
         self._pay(self._during(last_workday, 17), "pending")
@@ -237,11 +237,6 @@ class _Treasury(_Scenario):
         self.account.return_withdrawal(returned, at=self._during(midnight, 19))
         self.account.withdraw(PESO, amount, at=self._during(midnight, 20), details=details)
 
-    def _send_dollars(self, at: datetime) -> None:
-        amount = round_down(self._share("USD", 10), 0) + _USDC_FEE
-        details = {"tx_hash": transaction_hash(self._random, "USDC")}
-        self.account.withdraw("USD", amount, _USDC_FEE, at=at, details=details)
-
     def _invest_surplus(self, at: datetime) -> None:
         surplus = int(self.account.available(PESO)) - self._RESERVE
         if surplus > 10_000:
@@ -289,6 +284,11 @@ class _Saver(_Scenario):
         for sent, tx_hash in ((ether, None), (bitcoin, transaction_hash(Random(bitcoin.id), bitcoin.asset))):
             arrival = sent.at + timedelta(minutes=25)
             company.fund(sent.asset, sent.amount - sent.fee, at=arrival, details={"tx_hash": tx_hash})
+
+    def send_dollars(self) -> None:
+        amount = round_down(self._share("USD", 10), 0) + _USDC_FEE
+        details = {"tx_hash": transaction_hash(self._random, "USDC")}
+        self.account.withdraw("USD", amount, _USDC_FEE, at=self._ago(4), details=details)
 
     def _save(self, at: datetime) -> None:
         pesos = 500 * self._random.randrange(9, 17)

@@ -10,6 +10,7 @@ from portfolio.books.imports import foreground, workflow
 from portfolio.books.ledger.reconcile import current_lines
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.core.access.audit import COMMAND_LINE
+from portfolio.dashboard.navigation.sections import uses_payouts
 from portfolio.models import Account, Import, OwnTransfer
 from tests.support.books import booked, connect, held, sync
 
@@ -17,9 +18,9 @@ from tests.support.books import booked, connect, held, sync
 @pytest.fixture
 def accounts(db, sim, unhurried, settings, monkeypatch):
     """By name. `sim` and `settings` put back the variables and the address that the demo replaces."""
-    monkeypatch.setattr(demo, "_send_deposit", [])
+    monkeypatch.setattr(demo, "_send_deposit", {})
     with demo.running_demo(sim.url):
-        for account in Account.objects.order_by("id"):
+        for account in Account.objects.exclude(connection=None).order_by("id"):
             sync(account)
         yield {account.name: account for account in Account.objects.all()}
 
@@ -37,7 +38,7 @@ def test_the_demo_reconciles_without_a_ledger_and_with_its_conversions_from_a_fi
     assert not any(each.records.filter(source__contains="ledger").exists() for each in (treasury, saver))
     assert not saver.records.filter(is_ambiguous=True).exists()
 
-    conversions = Import.objects.get()
+    conversions = Import.objects.get(account=saver)
     assert (conversions.account, conversions.format, conversions.state) == (
         saver,
         "bitso-conversions",
@@ -62,10 +63,19 @@ def test_the_demo_has_a_returned_spei_weekly_yield_and_dollars_that_arrive_as_us
     paydays = sorted(saver.movement_set.filter(is_income=True, asset="SOL").values_list("time", flat=True))
     assert len(paydays) > 100
     assert {(later.date() - earlier.date()).days for earlier, later in pairwise(paydays)} == {7}
-    match_transfers(treasury.portfolio)
+    match_transfers(saver.portfolio)
     dollars = OwnTransfer.objects.get(asset="USD")
-    assert (dollars.from_account, dollars.to_account) == (treasury, accounts["Trading"])
+    assert (dollars.from_account, dollars.to_account) == (saver, accounts["Trading"])
     assert (dollars.state, dollars.received_asset, dollars.received) == ("matched", "USDC", dollars.sent)
+
+
+def test_the_demo_has_a_portfolio_of_each_kind_and_knows_bittrex_from_files(accounts):
+    kinds = {name: account.portfolio.kind for name, account in accounts.items()}
+    assert kinds == {"Tesorería": "company"} | dict.fromkeys(("Ahorro", "Trading", "Altcoins"), "personal")
+    bittrex = accounts["Altcoins"]
+    assert (bittrex.exchange, bittrex.connection, bittrex.imports.count()) == ("bittrex", None, 3)
+    assert bittrex.entries.filter(kind="trade").count() == 60
+    assert not uses_payouts(bittrex.portfolio.memberships.get())
 
 
 def test_the_saver_of_the_simulate_command_reconciles_from_its_key_alone(sim, portfolio, unhurried):

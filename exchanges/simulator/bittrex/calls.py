@@ -150,7 +150,7 @@ def _hash(movement: Movement) -> object:
     return movement.details.get("tx_hash") or transaction_hash(Random(movement.id), movement.asset)
 
 
-def _deposits(account: BittrexAccount, query: Values) -> object:
+def deposit_rows(account: BittrexAccount, query: Values) -> list[dict[str, object]]:
     return [
         {"Id": int(each.id), "Amount": each.amount, "Currency": each.asset, "Confirmations": 3}
         | {
@@ -163,7 +163,7 @@ def _deposits(account: BittrexAccount, query: Values) -> object:
     ]
 
 
-def _withdrawals(account: BittrexAccount, query: Values) -> object:
+def withdrawal_rows(account: BittrexAccount, query: Values) -> list[dict[str, object]]:
     return [
         {"PaymentUuid": each.id, "Currency": each.asset, "Amount": each.amount - each.fee, "TxCost": each.fee}
         | {"Address": each.payout.destination if each.payout else address(Random(each.id), each.asset)}
@@ -219,8 +219,8 @@ PRIVATE: dict[str, Callable[[BittrexAccount, Values], object]] = {
     },
     "account/getorder": _one_order,
     "account/getorderhistory": _order_history,
-    "account/getdeposithistory": _deposits,
-    "account/getwithdrawalhistory": _withdrawals,
+    "account/getdeposithistory": deposit_rows,
+    "account/getwithdrawalhistory": withdrawal_rows,
     WITHDRAW: _withdraw,
     "market/getopenorders": lambda account, query: [_order(each) for each in account.open_orders.values()],
     "market/buylimit": partial(_place, "buy"),

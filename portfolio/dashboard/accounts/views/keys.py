@@ -22,7 +22,8 @@ from portfolio.models import Account
 
 @dataclass(frozen=True)
 class ProtocolChoice:
-    offered: list[ExchangeProtocol]
+    # Those that still run, and the chosen one.
+    shown: list[ExchangeProtocol]
     shut_down: list[ExchangeProtocol]
     # None if all of the protocols have shut down.
     chosen: ExchangeProtocol | None
@@ -37,7 +38,8 @@ def _protocol_choice(
     if requested and requested not in offered:
         raise Http404
     chosen = offered.get(requested or current) or next(iter(offered.values()), None)
-    return ProtocolChoice([*offered.values()], [each for each in protocols if not each.is_offered], chosen)
+    shown = [each for each in protocols if not each.has_shut_down or each is chosen]
+    return ProtocolChoice(shown, [each for each in protocols if each.has_shut_down], chosen)
 
 
 @portfolio_view(OWNERS, FORM, reauthenticate=True)
@@ -57,7 +59,7 @@ def add(request: MemberRequest) -> HttpResponse:
             request_sync(account)
             messages.success(request, _("The key works. Its history is being read now."))
             return redirect(account)
-    file_only = [each for each in EXCHANGES.values() if not any(one.is_offered for one in each.protocols)]
+    file_only = [each for each in EXCHANGES.values() if all(one.has_shut_down for one in each.protocols)]
     context = {"form": form, "choice": choice, "file_only": file_only}
     return render(request, "dashboard/accounts/key_form.html", context)
 

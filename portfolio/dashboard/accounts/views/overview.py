@@ -60,6 +60,7 @@ def account_page(request: MemberRequest, account: Account) -> HttpResponse:
         "has_wallets": len({line.wallet for line in lines if line.reported or line.booked}) > 1,
         "imports": import_rows(account.imports.filter(state__in=(*Import.PARTLY_BOOKED, Import.State.DONE))),
         "unreadable_count": unreadable_records(account).count(),
+        "uses_services": account.services.exists(),
         "runs": account.runs.order_by("-id")[:RECENT_RUNS],
         "orders": account.orders.filter(status=Order.Status.OPEN).order_by("-time"),
     }
