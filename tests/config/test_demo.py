@@ -74,7 +74,7 @@ def test_the_demo_has_a_portfolio_of_each_kind_and_knows_bittrex_from_files(acco
     assert kinds == {"Tesorería": "company"} | dict.fromkeys(("Ahorro", "Trading", "Altcoins"), "personal")
     bittrex = accounts["Altcoins"]
     assert (bittrex.exchange, bittrex.connection, bittrex.imports.count()) == ("bittrex", None, 3)
-    assert bittrex.entries.filter(kind="trade").count() == 60
+    assert bittrex.entry_set.filter(kind="trade").count() == 60
     assert not uses_payouts(bittrex.portfolio.memberships.get())
 
 

@@ -93,7 +93,9 @@ def test_each_role_sees_only_the_tabs_that_it_can_open(portfolio):
 )
 def test_a_page_marks_its_section_and_its_tabs(portfolio, route, expected):
     owner = signed_in(portfolio, Role.OWNER)
-    found = [name for nav in ("Main", "Section", "Subsection") for name in links(owner, portfolio, route, nav)]
+    found = [
+        name for nav in ("Main", "Section", "Subsection") for name in links(owner, portfolio, route, nav)
+    ]
     assert [name for name in found if name.endswith("*")] == expected
 
 
@@ -113,7 +115,7 @@ def test_the_manifest_and_its_icons_need_no_login(db, client):
     assert "manifest-src 'self'" in login["Content-Security-Policy"]
     url = re.search(r'rel="manifest" href="(.*?)"', login.text)[1]
     response = client.get(url)
-    assert response["Content-Type"].startswith("application/manifest+json")
+    assert response["Content-Type"].startswith("application/json")
     icons = json.loads(b"".join(response))["icons"]
     sizes = [struct.unpack(">II", b"".join(client.get(urljoin(url, each["src"])))[16:24]) for each in icons]
     assert [each["sizes"] for each in icons] == [f"{x}x{y}" for x, y in sizes] == ["192x192", "512x512"]
