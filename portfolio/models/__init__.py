@@ -34,6 +34,7 @@ from portfolio.models.prices import DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
 from portfolio.models.remittances import BitcoinTransfer, EnabledService, Remittance, Service
 from portfolio.models.renames import CoinRename, RenameRebooking
+from portfolio.models.stars import StarredMarket
 from portfolio.models.sync import SyncCursor, SyncRun
-from portfolio.models.tokens import ApiToken
+from portfolio.models.tokens import ApiToken, CancelAllRequest
 from portfolio.models.webhooks import Delivery, Webhook

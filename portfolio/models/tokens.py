@@ -5,6 +5,8 @@ from django.utils.translation import pgettext_lazy
 
 from portfolio.core.text import MAX_NAME_LENGTH
 from portfolio.models.access import Membership
+from portfolio.models.accounts import Account
+from portfolio.models.instructions import MAX_REQUEST_ID_LENGTH
 
 
 class ApiToken(models.Model):
@@ -24,3 +26,19 @@ class ApiToken(models.Model):
     password_hash = models.CharField(max_length=64)
     created_at = models.DateTimeField(default=timezone.now)
     used_at = models.DateTimeField(null=True)
+
+
+class CancelAllRequest(models.Model):
+    """The first answer to a request id, so that a late repeat cannot cancel orders placed since."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="cancel_all_requests", db_index=False)
+    request_id = models.CharField(max_length=MAX_REQUEST_ID_LENGTH)
+    asked_at = models.DateTimeField(default=timezone.now)
+    order_count = models.PositiveIntegerField()
+    # Why some orders may have been missed.
+    problem = models.TextField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=["account", "request_id"], name="one_cancel_all_a_request"),
+        )

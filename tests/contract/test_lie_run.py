@@ -7,7 +7,7 @@ from exchanges.store import markets
 from portfolio.books.ledger import composition, ingest, reconcile
 from portfolio.sending.payouts import limits
 from portfolio.sending.trading import review
-from tests.dashboard.api.test_api import Script
+from tests.support.api import Script
 from tests.support.lie_run import ACCOUNT_LIES, BooksRun, OrdersRun, PayoutsRun
 
 SEEDS = int(os.environ.get("ARQUEO_TEST_SEEDS", "1"))

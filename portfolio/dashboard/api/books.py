@@ -5,11 +5,9 @@ from django.utils import timezone
 from ninja import Query, Router
 from pydantic import Field
 
-from exchanges.models import Market
 from portfolio.books.notes.annotations import with_annotations
 from portfolio.books.notes.search import Search
 from portfolio.books.valuation.holdings import balance_fresh_for
-from portfolio.books.valuation.rates import PRICE_FRESH_FOR
 from portfolio.core.text import MAX_SEARCH_LENGTH
 from portfolio.dashboard.activity.search import EntryQuery
 from portfolio.dashboard.api import schemas
@@ -47,11 +45,6 @@ class LedgerQuery(HistoryQuery):
 class MovementQuery(HistoryQuery):
     direction: Literal["funding", "withdrawal"] | None = None
     status: Literal["pending", "complete", "failed", "other"] | None = None
-
-
-class MarketQuery(Paging):
-    exchange: Annotated[str, Field(pattern="^[a-z0-9]{0,32}$")] = ""
-    market: schemas.MarketName | None = None
 
 
 @router.get("/accounts", response=Page[schemas.Account])
@@ -103,21 +96,3 @@ def movements(request: TokenRequest, query: Query[MovementQuery]) -> Any:
     )
     chosen = Search(request.portfolio, query.q).among(rows)
     return newest_first(with_annotations(chosen), tables.MOVEMENT_ORDER, query)
-
-
-@router.get("/markets", response=Page[schemas.Market])
-def markets(request: TokenRequest, query: Query[MarketQuery]) -> Any:
-    """The listed markets, with their last stored prices and their limits."""
-    fresh_since = timezone.now() - PRICE_FRESH_FOR
-
-    def serialize(market: Market) -> object:
-        is_stale = market.observed_at is None or market.observed_at < fresh_since
-        return fields_of(market, schemas.Market, market=str(market.pair), is_stale=is_stale)
-
-    listed = Market.objects.filter(is_listed=True)
-    if query.exchange:
-        listed = listed.filter(exchange=query.exchange)
-    if query.market:
-        base, quote = query.market.split("/")
-        listed = listed.filter(base=base, quote=quote)
-    return by_id(listed, query, serialize)

@@ -19,13 +19,17 @@ class GainsQuery(Paging):
     year: Annotated[int | None, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR)] = None
 
 
+def currency_of(request: TokenRequest, asked: str | None) -> str:
+    known = dict.fromkeys([*(code for code, _name in CURRENCIES), request.portfolio.currency])
+    if asked and asked not in known:
+        raise ApiError(422, "invalid", f"currency: not one of {', '.join(known)}")
+    return asked or request.portfolio.currency
+
+
 @router.get("/gains", response=schemas.GainsPage)
 def gains(request: TokenRequest, query: Query[GainsQuery]) -> Any:
     """Disposals by lot, oldest first. A value that is not known is null, and its row has a flag."""
-    currency = query.currency or request.portfolio.currency
-    known = dict.fromkeys([*(code for code, _name in CURRENCIES), request.portfolio.currency])
-    if currency not in known:
-        raise ApiError(422, "invalid", f"currency: not one of {', '.join(known)}")
+    currency = currency_of(request, query.currency)
     page = disposals(
         request.portfolio,
         method=query.method,

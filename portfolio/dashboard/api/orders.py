@@ -25,7 +25,7 @@ from portfolio.models.instructions import COMMITTED_STATES, MAX_REQUEST_ID_LENGT
 from portfolio.sending.instructions.intake import DraftInput
 from portfolio.sending.instructions.sender import send_now
 from portfolio.sending.instructions.settlement import wait_for_senders
-from portfolio.sending.trading.cancellation import request_cancel
+from portfolio.sending.trading.cancellation import request_cancel, request_cancel_all
 from portfolio.sending.trading.confirmation import confirm_at_once
 from portfolio.sending.trading.kind import ORDER, instruction_of_outer_order
 from portfolio.sending.trading.review import LIMIT_CONCERNS, PRICE_CONCERNS, Concern, review_of
@@ -140,6 +140,32 @@ def placement(request: TokenRequest, account_id: schemas.Id, request_id: Request
     if not (instruction := instructions.filter(kind=ORDER.name, request_id=request_id).first()):
         raise ApiError(404, "not_found", "No order has that request id.")
     return _placement(request, instruction)
+
+
+@router.post("/orders/cancel-all", response={202: schemas.CancelAllResult})
+def cancel_all_orders(
+    request: TokenRequest,
+    body: schemas.CancelAll,
+    key: RequestId = Header(alias="Idempotency-Key"),  # type: ignore[type-arg]  # noqa: B008
+) -> Any:
+    """Asks the exchange to cancel an account's open orders, in every market, wherever they were placed.
+
+    A repeated Idempotency-Key gives its first answer, and leaves later orders alone.
+    """
+    _check_may_trade(request)
+    account = account_of(request, body.account_id)
+    if account.instructions.filter(request_id=key).exists():
+        raise ApiError(409, "key_reused", "That request id was used for something else.")
+    first = account.cancel_all_requests.filter(request_id=key).first()
+    is_repeat = first is not None
+    if first is None:
+        count, problem = request_cancel_all(account, actor=actor_of(request))
+        # Stored last: after a crash in between, the repeat cancels rather than claims to have.
+        first, _is_new = account.cancel_all_requests.get_or_create(
+            request_id=key, defaults={"order_count": count, "problem": problem}
+        )
+    answer = fields_of(first, schemas.CancelAllResult, is_complete=not first.problem, is_repeat=is_repeat)
+    return Status(202, answer)
 
 
 @router.post("/orders/{id}/cancel", response={202: schemas.Order})

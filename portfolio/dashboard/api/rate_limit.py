@@ -28,7 +28,7 @@ class TooManyRequests(Refusal):
 def count_request(request: HttpRequest, token: ApiToken) -> None:
     budget = READS
     if request.method == "POST":
-        budget = CANCELLATIONS if request.path.endswith("/cancel") else ORDERS
+        budget = CANCELLATIONS if request.path.endswith(("/cancel", "/cancel-all")) else ORDERS
     try:
         DatabaseGate(identity=str(token.pk), urgent=True).spend(budget)
     except RateLimited as error:

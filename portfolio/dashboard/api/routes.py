@@ -8,7 +8,7 @@ from ninja.errors import AuthenticationError, HttpError, ValidationError
 
 from exchanges.store.clients import script_budget
 from portfolio.core.errors import Refusal
-from portfolio.dashboard.api import books, gains, orders
+from portfolio.dashboard.api import books, gains, holdings, markets, orders
 from portfolio.dashboard.api.base import ApiError, TokenAuth
 from portfolio.dashboard.api.rate_limit import TooManyRequests
 from portfolio.sending.instructions.intake import RequestIdUsed
@@ -16,6 +16,8 @@ from portfolio.sending.instructions.intake import RequestIdUsed
 api = NinjaAPI(title="Arqueo", version="1", auth=TokenAuth(), docs_url=None, openapi_url=None)
 api.add_decorator(script_budget())
 api.add_router("", books.router)
+api.add_router("", holdings.router)
+api.add_router("", markets.router)
 api.add_router("", orders.router)
 api.add_router("", gains.router)
 

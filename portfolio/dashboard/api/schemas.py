@@ -203,6 +203,23 @@ class Placement(Reply):
     warnings: list[str]
 
 
+class CancelAll(BaseModel):
+    # A filter that does not exist must not be taken for "everything".
+    model_config = ConfigDict(extra="forbid")
+
+    account_id: Id
+
+
+class CancelAllResult(Reply):
+    account_id: int
+    request_id: str
+    asked_at: Time
+    order_count: int = Field(description="How many open orders are being cancelled.")
+    is_complete: bool = Field(description="False if some orders may have been missed.")
+    problem: str = Field(description="Why some may have been missed.")
+    is_repeat: bool = Field(description="The key was used before, so this request cancelled nothing.")
+
+
 class Disposal(Reply):
     account_id: int
     asset: str

@@ -6,4 +6,5 @@ urlpatterns = [
     path("markets/", views.market_list, name="markets"),
     path("markets/<slug:exchange>/<base>/<quote>/", views.market_page, name="market"),
     path("markets/<slug:exchange>/<base>/<quote>/candles/", views.candle_chart, name="market_candles"),
+    path("markets/<slug:exchange>/<base>/<quote>/star/", views.star_market, name="market_star"),
 ]

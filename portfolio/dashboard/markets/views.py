@@ -1,97 +1,58 @@
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, render
-from django.utils import timezone
 
 from exchanges.amounts import plain
 from exchanges.models import Market
 from exchanges.records import Side
-from exchanges.registry import EXCHANGES, exchanges_with_hosts, public_protocol
+from exchanges.registry import exchanges_with_hosts, public_protocol
 from exchanges.streams.price_grouping import grouped_price
 from exchanges.streams.watched_market import TAPE_LENGTH
-from portfolio.books.sync.tasks import queue, refresh_prices
-from portfolio.books.valuation.holdings import Freshness
-from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
-from portfolio.core.access.permissions import MemberRequest, portfolio_view
+from portfolio.core.access.permissions import ACTION, MemberRequest, portfolio_view
 from portfolio.core.errors import Refusal
-from portfolio.core.text import MAX_SEARCH_LENGTH, folded
 from portfolio.dashboard.markets.candles import DEFAULT_INTERVAL, INTERVALS, chart_of, volumes_of
+from portfolio.dashboard.markets.listing import SORTING, MarketFilter, grouped
+from portfolio.dashboard.markets.rows import market_rows
 from portfolio.models import Order
 from portfolio.realtime.live.frames import ROWS
 from portfolio.realtime.live.topics import ORDER_BOOK, Topic, price_topics
 from portfolio.sending.trading.links import market_ticket_url
 
-MAX_LISTED = 100
-
-
-@dataclass(frozen=True)
-class MarketRow:
-    market: Market
-    rate: Rate | None
-
-    @property
-    def exchange_label(self) -> str:
-        return EXCHANGES[self.market.exchange].label
-
-    @property
-    def change(self) -> Decimal | None:
-        last, change = self.market.last, self.market.change
-        return (
-            change / (last - change) if last is not None and change is not None and last != change else None
-        )
-
-    def gap_to(self, other: Market) -> Decimal | None:
-        return self.market.last / other.last - 1 if self.market.last and other.last else None
-
-    @property
-    def turnover(self) -> Decimal | None:
-        """The day's volume in the reporting currency, so that markets can be compared."""
-        return (
-            self.rate.value_of(self.market.volume) if self.rate and self.market.volume is not None else None
-        )
-
-    @property
-    def freshness(self) -> Freshness | None:
-        return Freshness.of(self.market.observed_at, PRICE_FRESH_FOR)
-
-
-def _market_rows(currency: str) -> list[MarketRow]:
-    markets = list(Market.objects.filter(exchange__in=exchanges_with_hosts()).order_by("base", "quote"))
-    now = timezone.now()
-    # Tickers are refreshed on a schedule only for exchanges with an account, so refresh stale ones here.
-    for exchange, protocol in exchanges_with_hosts().items():
-        times = [
-            market.observed_at for market in markets if market.exchange == exchange and market.observed_at
-        ]
-        if not times or now - max(times) > PRICE_FRESH_FOR / 2:
-            queue(refresh_prices, protocol.name)
-    rates = rates_in(currency, markets, now=now)
-    return [MarketRow(market, rates.get(market.base)) for market in markets]
-
 
 @portfolio_view()
 def market_list(request: MemberRequest) -> HttpResponse:
-    search = request.GET.get("q", "")[:MAX_SEARCH_LENGTH]
-    words = folded(search).replace("_", " ").replace("-", " ").split()
-    listed = [quote for quote in _market_rows(request.portfolio.currency) if quote.market.is_listed]
-    found = [
-        quote
-        for quote in listed
-        if all(word in folded(f"{quote.market.pair} {quote.exchange_label}") for word in words)
-    ]
-    found.sort(key=lambda quote: -(quote.turnover or 0))
+    listed = [row for row in market_rows(request.portfolio.currency) if row.market.is_listed]
+    form, order = MarketFilter(request.GET, listed), SORTING.order_or_default(request.GET.get("sort", ""))
+    groups, count = (
+        grouped(listed, request.portfolio, request.user, choice=form.cleaned_data, order=order)
+        if form.is_valid()
+        else ([], 0)
+    )
+    shown = [row.market for group in groups for row in group.rows]
     context = {
-        "quotes": found[:MAX_LISTED],
-        "count": len(found),
-        "search": search,
+        "form": form,
+        "order": order,
+        "columns": SORTING.columns(order),
+        "groups": groups,
+        "shown": len(shown),
+        "count": count,
         "has_markets": bool(listed),
-        "price_topics": price_topics(quote.market for quote in found[:MAX_LISTED]),
+        "price_topics": price_topics(shown),
         "follows_prices": True,
     }
     return render(request, "dashboard/markets/list.html", context)
+
+
+@portfolio_view(methods=ACTION)
+def star_market(request: MemberRequest, exchange: str, base: str, quote: str) -> HttpResponse:
+    market = _market(exchange, base, quote)
+    if "star" in request.POST:
+        request.user.stars.get_or_create(market=market)
+    else:
+        request.user.stars.filter(market=market).delete()
+    return HttpResponse(status=204)
 
 
 def _market(exchange: str, base: str, quote: str) -> Market:
@@ -116,7 +77,7 @@ def market_page(request: MemberRequest, exchange: str, base: str, quote: str) ->
         .order_by("-time")
     )
     groupings = _groupings(market, list(orders))
-    quotes = [each for each in _market_rows(request.portfolio.currency) if each.market.pair == market.pair]
+    quotes = [each for each in market_rows(request.portfolio.currency) if each.market.pair == market.pair]
     compared = [each for each in quotes if each.market.is_listed or each.market == market]
     context = {
         "market": market,

@@ -1,6 +1,7 @@
 // Small conveniences: the theme, the language, copying, menus and forms.
 
 import "./exact.js";
+import { refreshSoon } from "./regions.js";
 
 const root = document.documentElement;
 
@@ -61,7 +62,7 @@ document.addEventListener("submit", (event) => {
   if (event.submitter?.dataset.ask && !confirm(event.submitter.dataset.ask)) return event.preventDefault();
   if ("inBackground" in form.dataset) {
     event.preventDefault();
-    fetch(form.action, { method: "POST", body: new FormData(form) });
+    fetch(form.action, { method: "POST", body: new FormData(form) }).finally(() => refreshSoon(0));
     return;
   }
   if (form.ariaBusy === "true") event.preventDefault();

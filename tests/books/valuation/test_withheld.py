@@ -18,7 +18,7 @@ from portfolio.dashboard.accounts import closing
 from portfolio.dashboard.accounts.keys import remove_key
 from portfolio.reporting.performance.figures import performance_of
 from portfolio.reporting.performance.history import ValueHistory
-from tests.dashboard.api.test_api import Script
+from tests.support.api import Script
 from tests.support.books import booked, days_ago, exported, sync
 from tests.support.gains import book, entry_of, figures, price, row
 

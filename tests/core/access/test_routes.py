@@ -51,6 +51,7 @@ RULES = [
     (MEMBERS, "own_login downloads alert_settings"),
     (MEMBERS, "attention account_changed_rows"),
     ({OWNER}, "changed_row_answer"),
+    (MEMBERS, "market_star"),
     (MEMBERS, "corrections coin_renames"),
     ({OWNER}, "corrections_dismiss answer_return coin_rename_remove"),
     (MEMBERS, "asset gains prices own_transfers labels label"),
@@ -117,7 +118,7 @@ def is_let_in(response, name):
         if name.endswith(("_change", "_history", "_delete")) and target == reverse("admin:index"):
             return False
         return target not in turned_away or name in ("account_logout", "admin:logout", "mfa_authenticate")
-    return response.status_code in (200, 400) or (
+    return response.status_code in (200, 204, 400) or (
         response.status_code == 404 and name in WITHOUT_SECOND_FACTOR
     )
 

@@ -1,5 +1,4 @@
 import json
-import re
 from decimal import Decimal
 
 import pytest
@@ -14,38 +13,13 @@ from portfolio.dashboard.api import orders
 from portfolio.dashboard.api.openapi import document
 from portfolio.models import ApiToken, Entry, Instruction, Role
 from portfolio.sending.trading import confirmation, tasks
+from tests.support.api import Script, outcome
 from tests.support.books import days_ago, held, sync
 from tests.support.ledgers import from_a_file, manual, movement, trade
 from tests.support.people import signed_in
 from tests.support.trading import Desk, places_order
 
 LISTS = ("accounts", "balances", "ledger", "movements", "markets", "orders")
-
-
-class Script:
-    """With a token that a member made on its page, and no cookie."""
-
-    def __init__(self, member, portfolio, scope="read"):
-        page = member.post(
-            reverse("token_new", args=[portfolio.pk]), {"name": "bot", "scope": scope}, follow=True
-        )
-        self.token = re.search(r"arqueo_[\w-]{43}", page.text)[0]
-        self.client = Client(enforce_csrf_checks=True, headers={"Authorization": f"Bearer {self.token}"})
-
-    def get(self, path, **query):
-        return self.client.get(f"/api/v1/{path}", query)
-
-    def post(self, path, body=None, key="one"):
-        headers = {"Idempotency-Key": key} if key else {}
-        return self.client.post(f"/api/v1/{path}", body, "application/json", headers=headers)
-
-    def all(self, path, **query):
-        page = self.get(path, **query).json()
-        return page["items"] + (self.all(path, **query | {"cursor": page["next"]}) if page["next"] else [])
-
-
-def outcome(response):
-    return response.status_code, response.json().get("code") or response.json()["state"]
 
 
 @pytest.fixture
@@ -145,7 +119,7 @@ def test_every_endpoint_needs_a_token_and_only_orders_change_anything(owner):
             assert owner.generic(method.upper(), path.replace("{id}", "1")).status_code == 401
     changing = [path for path, methods in paths.items() if methods.keys() - {"get"}]
 
-    assert changing == ["/api/v1/orders", "/api/v1/orders/{id}/cancel"]
+    assert changing == ["/api/v1/orders", "/api/v1/orders/cancel-all", "/api/v1/orders/{id}/cancel"]
     assert Client().get("/api/v1/openapi.json").json() == json.loads(json.dumps(document()))
     assert all(
         word in Client().get("/api/v1/docs").text for word in (*paths, "Idempotency-Key", "legs[].amount")

@@ -12,7 +12,7 @@ from exchanges.store.markets import refresh_markets
 from portfolio.dashboard.api.rate_limit import ORDERS
 from portfolio.models import State
 from tests.dashboard.api import test_api
-from tests.dashboard.api.test_api import Script, outcome
+from tests.support.api import Script, outcome
 
 desk = test_api.desk
 

@@ -113,7 +113,7 @@ def test_market_pages(account, remote, owner, portfolio, sim):
     sync(account)
     market = [portfolio.pk, "bitso", "BTC", "MXN"]
 
-    found = owner.get(reverse("markets", args=[portfolio.pk]), {"q": "eth_btc"}).context["quotes"]
+    found = owner.get(reverse("markets", args=[portfolio.pk]), {"q": "eth_btc"}).context["groups"][0].rows
     assert [str(quote.market.pair) for quote in found] == ["ETH/BTC"]
     own = owner.get(reverse("market", args=market)).context["own_prices"]
     assert (own["book:bitso:BTC/MXN"], own["book:bitso:BTC/MXN:3"]) == (["buy 1001230"], ["buy 1001000"])

@@ -22,8 +22,8 @@ from portfolio.sending.instructions.sender import send_now
 from portfolio.sending.trading import confirmation
 from portfolio.sending.trading.price_guard import price_loss, value_for_limit
 from portfolio.sending.trading.review import review_of
-from tests.dashboard.api.test_api import Script, outcome
 from tests.sending.trading.test_admin import confirm, submit
+from tests.support.api import Script, outcome
 from tests.support.people import signed_in
 
 D = Decimal
