@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import become_owner
+from tests.support.browser import become_owner, go, main_menu, set_waiting_hours
 from tests.support.people import PASSWORD
 
 pytestmark = pytest.mark.processes
@@ -12,15 +12,6 @@ from portfolio.realtime.alerts.create import announce
 from portfolio.models import Portfolio
 announce(Portfolio.objects.get(), "A backup failed.", key="backup", path="/p/1/backups/")
 """
-
-
-def go(page, name):
-    page.get_by_role("navigation", name="Main").get_by_role("link", name=name).click()
-
-
-def open_policy(page):
-    go(page, "Payouts")
-    page.get_by_role("link", name="Policy", exact=True).click()
 
 
 def open_invitation(page, role):
@@ -39,32 +30,25 @@ def join(guest, name):
     guest.get_by_label("Password", exact=True).fill(PASSWORD)
     guest.get_by_label("Password again").fill(PASSWORD)
     guest.keyboard.press("Enter")
-    expect(guest.get_by_role("heading", name="Overview")).to_be_visible()
-
-
-def set_waiting_hours(page, hours):
-    open_policy(page)
-    page.get_by_role("link", name="Change the policy").click()
-    page.get_by_label("Hours before").fill(hours)
-    page.get_by_role("button", name="Save").click()
+    expect(main_menu(guest)).to_be_visible()
 
 
 def test_a_removed_approver_is_out_at_once_and_can_still_stop_a_looser_policy(page, embedded):
     embedded.serve()
     become_owner(page, embedded)
-    go(page, "Members")
+    go(page, "Settings", "Members")
     approver = open_invitation(page, "approver")
     expect(approver.get_by_text("Your role will be: Approver.")).to_be_visible()
     join(approver, "leaving")
     set_waiting_hours(page, "48")
 
-    go(page, "Members")
+    go(page, "Settings", "Members")
     page.get_by_role("listitem").filter(has_text="leaving").get_by_role("link", name="Remove").click()
     page.get_by_role("button", name="Remove").click()
     expect(approver.get_by_text("Your access to this portfolio has ended")).to_be_visible()
-    expect(approver.get_by_role("link", name="Ledger")).to_have_count(0)
+    expect(main_menu(approver)).to_have_count(0)
 
-    go(page, "Members")
+    go(page, "Settings", "Members")
     expect(page.get_by_role("listitem").filter(has_text="leaving")).to_contain_text("Being removed")
     successor = open_invitation(page, "approver")
     expect(successor.get_by_text("Your role will be: Viewer.")).to_be_visible()
@@ -82,7 +66,7 @@ def test_a_removed_approver_is_out_at_once_and_can_still_stop_a_looser_policy(pa
     expect(approver.get_by_text("The change was stopped.")).to_be_visible()
     expect(approver.get_by_text("loosen")).to_have_count(0)
 
-    go(page, "Audit log")
+    go(page, "Settings", "Audit log")
     expect(page.get_by_role("row", name="Stopped a proposed change")).to_contain_text("48 h → 0 h")
     expect(page.get_by_text("Role: Approver → —")).to_be_visible()
     deadline = page.locator("[data-region=frozen] time").first.inner_text()
@@ -96,7 +80,7 @@ def test_a_card_is_found_and_edited_by_its_last_four_digits(page, embedded, remo
     embedded.connect(remote)
     embedded.serve()
     become_owner(page, embedded)
-    go(page, "Payouts")
+    go(page, "Pay")
     page.get_by_role("link", name="Recipients", exact=True).click()
     page.get_by_role("link", name="Add recipient").first.click()
     page.get_by_role("link", name="Debit card").click()

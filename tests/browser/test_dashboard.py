@@ -4,7 +4,15 @@ import pytest
 from playwright.sync_api import expect
 
 from exchanges.simulator import Fault
-from tests.support.browser import become_owner, box_of, chromium_page, measured
+from tests.support.browser import (
+    become_owner,
+    box_of,
+    chromium_page,
+    go,
+    main_menu,
+    measured,
+    switch_portfolio,
+)
 from tests.support.people import PASSWORD
 from tests.support.trading import places_order
 
@@ -50,7 +58,25 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.set_viewport_size({"width": 360, "height": 740})
     page.clock.install()
     page.goto(embedded.link)
-    expect(page.get_by_text("Reconciled")).to_have_count(4, timeout=180_000)
+    for portfolio, accounts, bottom_tabs in [
+        ("My savings", 3, ["Home", "Activity", "Trade", "Inbox"]),
+        ("Comercializadora", 1, ["Home", "Activity", "Pay", "Inbox"]),
+    ]:
+        switch_portfolio(page, portfolio)
+        expect(main_menu(page).get_by_role("link")).to_contain_text(bottom_tabs)
+        go(page, "Accounts")
+        expect(page.get_by_text("Reconciled")).to_have_count(accounts, timeout=180_000)
+    assert box_of(main_menu(page))["bottom"] == 740
+    go(page, "Pay")
+    expect(page.locator("#waiting")).to_be_in_viewport(ratio=1)
+    browser = page.context.new_cdp_session(page)
+    assert browser.send("Page.getAppManifest")["errors"] == []
+    obstacles = browser.send("Page.getInstallabilityErrors")["installabilityErrors"]
+    assert {each["errorId"] for each in obstacles} <= {"in-incognito"}
+    assert page.evaluate("Promise.all([caches.keys(), navigator.serviceWorker.getRegistrations()])") == [
+        [],
+        [],
+    ]
 
     for path in [
         "markets/",

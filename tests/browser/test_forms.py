@@ -3,9 +3,8 @@ import codecs
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.test_returns import go
 from tests.support.books import csv_rows
-from tests.support.browser import become_owner
+from tests.support.browser import become_owner, go
 from tests.support.files import KOINLY
 from tests.support.gains import row
 from tests.support.payouts import clabe
@@ -54,19 +53,18 @@ def test_nothing_typed_is_lost_or_sent_twice(page, embedded, remote):
     second = page.context.new_page()
     second.goto(embedded.url)
     for tab in (page, second):
-        go(tab, "Fundings", "F PENA", "Edit")
+        go(tab, "Activity", "Deposits", "F PENA", "Edit")
     page.get_by_label("Counterparty").fill("Ferretería Peña")
     page.get_by_role("button", name="Save").click()
     expect(page.get_by_text("The note is saved.")).to_be_visible()
     second.get_by_label("Invoice number").fill("F-31")
     second.get_by_role("button", name="Save").click()
     expect(second.get_by_role("main")).to_contain_text("F-31")
-    go(second, "Fundings")
+    go(second, "Activity", "Deposits")
     expect(second.get_by_role("link", name="Ferretería Peña")).to_have_count(2)
     second.close()
 
-    page.get_by_label("Signed in as owner").click()
-    page.get_by_role("link", name="API tokens").click()
+    go(page, "Settings", "API tokens")
     page.get_by_role("link", name="New token").click()
     page.get_by_label("What it is for").fill("bot")
     page.get_by_role("button", name="Make the token").dblclick()
@@ -74,7 +72,7 @@ def test_nothing_typed_is_lost_or_sent_twice(page, embedded, remote):
     page.reload()
     expect(page.get_by_role("button", name="Revoke")).to_have_count(1)
 
-    go(page, "Members")
+    go(page, "Settings", "Members")
     page.get_by_role("button", name="Make an invitation link").dblclick()
     revoke = page.get_by_role("button", name="Revoke")
     expect(revoke).to_have_count(1)
@@ -95,7 +93,7 @@ def test_the_gains_download_is_the_filtered_page_and_opens_in_excel(page, embedd
     embedded.serve()
     become_owner(page, embedded)
 
-    go(page, "Gains", "ETH")
+    go(page, "Reports", "ETH")
     expect(page.get_by_role("link", name="Only ETH")).to_be_visible()
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()

@@ -1,6 +1,8 @@
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.browser import go, switch_portfolio
+
 pytestmark = pytest.mark.processes
 
 
@@ -13,7 +15,8 @@ def send(page):
 def test_the_demo_lends_cancels_opens_a_position_and_claims_it(page, embedded):
     embedded.serve("--demo")
     page.goto(embedded.link)
-    page.get_by_role("link", name="Trading", exact=True).first.click()
+    switch_portfolio(page, "My savings")
+    go(page, "Accounts", "Trading")
     account_url = page.url
     expect(page.get_by_text("from open positions")).to_be_visible()
 

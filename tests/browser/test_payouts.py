@@ -9,7 +9,7 @@ from tests.support.browser import (
     allow_payouts_at_once,
     become_owner,
     click_with_code,
-    follow,
+    go,
     invite_approver,
     open_waiting_request,
     set_up_second_factor,
@@ -21,7 +21,7 @@ pytestmark = pytest.mark.processes
 
 
 def upload(page, rows):
-    follow(page, "Payouts", "Pay a batch")
+    go(page, "Pay", "Pay a batch")
     lines = ["clabe,amount,invoice", *(f"{clabe(to)},{amount},{invoice}" for to, amount, invoice in rows)]
     page.get_by_label("CSV or xlsx file").set_input_files(
         {"name": "week.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()}
@@ -51,7 +51,7 @@ def test_one_member_requests_another_approves_and_a_corrected_batch_pays_nobody_
         page.bring_to_front()
 
     page.get_by_role("link", name="Recipients").click()
-    page.get_by_role("link", name="Pay", exact=True).first.click()
+    page.get_by_role("main").get_by_role("link", name="Pay", exact=True).first.click()
     page.get_by_label("Amount (MXN)").fill("1500.25")
     page.get_by_label("Concepto").fill("Fletes")
     page.get_by_role("button", name="Preview").click()
@@ -79,7 +79,7 @@ def test_one_member_requests_another_approves_and_a_corrected_batch_pays_nobody_
     set_waiting_hours(page, "1")
     set_waiting_hours(page, "0")
     expect(page.get_by_text("That loosens the policy")).to_be_visible()
-    follow(approver, "Payouts", "Policy")
+    go(approver, "Pay", "Policy")
     approver.set_viewport_size({"width": 360, "height": 740})
     expect(approver.get_by_role("button", name="Approve")).to_be_visible()
     assert approver.evaluate("document.documentElement.scrollWidth") == 360

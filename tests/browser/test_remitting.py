@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import box_of, follow
+from tests.support.browser import box_of, follow, go, unfold
 
 pytestmark = pytest.mark.processes
 
@@ -36,6 +36,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     embedded.serve("--demo")
     page.goto(embedded.link)
     open_account(page)
+    unfold(page, "Advanced")
     press(page, "Transfers and remittances")
     press(page, "Turn on")
     page.get_by_label("Password").fill(embedded.server.wait_for(r"(?<=password of demo: )\S+"))
@@ -60,7 +61,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     expect(page.get_by_text("Paid", exact=True)).to_be_visible()
     expect(page.locator(".qr")).to_have_count(0)
 
-    follow(page, "Payouts", "Recipients", "Add recipient", "Cash")
+    go(page, "Pay", "Recipients", "Add recipient", "Cash")
     names = {"Given names": "Ana", "Family names": "Ejemplo", "Phone number": "222 000 0001"}
     fill(page, names | {"Street address": "Dos 2", "City": "Puebla", "State": "Puebla"})
     press(page, "Save")

@@ -14,7 +14,7 @@ def test_an_owner_adds_a_rename_and_the_sale_gets_its_cost(page, embedded, tmp_p
     embedded.serve()
     become_owner(page, embedded)
 
-    page.get_by_role("link", name="Gains").first.click()
+    page.get_by_role("link", name="Reports").first.click()
     page.get_by_role("link", name="Renamed coins").click()
     page.get_by_label("Old ticker", exact=True).fill("old")
     page.get_by_label("New ticker").fill("new")

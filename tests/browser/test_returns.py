@@ -4,16 +4,16 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import allow_payouts_at_once, become_owner, click_with_code, set_up_second_factor
+from tests.support.browser import (
+    allow_payouts_at_once,
+    become_owner,
+    click_with_code,
+    go,
+    set_up_second_factor,
+)
 from tests.support.payouts import clabe
 
 pytestmark = pytest.mark.processes
-
-
-def go(page, *links):
-    page.get_by_role("navigation", name="Main").get_by_role("link", name=links[0]).click()
-    for link in links[1:]:
-        page.get_by_role("main").get_by_role("link", name=link).first.click()
 
 
 def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_once(page, embedded, remote):
@@ -26,7 +26,7 @@ def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_o
     become_owner(page, embedded)
     code = set_up_second_factor(page)
     allow_payouts_at_once(page)
-    go(page, "Payouts", "Recipients", re.compile("^Pay$"))
+    go(page, "Pay", "Recipients", re.compile("^Pay$"))
     page.get_by_label("Amount (MXN)").fill("1500.25")
     page.get_by_label("Invoice").fill("F-31")
     page.get_by_role("button", name="Preview").click()
@@ -47,7 +47,7 @@ def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_o
     go(page, "Inbox", "has come back")
     expect(page.get_by_role("link", name="Requested again on")).to_be_visible()
     expect(page.get_by_role("button", name="Request the unpaid payout again")).to_have_count(0)
-    go(page, "Fundings", "A withdrawal that came back", "See the withdrawal")
+    go(page, "Activity", "Deposits", "A withdrawal that came back", "See the withdrawal")
     expect(page.get_by_text("This withdrawal did not pay its recipient.")).to_be_visible()
     paid = [(each.payout.destination, each.payout.amount) for each in remote.withdrawals_accepted]
     assert paid == [(clabe(1), Decimal("1500.25"))] * 2

@@ -12,6 +12,7 @@ from tests.support.browser import (
     click_with_code,
     confirm_password,
     follow,
+    go,
     invite_approver,
     open_waiting_request,
     set_up_second_factor,
@@ -23,8 +24,8 @@ pytestmark = pytest.mark.processes
 
 
 def preview(page, amount, *, to=0):
-    follow(page, "Payouts", "Recipients")
-    page.get_by_role("link", name="Pay", exact=True).nth(to).click()
+    go(page, "Pay", "Recipients")
+    page.get_by_role("main").get_by_role("link", name="Pay", exact=True).nth(to).click()
     page.get_by_label("Amount (MXN)").fill(amount)
     page.get_by_label("Invoice").fill("17")
     click(page, "Preview")

@@ -41,7 +41,7 @@ def test_a_wallet_saved_earlier_is_asked_about_on_the_way_to_its_payout(page, em
     expect(page.get_by_text("Wallet of Fletes Simulados, a company · In self-custody")).to_be_visible()
     forget_the_answer(embedded)
 
-    page.get_by_role("link", name="Pay", exact=True).click()
+    page.get_by_role("main").get_by_role("link", name="Pay", exact=True).click()
     page.get_by_label("Asset").fill("USD")
     page.get_by_label("Amount").fill("1500.25")
     page.get_by_role("button", name="Preview").click()

@@ -3,9 +3,11 @@
 import json
 import re
 import struct
+from importlib import import_module
 from urllib.parse import urljoin
 
 import pytest
+from django.apps import apps
 from django.urls import reverse
 
 from portfolio.core.access.audit import COMMAND_LINE
@@ -128,3 +130,17 @@ def test_no_page_or_download_of_a_member_may_be_stored(portfolio):
         response = owner.get(url)
         b"".join(response)
         assert {"no-store", "private"} <= set(response["Cache-Control"].split(", ")), url
+
+
+def test_the_upgrade_takes_a_portfolio_with_payouts_recipients_or_a_team_for_a_companys(portfolio, remote):
+    signed_in(portfolio, Role.OWNER)
+    team, payees, paying = (Portfolio.objects.create(name=name) for name in ("Team", "Payees", "Paying"))
+    for role in (Role.TRADER, Role.VIEWER):
+        signed_in(team, role)
+    recipients.save(payees, supplier(1), actor=COMMAND_LINE)
+    connect(paying, remote)
+    paying.accounts.update(payouts_allowed=True)
+
+    import_module("portfolio.migrations.0038_portfolio_kind").find_companies(apps, None)
+
+    assert set(Portfolio.objects.filter(kind="company")) == {team, payees, paying}

@@ -27,7 +27,8 @@ def test_an_install_outside_the_checkout_runs_the_demo(tmp_path, source):
     with Installation(tmp_path, {}, is_scaled=False, program=[programs / "arqueo"]) as arqueo:
         arqueo.serve("--demo")
         visitor = Session(arqueo.url)
-        eventually(lambda: "Reconciled" in visitor.get(arqueo.link).text, 180)
+        visitor.get(arqueo.link)
+        eventually(lambda: "Reconciled" in visitor.get("/p/1/accounts/").text, 180)
         pages = "".join(visitor.get(path).text for path in ("/", "/admin/", "/admin/portfolio/entry/"))
         assets = set(re.findall(r'"(/static/[^"#]+)', pages))
 

@@ -72,6 +72,11 @@ def go(page, section, *links):
         page.get_by_role("main").get_by_role("link", name=name).first.click()
 
 
+def switch_portfolio(page, name):
+    page.locator(".sidebar > .menu summary").click()
+    follow(page, name)
+
+
 def unfold(page, summary):
     """Opens "Advanced" or "Details"."""
     page.get_by_role("main").locator("summary", has_text=summary).first.click()
