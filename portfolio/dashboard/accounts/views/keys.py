@@ -22,9 +22,9 @@ from portfolio.models import Account
 
 @dataclass(frozen=True)
 class ProtocolChoice:
-    # Those that still run, and the chosen one.
+    # Each exchange's current API, and the chosen one.
     shown: list[ExchangeProtocol]
-    shut_down: list[ExchangeProtocol]
+    older: list[ExchangeProtocol]
     # None if all of the protocols have shut down.
     chosen: ExchangeProtocol | None
 
@@ -38,8 +38,10 @@ def _protocol_choice(
     if requested and requested not in offered:
         raise Http404
     chosen = offered.get(requested or current) or next(iter(offered.values()), None)
-    shown = [each for each in protocols if not each.has_shut_down or each is chosen]
-    return ProtocolChoice(shown, [each for each in protocols if each.has_shut_down], chosen)
+    older = [
+        each for each in protocols if each.has_shut_down or each != EXCHANGES[each.exchange].protocols[0]
+    ]
+    return ProtocolChoice([each for each in protocols if each not in older or each == chosen], older, chosen)
 
 
 @portfolio_view(OWNERS, FORM, reauthenticate=True)
