@@ -42,7 +42,8 @@ class Heartbeat:
 
 
 class WatchedMarket:
-    def __init__(self) -> None:
+    def __init__(self, *, is_polled: bool = False) -> None:
+        self.is_polled = is_polled
         self.tracker = OrderBookTracker()
         self.backoff = Backoff()
         self.tape: list[PublicTrade] = []
@@ -96,6 +97,11 @@ class WatchedMarket:
         self.tracker.on_snapshot(snapshot)
         if self.tracker.is_live:
             self.fallback_order_book, self._observed_at = None, now
+
+    def on_poll(self, snapshot: OrderBook, now: float) -> None:
+        self.version += 1
+        self.fallback_order_book, self._observed_at = LiveOrderBook(snapshot), now
+        self.tracker.problem = ""
 
     def replace_order_book(self, book: LiveOrderBook, now: float) -> None:
         self.version += 1

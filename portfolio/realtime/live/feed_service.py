@@ -17,6 +17,7 @@ from exchanges.store.clients import public_client
 from exchanges.store.leases import LeaseLock
 from exchanges.store.markets import record_tickers, record_trades
 from exchanges.streams.feed import Feed
+from exchanges.streams.polling import PolledFeed
 from portfolio.core.events import bus, heartbeats
 from portfolio.core.threads import DatabaseThreads, run_all_forever, run_forever
 from portfolio.models import Mark
@@ -49,10 +50,9 @@ def _store_prices(exchange: str, trades: list[PublicTrade], tickers: list[Ticker
     record_trades(exchange, trades)
 
 
-def feed_of(protocol: ExchangeProtocol, threads: DatabaseThreads) -> Feed:
-    assert protocol.stream
-    return Feed(
-        protocol.stream,
+def feed_of(protocol: ExchangeProtocol, threads: DatabaseThreads) -> Feed | PolledFeed:
+    make = partial(Feed, protocol.stream) if protocol.stream else PolledFeed
+    return make(
         fetch_book=lambda pair: threads.run(_fetch_order_book, protocol.name, pair),
         fetch_trades=lambda pair: threads.run(_fetch_trades, protocol.name, pair),
     )
@@ -64,7 +64,6 @@ class FeedService:
         self._feeds = {
             exchange: feed_of(protocol, self._threads)
             for exchange, protocol in market_data_protocols().items()
-            if protocol.stream
         }
         self._wanted_until: dict[Topic, float] = {}
         self._sent: dict[Topic, tuple[int, float]] = {}

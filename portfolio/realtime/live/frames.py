@@ -9,6 +9,7 @@ import msgspec
 
 from exchanges.amounts import ZERO, plain
 from exchanges.streams.order_book import Level, LiveOrderBook
+from exchanges.streams.polling import POLL_TTL_SECONDS
 from exchanges.streams.price_grouping import group_levels
 from exchanges.streams.watched_market import WatchedMarket
 from portfolio.realtime.live.topics import Topic
@@ -20,16 +21,25 @@ SCALE = 1000
 FRAME_TTL_SECONDS = 5
 
 
+def _state(watch: WatchedMarket) -> tuple[str, float]:
+    """What the order book is, and for how many seconds after it was observed it may be believed."""
+    if watch.tracker.is_live:
+        return "live", watch.heartbeat.ttl
+    if watch.is_polled and watch.order_book:
+        return "polled", POLL_TTL_SECONDS
+    if watch.is_polled and watch.tracker.problem:
+        return "failed", 0
+    return "top" if watch.fallback_order_book else "stale", 0
+
+
 def encode_frame(topic: Topic, watch: WatchedMarket, *, now: float) -> str:
-    is_live, observed_at = watch.tracker.is_live, watch.observed_at
+    (state, ttl), observed_at = _state(watch), watch.observed_at
     frame: dict[str, Any] = {
         "type": "book",
         "topic": str(topic),
-        "state": "live" if is_live else "top" if watch.fallback_order_book else "stale",
+        "state": state,
         "observed_at": observed_at and round(observed_at * 1000),
-        "stale_at": round(min(now + FRAME_TTL_SECONDS, (observed_at or 0) + watch.heartbeat.ttl) * 1000)
-        if is_live
-        else 0,
+        "stale_at": round(min(now + FRAME_TTL_SECONDS, (observed_at or 0) + ttl) * 1000) if ttl else 0,
         "trades": [
             [round(trade.time.timestamp()), trade.taker_side, plain(trade.price), plain(trade.amount)]
             for trade in watch.tape

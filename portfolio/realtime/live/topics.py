@@ -30,8 +30,7 @@ class Topic:
 @lru_cache(maxsize=4096)
 def parse_topic(text: str) -> Topic | None:
     match = _TOPIC.fullmatch(text)
-    protocol = market_data_protocols().get(match[2]) if match else None
-    if not (match and protocol and protocol.stream) or (match[5] and match[1] != ORDER_BOOK):
+    if not (match and match[2] in market_data_protocols()) or (match[5] and match[1] != ORDER_BOOK):
         return None
     return Topic(match[1], match[2], Pair(match[3], match[4]), int(match[5]) if match[5] else None)
 
