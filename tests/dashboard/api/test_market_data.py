@@ -119,7 +119,7 @@ def test_positions_say_how_old_and_how_complete_they_are(script, sim, portfolio,
 
 
 def statuses(remote):
-    return sorted(order.status for order in remote.orders().values())
+    return sorted(order.status for order in remote.orders.values())
 
 
 def test_cancel_all_reaches_every_order_and_its_repeat_leaves_later_ones(script, sim, portfolio, remote):
