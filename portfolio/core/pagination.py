@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
+from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
 from django.core.exceptions import BadRequest
@@ -36,22 +37,32 @@ def page_of(
     *,
     size: int = PAGE_SIZE,
     first: Callable[[QuerySet[M], int, bool], list[M]] = _first,
+    merged_with: QuerySet[Any] | None = None,
 ) -> KeysetPage[M]:
-    """Newest first. `order` is a time followed by integers, the last of them unique."""
+    """Newest first. `order` is a time followed by integers, and no two rows have the same values."""
+
+    def read(position: str | None, *, is_newest_first: bool) -> list[M]:
+        def ordered(rows: QuerySet[Any]) -> QuerySet[Any]:
+            if position:
+                rows = _after_position(rows, order, _decode(position, order), "lt" if is_newest_first else "gt")
+            return rows.order_by(*(f"-{name}" if is_newest_first else name for name in order))
+
+        rows = first(ordered(queryset), size + 1, is_newest_first)
+        if merged_with is not None:
+            rows += ordered(merged_with)[: size + 1]
+            rows.sort(key=attrgetter(*order), reverse=is_newest_first)
+        return rows
+
     if position := query.get("newer"):
-        rows = first(
-            _after_position(queryset, order, _decode(position, order), "gt").order_by(*order), size + 1, False
-        )
+        rows = read(position, is_newest_first=False)
         if len(rows) > size:
             rows = rows[:size][::-1]
             return KeysetPage(rows, _encode(rows[0], order), _encode(rows[-1], order))
-    elif position := query.get("older"):
-        queryset = _after_position(queryset, order, _decode(position, order), "lt")
-    rows = first(queryset.order_by(*(f"-{name}" for name in order)), size + 1, True)
-    is_later_page = bool(query.get("older")) and not query.get("newer")
+    position = None if position else query.get("older")
+    rows = read(position, is_newest_first=True)
     return KeysetPage(
         rows[:size],
-        newer=(_encode(rows[0], order) if rows else position) if is_later_page else None,
+        newer=(_encode(rows[0], order) if rows else position) if position else None,
         older=_encode(rows[size - 1], order) if len(rows) > size else None,
     )
 

@@ -1,5 +1,6 @@
 """Names that people type, and text that they search."""
 
+import re
 import unicodedata
 
 from django.utils.translation import gettext as _
@@ -8,6 +9,11 @@ from portfolio.core.errors import Refusal
 
 MAX_NAME_LENGTH = 100
 MAX_SEARCH_LENGTH = 200
+
+_PUNCTUATION = re.compile(r"[^\w\s%]+")
+_INITIALS = re.compile(r"\b[a-z](?:\.? [a-z]\b)+")
+# Longer words are ids and hashes, which people paste as they are.
+_LONGEST_NAME_WORD = 24
 
 
 def clean_name(name: str) -> str:
@@ -30,3 +36,21 @@ def folded(text: str) -> str:
 def alphanumeric_key(text: str) -> str:
     """ "Acme, S.A. de C.V." is "ACME SA DE CV", and invoice "A-17" is "a 17"."""
     return "".join(filter(str.isalnum, folded(text)))
+
+
+def searchable_text(text: str) -> str:
+    """Folded, and followed by the bare form of each punctuated word: "O'Brien, S. A." gains "obrien sa"."""
+    text = folded(text)
+    words = [word for word in text.split() if not word.isalnum() and len(word) <= _LONGEST_NAME_WORD]
+    bare = [_PUNCTUATION.sub("", word) for word in words] + list(map(alphanumeric_key, _INITIALS.findall(text)))
+    return " ".join([text, *dict.fromkeys(word for word in bare if word not in text)])
+
+
+def spellings_of(word: str) -> tuple[str, ...]:
+    """How `searchable_text` may hold a folded word: as typed, or with its punctuation dropped or spaced."""
+    spellings = {word, _PUNCTUATION.sub("", word), _PUNCTUATION.sub(" ", word).strip()} - {""}
+    return tuple(sorted(each for each in spellings if not any(other in each for other in spellings - {each})))
+
+
+def is_punctuation(word: str) -> bool:
+    return bool(_PUNCTUATION.fullmatch(word))

@@ -5,7 +5,7 @@ from exchanges.adapters.bitfinex.exports import FORMATS
 from exchanges.adapters.bitfinex.stream import BitfinexStream
 from exchanges.adapters.bitfinex.v1 import trading as v1_trading
 from exchanges.adapters.bitfinex.v1.client import BitfinexV1Client
-from exchanges.adapters.bitfinex.withdrawal_methods import RAILS
+from exchanges.adapters.bitfinex.withdrawal_methods import RAILS, method_name
 from exchanges.capabilities.protocols import ExchangeProtocol, Source
 from exchanges.i18n import gettext_noop
 
@@ -51,4 +51,5 @@ SOURCE = Source(
     label="Bitfinex",
     protocols=(BITFINEX, BITFINEX_V1),
     formats=FORMATS,
+    method_name=method_name,
 )

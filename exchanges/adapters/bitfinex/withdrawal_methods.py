@@ -7,8 +7,9 @@ import msgspec
 from exchanges.adapters.bitfinex.symbols import code_of
 from exchanges.capabilities.withdrawal_checks import decimal_places_of
 from exchanges.capabilities.withdrawals import Rail, WithdrawalMethod
-from exchanges.chains.networks import TAGGED_NETWORKS
+from exchanges.chains.networks import NATIVE_NETWORKS, NETWORKS, TAGGED_NETWORKS
 from exchanges.currencies import FIAT
+from exchanges.i18n import gettext_noop
 
 RAILS = (Rail.CRYPTO, Rail.WIRE)
 WIRE = WithdrawalMethod(id="wire", rail=Rail.WIRE, asset="USD", places=2, takes_concept=True)
@@ -63,6 +64,15 @@ def methods_for(asset: str) -> list[WithdrawalMethod]:
         )
         for method, network in _METHODS.get(asset, {code: code}).items()
     ]
+
+
+def method_name(method: str, asset: str) -> str:
+    """ "UDC" is "USDC · Ethereum (ERC-20)". An unknown code gives the asset alone, and no guess at a network."""
+    if method.lower() == WIRE.id:
+        return gettext_noop("Bank wire")
+    if network := NETWORKS.get(_METHODS.get(asset, {}).get(method.lower(), "")):
+        return network if asset in NATIVE_NETWORKS else f"{asset} · {network}"
+    return asset if method.isalnum() and (method.isupper() or method.islower()) else method
 
 
 def method_of(method_id: str, asset: str) -> WithdrawalMethod | None:

@@ -1,1 +1,1 @@
-"""Notes, invoice numbers and counterparty names that people add to movements."""
+"""Notes, invoice numbers and counterparty names that people add to entries and movements."""

@@ -1,4 +1,4 @@
-"""A movement's note and invoice number, and the name of its counterparty."""
+"""The note and invoice number of an entry or a movement, and the name of a movement's counterparty."""
 
 import unicodedata
 from dataclasses import asdict, dataclass
@@ -11,8 +11,8 @@ from django.utils.translation import gettext as _
 
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal
-from portfolio.core.text import folded
-from portfolio.models import Counterparty, Movement, MovementNote, Portfolio
+from portfolio.core.text import searchable_text
+from portfolio.models import Counterparty, Entry, Movement, MovementNote, Portfolio
 
 MAX_NOTE_LENGTH = 2000
 MAX_INVOICE_LENGTH = 200
@@ -37,18 +37,21 @@ def _clean(text: str, limit: int) -> str:
 
 @transaction.atomic
 def annotate(
-    movement: Movement,
+    event: Entry | Movement,
     *,
     note: str | None = None,
     invoice: str | None = None,
     counterparty: str | None = None,
     actor: audit.Actor = audit.ARQUEO,
 ) -> None:
-    """Omitted values stay. A counterparty's name applies to every movement of its bank account."""
-    account = movement.account
+    """The one place that saves a note or an invoice number. Omitted values stay.
+
+    A counterparty's name applies to every movement of its bank account.
+    """
+    account = event.account
     account.lock()
     # Booking may have renamed its event meanwhile.
-    if not (current := Movement.objects.filter(pk=movement.pk).first()):
+    if not (current := type(event).objects.filter(pk=event.pk).first()):
         raise Refusal(_("That movement is no longer in the books."))
     before = annotation_of(current)
     after = Annotation(
@@ -59,11 +62,11 @@ def annotate(
     if after == before:
         return
     own = {"note": after.note, "invoice": after.invoice, "counterparty": after.counterparty}
-    if remembers_name(current):
+    if isinstance(current, Movement) and remembers_name(current):
         own["counterparty"] = ""
         _save_counterparty_name(account.portfolio, current.counterparty_account, after.counterparty)
     if any(own.values()):
-        search = folded(" ".join(own.values()))
+        search = searchable_text(" ".join(own.values()))
         account.notes.update_or_create(event=current.event, defaults=own | {"search": search})
     else:
         account.notes.filter(event=current.event).delete()
@@ -79,15 +82,18 @@ def remembers_name(movement: Movement) -> bool:
 
 def _save_counterparty_name(portfolio: Portfolio, bank_account: str, name: str) -> None:
     if name:
-        values = {"name": name, "search": folded(name)}
+        values = {"name": name, "search": searchable_text(name)}
         portfolio.counterparties.update_or_create(bank_account=bank_account, defaults=values)
     else:
         portfolio.counterparties.filter(bank_account=bank_account).delete()
 
 
-def annotation_of(movement: Movement) -> Annotation:
-    annotated = with_annotations(Movement.objects.filter(pk=movement.pk))
-    return Annotation(*annotated.values_list("note", "invoice", "known_as").first() or ("", "", ""))
+def annotation_of(event: Entry | Movement) -> Annotation:
+    if isinstance(event, Movement):
+        found = with_annotations(Movement.objects.filter(pk=event.pk)).values_list("note", "invoice", "known_as")
+    else:
+        found = event.account.notes.filter(event=event.event).values_list("note", "invoice", "counterparty")
+    return Annotation(*found.first() or ("", "", ""))
 
 
 def same_event_filter() -> dict[str, OuterRef]:

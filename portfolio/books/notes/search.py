@@ -1,27 +1,49 @@
-from itertools import chain
+from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import Exists, Q, QuerySet
 
+from portfolio.books.notes.amount_search import AmountRange, amount_range
 from portfolio.books.notes.annotations import same_event_filter
-from portfolio.core.text import folded
-from portfolio.models import Entry, Movement, MovementNote, Portfolio
+from portfolio.core.text import folded, is_punctuation, spellings_of
+from portfolio.models import Entry, Leg, Movement, MovementNote, Portfolio
+
+# The ways in which one search word may be written. A row needs one of them.
+Spellings = tuple[str, ...]
+
+
+def contains_any(spellings: Spellings, field: str = "search") -> Q:
+    return Q(*(Q(**{f"{field}__contains": each}) for each in spellings), _connector=Q.OR)
+
+
+@dataclass(frozen=True)
+class _Term:
+    spellings: Spellings
+    amounts: AmountRange | None
+    # Rows that name an account and an event to which people have added the word.
+    annotated: list[QuerySet[Any]]
 
 
 class Search:
-    """Finds entries or movements that have every word, in their own text or in what people have added."""
+    """Finds entries or movements that have every word: in their text, their amounts or what people added."""
 
     def __init__(self, portfolio: Portfolio, words: str) -> None:
         self._portfolio = portfolio
-        self._annotated = {word: _annotated_with(portfolio, word) for word in folded(words).split()}
-        self.words = list(self._annotated)
+        typed = list(dict.fromkeys(folded(words).split()))
+        kept = [word for word in typed if not is_punctuation(word)] or typed
+        self._terms = [_term(portfolio, word) for word in kept]
+        self.words = [term.spellings for term in self._terms]
 
     def among(self, rows: QuerySet[Any]) -> QuerySet[Any]:
-        for word, found in self._annotated.items():
-            condition = Q(search__contains=word)
+        for term in self._terms:
+            condition = contains_any(term.spellings)
             if rows.model is Entry:
-                condition |= Q(shape__words__contains=word)
-            for events in found:
+                condition |= contains_any(term.spellings, "shape__words")
+            if term.amounts and rows.model is Entry:
+                condition |= Q(pk__in=_entry_ids_with(term.amounts))
+            elif term.amounts:
+                condition |= term.amounts.condition()
+            for events in term.annotated:
                 # The list of events rules out nearly every row before the dearer check of the account.
                 condition |= Q(event__in=events.values("event")) & Q(
                     Exists(events.filter(**same_event_filter()))
@@ -29,18 +51,26 @@ class Search:
             rows = rows.filter(condition)
         return rows
 
-    def annotated_entries(self) -> list[QuerySet[Entry, Any]]:
-        """The ids of at least all those to which people have added any of the words."""
+    def entries_beyond_own_text(self) -> list[QuerySet[Any, Any]]:
+        """The ids of at least all the entries that have any of the words as an amount or an annotation."""
         entries = Entry.objects.filter(account__in=self._portfolio.accounts.all())
+        annotated = [events.values("event") for term in self._terms for events in term.annotated]
         return [
-            entries.filter(event__in=events.values("event")).values("id")
-            for events in chain.from_iterable(self._annotated.values())
+            *(entries.filter(event__in=events).values("id") for events in annotated),
+            *(_entry_ids_with(term.amounts) for term in self._terms if term.amounts),
         ]
 
 
-def _annotated_with(portfolio: Portfolio, word: str) -> list[QuerySet[Any]]:
-    """Rows that name an account and an event. There are none if nobody has written the word."""
-    notes = MovementNote.objects.filter(account__portfolio=portfolio, search__contains=word)
-    named = portfolio.counterparties.filter(search__contains=word).values("bank_account")
+def _entry_ids_with(amounts: AmountRange) -> QuerySet[Leg, Any]:
+    return Leg.objects.filter(amounts.condition(), is_fee=False).order_by().values("entry")
+
+
+def _term(portfolio: Portfolio, word: str) -> _Term:
+    amounts = amount_range(word)
+    # Without its punctuation, an amount would be another number.
+    spellings = (word,) if amounts else spellings_of(word)
+    notes = MovementNote.objects.filter(contains_any(spellings), account__portfolio=portfolio)
+    named = portfolio.counterparties.filter(contains_any(spellings)).values("bank_account")
     movements = Movement.objects.filter(portfolio=portfolio, counterparty_account__in=named)
-    return [rows for rows, is_found in ((notes, notes.exists()), (movements, named.exists())) if is_found]
+    found = [rows for rows, is_found in ((notes, notes.exists()), (movements, named.exists())) if is_found]
+    return _Term(spellings, amounts, found)

@@ -1,1 +1,1 @@
-"""The Ledger, Trades, Fundings and Withdrawals pages, with their filters and search."""
+"""The Activity list, with its filters, search and totals."""

@@ -32,7 +32,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
         label=_("Search"),
         method="by_words",
         max_length=MAX_SEARCH_LENGTH,
-        widget=forms.SearchInput(attrs={"placeholder": _("Name, invoice, id or hash")}),
+        widget=forms.SearchInput(attrs={"placeholder": _("Name, amount, invoice or id")}),
     )
     account = filters.ModelChoiceFilter(
         label=_("Account"), empty_label=pgettext_lazy("accounts", "All"), queryset=Account.objects.none()
@@ -73,9 +73,9 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
     def _start_of(self, day: date) -> datetime:
         return datetime.combine(day, time.min, self._zone)
 
-    def entry_query(self, **conditions: str) -> EntryQuery:
+    def entry_query(self, kinds: tuple[str, ...] = ()) -> EntryQuery:
         """The same entries as `qs`, for a page of them."""
-        given = self.form.cleaned_data | conditions
+        given = self.form.cleaned_data
         return EntryQuery(
             self._portfolio,
             account_id=given["account"] and given["account"].pk,
@@ -85,6 +85,7 @@ class HistoryFilter(filters.FilterSet):  # type: ignore[misc]
             since=given["start"] and self._start_of(given["start"]),
             until=given["end"] and self._start_of(given["end"] + _DAY),
             words=given["q"],
+            kinds=kinds,
         )
 
 

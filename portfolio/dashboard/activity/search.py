@@ -3,12 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
+from typing import Any
 
 from django.db.models import F, OuterRef, Q, QuerySet, Subquery
 from django.http import QueryDict
 
 from portfolio.books.ledger.ordering import ENTRY_ORDER
-from portfolio.books.notes.search import Search
+from portfolio.books.notes.search import Search, Spellings, contains_any
 from portfolio.core.pagination import PAGE_SIZE, KeysetPage, page_of
 from portfolio.dashboard.activity.trigram_index import index_filter
 from portfolio.models import Entry, EntryShape, Portfolio
@@ -24,31 +26,60 @@ class EntryQuery:
     since: datetime | None = None
     until: datetime | None = None
     words: str = ""
+    # Entries of any of these kinds, where `kind` is not given.
+    kinds: tuple[str, ...] = ()
 
-    def page(self, query: QueryDict, *, size: int = PAGE_SIZE) -> KeysetPage[Entry]:
-        return page_of(Entry.objects.all(), ENTRY_ORDER, query, size=size, first=self._first)
+    def page(
+        self, query: QueryDict, *, size: int = PAGE_SIZE, merged_with: QuerySet[Any] | None = None
+    ) -> KeysetPage[Entry]:
+        return page_of(
+            Entry.objects.all(), ENTRY_ORDER, query, size=size, first=self._first, merged_with=merged_with
+        )
+
+    def ids(self, limit: int) -> set[int]:
+        """All of them, unless there are `limit` or more."""
+        return set(self._first_ids(Entry.objects.order_by(), limit, None))
+
+    def count_ignoring_words(self) -> int:
+        return self._in_period(Entry.objects.filter(shape__in=list(self._words_by_shape()))).count()
+
+    @cached_property
+    def search(self) -> Search:
+        return Search(self.portfolio, self.words)
+
+    @property
+    def chosen_kinds(self) -> tuple[str, ...]:
+        return (self.kind,) if self.kind else self.kinds
+
+    def _in_period(self, rows: QuerySet[Entry]) -> QuerySet[Entry]:
+        return rows.filter(**_given(time__gte=self.since, time__lt=self.until))
 
     def _first(self, rows: QuerySet[Entry], count: int, is_newest_first: bool) -> list[Entry]:
-        """`rows` is ordered, and filtered by time alone: another condition would offer a worse index."""
-        # SQLite seeks by the first of several bounds on a column, so the period follows the page's position.
-        rows = rows.filter(**_given(time__gte=self.since, time__lt=self.until))
-        search = Search(self.portfolio, self.words)
-        if not (search.words or self.account_id or self.kind or self.side or self.asset):
-            ids = _first_ids(rows.filter(portfolio=self.portfolio), count)
-        else:
-            shapes, ids = self._words_by_shape(), []
-            for words, shape_ids in _by_missing_words(shapes, search.words).items():
-                if words:
-                    ids += _first_ids(_with_words(rows, shape_ids, words), count)
-                else:
-                    ids += _first_ids_of_shapes(rows, shape_ids, count, is_newest_first)
-            if annotated := search.annotated_entries():
-                noted = search.among(rows.filter(pk__in=annotated[0].union(*annotated[1:])))
-                ids += _first_ids(_check_shapes(noted, list(shapes)), count)
+        ids = self._first_ids(rows, count, is_newest_first)
         return list(rows.filter(pk__in=ids).select_related("account").prefetch_related("legs")[:count])
 
+    def _first_ids(self, rows: QuerySet[Entry], count: int, is_newest_first: bool | None) -> list[int]:
+        """`rows` is filtered by time alone: another condition would offer a worse index.
+
+        `is_newest_first` is None if `rows` has no order.
+        """
+        # SQLite seeks by the first of several bounds on a column, so the period follows the page's position.
+        rows, search = self._in_period(rows), self.search
+        if not (search.words or self.account_id or self.chosen_kinds or self.side or self.asset):
+            return _first_ids(rows.filter(portfolio=self.portfolio), count)
+        shapes, ids = self._words_by_shape(), []
+        for words, shape_ids in _by_missing_words(shapes, search.words).items():
+            if words or is_newest_first is None:
+                ids += _first_ids(_with_words(rows, shape_ids, words), count)
+            else:
+                ids += _first_ids_of_shapes(rows, shape_ids, count, is_newest_first)
+        if found := search.entries_beyond_own_text():
+            candidates = search.among(rows.filter(pk__in=found[0].union(*found[1:])))
+            ids += _first_ids(_check_shapes(candidates, list(shapes)), count)
+        return ids
+
     def _words_by_shape(self) -> dict[int, str]:
-        filters = _given(account=self.account_id, kind=self.kind, side=self.side)
+        filters = _given(account=self.account_id, kind__in=self.chosen_kinds, side=self.side)
         shapes = EntryShape.objects.filter(account__portfolio=self.portfolio, **filters)
         return {
             pk: words
@@ -57,16 +88,16 @@ class EntryQuery:
         }
 
 
-def _by_missing_words(shapes: dict[int, str], words: list[str]) -> dict[tuple[str, ...], list[int]]:
+def _by_missing_words(shapes: dict[int, str], words: list[Spellings]) -> dict[tuple[Spellings, ...], list[int]]:
     """Groups shapes by the words that they lack, which an entry must then have in its own text."""
     groups = defaultdict(list)
     for pk, shared in shapes.items():
-        groups[tuple(word for word in words if word not in shared)].append(pk)
+        groups[tuple(word for word in words if not any(spelling in shared for spelling in word))].append(pk)
     return groups
 
 
-def _with_words(rows: QuerySet[Entry], shape_ids: list[int], words: tuple[str, ...]) -> QuerySet[Entry]:
-    rows = rows.filter(*(Q(search__contains=word) for word in words))
+def _with_words(rows: QuerySet[Entry], shape_ids: list[int], words: tuple[Spellings, ...]) -> QuerySet[Entry]:
+    rows = rows.filter(*map(contains_any, words))
     if indexed := index_filter(words):
         return _check_shapes(rows.filter(indexed), shape_ids)
     return rows.filter(shape__in=shape_ids)

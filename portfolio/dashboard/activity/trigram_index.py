@@ -6,17 +6,23 @@ from django.db import connection
 from django.db.models import Q
 from django.db.models.expressions import RawSQL
 
+from portfolio.books.notes.search import Spellings, contains_any
+
 _SQLITE_INDEX = "portfolio_entry_trigrams"
 
 
-def index_filter(words: Sequence[str]) -> Q | None:
-    """Holds for at least the entries that have every word. None if the index cannot help."""
-    if not (words := [word for word in words if len(word) >= 3]):
+def index_filter(words: Sequence[Spellings]) -> Q | None:
+    """Holds for at least the entries that have a spelling of every word. None if the index cannot help."""
+    if not (words := [spellings for spellings in words if min(map(len, spellings)) >= 3]):
         return None
     if connection.vendor == "postgresql":
-        return Q(*(Q(search__contains=word) for word in words))
+        return Q(*map(contains_any, words))
     if _SQLITE_INDEX not in connection.introspection.table_names():
         return None
-    trigrams = {word[start : start + 3] for word in words for start in range(len(word) - 2)}
-    match = " ".join('"{}"'.format(trigram.replace('"', '""')) for trigram in sorted(trigrams))
+    match = " AND ".join(f"({' OR '.join(map(_all_trigrams, spellings))})" for spellings in words)
     return Q(pk__in=RawSQL(f"SELECT rowid FROM {_SQLITE_INDEX}(%s)", [match]))
+
+
+def _all_trigrams(text: str) -> str:
+    trigrams = {text[start : start + 3] for start in range(len(text) - 2)}
+    return " ".join('"{}"'.format(trigram.replace('"', '""')) for trigram in sorted(trigrams))

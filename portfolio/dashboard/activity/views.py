@@ -1,58 +1,23 @@
-"""The Ledger, Trades, Fundings and Withdrawals pages, and the page of a single entry or movement."""
+"""The Activity list, and the page of a single entry or movement."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from urllib.parse import urlencode
 
-from django.db.models import QuerySet
-from django.http import HttpResponse, HttpResponseBase, QueryDict
+from django.http import HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from portfolio.books.notes.annotations import annotation_of, with_annotations
+from portfolio.books.notes.annotations import annotation_of
+from portfolio.books.notes.forms import BulkNoteForm
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
-from portfolio.core.pagination import KeysetPage, page_of
-from portfolio.dashboard.activity.filters import HistoryFilter, LedgerFilter, MovementFilter, TradeFilter
+from portfolio.dashboard.activity.filters import HistoryFilter
+from portfolio.dashboard.activity.rows import add_values, method_name, rows_of
+from portfolio.dashboard.activity.selection import TABS, Selection
+from portfolio.dashboard.activity.totals import totals_of
 from portfolio.models import Entry, Movement
-from portfolio.reporting.exports import tables
 from portfolio.reporting.exports.downloads import dated_csv
+from portfolio.reporting.prices.daily_prices import inputs_digest
 
-
-@dataclass(frozen=True)
-class ActivityList:
-    title: Any
-    template: str
-    rows: QuerySet[Any]
-    filter_class: type[HistoryFilter]
-    table: Callable[[QuerySet[Any]], tables.Table]
-    page: Callable[[HistoryFilter, QueryDict], KeysetPage[Any]]
-
-
-def _entries(title: Any, template: str, filter_class: type[HistoryFilter], **conditions: str) -> ActivityList:
-    def page(chosen: HistoryFilter, query: QueryDict) -> KeysetPage[Entry]:
-        return chosen.entry_query(**conditions).page(query)
-
-    return ActivityList(
-        title, template, Entry.objects.filter(**conditions), filter_class, tables.ledger, page
-    )
-
-
-def _movements(title: Any, direction: str) -> ActivityList:
-    def page(chosen: HistoryFilter, query: QueryDict) -> KeysetPage[Movement]:
-        return page_of(with_annotations(chosen.qs.select_related("account")), tables.MOVEMENT_ORDER, query)
-
-    rows = Movement.objects.filter(direction=direction)
-    return ActivityList(
-        title, "dashboard/activity/movements.html", rows, MovementFilter, tables.movements, page
-    )
-
-
-ACTIVITY_LISTS = {
-    "ledger": _entries(_("Ledger"), "dashboard/activity/ledger.html", LedgerFilter),
-    "trades": _entries(_("Trades"), "dashboard/activity/trades.html", TradeFilter, kind=Entry.Kind.TRADE),
-    "fundings": _movements(_("Fundings"), Movement.Direction.FUNDING),
-    "withdrawals": _movements(_("Withdrawals"), Movement.Direction.WITHDRAWAL),
-}
 _TEXT_FIELDS = ("reason", "counterparty", "bank", "concept", "method", "network", "network_asset")
 _CODE_FIELDS = (
     *("counterparty_account", "counterparty_tax_id", "receiving_account", "reference", "tracking_key"),
@@ -62,19 +27,35 @@ _CODE_FIELDS = (
 
 @portfolio_view()
 def history(request: MemberRequest, name: str) -> HttpResponseBase:
-    listed = ACTIVITY_LISTS[name]
-    chosen = listed.filter_class(request.GET, listed.rows, portfolio=request.portfolio)
-    is_valid = chosen.is_valid()
-    if is_valid and request.GET.get("format") == "csv":
-        return dated_csv(name, listed.table(chosen.qs))
+    portfolio, wanted = request.portfolio, request.GET.get("format")
+    selection = Selection(portfolio, TABS[name], request.GET)
+    form = selection.filters.form
+    shared = {key: value for key in HistoryFilter.base_filters if (value := request.GET.get(key))}
     context = {
-        "title": listed.title,
         "name": name,
-        "form": chosen.form,
-        "is_filtered": chosen.form.has_changed(),
-        "page": listed.page(chosen, request.GET) if is_valid else KeysetPage([], None, None),
+        "title": TABS[name].title,
+        "tabs": TABS,
+        "tab_query": f"?{urlencode(shared)}" if shared else "",
+        "form": form,
+        "is_filtered": form.has_changed(),
+        "folded_count": len(set(form.changed_data) - {"q"}),
     }
-    return render(request, listed.template, context, status=200 if is_valid else 400)
+    if not form.is_valid():
+        return render(request, "dashboard/activity/list.html", context, status=400)
+    if wanted == "csv":
+        return dated_csv(name, selection.table())
+    if wanted == "totals":
+        return render(request, "dashboard/activity/totals.html", {"totals": totals_of(selection)})
+    page = selection.page(request.GET)
+    rows = rows_of(page.rows)
+    add_values(rows, portfolio)
+    context |= {"page": page, "rows": rows, "bulk_form": BulkNoteForm(member=request.membership)}
+    if page.older or page.newer:
+        # The browser asks for these totals after the list, and again when the version changes.
+        context["totals_version"] = "" if shared.get("q") else inputs_digest(portfolio)
+    elif rows:
+        context["totals"] = totals_of(selection, whole_list=page.rows)
+    return render(request, "dashboard/activity/list.html", context)
 
 
 @portfolio_view()
@@ -98,17 +79,37 @@ def _event_page(request: MemberRequest, entry: Entry | None, movement: Movement 
     labels["counterparty"] = (
         _("Sender") if movement and movement.direction == Movement.Direction.FUNDING else _("Recipient")
     )
-    reason = movement.reason if movement else ""
+    values = {name: getattr(movement, name, "") for name in _TEXT_FIELDS + _CODE_FIELDS}
+    if movement:
+        values["method"] = method_name(movement, movement.account.exchange)
     details = [
         (labels[name], value, name in _CODE_FIELDS)
-        for name in _TEXT_FIELDS + _CODE_FIELDS
-        if (value := getattr(movement, name, "")) and (name, value) != ("concept", reason)
+        for name, value in values.items()
+        if value and (name, value) != ("concept", values["reason"])
     ]
+    event = movement or entry
+    assert event is not None
+    [row] = rows_of([event])
+    add_values([row], request.portfolio)
     context = {
-        "event": movement or entry,
+        "event": event,
+        "row": row,
+        "back": _way_back(request, movement),
         "entry": entry,
         "movement": movement,
         "details": details,
-        "annotation": movement and annotation_of(movement),
+        "annotation": annotation_of(event),
     }
     return render(request, "dashboard/activity/event.html", context)
+
+
+def _way_back(request: MemberRequest, movement: Movement | None) -> dict[str, object]:
+    """To the list that led here, with its filters and its page; or else to the list that has this event."""
+    asked = request.GET.get("back", "")
+    urls = {name: reverse(name, args=[request.portfolio.pk]) for name in TABS}
+    name = next((name for name, url in urls.items() if asked.partition("?")[0] == url), None)
+    if name is None:
+        direction = movement.direction if movement and not movement.is_income else None
+        name = next(name for name, tab in TABS.items() if tab.direction == direction)
+        asked = urls[name]
+    return {"url": asked, "title": TABS[name].title}

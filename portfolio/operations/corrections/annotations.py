@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from exchanges.records import EventKind, LedgerRow
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.observations import decode_reading
-from portfolio.core.text import folded
+from portfolio.core.text import searchable_text
 from portfolio.models import (
     Account,
     Entry,
@@ -100,7 +100,7 @@ def _merge_note(note: MovementNote) -> None:
         for field, separator in (("note", "\n"), ("invoice", ", "), ("counterparty", ", ")):
             texts = dict.fromkeys(filter(None, (getattr(there, field), getattr(note, field))))
             setattr(there, field, separator.join(texts))
-        there.search = folded(f"{there.note} {there.invoice} {there.counterparty}")
+        there.search = searchable_text(f"{there.note} {there.invoice} {there.counterparty}")
     (there or note).save()
 
 

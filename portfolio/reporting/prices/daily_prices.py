@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from datetime import date
 from decimal import Context, Decimal
@@ -54,8 +54,9 @@ def rates_from(quotes: Iterable[Quote], currency: str) -> dict[str, Decimal]:
 
 
 class DailyRates:
-    def __init__(self, portfolio: Portfolio, currency: str) -> None:
-        self._portfolio, self._currency = portfolio, currency
+    def __init__(self, portfolio: Portfolio, currency: str, *, days: Collection[date] | None = None) -> None:
+        """With `days`, only their prices are read."""
+        self._portfolio, self._currency, self._days = portfolio, currency, days
 
     def rates_on(self, day: date, traded: Iterable[Quote] = ()) -> dict[str, Decimal]:
         """`traded` are the prices of the portfolio's own trades that day, which only fill the gaps."""
@@ -78,6 +79,8 @@ class DailyRates:
         pairs = {each.pk: (rank, each.base, each.quote) for rank, each in enumerate(ranked)}
         renames = self._renames_of(ranked)
         prices = DailyPrice.objects.filter(series__in=series_for(self._portfolio))
+        if self._days is not None:
+            prices = prices.filter(day__in=self._days)
         by_day = defaultdict(list)
         for series_id, day, price in plain_rows(prices.values_list("series", "day", "price")):
             if pair := pairs.get(series_id):
