@@ -65,7 +65,7 @@ def row_changes(
 
 @register.inclusion_tag("books/labels/meaning.html", takes_context=True)
 def meaning_of(context: template.Context, entry: Entry | None) -> dict[str, Any]:
-    if entry is None or (end := decisions.end_of(entry)) is None:
+    if entry is None or (end := decisions.end_of(entry)) is None or end.was_returned:
         return {}
     return {
         "can_be_labelled": True,

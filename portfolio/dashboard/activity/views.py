@@ -8,6 +8,7 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.books.notes.annotations import annotation_of
+from portfolio.books.notes.editing import entry_of, movement_of
 from portfolio.books.notes.forms import BulkNoteForm
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.dashboard.activity.filters import HistoryFilter
@@ -61,17 +62,13 @@ def history(request: MemberRequest, name: str) -> HttpResponseBase:
 @portfolio_view()
 def entry_page(request: MemberRequest, entry_id: int) -> HttpResponse:
     entry = get_object_or_404(Entry, portfolio=request.portfolio, pk=entry_id)
-    return _event_page(
-        request, entry, Movement.objects.filter(account=entry.account, event=entry.event).first()
-    )
+    return _event_page(request, entry, movement_of(entry))
 
 
 @portfolio_view()
 def movement_page(request: MemberRequest, movement_id: int) -> HttpResponse:
     movement = get_object_or_404(Movement, portfolio=request.portfolio, pk=movement_id)
-    return _event_page(
-        request, Entry.objects.filter(account=movement.account, event=movement.event).first(), movement
-    )
+    return _event_page(request, entry_of(movement), movement)
 
 
 def _event_page(request: MemberRequest, entry: Entry | None, movement: Movement | None) -> HttpResponse:

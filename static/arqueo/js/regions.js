@@ -20,7 +20,7 @@ let isFetching = false;
 function isInUse(region) {
   const selection = getSelection();
   const isSelecting = !selection.isCollapsed && region.contains(selection.anchorNode);
-  return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true], .errorlist");
+  return isSelecting || region.querySelector("input:not([type=checkbox]):focus, select:focus, :active, form[aria-busy=true], .errorlist, [data-holds-region]");
 }
 
 const keyOf = ({ tagName, id, name, value, href }) => JSON.stringify([tagName, id, name, value, href]);

@@ -159,7 +159,7 @@ def test_the_index_follows_the_entries_and_rules_out_the_others(portfolio):
     ingest(account, "trades", rows_of([trade("buy", "1", "BTC/MXN", "2", START, id="t")]))
 
     def indexed(word):
-        return Entry.objects.filter(index_filter([word])).count()
+        return Entry.objects.filter(index_filter([(word,)])).count()
 
     for payer in ("Before", "After"):
         deposit = movement("funding", "MXN", "5", START, id="f", counterparty=payer)
