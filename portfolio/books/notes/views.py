@@ -12,7 +12,7 @@ from portfolio.books.notes import editing
 from portfolio.books.notes.annotations import annotation_of
 from portfolio.books.notes.forms import BulkNoteForm, NoteForm
 from portfolio.books.own_transfers.matching import match_if_quick
-from portfolio.core.access.permissions import FORM, MemberRequest, portfolio_view
+from portfolio.core.access.permissions import ACTION, FORM, MemberRequest, portfolio_view
 from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, refusal_as_form_error
 from portfolio.models import Entry, Movement
@@ -53,7 +53,7 @@ def _edit(request: MemberRequest, event: Entry | Movement) -> HttpResponse:
     return render(request, "books/notes/fields.html" if is_in_place else "books/notes/note.html", context)
 
 
-@portfolio_view(SYNCING_ROLES, ("POST",))
+@portfolio_view(SYNCING_ROLES, ACTION)
 def bulk_note(request: MemberRequest) -> HttpResponse:
     _check_right_to_label(request)
     form = BulkNoteForm(request.POST, member=request.membership)
