@@ -44,7 +44,9 @@ def page_of(
     def read(position: str | None, *, is_newest_first: bool) -> list[M]:
         def ordered(rows: QuerySet[Any]) -> QuerySet[Any]:
             if position:
-                rows = _after_position(rows, order, _decode(position, order), "lt" if is_newest_first else "gt")
+                rows = _after_position(
+                    rows, order, _decode(position, order), "lt" if is_newest_first else "gt"
+                )
             return rows.order_by(*(f"-{name}" if is_newest_first else name for name in order))
 
         rows = first(ordered(queryset), size + 1, is_newest_first)

@@ -42,7 +42,9 @@ def searchable_text(text: str) -> str:
     """Folded, and followed by the bare form of each punctuated word: "O'Brien, S. A." gains "obrien sa"."""
     text = folded(text)
     words = [word for word in text.split() if not word.isalnum() and len(word) <= _LONGEST_NAME_WORD]
-    bare = [_PUNCTUATION.sub("", word) for word in words] + list(map(alphanumeric_key, _INITIALS.findall(text)))
+    bare = [_PUNCTUATION.sub("", word) for word in words] + list(
+        map(alphanumeric_key, _INITIALS.findall(text))
+    )
     return " ".join([text, *dict.fromkeys(word for word in bare if word not in text)])
 
 

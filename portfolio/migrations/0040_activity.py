@@ -34,7 +34,9 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             "movement",
             models.Index(
-                fields=["portfolio", "time", "id"], condition=models.Q(is_booked=False), name="movement_unbooked"
+                fields=["portfolio", "time", "id"],
+                condition=models.Q(is_booked=False),
+                name="movement_unbooked",
             ),
         ),
         migrations.RunPython(add_bare_words, migrations.RunPython.noop),

@@ -67,7 +67,7 @@ def methods_for(asset: str) -> list[WithdrawalMethod]:
 
 
 def method_name(method: str, asset: str) -> str:
-    """ "UDC" is "USDC · Ethereum (ERC-20)". An unknown code gives the asset alone, and no guess at a network."""
+    """ "UDC" is "USDC · Ethereum (ERC-20)". An unknown code gives the asset, and no guessed network."""
     if method.lower() == WIRE.id:
         return gettext_noop("Bank wire")
     if network := NETWORKS.get(_METHODS.get(asset, {}).get(method.lower(), "")):

@@ -90,7 +90,9 @@ def _save_counterparty_name(portfolio: Portfolio, bank_account: str, name: str) 
 
 def annotation_of(event: Entry | Movement) -> Annotation:
     if isinstance(event, Movement):
-        found = with_annotations(Movement.objects.filter(pk=event.pk)).values_list("note", "invoice", "known_as")
+        found = with_annotations(Movement.objects.filter(pk=event.pk)).values_list(
+            "note", "invoice", "known_as"
+        )
     else:
         found = event.account.notes.filter(event=event.event).values_list("note", "invoice", "counterparty")
     return Annotation(*found.first() or ("", "", ""))

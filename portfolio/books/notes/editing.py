@@ -33,11 +33,15 @@ def label_choices(entry: Entry, current: str) -> list[EntryLabel.Name]:
 
 
 @transaction.atomic
-def edit_event(event: Entry | Movement, *, texts: dict[str, str], label: str | None, actor: audit.Actor) -> None:
+def edit_event(
+    event: Entry | Movement, *, texts: dict[str, str], label: str | None, actor: audit.Actor
+) -> None:
     """With `label` None, the label stays. A new label keeps the old one's cost and date where it can."""
     if label is not None and (entry := entry_of(event)):
         old, end = labelling.label_of(entry), end_of(entry)
-        value, acquired = (old.value, old.acquired) if old and old.currency == entry.portfolio.currency else (None, None)
+        value, acquired = (
+            (old.value, old.acquired) if old and old.currency == entry.portfolio.currency else (None, None)
+        )
         if end and labelling.problem_with(labelling.LabelInput(end, label, value, acquired), entry.portfolio):
             value, acquired = None, None
         labelling.label_entry(entry=entry, name=label, value=value, acquired=acquired, actor=actor)

@@ -16,7 +16,9 @@ _NO_LABEL = "none"
 
 
 def _invoice_field() -> forms.CharField:
-    return forms.CharField(label=_("Invoice number"), max_length=annotations.MAX_INVOICE_LENGTH, required=False)
+    return forms.CharField(
+        label=_("Invoice number"), max_length=annotations.MAX_INVOICE_LENGTH, required=False
+    )
 
 
 def _note_field(**options: Any) -> forms.CharField:
@@ -46,7 +48,9 @@ class NoteForm(EditForm):
         # A request that leaves the field out does not ask to remove the label.
         if labels and (data is None or "label" in data):
             choices = [("", _("No label")), *((each.value, each.label) for each in labels)]
-            self.fields["label"] = forms.ChoiceField(label=_("Label for gains"), choices=choices, required=False)
+            self.fields["label"] = forms.ChoiceField(
+                label=_("Label for gains"), choices=choices, required=False
+            )
 
     @property
     def texts(self) -> dict[str, str]:
@@ -61,12 +65,18 @@ class NoteForm(EditForm):
 class BulkNoteForm(forms.Form):
     """An empty field is cleaned to None, which changes nothing."""
 
-    rows = forms.Field(widget=forms.MultipleHiddenInput, error_messages={"required": _("Select some rows first.")})
+    rows = forms.Field(
+        widget=forms.MultipleHiddenInput, error_messages={"required": _("Select some rows first.")}
+    )
     note = _note_field()
     invoice = _invoice_field()
     label = forms.ChoiceField(
         label=_("Label for gains"),
-        choices=[("", ""), *((each.value, each.label) for each in BULK_NAMES), (_NO_LABEL, _("Remove the label"))],
+        choices=[
+            ("", ""),
+            *((each.value, each.label) for each in BULK_NAMES),
+            (_NO_LABEL, _("Remove the label")),
+        ],
         required=False,
     )
 
@@ -79,13 +89,23 @@ class BulkNoteForm(forms.Form):
     def clean_rows(self) -> list[Entry | Movement]:
         keys = set(self.cleaned_data["rows"])
         if len(keys) > MAX_ROWS_AT_ONCE:
-            raise forms.ValidationError(gettext("Select at most %(limit)d rows.") % {"limit": MAX_ROWS_AT_ONCE})
+            raise forms.ValidationError(
+                gettext("Select at most %(limit)d rows.") % {"limit": MAX_ROWS_AT_ONCE}
+            )
         events: list[Entry | Movement] = []
         for model in (Entry, Movement):
-            ids = [int(found[1]) for key in keys if (found := re.fullmatch(rf"{model._meta.model_name}-([0-9]{{1,18}})", key))]
-            events += model.objects.filter(portfolio=self._portfolio_id, pk__in=ids).select_related("account__portfolio")
+            ids = [
+                int(found[1])
+                for key in keys
+                if (found := re.fullmatch(rf"{model._meta.model_name}-([0-9]{{1,18}})", key))
+            ]
+            events += model.objects.filter(portfolio=self._portfolio_id, pk__in=ids).select_related(
+                "account__portfolio"
+            )
         if len(events) < len(keys):
-            raise forms.ValidationError(gettext("Some of these rows are no longer in the books. Select them again."))
+            raise forms.ValidationError(
+                gettext("Some of these rows are no longer in the books. Select them again.")
+            )
         return events
 
     def clean(self) -> dict[str, Any]:

@@ -66,8 +66,12 @@ def bulk_note(request: MemberRequest) -> HttpResponse:
             skipped = editing.edit_events(request.portfolio, events, **values, actor=request.actor)
             changed = len(events) - (0 if values["note"] or values["invoice"] else skipped)
             saved = ngettext("%(count)d row is saved.", "%(count)d rows are saved.", changed)
-            left = ngettext("%(count)d row cannot take that label.", "%(count)d rows cannot take that label.", skipped)
-            return JsonResponse({"title": saved % {"count": changed}, "text": left % {"count": skipped} if skipped else ""})
+            left = ngettext(
+                "%(count)d row cannot take that label.", "%(count)d rows cannot take that label.", skipped
+            )
+            return JsonResponse(
+                {"title": saved % {"count": changed}, "text": left % {"count": skipped} if skipped else ""}
+            )
     return render(request, "books/notes/bulk_fields.html", {"form": form})
 
 

@@ -85,7 +85,9 @@ class Row:
 
     @property
     def is_counted(self) -> bool:
-        return self.entry is not None and not (self.movement and self.movement.status == Movement.Status.FAILED)
+        return self.entry is not None and not (
+            self.movement and self.movement.status == Movement.Status.FAILED
+        )
 
     @property
     def _legs(self) -> list[Leg]:
@@ -101,7 +103,9 @@ def method_name(movement: Movement, exchange: str) -> str:
 def rows_of(events: Sequence[Entry | Movement]) -> list[Row]:
     """In a fixed number of queries. Entries should come with their accounts and legs."""
 
-    def by_event(rows: QuerySet[Any], among: Collection[Entry | Movement] = events) -> dict[tuple[int, str], Any]:
+    def by_event(
+        rows: QuerySet[Any], among: Collection[Entry | Movement] = events
+    ) -> dict[tuple[int, str], Any]:
         rows = rows.filter(
             account__in={each.account_id for each in among}, event__in=[each.event for each in among]
         )

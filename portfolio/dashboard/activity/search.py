@@ -88,7 +88,9 @@ class EntryQuery:
         }
 
 
-def _by_missing_words(shapes: dict[int, str], words: list[Spellings]) -> dict[tuple[Spellings, ...], list[int]]:
+def _by_missing_words(
+    shapes: dict[int, str], words: list[Spellings]
+) -> dict[tuple[Spellings, ...], list[int]]:
     """Groups shapes by the words that they lack, which an entry must then have in its own text."""
     groups = defaultdict(list)
     for pk, shared in shapes.items():

@@ -75,7 +75,9 @@ class Selection:
 
     def page(self, query: QueryDict) -> KeysetPage[Any]:
         if self.entries:
-            return self.entries.page(query, merged_with=self.movements.annotate(sequence=_SEQUENCE_OF_MOVEMENTS))
+            return self.entries.page(
+                query, merged_with=self.movements.annotate(sequence=_SEQUENCE_OF_MOVEMENTS)
+            )
         return page_of(self.movements, tables.MOVEMENT_ORDER, query)
 
     def table(self) -> tables.Table:
@@ -103,19 +105,25 @@ class Selection:
             notes = MovementNote.objects.filter(
                 account__portfolio=self.portfolio, event__in=[entry["event"] for entry in chunk]
             )
-            noted = {(note.account_id, note.event): {"invoice": note.invoice, "note": note.note} for note in notes}
+            noted = {
+                (note.account_id, note.event): {"invoice": note.invoice, "note": note.note} for note in notes
+            }
             for entry in chunk:
                 for asset in dict.fromkeys(leg.asset for leg in entry["legs"] if not leg.is_fee):
                     legs = [leg for leg in entry["legs"] if leg.asset == asset]
                     change = sum(leg.amount for leg in legs if not leg.is_fee)
-                    row = entry | noted.get((entry["account_id"], entry["event"]), {}) | {
-                        "account": entry["account__name"],
-                        "direction": self._tab.direction,
-                        "asset": asset,
-                        "amount": change if self._tab.direction == Direction.FUNDING else -change,
-                        "fee": -sum(leg.amount for leg in legs if leg.is_fee) or None,
-                        "status": Movement.Status.COMPLETE.value,
-                        "concept": entry["description"],
-                        "is_return": entry["kind"] == Kind.RETURN,
-                    }
+                    row = (
+                        entry
+                        | noted.get((entry["account_id"], entry["event"]), {})
+                        | {
+                            "account": entry["account__name"],
+                            "direction": self._tab.direction,
+                            "asset": asset,
+                            "amount": change if self._tab.direction == Direction.FUNDING else -change,
+                            "fee": -sum(leg.amount for leg in legs if leg.is_fee) or None,
+                            "status": Movement.Status.COMPLETE.value,
+                            "concept": entry["description"],
+                            "is_return": entry["kind"] == Kind.RETURN,
+                        }
+                    )
                     yield [row.get(name) for name in columns]

@@ -16,7 +16,7 @@ from portfolio.core import numbers
 from portfolio.dashboard.activity.search import EntryQuery
 from portfolio.dashboard.activity.selection import Selection
 from portfolio.models import DailyRollup, Entry, Leg, Movement, Portfolio
-from portfolio.reporting.prices.daily_prices import DailyRates
+from portfolio.reporting.prices.daily_prices import ONE, DailyRates
 
 # A search, a side or a status has no rollup, so its rows are read one by one.
 MAX_SUMMED_ROWS = 50_000
@@ -118,7 +118,7 @@ def _summed(totals: Totals, changes: Iterable[_Change], portfolio: Portfolio) ->
     by_asset: defaultdict[str, Sums] = defaultdict(Sums)
     value, unpriced = Sums(), set()
     for day, some in by_day.items():
-        rates = prices.rates_on(day)
+        rates = prices.rates_on(day) if day in priced_days else {currency: ONE}
         for change in some:
             by_asset[change.asset].add(change)
             if change.asset in rates:

@@ -51,7 +51,10 @@ def test_one_form_saves_a_note_an_invoice_and_a_label_and_any_row_takes_a_note(e
     edit(owner, events["in"], note="Logo", invoice="A-17", label="income")
     edit(owner, events["trade"], note="For the rent")
 
-    assert (annotation_of(Movement.objects.get(external_id="in")).invoice, labels()) == ("A-17", {"in": "income"})
+    assert (annotation_of(Movement.objects.get(external_id="in")).invoice, labels()) == (
+        "A-17",
+        {"in": "income"},
+    )
     [row] = owner.get(reverse("ledger", args=[portfolio.pk]), {"q": "rent"}).context["rows"]
     assert (row.event, row.note) == (events["trade"], "For the rent")
 
@@ -81,7 +84,10 @@ def test_many_rows_are_edited_at_once_and_an_empty_field_changes_nothing(events,
 
     assert reply == {"title": "4 rows are saved.", "text": "3 rows cannot take that label."}
     assert labels() == {"in": "income"}
-    assert sorted(MovementNote.objects.values_list("invoice", "note")) == [*[("A-17", "")] * 3, ("A-17", "Mine")]
+    assert sorted(MovementNote.objects.values_list("invoice", "note")) == [
+        *[("A-17", "")] * 3,
+        ("A-17", "Mine"),
+    ]
     edit_many(owner, portfolio, events.values(), label="none")
     assert (labels(), MovementNote.objects.count()) == ({}, 4)
     assert "Fill in at least one field" in edit_many(owner, portfolio, events.values()).text

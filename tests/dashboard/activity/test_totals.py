@@ -55,11 +55,22 @@ def test_the_list_has_pending_and_failed_rows_and_values_each_on_its_day(shop, g
 
     assert list(values_on(page))[:4] == ["refused", "sent", "bought", "waits"]
     assert values_on(page) == {
-        **{"paid": Decimal("1000.50"), "coins": 400_000, "waits": 70, "bought": 900, "sent": None, "refused": 9}
+        **{
+            "paid": Decimal("1000.50"),
+            "coins": 400_000,
+            "waits": 70,
+            "bought": 900,
+            "sent": None,
+            "refused": 9,
+        }
     }
     assert all(text in page.text for text in ("Pending", "Failed", "No price", "$400,000.00"))
     assert set(values_on(get("fundings"))) == {"paid", "coins", "waits"}
-    assert set(values_on(get("ledger", kind="withdrawal"))) == set(values_on(get("withdrawals"))) == {"sent", "refused"}
+    assert (
+        set(values_on(get("ledger", kind="withdrawal")))
+        == set(values_on(get("withdrawals")))
+        == {"sent", "refused"}
+    )
     assert set(values_on(get("trades"))) == {"bought"}
 
 
@@ -91,9 +102,18 @@ def test_totals_loaded_after_the_list_equal_the_sums_of_its_rows(shop, get, name
     assert get(name, **query, format="totals").context["totals"] == get(name, **query).context["totals"]
 
 
-def test_a_long_list_pages_through_booked_and_pending_rows_and_leaves_its_totals_for_later(portfolio, get, monkeypatch):
+def test_a_long_list_pages_through_booked_and_pending_rows_and_leaves_its_totals_for_later(
+    portfolio, get, monkeypatch
+):
     rows = [
-        movement("funding", "MXN", "1", EVENING + n // 7 * DAY, id=f"f{n}", status="complete" if n % 3 else "pending")
+        movement(
+            "funding",
+            "MXN",
+            "1",
+            EVENING + n // 7 * DAY,
+            id=f"f{n}",
+            status="complete" if n % 3 else "pending",
+        )
         for n in range(120)
     ]
     ingest(manual(portfolio), "list", rows_of(rows))
@@ -126,7 +146,10 @@ def test_a_deposit_that_only_a_ledger_tells_of_is_listed_and_downloaded(portfoli
 
 
 def test_the_way_back_keeps_the_filter_and_leads_only_to_a_list(shop, owner, portfolio):
-    url, deposits = Entry.objects.get(external_id="paid").get_absolute_url(), reverse("fundings", args=[portfolio.pk])
+    url, deposits = (
+        Entry.objects.get(external_id="paid").get_absolute_url(),
+        reverse("fundings", args=[portfolio.pk]),
+    )
     filtered = reverse("ledger", args=[portfolio.pk]) + "?q=acme&asset=MXN"
 
     def back(asked):
@@ -143,6 +166,7 @@ def test_bitfinex_methods_read_as_people_say_them(portfolio, get, owner):
 
     for page in (get("ledger"), owner.get(Movement.objects.get().get_absolute_url())):
         assert "USDC · Ethereum (ERC-20)" in page.text
-    assert [method_name(*each) for each in (("BITCOIN", "BTC"), ("WIRE", "USD"), ("TETHERUSX", "USDT"), ("ALG", "ALGO"))] == [
-        *("Bitcoin", "Bank wire", "USDT · Tron (TRC-20)", "ALGO")
-    ]
+    assert [
+        method_name(*each)
+        for each in (("BITCOIN", "BTC"), ("WIRE", "USD"), ("TETHERUSX", "USDT"), ("ALG", "ALGO"))
+    ] == [*("Bitcoin", "Bank wire", "USDT · Tron (TRC-20)", "ALGO")]
