@@ -11,7 +11,7 @@ MAX_NAME_LENGTH = 100
 MAX_SEARCH_LENGTH = 200
 
 _PUNCTUATION = re.compile(r"[^\w\s%]+")
-_INITIALS = re.compile(r"\b[a-z](?:\.? [a-z]\b)+")
+_INITIALS = re.compile(r"\b[a-z](?:\.? [a-z](?![^\s.,]))+")
 # Longer words are ids and hashes, which people paste as they are.
 _LONGEST_NAME_WORD = 24
 
