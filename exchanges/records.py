@@ -59,6 +59,16 @@ class EventKind(StrEnum):
     OPENING = "opening"
 
 
+class Flag(StrEnum):
+    """What a person has yet to say about an event."""
+
+    UNKNOWN_OPERATION = "unknown_operation"
+    # A purchase or sale that was paid outside the exchange, so the source has only one side.
+    MISSING_CASH = "missing_cash"
+    # Several trades that the source does not tell apart.
+    MIXED_TRADES = "mixed_trades"
+
+
 class Record(Struct, frozen=True, omit_defaults=True):
     pass
 
@@ -217,6 +227,21 @@ class Order(Record, frozen=True, kw_only=True):
         return None if self.amount is None or self.unfilled is None else self.amount - self.unfilled
 
 
+class Worth(Record, frozen=True):
+    """What a file says that an event's principal was worth at the time. It is positive."""
+
+    amount: Decimal
+    currency: str
+
+
+class BalanceChange(Record, frozen=True):
+    asset: str
+    amount: Decimal
+    wallet: str = MAIN_WALLET
+    # The wallet's running balance after this change.
+    balance: Decimal | None = None
+
+
 class Trade(Record, frozen=True, kw_only=True, tag="trade"):
     """One fill. `amount` and `value` are positive and gross; a positive `fee` was paid."""
 
@@ -239,6 +264,9 @@ class Trade(Record, frozen=True, kw_only=True, tag="trade"):
     is_value_computed: bool = False
     # A margin trade changes a position, and moves no coins except its fee.
     is_margin: bool = False
+    # Fees in assets other than `fee_asset`, negative when paid.
+    other_fees: tuple[BalanceChange, ...] = ()
+    worth: Worth | None = None
 
 
 class MovementDetails(Record, frozen=True, kw_only=True):
@@ -291,14 +319,7 @@ class Movement(Record, frozen=True, kw_only=True, tag="movement"):
     is_income: bool = False
     # Set on a funding that the exchange marks as the return of a withdrawal.
     return_of: ReturnOf | None = None
-
-
-class BalanceChange(Record, frozen=True):
-    asset: str
-    amount: Decimal
-    wallet: str = MAIN_WALLET
-    # The wallet's running balance after this change.
-    balance: Decimal | None = None
+    worth: Worth | None = None
 
 
 class EventReference(Record, frozen=True):
@@ -329,6 +350,8 @@ class LedgerRow(Record, frozen=True, kw_only=True, tag="ledger"):
     fee_for: EventKind | None = None
     # The price, for a row that may be one side of a conversion with no named market.
     rate: Decimal | None = None
+    worth: Worth | None = None
+    flag: Flag | None = None
 
 
 HistoryRecord = Trade | Movement | LedgerRow

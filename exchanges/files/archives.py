@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import PurePosixPath
 from typing import IO
 
+from exchanges.client.parsing import clean_text
 from exchanges.files.messages import BadFile, quoted
 from exchanges.i18n import gettext_noop
 
@@ -22,7 +23,7 @@ DAMAGED = gettext_noop("The file is damaged or incomplete. Download or save it a
 _CUT_OR_TOO_LARGE = gettext_noop(
     "The file is incomplete, or over %(limit)s MB unpacked. Download it again, or export shorter periods."
 )
-_UNPACKING_ERRORS = (
+UNPACKING_ERRORS = (
     zipfile.BadZipFile,
     gzip.BadGzipFile,
     zlib.error,
@@ -79,7 +80,7 @@ def open_zip(file: IO[bytes]) -> zipfile.ZipFile:
         raise BadFile(gettext_noop("The archive holds too many files. Unpack it, and import one at a time."))
     try:
         archive = zipfile.ZipFile(file)
-    except (*_UNPACKING_ERRORS, ValueError):
+    except (*UNPACKING_ERRORS, ValueError):
         raise BadFile(DAMAGED) from None
     members = archive.infolist()
     size = file.seek(0, os.SEEK_END)
@@ -104,9 +105,20 @@ def unpacked(file: IO[bytes]) -> Iterator[IO[bytes]]:
                     while block := member.read(MEGABYTE):
                         check_size(copy.tell() + len(block))
                         copy.write(block)
-        except _UNPACKING_ERRORS:
+        except UNPACKING_ERRORS:
             raise BadFile(DAMAGED) from None
         yield file if member is None else copy
+
+
+def _file_names(archive: zipfile.ZipFile) -> list[str]:
+    # macOS adds hidden files of its own.
+    return [name for name in archive.namelist() if name[-1:] != "/" and PurePosixPath(name).name[:1] != "."]
+
+
+def member_name(file: IO[bytes]) -> str:
+    """The name of a zip's only file. Empty for anything else."""
+    names = _file_names(open_zip(file)) if head_of(file, 4) == ZIP else []
+    return clean_text(PurePosixPath(names[0]).name) if len(names) == 1 else ""
 
 
 def _only_member(file: IO[bytes]) -> IO[bytes] | gzip.GzipFile | None:
@@ -118,8 +130,7 @@ def _only_member(file: IO[bytes]) -> IO[bytes] | gzip.GzipFile | None:
     archive = open_zip(file)
     if _WORKBOOK_PARTS & set(archive.namelist()):
         return None
-    # macOS adds hidden files of its own.
-    names = [name for name in archive.namelist() if name[-1:] != "/" and PurePosixPath(name).name[:1] != "."]
+    names = _file_names(archive)
     if len(names) != 1:
         raise BadFile(
             gettext_noop(

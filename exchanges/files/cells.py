@@ -9,12 +9,14 @@ from decimal import Decimal
 from typing import TypeVar
 
 from exchanges.client.parsing import EARLIEST_YEAR, MAX_ASSET_LENGTH, MAX_ID_LENGTH, clean_text
+from exchanges.currencies import FIAT
 from exchanges.files.dates import IMPLAUSIBLE, DateOrder, from_epoch, read_date
 from exchanges.files.messages import BadRow, Message, quoted
 from exchanges.files.numbers import DecimalMark, exponent_digits, read_number, whole_digits
 from exchanges.files.sheets import SPREADSHEET_ERROR
 from exchanges.files.tables import TableRow
 from exchanges.i18n import gettext_noop
+from exchanges.records import Worth
 
 T = TypeVar("T")
 
@@ -35,6 +37,9 @@ class Conventions:
     has_swapped_serials: bool = False
     # By column, the most digits that a number with an exponent shows.
     exponent_digits: dict[str, int] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
+    # The answer to the format's `unstated` question.
+    unstated: str = ""
 
     def has_lost_digits(self, column: str, cell: str) -> bool:
         """`1.5E+09` counts as exact only if another cell in its column shows all ten digits."""
@@ -49,6 +54,17 @@ class Cells:
         self._cells = row.cells
         self._conventions = conventions
         self.warnings: list[Message] = []
+        # Why the row gives no record, if the usual reason does not fit.
+        self.why_unbooked = ""
+
+    def unstated(self) -> str:
+        if not self._conventions.unstated:
+            raise BadRow(gettext_noop("a question about the file has no answer yet"))
+        return self._conventions.unstated
+
+    def currency_in_heading(self, name: str) -> str:
+        words = re.findall(r"[A-Z]+", self._conventions.headings.get(name, "").upper())
+        return next((word for word in words if word in FIAT), "")
 
     def has(self, name: str) -> bool:
         return bool(self._cells.get(name))
@@ -103,6 +119,20 @@ class Cells:
 
     def optional_amount(self, name: str) -> Decimal | None:
         return self.amount(name) if self.has(name) else None
+
+    def worth(self, name: str, currency: str, *, has_own_mark: bool = False) -> Worth | None:
+        """A value that cannot be read costs only itself, since the day's price can stand in."""
+        if not self.has(name):
+            return None
+        try:
+            amount = abs(read_number(self._cells[name], None if has_own_mark else self._conventions.mark))
+            return Worth(amount, checked_asset(currency.upper())) if amount else None
+        except ValueError:
+            self.warn(
+                gettext_noop("%(column)s is %(value)s, which is no value in a currency, so it is not used."),
+                name,
+            )
+            return None
 
     def id(self, name: str) -> str:
         """Empty if the row has no id, or a spreadsheet has rounded it."""

@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import cache, lru_cache
 from typing import NamedTuple
+from urllib.parse import unquote
 from zoneinfo import ZoneInfo, available_timezones
 
 from exchanges.client.parsing import EARLIEST_YEAR, EPOCH
@@ -42,6 +43,11 @@ _SERIAL = re.compile(r"\d{5}(?:[.,]\d{1,20})?", re.ASCII)
 _EPOCH = re.compile(r"\d{10}(?:\d{3}|\d{6}|[.,]\d{1,9})?", re.ASCII)
 # As .NET writes dates in the United States. A spreadsheet that saves them again changes this shape.
 _AMERICAN = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4} \d\d?:\d\d:\d\d [AP]M")
+_YEAR_FIRST = re.compile(r"\d\d-\d\d-\d\d \d\d:\d\d:\d\d")
+# Binance writes `(UTC--6)` for six hours behind.
+_NAMED_OFFSET = re.compile(
+    r"\(UTC(?:-?([-+ _])(\d\d?)(?:[:_.]?([03]0|45))?)?\)|^UTC[_ ]?Time$", re.I | re.ASCII
+)
 _SERIAL_ZERO, _DAYS_TO_1904 = date(1899, 12, 30), 1462
 _LONGEST = 60
 
@@ -172,6 +178,16 @@ def zone_named(name: str) -> tzinfo:
     return ZoneInfo(_zone_names()[name])
 
 
+def zone_in(name: str) -> tzinfo | None:
+    """The zone that a file's or a column's name states."""
+    if not (match := _NAMED_OFFSET.search(unquote(name))):
+        return None
+    try:
+        return zone_named(f"{'-' if match[1] == '-' else '+'}{match[2] or 0}:{match[3] or '00'}")
+    except ValueError:
+        return None
+
+
 class DateSurvey:
     """Collects a file's dates to infer their order, and whether they lack a zone or seconds."""
 
@@ -179,7 +195,7 @@ class DateSurvey:
         self._fitting, self._possible = set(DateOrder), set[DateOrder]()
         # For each pair of orders, a date that they read differently.
         self._distinguishing_cells: dict[tuple[DateOrder, DateOrder], str] = {}
-        self.is_american = True
+        self.is_american = self.is_year_first = True
         self.without_zone = self.without_seconds = ""
         self._serials = self._swappable_serials = self._texts = self._unswappable_texts = 0
 
@@ -199,18 +215,23 @@ class DateSurvey:
         self._fitting &= days.keys()
         self._possible |= days.keys()
         self.is_american = self.is_american and bool(_AMERICAN.fullmatch(cell))
+        self.is_year_first = self.is_year_first and bool(_YEAR_FIRST.fullmatch(cell))
         for one in days:
             for other in days:
                 if days[one] != days[other]:
                     self._distinguishing_cells.setdefault((one, other), cell)
 
-    def infer_order(self, answer: DateOrder | None, *, is_month_first: bool) -> DateOrder | None:
+    def infer_order(
+        self, answer: DateOrder | None, *, is_month_first: bool, is_year_first: bool
+    ) -> DateOrder | None:
         """The person's answer, else the format's own order if the dates look untouched, else the only fit."""
         orders = self.orders
         if answer and orders:
             return answer
         if is_month_first and self.is_american and DateOrder.MDY in orders:
             return DateOrder.MDY
+        if is_year_first and self.is_year_first and DateOrder.YMD in orders:
+            return DateOrder.YMD
         return orders[0] if len(orders) == 1 else None
 
     @property

@@ -1,10 +1,11 @@
 """How an adapter describes the files that its exchange exports."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Context, Decimal
 
 from exchanges.amounts import MAX_DECIMAL_PLACES, ZERO, plain, to_amount
+from exchanges.files.assembly import Assembled, Part
 from exchanges.files.cells import Cells
 from exchanges.files.messages import BadRow
 from exchanges.files.survey import ColumnTypes
@@ -24,6 +25,12 @@ class ExportFormat(Layout):
     kinds: ColumnTypes
     # No record means that the row moved nothing, like an order that was never filled.
     read: Callable[[Cells], Sequence[HistoryRecord]]
+    # For events that take several rows: makes the records to book of what `read` gave, oldest first.
+    assemble: Callable[[Iterator[Part]], Iterator[Assembled]] | None = None
+    # `assemble` learns from other events' rows, so one event's stored rows cannot be read again alone.
+    needs_whole_file: bool = False
+    # Columns whose cells are never stored.
+    secret_columns: tuple[str, ...] = ()
     # A warning about what the format leaves out. Not shown if the file has the column `caveat_unless`.
     caveat: str = ""
     caveat_unless: str = ""

@@ -5,6 +5,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from decimal import localcontext
 from typing import IO
@@ -14,13 +15,16 @@ import msgspec
 from exchanges.adapters.fills import fill_key
 from exchanges.amounts import PRECISION
 from exchanges.client.parsing import CONTENT_KEY
+from exchanges.files.archives import member_name
+from exchanges.files.assembly import Part, PartsByTime
 from exchanges.files.cells import Cells
 from exchanges.files.formats import ExportFormat, ExportSource
 from exchanges.files.messages import BadRow, Message, quoted
+from exchanges.files.redaction import without_keys
 from exchanges.files.survey import Answers, Survey, survey_table
 from exchanges.files.tables import Table, TableRow, open_table
 from exchanges.i18n import gettext_noop
-from exchanges.records import HistoryRecord, Movement, MovementStatus, Row, Side, Trade
+from exchanges.records import Flag, HistoryRecord, LedgerRow, Movement, MovementStatus, Row, Side, Trade
 
 _encode = msgspec.json.Encoder().encode
 _NOTHING_MOVED = gettext_noop("they moved no money, like an order that was never filled")
@@ -34,6 +38,20 @@ _UNFINISHED = {
 _ONLY_THE_FEE = gettext_noop(
     "A trade on margin or of a derivative moves no coins, so only its fee is booked."
 )
+_FLAGS = {
+    Flag.UNKNOWN_OPERATION: gettext_noop(
+        "Arqueo does not know what an operation such as %(value)s means. "
+        "It is booked, and waits for you to label it."
+    ),
+    Flag.MISSING_CASH: gettext_noop(
+        "The file has only one side of a trade such as %(value)s. "
+        "It is booked, and waits for you to type what was paid."
+    ),
+    Flag.MIXED_TRADES: gettext_noop(
+        "The file does not tell apart several trades of one second. "
+        "They are booked as one entry, at the day's prices."
+    ),
+}
 
 
 class FileRow(Row[HistoryRecord], frozen=True, kw_only=True):
@@ -68,6 +86,9 @@ class _SeenKeys:
 
 
 def _digest(record: HistoryRecord) -> str:
+    """Leaves out the worth, which differs between two exports of one row."""
+    if record.worth:
+        record = msgspec.structs.replace(record, worth=None)
     return hashlib.sha256(_encode(record)).hexdigest()[:32]
 
 
@@ -80,8 +101,17 @@ def key_of(record: HistoryRecord) -> str:
 
 
 class HistoryFile:
-    def __init__(self, table: Table[ExportFormat], exporter: ExportSource, found: Survey) -> None:
-        self._table, self._survey = table, found
+    def __init__(
+        self,
+        table: Table[ExportFormat],
+        exporter: ExportSource,
+        found: Survey,
+        *,
+        name: str,
+        on_row: Callable[[], None] | None,
+    ) -> None:
+        self._table, self._survey, self._on_row = table, found, on_row
+        self.name = name
         self.exporter, self.format = exporter, table.layout
         self.conventions, self.questions, self.row_count = found.conventions, found.questions, found.rows
         self.rows_read = 0
@@ -91,20 +121,62 @@ class HistoryFile:
         self._unbooked: dict[str, tuple[int, Message, int]] = {}
 
     def rows(self) -> Iterator[FileRow]:
-        """Yields rows in the file's order. A row that depends on an unanswered question is a bad row."""
+        """In the file's order, or by time if events take several rows.
+
+        A row that depends on an unanswered question is a bad row.
+        """
         self.rows_read = 0
         self._first_warnings.clear()
         self._warning_counts.clear()
         self._unbooked.clear()
+        for row in self._assembled(self._single_rows()):
+            if isinstance(row.record, LedgerRow) and row.record.flag:
+                self._add_warning(
+                    Message(_FLAGS[row.record.flag], value=quoted(row.record.raw_kind)), row.line
+                )
+            yield row
+
+    def _assembled(self, rows: Iterator[FileRow]) -> Iterator[FileRow]:
+        if not self.format.assemble:
+            yield from rows
+            return
+        with closing(PartsByTime()) as parts, closing(_SeenKeys()) as seen:
+            for row in rows:
+                if row.record is None:
+                    yield row
+                    continue
+                parts.add(Part(row.line, row.raw, row.record))
+                if self._on_row:
+                    self._on_row()
+            for event in parts.assembled_by(self.format.assemble):
+                line, raw = event.line, event.raw
+                if event.problem:
+                    # No raw text, since the row itself is sound and is booked.
+                    yield FileRow(
+                        key=f"before:{line}",
+                        raw="{}",
+                        problem=str(event.problem),
+                        cause=event.problem,
+                        line=line,
+                    )
+                if event.warning:
+                    self._add_warning(event.warning, line)
+                for record in event.records:
+                    yield FileRow(key=self._key(record, line, seen), raw=raw, record=record, line=line)
+
+    def _single_rows(self) -> Iterator[FileRow]:
         names = self._column_names()
         with closing(_SeenKeys()) as seen:
             for row in self._table.rows():
                 self.rows_read += 1
                 raw = _encode(dict(zip(names, map(str, row.written), strict=False))).decode()
                 try:
-                    records = self._records(row)
+                    cells = Cells(row, self.conventions)
+                    records = self._records(row, cells)
                     kept = {key: each for each in records if (key := self._key(each, row.line, seen))}
-                    self._note_if_unbooked(row.line, records, [*kept.values()])
+                    self._note_if_unbooked(
+                        row.line, [*kept.values()], _DUPLICATE if records else cells.why_unbooked
+                    )
                     for key, record in kept.items():
                         yield FileRow(key=key, raw=raw, record=record, line=row.line)
                 except BadRow as cause:
@@ -119,10 +191,9 @@ class HistoryFile:
             for index, name in enumerate(names)
         ]
 
-    def _records(self, row: TableRow) -> Sequence[HistoryRecord]:
+    def _records(self, row: TableRow, cells: Cells) -> Sequence[HistoryRecord]:
         if row.fault:
             raise BadRow(row.fault.template, **row.fault.values)
-        cells = Cells(row, self.conventions)
         with localcontext(prec=PRECISION):
             records = self.format.read(cells)
         if any(isinstance(record, Trade) and record.is_margin and record.fee for record in records):
@@ -146,10 +217,8 @@ class HistoryFile:
             )
         return key if times == 1 else ""
 
-    def _note_if_unbooked(
-        self, line: int, records: Sequence[HistoryRecord], kept: Sequence[HistoryRecord]
-    ) -> None:
-        reasons = [*map(_why_unbooked, kept)] or [Message(_DUPLICATE if records else _NOTHING_MOVED)]
+    def _note_if_unbooked(self, line: int, kept: Sequence[HistoryRecord], why_none: str) -> None:
+        reasons = [*map(_why_unbooked, kept)] or [Message(why_none or _NOTHING_MOVED)]
         if all(reasons) and (reason := reasons[0]):
             first_line, first, count = self._unbooked.get(reason.template, (line, reason, 0))
             self._unbooked[reason.template] = first_line, first, count + 1
@@ -200,8 +269,11 @@ def open_history(
 ) -> Iterator[HistoryFile]:
     """Surveys the whole file, calling `on_row` often meanwhile. Raises BadFile. Dates end at `today`."""
     layouts = [layout for exporter in exporters for layout in exporter.formats]
-    with open_table(file, layouts, on_row) as table:
+    answers = answers or Answers()
+    with without_keys(file, layouts) as clean, open_table(clean, layouts, on_row) as table:
+        if (member := member_name(file)) not in answers.file_name:
+            answers = replace(answers, file_name=f"{answers.file_name}/{member}")
         exporter = next(exporter for exporter in exporters if table.layout in exporter.formats)
         today = today or datetime.now(UTC).date()
-        found = survey_table(table, table.layout.kinds, answers or Answers(), today=today, on_row=on_row)
-        yield HistoryFile(table, exporter, found)
+        found = survey_table(table, table.layout.kinds, answers, today=today, on_row=on_row)
+        yield HistoryFile(table, exporter, found, name=answers.file_name, on_row=on_row)

@@ -25,7 +25,8 @@ _NUMBER_PATTERNS = {
     DecimalMark.POINT: _number_pattern(".", ","),
     DecimalMark.COMMA: _number_pattern(",", "."),
 }
-_SIGNS = re.compile(r"(\()?[$€£]? ?([-+])? ?[$€£]? ?([\d.,].*?) ?[$€£]?(-)?(?(1)\))", re.ASCII)
+_SYMBOL = r"(?:[A-Z]{0,2}\$|[€£¥₹])?"
+_SIGNS = re.compile(rf"(\()?{_SYMBOL} ?([-+])? ?{_SYMBOL} ?([\d.,].*?) ?[$€£]?(-)?(?(1)\))", re.ASCII)
 _EXPONENT = re.compile(r"[-+]?(\d)(?:[.,](\d+))?[eE]\+?(\d{1,3})", re.ASCII)
 _WHOLE = re.compile(r"(\d+|\d{1,3}(?:([., '])\d{3})(?:\2\d{3})*)(?:[.,]0{1,2})?", re.ASCII)
 # The fast path: nearly every number is written this way.

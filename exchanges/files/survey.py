@@ -1,23 +1,26 @@
 """A first pass over a table, to learn how it writes numbers and dates and what must be asked."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, tzinfo
 from enum import StrEnum
 from typing import Any
 
 from exchanges.files.cells import Conventions
-from exchanges.files.dates import DateOrder, DateSurvey, read_date
+from exchanges.files.dates import DateOrder, DateSurvey, read_date, zone_in
 from exchanges.files.messages import Message, quoted
 from exchanges.files.numbers import DecimalMark, NumberSurvey, exponent_digits
 from exchanges.files.tables import Table
 from exchanges.i18n import gettext_noop
+from exchanges.records import Direction
 
 
 class QuestionTopic(StrEnum):
     DATE_ORDER = "date_order"
     TIMEZONE = "timezone"
     DECIMAL_MARK = "decimal_mark"
+    ASSET = "asset"
+    DIRECTION = "direction"
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,10 @@ class Answers:
     date_order: DateOrder | None = None
     timezone: tzinfo | None = None
     decimal_mark: DecimalMark | None = None
+    asset: str = ""
+    direction: str = ""
+    # The name may answer in the person's place.
+    file_name: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +52,12 @@ class ColumnTypes:
     # A column of Unix times. `dates` are then used only in rows where it is empty or rounded.
     epoch: str = ""
     zone: tzinfo | None = None
+    is_zone_in_file_name: bool = False
     is_month_first: bool = False
+    is_year_first: bool = False
+    # What holds for every row and is in no column. Given the file's name and headings, the function
+    # returns the answer, or nothing if the person must be asked.
+    unstated: tuple[QuestionTopic, Callable[[str, Mapping[str, str]], str]] | None = None
     # The original export has seconds and all decimals, so a file without them has lost them.
     is_precise: bool = True
 
@@ -66,7 +78,9 @@ def survey_table(
     today: date,
     on_row: Callable[[], None] | None = None,
 ) -> Survey:
-    conventions = Conventions(today=today, counts_days_from_1904=table.sheet.counts_days_from_1904)
+    conventions = Conventions(
+        today=today, counts_days_from_1904=table.sheet.counts_days_from_1904, headings=table.headings
+    )
     result, numbers = Survey(conventions=conventions), NumberSurvey()
     # Whether epochs were rounded is known only at the end, so the dates beside doubtful ones are kept apart.
     needed, with_doubtful = DateSurvey(), DateSurvey()
@@ -99,18 +113,29 @@ def survey_table(
     are_epochs_rounded = conventions.exponent_digits.get(kinds.epoch, 0) < longest_epoch
     _infer_date_conventions(result, with_doubtful if are_epochs_rounded else needed, kinds, answers)
     _infer_decimal_mark(result, numbers, kinds, answers, separator=table.sheet.separator)
+    if kinds.unstated:
+        topic, infer = kinds.unstated
+        conventions.unstated = getattr(answers, topic) or infer(answers.file_name, conventions.headings)
+        if not conventions.unstated:
+            choices = tuple(Direction) if topic is QuestionTopic.DIRECTION else ()
+            result.questions.append(Question(topic, answers.file_name, choices))
     return result
 
 
 def _infer_date_conventions(result: Survey, dates: DateSurvey, kinds: ColumnTypes, answers: Answers) -> None:
     conventions = result.conventions
-    if order := dates.infer_order(answers.date_order, is_month_first=kinds.is_month_first):
+    if order := dates.infer_order(
+        answers.date_order, is_month_first=kinds.is_month_first, is_year_first=kinds.is_year_first
+    ):
         conventions.order = order
     elif dates.ambiguous:
         result.questions.append(Question(QuestionTopic.DATE_ORDER, dates.ambiguous, tuple(dates.orders)))
     if dates.without_zone:
         is_labelled = any("(UTC)" in name for name in kinds.dates)
         conventions.zone = kinds.zone if is_labelled else answers.timezone or kinds.zone
+        if kinds.is_zone_in_file_name:
+            names = (conventions.headings[kinds.dates[0]], answers.file_name)
+            conventions.zone = next(filter(None, map(zone_in, names)), conventions.zone)
         if conventions.zone is None:
             result.questions.append(Question(QuestionTopic.TIMEZONE, dates.without_zone))
     if dates.has_swapped_serials:

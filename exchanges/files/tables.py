@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import IO, Generic, NamedTuple, TypeVar
 
+from exchanges.currencies import FIAT
 from exchanges.files.archives import head_of, unpacked
 from exchanges.files.messages import BadFile, Message, quoted
 from exchanges.files.sheets import Line, Lines, NumberCell, Sheet
@@ -25,7 +26,10 @@ _TOTALS = re.compile(r"(grand |sub)?(totals?|totales|suma?):?", re.IGNORECASE)
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """`header` lists the columns. A column's other spellings follow its name, after a `|`."""
+    """`header` lists the columns. A column's other spellings follow its name, after a `|`.
+
+    In a spelling, `XXX` stands for any currency, and `UTC+N` for any offset.
+    """
 
     label: str
     header: str
@@ -36,11 +40,24 @@ class Layout:
     def names(self) -> dict[str, str]:
         """Maps each normalised spelling to its column."""
         spellings = [column.split("|") for column in self.header.split(",")]
-        return {_normalised_name(name): names[0] for names in spellings for name in names}
+        return {
+            _normalised_name(name): names[0]
+            for names in spellings
+            for each in names
+            for name in _filled_in(each)
+        }
 
     def missing_from(self, found: Mapping[str, int]) -> list[str]:
         optional = self.optional.split(",")
         return [name for name in dict.fromkeys(self.names.values()) if name not in (*found, *optional)]
+
+
+def _filled_in(spelling: str) -> list[str]:
+    if "XXX" in spelling:
+        return [spelling.replace("XXX", currency) for currency in FIAT]
+    if "UTC+N" in spelling:
+        return [spelling.replace("+N", str(hours)) for hours in ("", *range(15))]
+    return [spelling]
 
 
 L = TypeVar("L", bound=Layout)
@@ -70,6 +87,11 @@ class Table(Generic[L]):
             for name in map(clean_cell, self.header.cells)
             if name and _normalised_name(name) not in self.layout.names
         ]
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """How the file spells each column that it has."""
+        return {name: clean_cell(self.header.cells[index]) for name, index in self.positions.items()}
 
     def rows(self) -> Iterator[TableRow]:
         """Skips blank rows, totals and repeated headers. Passes share the file, so run one at a time."""

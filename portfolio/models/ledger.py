@@ -155,6 +155,12 @@ class Entry(EventRow):
     side = models.CharField(max_length=4, choices=Side, default="")
     amount = ExactDecimalField(null=True)
     price = ExactDecimalField(null=True)
+    # What a file says that the principal was worth; for an entry of fees alone, the fee.
+    worth = ExactDecimalField(null=True)
+    # These two are null when empty, so that SQLite could add them without rebuilding the table.
+    worth_currency = models.CharField(max_length=32, null=True)
+    # One of `exchanges.records.Flag`.
+    flag = models.CharField(max_length=32, null=True)
     shape = models.ForeignKey(EntryShape, models.DO_NOTHING, related_name="+", db_index=False)
 
     class Meta:

@@ -23,9 +23,11 @@ KOINLY = (
 )
 
 
-def read(content, *, order=None, zone=None, mark=None):
+def read(content, *, order=None, zone=None, mark=None, name="", **stated):
     content = content.encode() if isinstance(content, str) else content
-    answers = Answers(date_order=order, timezone=zone and zone_named(zone), decimal_mark=mark)
+    answers = Answers(
+        date_order=order, timezone=zone and zone_named(zone), decimal_mark=mark, file_name=name, **stated
+    )
     with open_history(io.BytesIO(content), EXPORTERS, answers) as history:
         rows = list(history.rows())
         return SimpleNamespace(
@@ -47,6 +49,8 @@ def net(records):
             totals[record.pair.base] += sign * record.amount
             totals[record.pair.quote] -= sign * record.value
             totals[record.fee_asset] -= record.fee
+            for fee in record.other_fees:
+                totals[fee.asset] += fee.amount
         elif isinstance(record, LedgerRow):
             for change in record.changes:
                 totals[change.asset] += change.amount

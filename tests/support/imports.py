@@ -32,10 +32,10 @@ def koinly(*rows):
     return table(KOINLY, *(row + "," * (KOINLY.count(",") - row.count(",")) for row in rows))
 
 
-def checked(portfolio, content, name="Files", **answers):
+def checked(portfolio, content, name="Files", file_name="kept.csv", **answers):
     file = io.BytesIO(content.encode() if isinstance(content, str) else content)
     imported = workflow.receive(
-        portfolio, file, file_name="kept.csv", account_name=name, actor=COMMAND_LINE, answers=answers
+        portfolio, file, file_name=file_name, account_name=name, actor=COMMAND_LINE, answers=answers
     )
     foreground.finish(imported)
     return imported

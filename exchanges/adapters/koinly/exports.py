@@ -2,12 +2,10 @@
 
 from datetime import UTC, datetime
 from decimal import Decimal
-from typing import NamedTuple
 
-from exchanges.amounts import ZERO
-from exchanges.currencies import FIAT
+from exchanges.adapters.swaps import Money, trade_of
 from exchanges.files.cells import Cells
-from exchanges.files.formats import ExportFormat, unit_price
+from exchanges.files.formats import ExportFormat
 from exchanges.files.messages import BadRow
 from exchanges.files.survey import ColumnTypes
 from exchanges.i18n import gettext_noop
@@ -20,9 +18,7 @@ from exchanges.records import (
     Movement,
     MovementDetails,
     MovementStatus,
-    Pair,
-    Side,
-    Trade,
+    Worth,
 )
 
 _INCOME = {
@@ -41,31 +37,24 @@ _COSTS = {
 }
 _OTHER_LABELS = {"donation", "gift", "lost", "realized gain", "stolen"}
 _PLAIN_MOVEMENTS = {"", "deposit", "transfer", "withdrawal"}
-# Of a trade's two assets, whichever comes first here is the quote asset.
-_FIRST_QUOTES = ("MXN", "ARS", "BRL", "COP", "USD", "EUR", "GBP", "JPY")
-_QUOTES = (*_FIRST_QUOTES, *sorted(FIAT), "USDT", "USDC", "DAI", "BTC", "ETH")
 
 
-class _Money(NamedTuple):
-    asset: str
-    amount: Decimal
-
-
-def _money(row: Cells, name: str) -> _Money | None:
+def _money(row: Cells, name: str) -> Money | None:
     column = f"{name} Amount"
     if not row.has(column):
         if row.has(f"{name} Currency") and name != "Fee":
             raise row.bad(column, "")
         return None
     amount = row.unsigned(column) if name == "Received" else abs(row.amount(column))
-    return _Money(row.asset(f"{name} Currency"), amount) if amount else None
+    return Money(row.asset(f"{name} Currency"), amount) if amount else None
 
 
 def _read(row: Cells) -> list[HistoryRecord]:
     time, label = row.time("Date"), row.word("Label").replace("_", " ")
     sent, received, fee = _money(row, "Sent"), _money(row, "Received"), _money(row, "Fee")
+    worth = row.worth("Net Worth Amount", row.text("Net Worth Currency"))
     if sent and received:
-        return [_trade(time, sent, received, fee)]
+        return [trade_of(time, sent, received, [fee] if fee else [], worth=worth)]
     description = ": ".join(filter(None, (label, row.text("Description"))))
     fees = [_change(time, EventKind.FEE, description, fee.asset, -fee.amount)] if fee else []
     if not (moved := sent or received):
@@ -76,7 +65,8 @@ def _read(row: Cells) -> list[HistoryRecord]:
     if label in (_COSTS if sent else _INCOME):
         kind = EventKind.FEE if sent else EventKind.INCOME
     if kind:
-        return [_change(time, kind, description, moved.asset, -moved.amount if sent else moved.amount), *fees]
+        amount = -moved.amount if sent else moved.amount
+        return [_change(time, kind, description, moved.asset, amount, worth), *fees]
     if label not in _PLAIN_MOVEMENTS:
         row.warn(
             gettext_noop("Rows with a label such as %(value)s are booked as plain deposits or withdrawals."),
@@ -96,31 +86,21 @@ def _read(row: Cells) -> list[HistoryRecord]:
             ),
             fee=fee.amount if fee else None,
             fee_asset=fee.asset if fee and fee.asset != moved.asset else "",
+            worth=worth,
         )
     ]
 
 
-def _change(time: datetime, kind: EventKind, description: str, asset: str, amount: Decimal) -> LedgerRow:
+def _change(
+    time: datetime, kind: EventKind, description: str, asset: str, amount: Decimal, worth: Worth | None = None
+) -> LedgerRow:
     return LedgerRow(
-        id="", time=time, kind=kind, raw_kind=description, changes=(BalanceChange(asset, amount),)
-    )
-
-
-def _trade(time: datetime, sent: _Money, received: _Money, fee: _Money | None) -> Trade:
-    if sent.asset == received.asset:
-        raise BadRow(gettext_noop("it sends and receives the same asset"))
-    quote_asset = next((asset for asset in _QUOTES if asset in (sent.asset, received.asset)), sent.asset)
-    base, quote = (received, sent) if quote_asset == sent.asset else (sent, received)
-    return Trade(
         id="",
         time=time,
-        pair=Pair(base.asset, quote.asset),
-        side=Side.BUY if base is received else Side.SELL,
-        amount=base.amount,
-        value=quote.amount,
-        price=unit_price(quote.amount, base.amount),
-        fee=fee.amount if fee else ZERO,
-        fee_asset=fee.asset if fee else quote.asset,
+        kind=kind,
+        raw_kind=description,
+        changes=(BalanceChange(asset, amount),),
+        worth=worth,
     )
 
 

@@ -5,9 +5,11 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.files.archives import MAX_FILE_BYTES
+from exchanges.files.cells import checked_asset
 from exchanges.files.dates import DateOrder, zone_named
 from exchanges.files.numbers import DecimalMark
 from exchanges.files.survey import QuestionTopic
+from exchanges.records import Direction
 from portfolio.books.imports.preview import StoredQuestion
 from portfolio.core.text import MAX_NAME_LENGTH
 
@@ -17,12 +19,16 @@ _CHOICES: dict[str, Any] = {
     DateOrder.YMD: _("Year, month, day"),
     DecimalMark.POINT: _("A point: 1,000.5"),
     DecimalMark.COMMA: _("A comma: 1.000,5"),
+    Direction.FUNDING: _("Deposits"),
+    Direction.WITHDRAWAL: _("Withdrawals"),
 }
 _ZONES = _("Such as UTC, America/Mexico_City or -06:00.")
 _QUESTIONS = {
     QuestionTopic.DATE_ORDER: _("In which order is “%(example)s” written?"),
     QuestionTopic.TIMEZONE: _("In which time zone is “%(example)s”?"),
     QuestionTopic.DECIMAL_MARK: _("What marks the decimals in “%(example)s”?"),
+    QuestionTopic.ASSET: _("Which coin is “%(example)s” about?"),
+    QuestionTopic.DIRECTION: _("What does “%(example)s” list?"),
 }
 
 
@@ -52,6 +58,14 @@ def _check_zone(name: str) -> None:
         raise forms.ValidationError(_("There is no such time zone.")) from None
 
 
+class _TickerField(forms.CharField):
+    def clean(self, value: Any) -> str:
+        try:
+            return checked_asset(super().clean(value).upper())
+        except ValueError:
+            raise forms.ValidationError(_("Type its ticker, such as BTC.")) from None
+
+
 class AnswersForm(forms.Form):
     """No answer is preselected: a wrong default would misread the file unnoticed."""
 
@@ -67,6 +81,10 @@ class AnswersForm(forms.Form):
                     validators=[_check_zone],
                     widget=widget,
                     help_text=_ZONES,
+                )
+            elif question.topic is QuestionTopic.ASSET:
+                self.fields[question.topic] = _TickerField(
+                    label=label, help_text=_("Type its ticker, such as BTC.")
                 )
             else:
                 choices = [("", "…"), *((each, _CHOICES[each]) for each in question.choices)]

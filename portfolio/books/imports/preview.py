@@ -78,6 +78,8 @@ class Preview(msgspec.Struct, kw_only=True):
     label: str
     exchange: str
     rows: int
+    # With the name of the file inside, if it is a zip.
+    file_name: str = ""
     questions: list[StoredQuestion] = []
     records: int = 0
     is_oldest_first: bool = False
@@ -100,33 +102,47 @@ class Preview(msgspec.Struct, kw_only=True):
         return other is not None and all(getattr(self, name) == getattr(other, name) for name in compared)
 
 
-def answers_of(answers: Mapping[str, str]) -> Answers:
+def answers_of(answers: Mapping[str, str], file_name: str = "") -> Answers:
     return Answers(
         date_order=DateOrder(order) if (order := answers.get(QuestionTopic.DATE_ORDER)) else None,
         timezone=zone_named(zone) if (zone := answers.get(QuestionTopic.TIMEZONE)) else None,
         decimal_mark=DecimalMark(mark) if (mark := answers.get(QuestionTopic.DECIMAL_MARK)) else None,
+        asset=answers.get(QuestionTopic.ASSET, ""),
+        direction=answers.get(QuestionTopic.DIRECTION, ""),
+        file_name=file_name,
     )
 
 
 @contextmanager
 def open_history_file(
-    file: IO[bytes], answers: Mapping[str, str], *, today: date, on_row: Callable[[], None] | None = None
+    file: IO[bytes],
+    answers: Mapping[str, str],
+    *,
+    today: date,
+    file_name: str,
+    on_row: Callable[[], None] | None = None,
 ) -> Iterator[HistoryFile]:
     file.seek(0)
-    with open_history(file, EXPORTERS, answers_of(answers), today=today, on_row=on_row) as history:
+    with open_history(file, EXPORTERS, answers_of(answers, file_name), today=today, on_row=on_row) as history:
         yield history
 
 
 def preview_of(
-    file: IO[bytes], answers: Mapping[str, str], *, today: date, on_row: Callable[[], None] = lambda: None
+    file: IO[bytes],
+    answers: Mapping[str, str],
+    *,
+    today: date,
+    file_name: str = "",
+    on_row: Callable[[], None] = lambda: None,
 ) -> Preview:
     """Raises BadFile. While a question is open, the rows are not read."""
-    with open_history_file(file, answers, today=today, on_row=on_row) as history:
+    with open_history_file(file, answers, today=today, file_name=file_name, on_row=on_row) as history:
         preview = Preview(
             format=history.format.name,
             label=history.format.label,
             exchange=history.exporter.exchange,
             rows=history.row_count,
+            file_name=history.name,
             questions=[StoredQuestion(each.topic, each.example, each.choices) for each in history.questions],
         )
         if not preview.questions:

@@ -145,7 +145,13 @@ class _Worker:
         imported = self._imported
         try:
             with storage.open_stored(imported) as file:
-                preview = preview_of(file, imported.answers, today=self._today, on_row=self._renew_lease)
+                preview = preview_of(
+                    file,
+                    imported.answers,
+                    today=self._today,
+                    file_name=imported.file_name,
+                    on_row=self._renew_lease,
+                )
         except BadFile as error:
             self._unchanged.update(state=State.REFUSED, problem=msgspec.to_builtins(StoredMessage.of(error)))
             storage.discard(imported)
@@ -158,7 +164,13 @@ class _Worker:
         assert preview is not None
         with (
             storage.open_stored(imported) as file,
-            open_history_file(file, imported.answers, today=self._today, on_row=self._renew_lease) as history,
+            open_history_file(
+                file,
+                imported.answers,
+                today=self._today,
+                file_name=preview.file_name,
+                on_row=self._renew_lease,
+            ) as history,
         ):
             rows = (row for row in history.rows() if row.record)
             for _booked in islice(rows, imported.records_done):

@@ -10,9 +10,9 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from exchanges.client.parsing import clean_text
-from exchanges.files.archives import check_sizes
 from exchanges.files.messages import BadFile
-from exchanges.registry import EXCHANGES
+from exchanges.files.redaction import without_keys
+from exchanges.registry import EXCHANGES, EXPORTERS
 from portfolio.books.imports import storage
 from portfolio.books.imports.duplicates import DuplicateWarning, duplicates_of
 from portfolio.books.imports.preview import Preview, StoredMessage, stored_preview
@@ -39,25 +39,25 @@ def receive(
     preview: Preview | None = None,
 ) -> Import:
     """Stores an uploaded file. A caller that has already checked the file passes its `preview`."""
-    try:
-        check_sizes(file)
-    except BadFile as error:
-        raise Refusal(str(StoredMessage.of(error))) from None
     if (
         preview is None
         and portfolio.imports.filter(state__in=(State.CHECKING, State.WAITING)).count() >= MAX_WAITING
     ):
         raise Refusal(_("%(most)d files are waiting. Import or discard some first.") % {"most": MAX_WAITING})
     account_name = clean_name(account_name)
-    imported = portfolio.imports.create(
-        account=portfolio.accounts.filter(name=account_name).first(),
-        account_name=account_name,
-        file_name=clean_text(PureWindowsPath(file_name).name)[:MAX_FILE_NAME_LENGTH],
-        digest=storage.digest_of(file),
-        answers=dict(answers or {}),
-        actor=actor.name,
-    )
-    storage.store(imported, file)
+    try:
+        with without_keys(file, [layout for exporter in EXPORTERS for layout in exporter.formats]) as clean:
+            imported = portfolio.imports.create(
+                account=portfolio.accounts.filter(name=account_name).first(),
+                account_name=account_name,
+                file_name=clean_text(PureWindowsPath(file_name).name)[:MAX_FILE_NAME_LENGTH],
+                digest=storage.digest_of(file),
+                answers=dict(answers or {}),
+                actor=actor.name,
+            )
+            storage.store(imported, clean)
+    except BadFile as error:
+        raise Refusal(str(StoredMessage.of(error))) from None
     imported.change(state=State.WAITING if preview else State.CHECKING, preview=msgspec.to_builtins(preview))
     return imported
 

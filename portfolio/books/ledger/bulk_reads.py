@@ -31,6 +31,9 @@ class PlainEntry(msgspec.Struct, gc=False):
     # The net change of each asset over all wallets, without fees; and the fees, positive when paid.
     principal: dict[str, Decimal]
     fees: dict[str, Decimal]
+    worth: Decimal | str | None = None
+    worth_currency: str | None = None
+    flag: str | None = None
 
 
 def plain_rows(values: QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
@@ -58,12 +61,13 @@ def _read_chunk(entries: QuerySet[Entry]) -> list[PlainEntry]:
     # Django's own way of reading a time would take a fifth of the whole.
     time, zone = Cast("time", TextField()), "Z" if connection.vendor == "sqlite" else ""
     columns = ("id", "account", "event", time, "kind", "base", "quote", "price")
+    from_file = ("worth", "worth_currency", "flag")
     found = {
         pk: PlainEntry(
-            pk, account_id, event, datetime.fromisoformat(text + zone), kind, base, quote, price, {}, {}
+            pk, account, event, datetime.fromisoformat(text + zone), kind, base, quote, price, {}, {}, *rest
         )
-        for pk, account_id, event, text, kind, base, quote, price in plain_rows(
-            entries.order_by("time", "sequence", "id").values_list(*columns)
+        for pk, account, event, text, kind, base, quote, price, *rest in plain_rows(
+            entries.order_by("time", "sequence", "id").values_list(*columns, *from_file)
         )
     }
     legs = Leg.objects.filter(entry__in=entries.values("id")).order_by()

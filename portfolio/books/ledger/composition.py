@@ -21,6 +21,7 @@ from exchanges.records import (
     MovementStatus,
     Side,
     Trade,
+    Worth,
 )
 from portfolio.books.ledger.coverage import Coverage
 from portfolio.books.ledger.fill_rows import with_market
@@ -61,6 +62,13 @@ class EntryValues(msgspec.Struct, gc=False):
     amount: Decimal | None = None
     price: Decimal | None = None
     search: str = ""
+    worth: Decimal | None = None
+    worth_currency: str | None = None
+    flag: str | None = None
+
+    def set_worth(self, worth: Worth | None) -> None:
+        if worth:
+            self.worth, self.worth_currency = worth.amount, worth.currency
 
 
 class MovementValues(MovementDetails, frozen=True, kw_only=True):
@@ -114,6 +122,10 @@ def compose(
         by_type[type(observation.record)].append(observation)
     rows = with_market(sorted((each.record for each in by_type[LedgerRow]), key=_row_order))
     is_whole = any(each.is_whole_ledger for each in by_type[LedgerRow])
+    # A ledger may give whole trades and movements, which then need no rows to back them.
+    own = next((each.record for each in (*by_type[Trade], *by_type[Movement]) if each.is_whole_ledger), None)
+    if own:
+        coverage = Coverage()
     if trades := by_type[Trade]:
         # One source may call a purchase what another calls a sale of the other asset.
         by_asset_received = defaultdict(list)
@@ -124,6 +136,8 @@ def compose(
         return _compose_trade(sides, rows if is_whole else [], coverage)
     if by_type[Movement]:
         movement = merged_movement(by_type[Movement])
+        if own:
+            movement = msgspec.structs.replace(movement, wallet=own.wallet)
         if returned:
             return _compose_returned(movement, _postings_of(rows), returned)
         if is_return_denied:
@@ -156,6 +170,7 @@ def _stated_postings(trade: Trade) -> list[Posting]:
         Posting(trade.wallet, trade.pair.quote, -sign * trade.value, False),
     ]
     fee = [Posting(trade.wallet, trade.fee_asset, -trade.fee, True)] if trade.fee else []
+    fee += [Posting(each.wallet, each.asset, each.amount, True) for each in trade.other_fees]
     return fee if trade.is_margin else principal + fee
 
 
@@ -190,6 +205,7 @@ def _compose_trade(sides: list[Trade], whole_rows: list[LedgerRow], coverage: Co
         price=first.price,
     )
     entry.search = _search_text(entry, first.client_id)
+    entry.set_worth(first.worth)
     return ComposedEvent(entry, postings, folded(str(first.pair)))
 
 
@@ -210,8 +226,10 @@ def _compose_ledger_rows(rows: list[LedgerRow]) -> ComposedEvent:
         sequence=_sequence_of(first.kind),
         description=first.raw_kind if first.raw_kind != first.kind and not is_fill_leg(first) else "",
         order_id=first.order_id,
+        flag=first.flag and str(first.flag),
     )
     entry.search = _search_text(entry)
+    entry.set_worth(next((row.worth for row in rows if row.worth and row.kind is first.kind), None))
     shared_words = " ".join(sorted({change.asset for change in first.changes}))
     if legs := [(row.fill, row.changes[0]) for row in rows if row.fill and is_fill_leg(row)]:
         # The base asset's row has the exact amount; the text of a row may round it.
@@ -253,6 +271,7 @@ def _compose_movement(
     description = movement.details.counterparty or movement.details.method
     entry = EntryValues(kind, movement.time, movement.id, _sequence_of(kind), description)
     entry.search = _search_text(entry, *(text for name, text in details.items() if name != "receipt_url"))
+    entry.set_worth(movement.worth)
     values = MovementValues(
         external_id=movement.id,
         time=movement.time,

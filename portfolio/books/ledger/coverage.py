@@ -6,7 +6,8 @@ from datetime import datetime
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from exchanges.chains.renames import Renames
-from exchanges.records import LedgerRow
+from exchanges.records import HistoryRecord, LedgerRow
+from portfolio.books.ledger.renames import tickers_in
 from portfolio.models import Account, Entry, LedgerSpan, Movement, SourceRecord
 from portfolio.models.renames import renames_of
 
@@ -30,13 +31,19 @@ class Coverage:
         )
 
 
-def extend_span(account: Account, source: str, rows: Sequence[LedgerRow]) -> set[str]:
+def extend_span(account: Account, source: str, rows: Sequence[HistoryRecord]) -> set[str]:
     """Returns the events that the ledger may now cover. The caller holds the account's lock."""
     if not rows:
         return set()
-    changes = [change for row in rows for change in row.changes]
     times = [row.time for row in rows]
-    assets, wallets = {change.asset for change in changes}, {change.wallet for change in changes}
+    assets, wallets = set[str](), set[str]()
+    for row in rows:
+        if isinstance(row, LedgerRow):
+            assets.update(change.asset for change in row.changes)
+            wallets.update(change.wallet for change in row.changes)
+        else:
+            assets.update(filter(None, tickers_in(row)))
+            wallets.add(row.wallet)
     old = LedgerSpan.objects.filter(account=account, source=source).first()
     if old:
         times += [old.first, old.last]

@@ -115,9 +115,7 @@ def ingest(
     events |= {columns["event"] for columns in incoming.values()}
     times = list(filter(None, (*touched, *(columns["time"] for columns in incoming.values()))))
     if is_whole_ledger and times:
-        events |= extend_span(
-            account, source, [row.record for row in rows if isinstance(row.record, LedgerRow)]
-        )
+        events |= extend_span(account, source, [row.record for row in rows if row.record])
         times += times_in_other_ledgers(account, source, incoming)
         reset_running_balances(account, min(times))
     # The first sync reads old history, which should raise no alerts.

@@ -97,7 +97,8 @@ def trust_rank(observation: Observation[HistoryRecord]) -> tuple[Any, ...]:
     else:
         own, last = (observation.is_whole_ledger,), (_digits(*(change.amount for change in record.changes)),)
     has_seconds = bool(record.time.second or record.time.microsecond)
-    return *own, not observation.is_from_file, bool(record.id), *last, has_seconds, _encode(record)
+    is_synced = not observation.is_from_file
+    return *own, is_synced, bool(record.id), *last, has_seconds, bool(record.worth), _encode(record)
 
 
 def best_of(observations: Sequence[Observation[R]]) -> Observation[R]:
@@ -108,7 +109,7 @@ def merged_trade(observations: Sequence[Observation[Trade]]) -> Trade:
     if len(observations) == 1:
         return observations[0].record
     trades = [each.record for each in sorted(observations, key=trust_rank, reverse=True)]
-    known = _first_known(trades, ("id", "order_id", "client_id", "sequence", "is_margin"))
+    known = _first_known(trades, ("id", "order_id", "client_id", "sequence", "is_margin", "worth"))
     wallet = next((trade.wallet for trade in trades if trade.is_margin), trades[0].wallet)
     return msgspec.structs.replace(trades[0], wallet=wallet, **known)
 
@@ -127,7 +128,7 @@ def merged_movement(observations: Sequence[Observation[Movement]]) -> Movement:
         fee=split.fee,
         fee_asset=split.fee_asset,
         details=MovementDetails(**details),
-        **_first_known(movements, ("id", "is_income", "return_of")),
+        **_first_known(movements, ("id", "is_income", "return_of", "worth")),
     )
 
 

@@ -1,6 +1,7 @@
 """The books keep a renamed coin under today's ticker, in today's units. Source records keep what was said."""
 
 from collections.abc import Collection, Iterator
+from datetime import datetime
 from decimal import Decimal
 
 from msgspec.structs import replace
@@ -15,6 +16,7 @@ from portfolio.models.renames import renames_of
 def tickers_in(record: HistoryRecord) -> Iterator[str]:
     if isinstance(record, Trade):
         yield from (record.pair.base, record.pair.quote, record.fee_asset)
+        yield from (fee.asset for fee in record.other_fees)
     elif isinstance(record, Movement):
         yield from (record.asset, record.fee_asset)
     else:
@@ -65,7 +67,7 @@ def _price(price: Decimal, base_ratio: Decimal, quote_ratio: Decimal) -> Decimal
 
 def _trade(trade: Trade, renames: Renames) -> Trade:
     (base, base_ratio), (quote, quote_ratio), (fee_asset, fee_ratio) = (
-        renames.resolve(ticker, trade.time) for ticker in tickers_in(trade)
+        renames.resolve(ticker, trade.time) for ticker in (trade.pair.base, trade.pair.quote, trade.fee_asset)
     )
     return replace(
         trade,
@@ -75,6 +77,7 @@ def _trade(trade: Trade, renames: Renames) -> Trade:
         price=_price(trade.price, base_ratio, quote_ratio),
         fee=trade.fee * fee_ratio,
         fee_asset=fee_asset,
+        other_fees=tuple(_change(fee, trade.time, renames) for fee in trade.other_fees),
     )
 
 
@@ -90,15 +93,15 @@ def _movement(movement: Movement, renames: Renames) -> Movement:
     )
 
 
+def _change(change: BalanceChange, time: datetime, renames: Renames) -> BalanceChange:
+    asset, ratio = renames.resolve(change.asset, time)
+    return BalanceChange(
+        asset, change.amount * ratio, change.wallet, change.balance and change.balance * ratio
+    )
+
+
 def _ledger_row(row: LedgerRow, renames: Renames) -> LedgerRow:
-    changes = []
-    for change in row.changes:
-        asset, ratio = renames.resolve(change.asset, row.time)
-        changes.append(
-            BalanceChange(
-                asset, change.amount * ratio, change.wallet, change.balance and change.balance * ratio
-            )
-        )
+    changes = [_change(change, row.time, renames) for change in row.changes]
     if fill := row.fill:
         base, base_ratio = renames.resolve(fill.pair.base, row.time)
         quote, quote_ratio = renames.resolve(fill.pair.quote, row.time)

@@ -14,10 +14,12 @@ from django.utils.translation import gettext_lazy
 
 from exchanges.amounts import plain
 from exchanges.files.archives import MEGABYTE, check_size, check_sizes
+from exchanges.files.cells import checked_asset
 from exchanges.files.dates import DateOrder, zone_named
 from exchanges.files.messages import BadFile
 from exchanges.files.numbers import DecimalMark
 from exchanges.files.survey import QuestionTopic
+from exchanges.records import Direction
 from portfolio.books.imports import foreground, storage, workflow
 from portfolio.books.imports.duplicates import Acknowledgement, DuplicateWarning, duplicates_of
 from portfolio.books.imports.preview import Preview, StoredMessage, preview_of, stored_preview
@@ -40,6 +42,13 @@ def _zone(name: str) -> str:
             _("%(name)r is not a time zone such as America/Mexico_City") % {"name": name}
         ) from None
     return name
+
+
+def _ticker(code: str) -> str:
+    try:
+        return checked_asset(code.upper())
+    except ValueError:
+        raise ArgumentTypeError(_("Type its ticker, such as BTC.")) from None
 
 
 @contextmanager
@@ -65,6 +74,10 @@ class Command(base.Command):
         parser.add_argument("--date-order", choices=[*map(str, DateOrder)], type=str.lower)
         parser.add_argument("--timezone", metavar="TZ", type=_zone, help=_("of times that name none"))
         parser.add_argument("--decimal-mark", choices=[*map(str, DecimalMark)])
+        parser.add_argument("--asset", metavar="TICKER", type=_ticker, help=_("of a file that names no coin"))
+        parser.add_argument(
+            "--direction", choices=[*map(str, Direction)], help=_("of a file that does not say")
+        )
         parser.add_argument("--skip-bad-rows", action="store_true", help=_("book the rest without them"))
         parser.add_argument(
             "--separate-account", action="store_true", help=_("though another has its rows or a similar name")
@@ -95,7 +108,7 @@ class Command(base.Command):
         self, content: IO[bytes], file_name: str, name: str, account: Account | None, options: dict[str, Any]
     ) -> None:
         answers = {str(topic): options[topic] for topic in QuestionTopic if options[topic]}
-        preview = preview_of(content, answers, today=timezone.now().date())
+        preview = preview_of(content, answers, today=timezone.now().date(), file_name=file_name)
         workflow.check_importable(account, preview)
         _refuse_open_questions(preview)
         if options["dry_run"]:
@@ -179,7 +192,7 @@ class Command(base.Command):
         if shortfall := account.first_shortfall:
             self.notify(_("The books first go below zero at %(time)s: %(amount)s %(asset)s.") % shortfall)
         if ambiguous := account.records.filter(is_ambiguous=True).count():
-            self.notify(_("Matches to confirm under “Needs attention”: %(count)d") % {"count": ambiguous})
+            self.notify(_("Matches to confirm under “Inbox”: %(count)d") % {"count": ambiguous})
         done = _("%(name)s: %(rows)d rows read as %(format)s, %(new)d new entries, books: %(state)s")
         counts = {"rows": preview.records, "new": max(imported.entries_added, 0), "state": account.book_state}
         self.notify(done % {"name": account.name, "format": _(preview.label), **counts})
@@ -201,6 +214,10 @@ def _refuse_open_questions(preview: Preview) -> None:
         QuestionTopic.TIMEZONE: _("“%(example)s” names no time zone: give --timezone"),
         QuestionTopic.DECIMAL_MARK: _(
             "the decimal mark of “%(example)s” is ambiguous: give --decimal-mark %(choices)s"
+        ),
+        QuestionTopic.ASSET: _("“%(example)s” names no coin: give --asset"),
+        QuestionTopic.DIRECTION: _(
+            "“%(example)s” may list deposits or withdrawals: give --direction %(choices)s"
         ),
     }
     if asked := [

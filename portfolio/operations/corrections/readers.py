@@ -54,8 +54,10 @@ def _file_reader(account: Account, imported: Import) -> SourceReader:
         if any(each.name == imported.format for each in exporter.formats)
         for layout in sorted(exporter.formats, key=lambda each: each.name != imported.format)
     ]
+    preview = stored_preview(imported.preview)
+    answers = answers_of(imported.answers, preview.file_name if preview else "")
     try:
-        file = StoredFile(raws, formats, answers_of(imported.answers), imported.created_at.date())
+        file = StoredFile(raws, formats, answers, imported.created_at.date())
     except BadFile:
         return SourceReader(lambda raw, earlier: None, formats[0].is_whole_ledger)
 
