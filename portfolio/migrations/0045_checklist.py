@@ -2,6 +2,8 @@ import django.db.models.deletion
 import django.utils.timezone
 from django.db import migrations, models
 
+import exchanges.fields
+
 
 class Migration(migrations.Migration):
     dependencies = [
@@ -9,6 +11,9 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AddField("entry", "worth", exchanges.fields.ExactDecimalField(null=True)),
+        migrations.AddField("entry", "worth_currency", models.CharField(max_length=32, null=True)),
+        migrations.AddField("entry", "flag", models.CharField(max_length=32, null=True)),
         migrations.AddField(
             model_name="entrylabel",
             name="acquired",
