@@ -37,7 +37,7 @@ def test_differences_show_their_figures_and_a_reused_id_is_answered(page, embedd
     click(page, "Explain the difference")
     expect(page.locator(".big-number")).to_have_text("+600.00 MXN")
     expect(page.locator(".facts").first).to_contain_text("Exchange5,600.00")
-    expect(page.get_by_text("Pending funding")).to_be_visible()
+    expect(page.get_by_text("Pending deposit")).to_be_visible()
     expect(page.get_by_text("nobody else has access")).to_have_count(0)
     click(page, "Adjustment")
     expect(page.get_by_label("Asset")).to_have_value("MXN")

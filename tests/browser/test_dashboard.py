@@ -42,14 +42,14 @@ def test_from_the_first_link_to_a_reconciled_account(page, arqueo, remote):
     page.get_by_role("button", name="Sync now").click()
     expect(page.get_by_role("row", name="NEW 42 — Unpriced")).to_be_visible()
 
-    page.get_by_role("link", name="Fundings").click()
+    go(page, "Activity", "Deposits")
     page.get_by_label("Search").fill("unico")
     page.keyboard.press("Enter")
-    expect(page.locator("tbody tr")).to_have_count(1)
+    expect(page.locator(".activity tbody tr")).to_have_count(1)
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()
     assert "777.1," in download.value.path().read_text()
-    page.get_by_role("link", name="Cliente Único SA").click()
+    page.get_by_role("link", name="Cliente Único SA", exact=True).click()
     expect(page.locator(".facts").first).to_contain_text("RASTREO123")
 
 

@@ -52,7 +52,7 @@ class _Checks:
             ),
             Assumption(
                 "return_fields",
-                gettext_noop("A returned SPEI arrives as a funding that names its withdrawal."),
+                gettext_noop("A returned SPEI arrives as a deposit that names its withdrawal."),
                 self._return_fields,
                 affects_books=True,
             ),
@@ -61,12 +61,12 @@ class _Checks:
             ),
             Assumption(
                 "yield",
-                gettext_noop("Yield is listed among the fundings, with the method “earnings”."),
+                gettext_noop("Yield is listed among the deposits, with the method “earnings”."),
                 self._yield,
                 affects_books=True,
             ),
             Assumption("rfq", gettext_noop("The list of RFQ conversions answers."), self._rfq),
-            Assumption("fids", gettext_noop("Several fundings can be asked for by id."), self._fids),
+            Assumption("fids", gettext_noop("Several deposits can be asked for by id."), self._fids),
             Assumption(
                 "vasps",
                 gettext_noop("The Travel Rule's list of exchanges gives each an id and a name."),

@@ -48,7 +48,7 @@ CANDLE_SECONDS = (60, 300, 900, 1800, 3600, 14400, 43200, 86400, 604800)
 
 TRADES = HistorySource("user_trades", gettext_noop("Trades"), history_parsers.read_trade)
 FUNDINGS = HistorySource(
-    "fundings", gettext_noop("Fundings"), history_parsers.read_funding, Direction.FUNDING
+    "fundings", gettext_noop("Deposits"), history_parsers.read_funding, Direction.FUNDING
 )
 WITHDRAWALS = HistorySource(
     "withdrawals", gettext_noop("Withdrawals"), history_parsers.read_withdrawal, Direction.WITHDRAWAL

@@ -117,7 +117,7 @@ FORMATS = (
     ),
     ExportFormat(
         name="bitso-fundings",
-        label=gettext_noop("Bitso fundings"),
+        label=gettext_noop("Bitso deposits"),
         header="method,currency,gross,fee,net amount,timestamp,datetime",
         optional="timestamp,datetime",
         kinds=replace(_TIMES, numbers=("gross", "fee", "net amount"), is_precise=False),

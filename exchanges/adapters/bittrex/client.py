@@ -41,7 +41,7 @@ from exchanges.records import (
 T = TypeVar("T")
 
 ORDERS = HistorySource("orders_filled", gettext_noop("Trades"), parsers.read_order)
-DEPOSITS = HistorySource("deposits", gettext_noop("Fundings"), parsers.read_deposit, Direction.FUNDING)
+DEPOSITS = HistorySource("deposits", gettext_noop("Deposits"), parsers.read_deposit, Direction.FUNDING)
 WITHDRAWALS = HistorySource(
     "withdrawals", gettext_noop("Withdrawals"), parsers.read_withdrawal, Direction.WITHDRAWAL
 )

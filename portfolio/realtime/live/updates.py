@@ -86,7 +86,7 @@ def _toast(event: AccountEvent) -> dict[str, str]:
     detail = event.detail
     titles = {
         (Direction.FUNDING, MovementStatus.COMPLETE): _("%(amount)s received"),
-        (Direction.FUNDING, MovementStatus.FAILED): _("A funding of %(amount)s failed"),
+        (Direction.FUNDING, MovementStatus.FAILED): _("A deposit of %(amount)s failed"),
         (Direction.FUNDING, MovementStatus.PENDING): _("%(amount)s is on its way in"),
         (Direction.WITHDRAWAL, MovementStatus.COMPLETE): _("%(amount)s sent"),
         (Direction.WITHDRAWAL, MovementStatus.FAILED): _("A withdrawal of %(amount)s failed or was returned"),
@@ -129,8 +129,8 @@ def _summary(events: list[AccountEvent]) -> dict[str, str]:
         sum(event.detail.values()) if event.kind == AccountEvent.Kind.SUMMARY else 1 for event in events
     )
     title = ngettext(
-        "%(count)d funding or withdrawal is new or has changed",
-        "%(count)d fundings and withdrawals are new or have changed",
+        "%(count)d deposit or withdrawal is new or has changed",
+        "%(count)d deposits and withdrawals are new or have changed",
         count,
     )
     return {

@@ -52,17 +52,17 @@ def _sharing_note(account: Account, taken: Collection[str]) -> str:
         return ""
     if Direction.WITHDRAWAL not in taken:
         message = _(
-            "%(exchange)s reports withdrawals to Arqueo as they happen. It reports fundings to another "
+            "%(exchange)s reports withdrawals to Arqueo as they happen. It reports deposits to another "
             "program, so Arqueo polls for those each minute."
         )
     elif Direction.FUNDING not in taken:
         message = _(
-            "%(exchange)s reports fundings to Arqueo as they happen. It reports withdrawals to another "
+            "%(exchange)s reports deposits to Arqueo as they happen. It reports withdrawals to another "
             "program, so Arqueo polls for those each minute."
         )
     else:
         message = _(
-            "%(exchange)s reports each kind of event to one program only, and another has both fundings and "
+            "%(exchange)s reports each kind of event to one program only, and another has both deposits and "
             "withdrawals. Arqueo leaves that as it is, and polls for them each minute."
         )
     return message % {"exchange": account.exchange_label}

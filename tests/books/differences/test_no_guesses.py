@@ -37,7 +37,7 @@ def test_a_pending_funding_that_does_not_fit_explains_nothing(owner, account, re
     line, page = line_for(account, "MXN"), explanation(owner, account)
     assert (line.remainder, line.explained) == (600, [])
     assert "Books 5,000.00 Unexplained +600.00 Exchange 5,600.00" in page
-    assert "may or may not be counting these pending movements: Pending funding +1,000.00" in page
+    assert "may or may not be counting these pending movements: Pending deposit +1,000.00" in page
     assert "nobody else has access" not in page
     assert suggested(owner, account) == (None, None)
 

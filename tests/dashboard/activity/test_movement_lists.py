@@ -27,7 +27,8 @@ def test_a_rare_deposit_is_found_without_a_walk_through_the_others(portfolio, ow
 
     def look():
         for page, query in asked:
-            assert "Rare" in owner.get(reverse(page, args=[portfolio.pk]), query).text
+            rows = owner.get(reverse(page, args=[portfolio.pk]), query).context["rows"]
+            assert {row.movement.counterparty for row in rows} == {"Rare"}
 
     def steps_with(numbers):
         sales = [movement("funding", "MXN", "5", START + timedelta(hours=n), id=f"f{n}") for n in numbers]

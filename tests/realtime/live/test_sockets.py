@@ -113,7 +113,7 @@ def test_a_browser_resumes_from_its_revision_and_hears_of_a_commands_work(embedd
     with connect(**owner.socket_options(f"/p/1/live/?since={revision}")) as socket:
         [toast] = next_message(socket, type="changed")["toasts"]
 
-    assert toast["title"] == "4 fundings and withdrawals are new or have changed"
+    assert toast["title"] == "4 deposits and withdrawals are new or have changed"
 
 
 @pytest.mark.before_release

@@ -261,7 +261,7 @@ def test_after_a_night_asleep_there_is_one_sync_and_one_summary(post, account, r
     sync(account)
 
     assert (toasts(account), account.has_alarm) == (
-        ["2 fundings and withdrawals are new or have changed"],
+        ["2 deposits and withdrawals are new or have changed"],
         False,
     )
 

@@ -70,8 +70,8 @@ def our_events(remote):
 @pytest.mark.parametrize(
     ("their_event", "ours", "said"),
     [
-        ("spei_payment", ["funding", "withdrawal"], "Bitso reports fundings and withdrawals as they happen"),
-        ("funding", ["withdrawal"], "It reports fundings to another program"),
+        ("spei_payment", ["funding", "withdrawal"], "Bitso reports deposits and withdrawals as they happen"),
+        ("funding", ["withdrawal"], "It reports deposits to another program"),
         ("withdrawal", ["funding"], "It reports withdrawals to another program"),
     ],
 )
@@ -98,7 +98,7 @@ def test_with_both_events_taken_polling_goes_on_until_they_are_free(post, accoun
         registration.register(account=account, actor=COMMAND_LINE)
 
     assert (remote.subscriptions, {request.method for request in sim.requests}) == (theirs, {"GET"})
-    assert "another has both fundings and withdrawals" in owner.get(page_of(account)).text
+    assert "another has both deposits and withdrawals" in owner.get(page_of(account)).text
     assert list(accounts_to_poll()) == [account]
 
     remote.subscriptions.clear()
