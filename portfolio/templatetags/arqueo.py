@@ -80,17 +80,6 @@ def here(context: template.Context, name: str, *arguments: object) -> str:
     return reverse(name, args=[context["portfolio"].pk, *arguments])
 
 
-@register.simple_tag(takes_context=True)
-def admin_tab(context: template.Context, model: str, label: str) -> str:
-    url = reverse(f"admin:portfolio_{model}_changelist")
-    return _link(url, label, is_current=context["request"].path.startswith(url))
-
-
-def _link(url: str, content: str, *, is_current: bool) -> str:
-    current = format_html(' aria-current="{}"', "page") if is_current else ""
-    return format_html('<a href="{}"{}>{}</a>', url, current, content)
-
-
 @register.filter
 def moment(time: datetime | None) -> str:
     if time is None:

@@ -7,11 +7,13 @@ from portfolio.sending.actions.base import SimpleAction
 from portfolio.sending.headlines import headline
 from portfolio.sending.instructions.kinds import KINDS
 from portfolio.sending.payouts.approvals import waits_to_be_started
+from portfolio.sending.trading.executions import execution_of
 from portfolio.sending.trading.terms import TypeName
 from portfolio.sending.wallets.kinds import WALLET_NAMES
 
 register = template.Library()
 register.filter(waits_to_be_started)
+register.filter(execution_of)
 register.filter(headline)
 
 

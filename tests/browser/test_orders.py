@@ -34,14 +34,14 @@ def test_an_order_is_placed_partly_filled_and_cancelled(page, arqueo, remote, si
     expect(page.get_by_label("Buy")).to_be_checked()
     page.get_by_label("Amount", exact=True).fill("0.01")
     page.get_by_role("button", name="Review").click()
-    expect(page.locator(".total")).to_contain_text(f"{price / 100:,.2f} MXN")
+    expect(page.locator(".pay")).to_contain_text(f"{price / 100:,.2f} MXN")
     page.get_by_role("button", name="Confirm and send").dblclick()
     expect(page.get_by_text("Accepted")).to_be_visible()
     [order] = remote.orders.values()
     assert (order.side, order.amount, order.price) == ("buy", Decimal("0.01"), price)
 
     remote.fill_order(order.id, "0.004")
-    expect(page.locator("main").get_by_text("Partly filled")).to_be_visible()
+    expect(page.locator("#outcome").get_by_text("Partly filled")).to_be_visible()
     expect(page.locator(".toast.news")).to_contain_text("Bought 0.004 BTC")
     expect(books.locator("#reconciliation").get_by_role("row", name="BTC 0.00398 0.00398")).to_contain_text(
         "Reconciled"
@@ -57,7 +57,8 @@ def test_an_order_is_placed_partly_filled_and_cancelled(page, arqueo, remote, si
     expect(desk.locator(f'button[name=one][value="{ours}"]')).to_be_focused()
 
     page.bring_to_front()
-    page.get_by_role("button", name="Cancel").click()
+    page.locator("#outcome").get_by_role("button", name="Cancel").click()
     expect(page.locator("#ended-orders")).to_contain_text("Cancelled")
     expect(page.locator("#ended-orders")).to_contain_text("0.004 filled")
+    expect(page.locator("#ended-orders")).to_contain_text(f"Average MX${price:,.2f} · Fee 0.00002 BTC")
     assert order.status == "cancelled"

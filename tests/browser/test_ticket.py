@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import become_owner
+from tests.support.browser import become_owner, go
 from tests.support.people import PASSWORD
 
 pytestmark = pytest.mark.processes
@@ -40,7 +40,7 @@ def test_margin_survives_a_change_of_market_and_each_warned_order_is_retyped(pag
     remote.fund("USD", "90000")
     remote.transfer("USD", "50000", "margin")
     start(page, embedded, "bitfinex", Apalancada=remote)
-    click(page, "link", "Apalancada")
+    go(page, "Accounts", "Apalancada")
     click(page, "link", "Margin")
     held = []
     page.route("**/ticket*.js", lambda route: held.append(route), times=1)
@@ -78,13 +78,14 @@ def test_a_clicked_bid_joins_the_book_and_its_replacement_follows_the_fills(page
     other = sim.bitso.open_account(name="Otra")
     other.fund("MXN", "100000")
     start(page, embedded, Caja=remote, Otra=other)
-    click(page, "link", "Markets")
+    go(page, "Trade")
     page.get_by_role("link", name="BTC/MXN").first.click()
     page.locator("#bids tr[data-price]").nth(3).click()
     price = str(sim.bitso.stream.levels("BTC/MXN")[0][3][0])
-    expect(page.get_by_label("Buy")).to_be_checked()
+    expect(page.get_by_label("Buy", exact=True)).to_be_checked()
+    expect(page.get_by_label("Amount", exact=True)).to_be_focused()
     page.locator("#asks tr[data-price]").first.click()
-    expect(page.get_by_label("Sell")).to_be_checked()
+    expect(page.get_by_label("Sell", exact=True)).to_be_checked()
     page.locator("#bids tr[data-price]").nth(3).click()
 
     page.get_by_label("Account", exact=True).select_option(label="Otra")
@@ -119,14 +120,14 @@ def test_a_clicked_bid_joins_the_book_and_its_replacement_follows_the_fills(page
 def test_a_trader_passes_the_limit_only_once_an_owner_allows_it(page, embedded, remote):
     remote.fund("BTC", "1")
     start(page, embedded, Caja=remote)
-    click(page, "link", "Caja")
+    go(page, "Accounts", "Caja")
     click(page, "link", "Manage")
     page.locator("#limit").fill("10000")
     page.keyboard.press("Enter")
     page.get_by_label("Password").fill(PASSWORD)
     page.keyboard.press("Enter")
     expect(page.locator("#limit")).to_have_value("10000")
-    click(page, "link", "Members")
+    go(page, "Settings", "Members")
     page.get_by_label("Role", exact=True).select_option("trader")
     click(page, "button", "Make an invitation link")
     trader = page.context.browser.new_page()
@@ -136,12 +137,11 @@ def test_a_trader_passes_the_limit_only_once_an_owner_allows_it(page, embedded, 
     trader.get_by_label("Password again").fill(PASSWORD)
     trader.keyboard.press("Enter")
 
-    click(trader, "link", "Order admin")
-    click(trader, "link", "New order")
-    trader.get_by_label("Sell").check()
+    go(trader, "Trade", "Orders", "New order")
+    trader.get_by_label("Sell", exact=True).check()
     review(trader, "0.5", "1650")
     expect(trader.get_by_text("Only an owner can allow passing the limit.")).to_be_visible()
-    click(page, "link", "Members")
+    go(page, "Settings", "Members")
     click(page, "button", "Allow passing order limits")
     expect(page.get_by_text("May pass order limits")).to_be_visible()
     review(trader)
@@ -152,8 +152,7 @@ def test_a_trader_passes_the_limit_only_once_an_owner_allows_it(page, embedded, 
     expect(page.get_by_text("May pass order limits")).to_have_count(0)
     assert len(remote.orders) == 1
 
-    page.locator("summary", has_text="owner").click()
-    click(page, "link", "API tokens")
+    go(page, "Settings", "API tokens")
     click(page, "link", "New token")
     page.get_by_label("What it is for").fill("Rebalancing")
     page.get_by_label("It may").select_option("trade")

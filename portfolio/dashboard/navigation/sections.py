@@ -73,6 +73,7 @@ _ACCOUNTS = (
 _TRADE = (
     Tab("markets", _("Markets")),
     Tab("admin:portfolio_order_changelist", _("Orders"), ("/admin/",)),
+    Tab("convert", _("Convert")),
 )
 _PAY = (
     Tab("payouts", _("Payouts")),

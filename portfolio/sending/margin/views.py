@@ -3,11 +3,9 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
-from exchanges.amounts import ZERO, plain
-from exchanges.capabilities.margin import HasMarginPositions, Position
-from exchanges.capabilities.orders import OrderType
+from exchanges.amounts import ZERO
+from exchanges.capabilities.margin import HasMarginPositions
 from exchanges.capabilities.wallets import MARGIN_WALLET
-from exchanges.records import Side
 from portfolio.books.sync.margin import may_have_positions, set_alert_threshold
 from portfolio.books.valuation.holdings import position_freshness
 from portfolio.core.access.permissions import ACTION, MemberRequest, portfolio_view
@@ -15,7 +13,7 @@ from portfolio.models import Account, MarginState, Order
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sending.instructions.capabilities import can, not_offered
 from portfolio.sending.margin.forms import ThresholdForm
-from portfolio.sending.trading.links import ticket_url
+from portfolio.sending.trading.links import closing_url, ticket_url
 
 HIGHEST_THRESHOLD_PERCENT = 90
 
@@ -29,19 +27,6 @@ def _state_of(account: Account) -> MarginState:
     return MarginState.objects.filter(pk=account.pk).first() or MarginState(account=account)
 
 
-def _closing_url(account: Account, position: Position) -> str:
-    side = Side.SELL if position.is_long else Side.BUY
-    return ticket_url(
-        account,
-        market=position.pair,
-        side=side,
-        type=OrderType.MARKET,
-        size=plain(position.size),
-        is_margin=True,
-        is_reduce_only=True,
-    )
-
-
 @portfolio_view()
 def margin_page(request: MemberRequest, account: Account) -> HttpResponse:
     _check_offered(account)
@@ -52,7 +37,7 @@ def margin_page(request: MemberRequest, account: Account) -> HttpResponse:
         "info": state.info if state.has_exposure or may_have_positions(account) else None,
         "is_unread": state.observed_at is None and may_have_positions(account),
         "freshness": position_freshness(state),
-        "positions": [(position, _closing_url(account, position)) for position in state.positions],
+        "positions": [(position, closing_url(account, position)) for position in state.positions],
         "balances": account.balances.filter(wallet=MARGIN_WALLET).exclude(total=ZERO).order_by("asset"),
         "orders": account.orders.filter(status=Order.Status.OPEN, is_margin=True).order_by("-time"),
         "ticket_url": ticket_url(account, is_margin=True),

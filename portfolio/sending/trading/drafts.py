@@ -20,7 +20,8 @@ from portfolio.books.valuation.rates import PRICE_FRESH_FOR, rates_in
 from portfolio.core.errors import Refusal, exchange_error_as_refusal, explain
 from portfolio.models import Account, Instruction, Order, State
 from portfolio.sending.instructions import funds, guards, intake
-from portfolio.sending.trading import replacements, tracking
+from portfolio.sending.trading import replacements, sizing, tracking
+from portfolio.sending.trading.accounts import rules_of
 from portfolio.sending.trading.kind import ORDER, check_limit_right, check_trading_allowed
 from portfolio.sending.trading.review import MarketContext, OrderReview, review, review_of
 from portfolio.sending.trading.terms import check_size, check_terms, summary_of
@@ -75,12 +76,27 @@ def review_order(
     return found if terms.is_margin else _with_funds(found, available, draft_input.replaces, earlier)
 
 
+def sendable_terms(account: Account, terms: OrderTerms) -> OrderTerms:
+    """Turns a value into an amount, where the exchange takes no value for this type of order."""
+    rules, book = rules_of(account), None
+    if not sizing.needs_base_amount(terms, rules):
+        return terms
+    if sizing.takes_market_price(terms):
+        protocol = public_protocol(account.exchange).name
+        with suppress(ExchangeError), public_client(protocol, urgent=True) as client:
+            book = require(client, GivesMarketData).order_book(terms.pair)
+    return sizing.in_base(terms, rules, book)
+
+
 def draft_order(
-    draft_input: intake.DraftInput, terms: OrderTerms, filled_seen: Decimal | None = None
+    draft_input: intake.DraftInput,
+    terms: OrderTerms,
+    filled_seen: Decimal | None = None,
+    asked_value: Decimal | None = None,
 ) -> Instruction:
     if first := intake.find_existing(draft_input):
         return first
-    found = review_order(draft_input, terms, filled_seen)
+    found = msgspec.structs.replace(review_order(draft_input, terms, filled_seen), asked_value=asked_value)
     check_limit_right(found, draft_input.account, draft_input.user)
     return intake.draft(draft_input, summary=summary_of(terms), review=found)
 
@@ -145,15 +161,23 @@ def _quote_rate(account: Account, market: Market) -> Decimal | None:
     return rate.price if rate else None
 
 
-def _with_funds(
-    found: OrderReview, available: dict[str, Decimal], replaces: Order | None, earlier: list[Instruction]
-) -> OrderReview:
-    asset = found.pays_with
+def funds_left(
+    asset: str, available: dict[str, Decimal], replaces: Order | None, earlier: list[Instruction]
+) -> Decimal:
+    """Less what the drafts of its bundle need, and with what the order that it replaces will set free."""
     promised = [review_of(each) for each in earlier if each.state == State.DRAFT]
     left = available.get(asset, ZERO) - sum((r.needs or ZERO for r in promised if r.pays_with == asset), ZERO)
     if replaces and replaces.unfilled:
-        price = replaces.price or replaces.stop or ZERO
-        left += replaces.unfilled * (price if replaces.side == Side.BUY else 1)
+        is_buy = replaces.side == Side.BUY
+        if asset == (replaces.quote if is_buy else replaces.base):
+            left += replaces.unfilled * ((replaces.price or replaces.stop or ZERO) if is_buy else 1)
+    return left
+
+
+def _with_funds(
+    found: OrderReview, available: dict[str, Decimal], replaces: Order | None, earlier: list[Instruction]
+) -> OrderReview:
+    left = funds_left(found.pays_with, available, replaces, earlier)
     if found.needs is not None and found.needs > left:
-        raise funds.insufficient(found.needs, left, asset)
+        raise funds.insufficient(found.needs, left, found.pays_with)
     return msgspec.structs.replace(found, available=left)

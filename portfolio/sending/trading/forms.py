@@ -4,9 +4,11 @@ from typing import Any
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from exchanges import records
 from exchanges.capabilities.orders import OrderRules, OrderTerms, OrderType, TimeInForce
+from portfolio.core import numbers
 from portfolio.core.forms import AmountField
 from portfolio.models import Instruction
 from portfolio.models.accounts import Side
@@ -40,11 +42,8 @@ class TicketForm(forms.Form):
         fields["time_in_force"].choices = [
             (each.value, TimeInForceName(each).label) for each in rules.times_in_force
         ]
-        fields["unit"].choices = [("base", pair.base), *([("quote", pair.quote)] if rules.by_value else [])]
-        fields["unit"].widget.attrs |= {
-            "aria-label": fields["unit"].label,
-            "data-by-value": " ".join(rules.by_value),
-        }
+        fields["unit"].choices = [("base", pair.base), ("quote", pair.quote)]
+        fields["unit"].widget.attrs["aria-label"] = fields["unit"].label
         for name, is_offered in {
             "time_in_force": len(rules.times_in_force) > 1,
             "is_post_only": rules.has_post_only,
@@ -69,11 +68,14 @@ class TicketForm(forms.Form):
         time_in_force = initial.get("time_in_force", "")
         if time_in_force in TimeInForceName.values and time_in_force not in rules.times_in_force:
             left_out.append(str(TimeInForceName(time_in_force).label))
-        if initial.get("unit") == "quote" and not rules.by_value:
-            # The number must not turn into an amount of the base asset.
-            initial.pop("size", None)
-            left_out.append(str(_("Amount in the quote asset")))
         return left_out
+
+    @property
+    def has_options(self) -> bool:
+        """Whether a field under "More options" is set, which must then be in view."""
+        values = {name: self[name].value() for name in self.fields}
+        is_timed = values.get("time_in_force") not in (None, "", TimeInForce.UNTIL_CANCELLED)
+        return is_timed or bool(values.get("is_post_only") or values.get("is_hidden"))
 
     @property
     def terms(self) -> OrderTerms:
@@ -92,6 +94,36 @@ class TicketForm(forms.Form):
             is_hidden=values.get("is_hidden", False),
             is_margin=values.get("is_margin", False),
             is_reduce_only=values.get("is_reduce_only", False),
+        )
+
+
+class SizingForm(TicketForm):
+    """A ticket that is still being filled in."""
+
+    percent = forms.IntegerField(required=False, min_value=1, max_value=100)
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        del self.fields["request_id"]
+        self.fields["size"].required = False
+
+
+class ConvertForm(forms.Form):
+    request_id = forms.CharField(max_length=MAX_REQUEST_ID_LENGTH, widget=forms.HiddenInput)
+    amount = AmountField(label=_("Amount"))
+
+    def __init__(
+        self, *arguments: Any, held: Mapping[str, Decimal], assets: list[str], **options: Any
+    ) -> None:
+        super().__init__(*arguments, **options)
+        label = _("%(asset)s · %(funds)s available")
+        sources = [
+            (asset, label % {"asset": asset, "funds": numbers.amount(funds, asset)})
+            for asset, funds in held.items()
+        ]
+        self.fields["from"] = forms.ChoiceField(label=pgettext_lazy("convert", "From"), choices=sources)
+        self.fields["to"] = forms.ChoiceField(
+            label=pgettext_lazy("convert", "To"), choices=[(asset, asset) for asset in assets]
         )
 
 

@@ -3,8 +3,10 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from exchanges.amounts import plain
-from exchanges.capabilities.orders import OrderTerms
+from exchanges.capabilities.margin import Position
+from exchanges.capabilities.orders import OrderTerms, OrderType
 from exchanges.models import Market
+from exchanges.records import Side
 from portfolio.models import Account
 from portfolio.sending.trading.terms import size_of
 
@@ -21,6 +23,18 @@ def ticket_url(account: Account, **filled_in: object) -> str:
 def market_ticket_url(portfolio_id: int, market: Market) -> str:
     query = urlencode({"portfolio": portfolio_id, "exchange": market.exchange, "market": market.pair})
     return f"{reverse('admin:portfolio_order_add')}?{query}"
+
+
+def closing_url(account: Account, position: Position) -> str:
+    return ticket_url(
+        account,
+        market=position.pair,
+        side=Side.SELL if position.is_long else Side.BUY,
+        type=OrderType.MARKET,
+        size=plain(position.size),
+        is_margin=True,
+        is_reduce_only=True,
+    )
 
 
 def as_ticket_fields(terms: OrderTerms) -> dict[str, object]:

@@ -66,6 +66,8 @@ class OrderReview(Record, frozen=True, kw_only=True):
     concerns: tuple[str, ...] = ()
     # The API token that asked for the order, whose rights are checked again at sending.
     token_id: int | None = None
+    # The value that the person typed, where the exchange takes only the amount that was worked out from it.
+    asked_value: Decimal | None = None
 
     @property
     def limit_concern(self) -> Concern | None:
@@ -74,6 +76,29 @@ class OrderReview(Record, frozen=True, kw_only=True):
     def concerns_at(self, now: datetime) -> list[Concern]:
         is_stale = self.book_at is None or abs(now - self.book_at) > ORDER_BOOK_FRESH_FOR
         return [*map(Concern, self.concerns), *([Concern.STALE_BOOK] if is_stale else [])]
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What leaves or enters the account if the whole order fills, with the fee where that is known."""
+
+    amount: Decimal
+    asset: str
+    is_exact: bool
+
+
+def paid_and_received(terms: OrderTerms, found: OrderReview) -> tuple[Flow, Flow] | None:
+    """None without a price, and on margin, where an order changes a position and no balance."""
+    if terms.is_margin or found.amount is None or found.value is None:
+        return None
+    is_price_known = terms.type is OrderType.LIMIT and found.book_at is not None and not found.taken
+    base = Flow(found.amount, terms.pair.base, terms.amount is not None)
+    quote = Flow(found.value, terms.pair.quote, terms.value is not None or is_price_known)
+    paid, received = (quote, base) if terms.side is Side.BUY else (base, quote)
+    fee = found.fee or ZERO
+    if found.fee_asset == paid.asset:
+        return Flow(paid.amount + fee, paid.asset, is_exact=False), received
+    return paid, Flow(received.amount - fee, received.asset, is_exact=False)
 
 
 def review_of(instruction: Instruction) -> OrderReview:

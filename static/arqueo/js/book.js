@@ -60,7 +60,7 @@ function draw() {
   isDrawQueued = false;
   drawBook(latest);
   book.dispatchEvent(new Event("drawn"));
-  book.dataset.state = latest.observed_at ? latest.state : "connecting";
+  book.dataset.state = latest.observed_at || latest.state === "failed" ? latest.state : "connecting";
   if (latest.observed_at) byId("book-age").dateTime = new Date(latest.observed_at).toISOString();
   markStaleAt(latest.stale_at);
 }

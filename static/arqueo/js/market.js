@@ -1,5 +1,6 @@
 // The market page: the depth chart and the tape beside the book. Lengths are whole numbers out of 1,000.
 
+import "./in-place.js";
 import { follow, onDraw, onPick } from "./book.js";
 import { alone, columnOf, fill } from "./columns.js";
 
@@ -7,7 +8,7 @@ const SCALE = 1000;
 const byId = (id) => document.getElementById(id);
 const grouping = byId("grouping");
 const clock = new Intl.DateTimeFormat(document.documentElement.lang, { timeStyle: "medium", hourCycle: "h23", timeZone: byId("tape").dataset.zone });
-const { ticket } = byId("book").dataset;
+const ticketLink = byId("trade");
 
 function drawDepth(depth) {
   for (const [side, edge] of [["bids", 0], ["asks", SCALE]]) {
@@ -35,6 +36,6 @@ onDraw(({ depth, trades }) => {
   drawDepth(depth);
   drawTape(trades);
 });
-if (ticket) onPick((picked) => location.assign(`${ticket}&${new URLSearchParams(picked)}`));
+if (ticketLink) onPick((picked) => location.assign(`${ticketLink.href}&${new URLSearchParams(picked)}`));
 grouping.addEventListener("change", () => follow(grouping.value));
 follow(grouping.value);

@@ -89,7 +89,7 @@ def test_a_warning_needs_the_amount_typed_again(desk, trader, why):
 def test_a_click_on_a_price_fills_the_ticket_in(desk, trader, portfolio):
     sync(desk.account)
     market = trader.get(reverse("market", args=[portfolio.pk, "bitso", "BTC", "MXN"])).text
-    link = re.search('data-ticket="([^"]+)"', market)[1].replace("&amp;", "&")
+    link = re.search('id="trade" href="([^"]+)"', market)[1].replace("&amp;", "&")
 
     ticket = trader.get(f"{link}&price=1500000&side=sell", follow=True)
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
+from functools import cached_property
+from typing import Any
 
+import msgspec
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils import timezone
@@ -21,7 +24,14 @@ from portfolio.sending.trading import confirmation
 from portfolio.sending.trading.forms import ConfirmForm
 from portfolio.sending.trading.links import as_ticket_fields, orders_url, ticket_url
 from portfolio.sending.trading.replacements import filled_since
-from portfolio.sending.trading.review import ORDER_BOOK_FRESH_FOR, Concern, OrderReview, review_of
+from portfolio.sending.trading.review import (
+    ORDER_BOOK_FRESH_FOR,
+    Concern,
+    Flow,
+    OrderReview,
+    paid_and_received,
+    review_of,
+)
 from portfolio.sending.trading.terms import TimeInForceName, TypeName, size_of, terms_of
 
 
@@ -54,6 +64,10 @@ class InstructionRow:
         return Freshness.of(self.review.book_at, ORDER_BOOK_FRESH_FOR)
 
     @property
+    def flows(self) -> tuple[Flow, Flow] | None:
+        return paid_and_received(self.terms, self.review)
+
+    @cached_property
     def order(self) -> Order | None:
         external_id = self.instruction.external_id
         return (
@@ -94,52 +108,77 @@ def _rows(instructions: list[Instruction]) -> list[InstructionRow]:
     return [InstructionRow(each, terms_of(each), review_of(each)) for each in instructions]
 
 
+class ReviewLinks:
+    """Where a review leads. A page that shows the review inside itself keeps the person there."""
+
+    def page(self, instruction: Instruction) -> str:
+        return instruction.get_absolute_url()
+
+    def after_discard(self, draft: Instruction) -> str:
+        return orders_url(draft.portfolio_id)
+
+    def edit(self, draft: Instruction, joins: int | None) -> str:
+        fields = as_ticket_fields(typed_terms_of(draft))
+        return ticket_url(draft.account, **fields, **{"with": joins}, **_replacing(draft))
+
+
+def typed_terms_of(draft: Instruction) -> OrderTerms:
+    terms, value = terms_of(draft), review_of(draft).asked_value
+    return msgspec.structs.replace(terms, amount=None, value=value) if value else terms
+
+
 def instruction_page(request: MemberRequest, instruction: Instruction) -> HttpResponse:
+    step = review_or_outcome(request, instruction, ReviewLinks())
+    return render(request, "sending/trading/instruction.html", step) if isinstance(step, dict) else step
+
+
+def review_or_outcome(
+    request: MemberRequest, instruction: Instruction, links: ReviewLinks
+) -> HttpResponse | dict[str, Any]:
+    """A redirect, or the context for the template that its `step` names."""
+    context: dict[str, Any] = {"account": instruction.account, "instruction": instruction}
     if instruction.state != State.DRAFT or guards.has_expired(instruction, timezone.now()):
         if request.method == "POST":
-            return redirect(instruction)
+            return redirect(links.page(instruction))
         together = instruction.bundled.filter(confirmed_at=instruction.confirmed_at)
         shown = _rows(list(together) if instruction.confirmed_at else [instruction])
-        return render(
-            request, "sending/trading/outcome.html", {"shown": shown, "account": instruction.account}
-        )
+        return context | {"step": "sending/trading/outcome.html", "shown": shown}
     drafts = list(instruction.bundled.filter(state=State.DRAFT))
     form = form_for(request, ConfirmForm, first=instruction, drafts=drafts)
     if request.method == "POST":
         # Only what was on the page: another tab may have added a draft since.
         seen = [each for each in drafts if str(each.pk) in request.POST.getlist("draft")]
-        if seen and (response := _handle_post(request, instruction, seen, form)):
-            return response
+        if seen and (url := _handle_post(request, seen, form, links)):
+            return redirect(url)
     shown = _rows(drafts)
     may_send = request.membership.may_pass_limit or not any(each.review.limit_concern for each in shown)
-    context = {
+    return context | {
+        "step": "sending/trading/review.html",
+        "is_review": True,
         "shown": [(each, form.field_of(each.instruction)) for each in shown],
-        "account": instruction.account,
         "form": form,
         "may_send": may_send,
         "retype": may_send and any(each.concerns for each in shown),
         "another_url": _another_url(instruction),
     }
-    return render(request, "sending/trading/review.html", context)
 
 
 def _handle_post(
-    request: MemberRequest, instruction: Instruction, drafts: list[Instruction], form: ConfirmForm
-) -> HttpResponse | None:
+    request: MemberRequest, drafts: list[Instruction], form: ConfirmForm, links: ReviewLinks
+) -> str | None:
+    """Gives the URL to go on to."""
     actor = request.actor
     if "discard" in request.POST:
         for draft in drafts:
             intake.withdraw(draft, actor=actor)
-        return redirect(orders_url(instruction.portfolio_id))
+        return links.after_discard(drafts[0])
     for draft in drafts:
         if request.POST.get("edit") == str(draft.pk) and intake.withdraw(draft, actor=actor):
-            others = {"with": next((each.pk for each in drafts if each != draft), None)}
-            fields = as_ticket_fields(terms_of(draft))
-            return redirect(ticket_url(draft.account, **fields, **others, **_replacing(draft)))
+            return links.edit(draft, next((each.pk for each in drafts if each != draft), None))
     if "confirm" in request.POST and form.is_valid():
         with refusal_as_form_error(form):
             confirmation.confirm_orders(drafts, retyped=form.retyped, actor=actor, user=request.user)
-            return redirect(drafts[0])
+            return links.page(drafts[0])
     return None
 
 

@@ -1,7 +1,9 @@
 """A portfolio's orders, wherever they were placed, and the buttons that cancel them."""
 
+from typing import Any
+
 from django.contrib import messages
-from django.db.models import Exists, QuerySet
+from django.db.models import Exists, Q, QuerySet
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
@@ -11,13 +13,16 @@ from portfolio.core.access.admin import parse_id
 from portfolio.core.access.permissions import MemberRequest
 from portfolio.core.forms import refusal_as_message
 from portfolio.core.pagination import page_of
-from portfolio.models import Order, State
+from portfolio.core.text import MAX_SEARCH_LENGTH
+from portfolio.models import Instruction, Order, State
 from portfolio.sending.trading import cancellation
+from portfolio.sending.trading.executions import with_executions
 from portfolio.sending.trading.kind import ORDER, instruction_of, instruction_of_outer_order
 from portfolio.sending.trading.links import orders_url
 
 MAX_OPEN_LISTED = 500
 _UNFINISHED = (State.DRAFT, State.READY, State.SENDING, State.UNKNOWN)
+_NOT_PLACED = (State.REJECTED, State.DECLINED, State.EXPIRED, State.WITHDRAWN)
 
 
 def _orders(request: MemberRequest) -> QuerySet[Order]:
@@ -31,17 +36,29 @@ def order_list(request: MemberRequest) -> HttpResponse:
             _cancel(request)
         return redirect(orders_url(request.portfolio.pk))
     still_open = _orders(request).filter(status=Order.Status.OPEN)
+    instructions = request.portfolio.instructions.filter(kind=ORDER.name).select_related("account")
     context = {
         "open_orders": still_open.order_by("-time", "-id")[:MAX_OPEN_LISTED],
         "open_count": still_open.count(),
         "accounts": request.portfolio.accounts.filter(connection__isnull=False),
         "may_trade": request.portfolio.accounts.filter(trading_allowed=True).exists(),
-        "unfinished": request.portfolio.instructions.filter(kind=ORDER.name, state__in=_UNFINISHED)
-        .select_related("account")
-        .order_by("-id"),
-        "page": page_of(_orders(request).exclude(status=Order.Status.OPEN), ("time", "id"), request.GET),
+        "unfinished": instructions.filter(state__in=_UNFINISHED).order_by("-id"),
     }
-    return render(request, "sending/trading/orders.html", context)
+    return render(request, "sending/trading/orders.html", context | _history(request, instructions))
+
+
+def _history(request: MemberRequest, instructions: QuerySet[Instruction]) -> dict[str, Any]:
+    """Orders that have ended, or else instructions: those that match a search, or that placed nothing."""
+    search = request.GET.get("q", "")[:MAX_SEARCH_LENGTH].replace("\0", "").strip()
+    if search:
+        matches = Q(summary__icontains=search) | Q(request_id__icontains=search) | Q(external_id=search)
+        show, instructions = "found", instructions.filter(matches)
+    elif request.GET.get("show") == "not_placed":
+        show, instructions = "not_placed", instructions.filter(state__in=_NOT_PLACED)
+    else:
+        page = page_of(_orders(request).exclude(status=Order.Status.OPEN), ("time", "id"), request.GET)
+        return {"show": "ended", "page": page, "ended": with_executions(page.rows)}
+    return {"show": show, "search": search, "page": page_of(instructions, ("created_at", "id"), request.GET)}
 
 
 def order_page(request: MemberRequest, order: Order) -> HttpResponse:
