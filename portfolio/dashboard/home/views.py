@@ -3,20 +3,28 @@ from typing import Any
 from django.core.exceptions import BadRequest
 from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
+from django.utils import timezone
 
 from portfolio.books.ledger.ingest import UNFINISHED
-from portfolio.books.ledger.reconcile import BALANCES
+from portfolio.books.notes.annotations import with_annotations
 from portfolio.books.sync.progress import attach_runs
 from portfolio.books.valuation.holdings import Holding, Valuation, combined, value_accounts
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
+from portfolio.dashboard.activity.rows import rows_of
 from portfolio.dashboard.activity.search import EntryQuery
-from portfolio.dashboard.home.allocation import slices_of
-from portfolio.models import Entry, GainsReport, Movement, SourceRecord
+from portfolio.dashboard.home.actions import asset_actions, usual_actions
+from portfolio.dashboard.home.allocation import colour_of, slices_of
+from portfolio.dashboard.home.day_change import day_change
+from portfolio.dashboard.home.holdings import DEFAULT_ORDER, ORDERS, columns, in_order, with_costs
+from portfolio.dashboard.home.status import status_of
+from portfolio.dashboard.inbox.summary import todos
+from portfolio.models import Entry, GainsReport, Movement
 from portfolio.realtime.live.topics import price_topics
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.stored import gains_of
 from portfolio.reporting.performance.figures import PERIODS, asset_history, performance_of
 
+HOLDINGS_SHOWN = 10
 RECENT_ENTRIES = 6
 PENDING_SHOWN = 4
 RECENT_ENTRIES_OF_ASSET = 8
@@ -28,6 +36,20 @@ def _period_context(request: HttpRequest) -> dict[str, Any]:
     return {"period": period, "periods": PERIODS}
 
 
+def _holdings_context(request: MemberRequest, valuation: Valuation) -> dict[str, Any]:
+    if (order := request.GET.get("sort", DEFAULT_ORDER)) not in ORDERS:
+        raise BadRequest("not a column to sort by")
+    method = gains_filters(request)["method"]
+    gains = gains_of(request.portfolio, method, request.portfolio.currency)
+    holdings = in_order(with_costs(valuation, gains.summary.positions), order)
+    return {
+        "holdings": holdings if request.GET.get("holdings") == "all" else holdings[:HOLDINGS_SHOWN],
+        "columns": columns(order),
+        "gains": gains,
+        "method_name": GainsReport.Method(method).label,
+    }
+
+
 @portfolio_view()
 def overview(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
@@ -36,13 +58,11 @@ def overview(request: MemberRequest) -> HttpResponse:
     valuation = combined(valued)
     entries = Entry.objects.filter(portfolio=portfolio).select_related("account").prefetch_related("legs")
     pending = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
-    partly_read = set(
-        SourceRecord.objects.filter(account__in=accounts, source=BALANCES).values_list("account", flat=True)
-    )
     performance, chosen = performance_of(portfolio), _period_context(request)
     shown = performance.figures.periods[chosen["period"]]
     context = {
         **chosen,
+        **_holdings_context(request, valuation),
         "history": performance,
         "shown": shown,
         "short_accounts": [account for account in accounts if account.pk in shown.short_accounts],
@@ -50,13 +70,12 @@ def overview(request: MemberRequest) -> HttpResponse:
         "valuation": valuation,
         "price_topics": price_topics(valuation.markets),
         "slices": slices_of(valuation.holdings),
-        "unread": [
-            account
-            for account in accounts
-            if (account.connection_id and account.balances_at is None) or account.pk in partly_read
-        ],
-        "pending": pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
-        "entries": entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],
+        "change": day_change(valuation, portfolio.currency, now=timezone.now()),
+        "status": status_of(accounts),
+        "todos": todos(request.membership),
+        "actions": usual_actions(request.membership, accounts),
+        "pending": with_annotations(pending).select_related("account").order_by("-time")[:PENDING_SHOWN],
+        "rows": rows_of(list(entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES])),
     }
     return render(request, "dashboard/home/overview.html", context)
 
@@ -71,25 +90,27 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
     if "\0" in asset:
         raise Http404
     valued = value_accounts(list(portfolio.accounts.all()), portfolio.currency)
-    holding = _holding(combined(valued), asset)
+    valuation = combined(valued)
     entries = EntryQuery(portfolio, asset=asset).page(QueryDict(), size=RECENT_ENTRIES_OF_ASSET).rows
     left_out = [each.account for each in valued if asset in {part.asset for part in each.valuation.uncounted}]
-    if not (holding or entries or left_out):
+    if not (_holding(valuation, asset) or entries or left_out):
         raise Http404
     gains, history = gains_of(portfolio, method, portfolio.currency), asset_history(portfolio, asset)
-    position, rate = gains.summary.positions.get(asset), holding.rate if holding else None
-    # Lots cover every account, so they cannot be compared with a value that leaves an account out.
-    is_measurable = position and position.quantity and not left_out
-    unrealised = (
-        rate.value_of(position.quantity) - position.cost if rate and position and is_measurable else None
+    holding = next(
+        (each for each in with_costs(valuation, gains.summary.positions) if each.asset == asset), None
     )
+    position, rate = gains.summary.positions.get(asset), holding.rate if holding else None
+    by_account = [(each.account, part) for each in valued if (part := _holding(each.valuation, asset))]
+    holders = [account for account, _part in by_account]
     context = _period_context(request)
     context |= {
         "asset": asset,
         "is_currency": asset == portfolio.currency,
         "holding": holding,
         "left_out": left_out,
-        "by_account": [(each.account, part) for each in valued if (part := _holding(each.valuation, asset))],
+        "colour": colour_of(asset),
+        "by_account": by_account,
+        "actions": list(asset_actions(request.membership, holding, holders)) if holding else [],
         "shortfalls": [
             (each.account, part)
             for each in valued
@@ -102,14 +123,11 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         "gains": gains,
         "position": position,
         "in_lots": position.quantity + position.without_cost if position else None,
-        "unrealised": unrealised,
-        "unrealised_share": unrealised / position.cost
-        if unrealised is not None and position and position.cost > 0
-        else None,
+        "unrealised": holding.gain if holding else None,
         "realised": gains.summary.total(asset=asset),
         "history": history,
         "value_chart": history.figures.value[context["period"]],
         "price_chart": history.figures.price[context["period"]],
-        "entries": entries,
+        "rows": rows_of(entries),
     }
     return render(request, "dashboard/home/asset.html", context)
