@@ -6,7 +6,6 @@ from django.shortcuts import render
 from django.utils import timezone
 
 from portfolio.books.ledger.ingest import UNFINISHED
-from portfolio.books.notes.annotations import with_annotations
 from portfolio.books.sync.progress import attach_runs
 from portfolio.books.valuation.holdings import Holding, Valuation, combined, value_accounts
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
@@ -53,7 +52,7 @@ def _holdings_context(request: MemberRequest, valuation: Valuation) -> dict[str,
 @portfolio_view()
 def overview(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
-    accounts = attach_runs(portfolio.accounts.all())
+    accounts = attach_runs(portfolio.accounts.select_related("connection"))
     valued = value_accounts(accounts, portfolio.currency)
     valuation = combined(valued)
     entries = Entry.objects.filter(portfolio=portfolio).select_related("account").prefetch_related("legs")
@@ -74,8 +73,12 @@ def overview(request: MemberRequest) -> HttpResponse:
         "status": status_of(accounts),
         "todos": todos(request.membership),
         "actions": usual_actions(request.membership, accounts),
-        "pending": with_annotations(pending).select_related("account").order_by("-time")[:PENDING_SHOWN],
-        "rows": rows_of(list(entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES])),
+        "rows": rows_of(
+            [
+                *pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
+                *entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],
+            ]
+        ),
     }
     return render(request, "dashboard/home/overview.html", context)
 

@@ -1,28 +1,13 @@
-from datetime import timedelta
 from decimal import Decimal
 
 import pytest
 from django.urls import reverse
 from django.utils import timezone
 
-from exchanges.models import Connection, Market
 from portfolio.books.valuation.rates import rates_in
 from portfolio.core import numbers
 from tests.support.gains import book, row
-
-
-def market(pair, last, minutes_old=0):
-    base, quote = pair.split("/")
-    observed_at = timezone.now() - timedelta(minutes=minutes_old)
-    return Market(exchange="bitso", base=base, quote=quote, last=Decimal(last), observed_at=observed_at)
-
-
-def hold(portfolio, name="A", minutes_old=0, **totals):
-    read_at = timezone.now() - timedelta(minutes=minutes_old)
-    key = Connection.objects.create(protocol="bitso")
-    account = portfolio.accounts.create(name=name, exchange="bitso", connection=key, balances_at=read_at)
-    for asset, total in totals.items():
-        account.balances.create(wallet="exchange", asset=asset, total=Decimal(total))
+from tests.support.valuation import hold, market
 
 
 def overview(owner, portfolio):
@@ -104,7 +89,7 @@ def test_numbers_keep_their_digits():
     assert numbers.amount(Decimal("123456789012.123456789012345678")) == "123,456,789,012.123456789012345678"
     assert numbers.signed(Decimal("-1E+3"), "MXN") == "−1,000.00"
     assert numbers.price(Decimal("0.000123456"), "MXN") == "MX$0.00012346"
-    assert numbers.money(Decimal("-0.001"), "USD") == "$0.00"
+    assert numbers.money(Decimal("-0.001"), "USD") == "−<$0.01"
     assert numbers.money(Decimal("0.123456789"), "BTC") == "0.12345679 BTC"
 
 
