@@ -13,7 +13,7 @@ class DayChange:
     # None when nothing that could have moved has a known change.
     amount: Decimal | None
     share: Decimal | None
-    # Assets whose price is missing or stale, or comes with no 24-hour change.
+    # Assets whose price is stale, or comes with no 24-hour change. The total names those with no price.
     left_out: list[str]
 
 
@@ -25,7 +25,7 @@ def day_change(valuation: Valuation, currency: str, *, now: datetime) -> DayChan
             change += rate.value_of(holding.amount) - earlier
             before += earlier
             has_prices |= holding.asset != currency
-        else:
+        elif rate:
             left_out.append(holding.asset)
     if not has_prices:
         return DayChange(None, None, left_out)

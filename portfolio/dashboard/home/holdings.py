@@ -21,6 +21,10 @@ class HoldingWithCost(Holding):
         return self.lots.cost if self.lots else None
 
     @property
+    def cost_covers(self) -> Decimal | None:
+        return self.lots.quantity / self.amount if self.lots and self.amount else None
+
+    @property
     def gain(self) -> Decimal | None:
         return self.rate.value_of(self.lots.quantity) - self.lots.cost if self.rate and self.lots else None
 

@@ -56,8 +56,9 @@ def test_the_days_change_names_what_is_stale_unstated_or_unpriced(portfolio, hom
     hold(portfolio, BTC="1", ETH="1", XRP="1", MXN="5")
 
     page = home()
-    assert "No current 24-hour change for ETH, XRP, BTC." in page.text
-    assert "in the last 24 hours" not in page.text
+    assert "No current 24-hour change for ETH, XRP." in page.text
+    assert "Leaves out BTC: no price" in page.text
+    assert "in 24 hours" not in page.text
 
     market("BTC/MXN", "1000", change="-250").save()
     page = home()
@@ -88,7 +89,7 @@ def test_holdings_show_cost_and_gain_and_an_unknown_cost_is_not_zero(traded, hom
 def test_a_cost_says_how_much_of_the_holding_it_covers(traded, home):
     book(row("2023-02-01", received="0.5 BTC"), account="B")
 
-    assert "for 1 BTC" in home().text
+    assert "for 66.7% of it" in home().text
 
 
 @pytest.mark.parametrize(
