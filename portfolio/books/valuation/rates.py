@@ -93,5 +93,5 @@ def _routes(currency: str, markets: list[Market]) -> dict[str, Rate]:
 def _day_before(asset: str, market: Market, onward: Rate) -> Decimal | None:
     if not market.last or market.change is None or market.change >= market.last or not onward.day_before:
         return None
-    ratio = (market.last - market.change) / market.last
+    ratio: Decimal = (market.last - market.change) / market.last
     return onward.day_before * ratio if asset == market.base else onward.day_before / ratio
