@@ -14,7 +14,7 @@ from portfolio.dashboard.activity.search import EntryQuery
 from portfolio.dashboard.home.actions import asset_actions, usual_actions
 from portfolio.dashboard.home.allocation import colour_of, slices_of
 from portfolio.dashboard.home.day_change import day_change
-from portfolio.dashboard.home.holdings import DEFAULT_ORDER, ORDERS, columns, in_order, with_costs
+from portfolio.dashboard.home.holdings import SORTING, with_costs
 from portfolio.dashboard.home.status import status_of
 from portfolio.dashboard.inbox.summary import todos
 from portfolio.models import Entry, GainsReport, Movement
@@ -36,14 +36,13 @@ def _period_context(request: HttpRequest) -> dict[str, Any]:
 
 
 def _holdings_context(request: MemberRequest, valuation: Valuation) -> dict[str, Any]:
-    if (order := request.GET.get("sort", DEFAULT_ORDER)) not in ORDERS:
-        raise BadRequest("not a column to sort by")
+    order = SORTING.order_or_default(request.GET.get("sort", ""))
     method = gains_filters(request)["method"]
     gains = gains_of(request.portfolio, method, request.portfolio.currency)
-    holdings = in_order(with_costs(valuation, gains.summary.positions), order)
+    holdings = SORTING.in_order(with_costs(valuation, gains.summary.positions), order)
     return {
         "holdings": holdings if request.GET.get("holdings") == "all" else holdings[:HOLDINGS_SHOWN],
-        "columns": columns(order),
+        "columns": SORTING.columns(order),
         "gains": gains,
         "method_name": GainsReport.Method(method).label,
     }

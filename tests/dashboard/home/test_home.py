@@ -105,10 +105,6 @@ def test_holdings_sort_with_missing_figures_last(traded, home, order, assets):
     assert [each.asset for each in home(sort=order).context["holdings"]] == assets.split()
 
 
-def test_an_unknown_order_is_refused(home):
-    assert home(sort="--value").status_code == 400
-
-
 def test_a_long_list_of_holdings_opens_on_request(portfolio, home):
     hold(portfolio, **{f"C{number}": "1" for number in range(12)})
 
