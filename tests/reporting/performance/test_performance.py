@@ -174,7 +174,7 @@ def test_an_assets_page_sets_its_lots_against_todays_price(portfolio, owner, ago
     assert (first.context["position"].average_cost, first.context["unrealised"]) == (300, 200)
     assert round(averaged.context["unrealised"], 2) == Decimal("333.33")
     assert "The cost of 0.5 BTC is not known" in first.text
-    assert len(first.context["entries"]) == 4
+    assert len(first.context["rows"]) == 4
     assert (page("MXN").status_code, page("DOGE").status_code) == (200, 404)
 
 
