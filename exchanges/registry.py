@@ -10,6 +10,11 @@ FOLDERS = (
     "bitso",
     "bitfinex",
     "bittrex",
+    "binance",
+    "kraken",
+    "coinbase",
+    "ledger_live",
+    "trezor",
     "koinly",
 )
 

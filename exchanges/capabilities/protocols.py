@@ -94,6 +94,8 @@ class Source(ExportSource):
     conversions_file_steps: tuple[str, ...] = ()
     # Wallets that appear in the history but never in the list of balances.
     unreported_wallets: tuple[str, ...] = ()
+    # Its files have every wallet's running balance, so they prove the books with no balance typed in.
+    files_state_balances: bool = False
     # Turns a movement's method and asset into words that a person would say.
     method_name: Callable[[str, str], str] = lambda method, asset: method
 

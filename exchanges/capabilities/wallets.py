@@ -8,6 +8,8 @@ from exchanges.client.http import Permit
 from exchanges.records import Record
 
 MARGIN_WALLET, FUNDING_WALLET = "margin", "funding"
+# Only files name these.
+EARN_WALLET, STAKING_WALLET, FUTURES_WALLET = "earn", "staking", "futures"
 
 
 class WalletMove(Record, frozen=True, kw_only=True):

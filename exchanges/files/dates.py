@@ -44,6 +44,7 @@ _EPOCH = re.compile(r"\d{10}(?:\d{3}|\d{6}|[.,]\d{1,9})?", re.ASCII)
 # As .NET writes dates in the United States. A spreadsheet that saves them again changes this shape.
 _AMERICAN = re.compile(r"[1-9]\d?/[1-9]\d?/\d{4} \d\d?:\d\d:\d\d [AP]M")
 _YEAR_FIRST = re.compile(r"\d\d-\d\d-\d\d \d\d:\d\d:\d\d")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d.*")
 # Binance writes `(UTC--6)` for six hours behind.
 _NAMED_OFFSET = re.compile(
     r"\(UTC(?:-?([-+ _])(\d\d?)(?:[:_.]?([03]0|45))?)?\)|^UTC[_ ]?Time$", re.I | re.ASCII
@@ -197,6 +198,8 @@ class DateSurvey:
         self._distinguishing_cells: dict[tuple[DateOrder, DateOrder], str] = {}
         self.is_american = self.is_year_first = True
         self.without_zone = self.without_seconds = ""
+        # The days of the month of dates that a spreadsheet has written, each under its possible orders.
+        self._rewritten_days: set[frozenset[int]] = set()
         self._serials = self._swappable_serials = self._texts = self._unswappable_texts = 0
 
     def add(self, cell: str, written: ParsedDate) -> None:
@@ -205,6 +208,8 @@ class DateSurvey:
         if not written.has_seconds:
             self.without_seconds = self.without_seconds or cell
         days = {order: day for order, day in written.days.items() if order}
+        if not (_YEAR_FIRST.fullmatch(cell) or _ISO.fullmatch(cell)):
+            self._rewritten_days.add(frozenset(day.day for day in written.days.values()))
         if written.is_serial:
             self._serials += 1
             self._swappable_serials += written.days[None].day <= 12
@@ -245,6 +250,10 @@ class DateSurvey:
         return next(
             (cell for pair, cell in self._distinguishing_cells.items() if orders.issuperset(pair)), ""
         )
+
+    def has_only_days_among(self, days: range) -> bool:
+        """Of the dates that a spreadsheet has written. It takes `23-09-20` for the 23rd, in 2020."""
+        return bool(self._rewritten_days) and not any(each.isdisjoint(days) for each in self._rewritten_days)
 
     @property
     def has_swapped_serials(self) -> bool:

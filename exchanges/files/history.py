@@ -30,9 +30,10 @@ _encode = msgspec.json.Encoder().encode
 _NOTHING_MOVED = gettext_noop("they moved no money, like an order that was never filled")
 _DUPLICATE = gettext_noop("they repeat an earlier row, id and all")
 _NO_MARGIN_FEE = gettext_noop("they are trades on margin that cost no fee")
+STILL_PENDING = gettext_noop("they were still pending")
 _UNFINISHED = {
     MovementStatus.FAILED: gettext_noop("they were cancelled or failed"),
-    MovementStatus.PENDING: gettext_noop("they were still pending"),
+    MovementStatus.PENDING: STILL_PENDING,
     MovementStatus.OTHER: gettext_noop("Arqueo does not know their status, such as %(status)s"),
 }
 _ONLY_THE_FEE = gettext_noop(

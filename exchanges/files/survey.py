@@ -8,11 +8,14 @@ from typing import Any
 
 from exchanges.files.cells import Conventions
 from exchanges.files.dates import DateOrder, DateSurvey, read_date, zone_in
-from exchanges.files.messages import Message, quoted
+from exchanges.files.messages import BadFile, Message, quoted
 from exchanges.files.numbers import DecimalMark, NumberSurvey, exponent_digits
 from exchanges.files.tables import Table
 from exchanges.i18n import gettext_noop
 from exchanges.records import Direction
+
+# Of Binance, whose files alone have a two-digit year first.
+_FIRST_YEAR = 17
 
 
 class QuestionTopic(StrEnum):
@@ -124,6 +127,16 @@ def survey_table(
 
 def _infer_date_conventions(result: Survey, dates: DateSurvey, kinds: ColumnTypes, answers: Answers) -> None:
     conventions = result.conventions
+    has_short_years = kinds.is_year_first and conventions.headings[kinds.dates[0]].upper() != "UTC_TIME"
+    years = range(_FIRST_YEAR, conventions.today.year % 100 + 1)
+    if has_short_years and not answers.date_order and dates.has_only_days_among(years):
+        raise BadFile(
+            gettext_noop(
+                "A spreadsheet seems to have taken the years for days, as in %(value)s. "
+                "Import the file as it was downloaded."
+            ),
+            value=quoted(dates.without_zone),
+        )
     if order := dates.infer_order(
         answers.date_order, is_month_first=kinds.is_month_first, is_year_first=kinds.is_year_first
     ):

@@ -24,6 +24,7 @@ from tests.support.fuzzing import checks
 from tests.support.fuzzing.mutations import NONSENSE, ODD_TEXTS, damaged, mangled_table, spoiled_table
 from tests.support.fuzzing.running import fuzz, undone
 from tests.support.old_workbooks import compound_file, record, xls_records
+from tests.support.other_files import YEARS
 from tests.support.payouts import clabe
 
 RECIPIENTS = [["name", "clabe"], ["Peña, S.A.", clabe(1)], ["Ana Ejemplo", clabe(2)]]
@@ -114,6 +115,7 @@ def is_warned_of_label(file):
 
 def test_a_changed_history_is_read_rightly_or_refused(recordings):
     tables = [list(csv.reader([header, row])) for _, header, row, _ in CASES]
+    tables += [list(csv.reader(text.splitlines())) for text in YEARS]
     folders = ("bitfinex", "bitso", "bittrex", "failing")
     for path in (path for folder in folders for path in recordings(f"{folder}/*.csv")):
         lines = path.read_text("utf-16-le" if "utf16" in path.name else "utf-8").splitlines()

@@ -21,6 +21,48 @@ WITHDRAWALS = (
 )
 CASES = [
     (
+        "binance-history",
+        "User_ID,UTC_Time,Account,Operation,Coin,Change,Remark",
+        "7,2020-03-25 12:00:00,Spot,Withdraw,BTC,-0.2505,Withdraw fee is included",
+        amounts(BTC="-0.2505"),
+    ),
+    (
+        "binance-movements",
+        "Date(UTC-6),Coin,Network,Amount,Fee,Address,TXID,Status",
+        "20-03-25 06:00:00,BTC,BTC,0.25,0.0005,bc1qexample,abc123,Completed",
+        amounts(BTC="-0.2505"),
+    ),
+    (
+        "kraken-ledger",
+        "txid,refid,time,type,subtype,aclass,asset,wallet,amount,fee,balance,amountusd",
+        "LA-1,FA-1,2020-03-25 12:00:00,deposit,,currency,XXBT,spot / main,0.5,0.001,0.499,3350",
+        amounts(BTC="0.499"),
+    ),
+    (
+        "coinbase",
+        "Timestamp,Transaction Type,Asset,Quantity Transacted,MXN Spot Price at Transaction,MXN Subtotal,MXN Total (inclusive of fees),MXN Fees,Notes",
+        "2020-03-25T12:00:00Z,Convert,BTC,0.01,160000.5,1590,1600,10,Converted 0.01 BTC to 0.48 ETH",
+        amounts(BTC="-0.01", ETH="0.48"),
+    ),
+    (
+        "ledger-live",
+        "Operation Date,Status,Currency Ticker,Operation Type,Operation Amount,Operation Fees,Operation Hash,Account Name,Account xpub",
+        "2020-03-25T12:00:00.000Z,Confirmed,BTC,IN,0.25,0.0001,abc123,Savings,xpub6Example000",
+        amounts(BTC="0.25"),
+    ),
+    (
+        "trezor",
+        "Timestamp,Date,Time,Type,Transaction ID,Fee,Fee unit,Address,Label,Amount,Amount unit,Fiat (MXN),Other",
+        "1585137600,25/3/2020,6:00:00 GMT-6,SENT,abc123,0.0001,BTC,bc1qexample,,0.25,BTC,40000.00,",
+        amounts(BTC="-0.2501"),
+    ),
+    (
+        "trezor-old",
+        "Date & Time,Type,Transaction ID,Addresses,Fee,Total",
+        "3/25/2020 12:00:00 PM,RECV,abc123,bc1qexample,0.0001,0.25",
+        amounts(BTC="0.25"),
+    ),
+    (
         "bitso-trades",
         "type,major,minor,amount,rate,value,fee,total,timestamp,datetime",
         "buy,btc,mxn,0.5,100000,50000,0.005,0.495,1585137600,03/25/2020 06:00:00",
@@ -171,7 +213,11 @@ CASES = [
 
 @pytest.mark.parametrize(("name", "header", "row", "changes"), CASES, ids=[case[0] for case in CASES])
 def test_a_format_is_known_by_its_header_and_moves_the_right_amounts(name, header, row, changes):
-    file = read(f"{header}\n{row}\n", zone="UTC" if name.startswith("bitfinex") else None)
+    file = read(
+        f"{header}\n{row}\n",
+        zone="UTC" if name.startswith(("bitfinex", "trezor-old")) else None,
+        name="btc.csv",
+    )
 
     assert (file.format, file.questions, file.problems) == (name, {}, {})
     assert {record.time for record in file.records} == {NOON}

@@ -1,0 +1,1 @@
+"""Binance, from the files that it exports."""

@@ -1,0 +1,4 @@
+from exchanges.adapters.binance.exports import FORMATS
+from exchanges.capabilities.protocols import Source
+
+SOURCE = Source(exchange="binance", label="Binance", formats=FORMATS)

@@ -1,0 +1,1 @@
+"""Coinbase, from its exported transaction history."""

@@ -1,0 +1,1 @@
+"""Kraken, from its exported ledgers."""

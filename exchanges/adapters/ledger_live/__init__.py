@@ -1,0 +1,1 @@
+"""Ledger's hardware wallets, from the operations that Ledger Live exports."""

@@ -1,0 +1,1 @@
+"""Trezor's hardware wallets, from the transactions that Trezor Suite exports."""
