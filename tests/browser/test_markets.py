@@ -8,11 +8,11 @@ from tests.support.browser import become_owner, click, go
 pytestmark = pytest.mark.processes
 
 
-def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(page, arqueo, remote):
+def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(page, embedded, remote):
     remote.fund("MXN", "100000")
     remote.fund("ETH", "1")
-    arqueo.serve_in_public(remote)
-    become_owner(page, arqueo)
+    embedded.serve_in_public(remote)
+    become_owner(page, embedded)
     go(page, "Trade")
     first, groups = page.locator(".row-link").first, page.locator(".group")
     expect(first).to_contain_text("ETH/")
@@ -33,7 +33,7 @@ def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(pa
     expect(page.locator(".row-link")).to_have_text(["BTC/MXN"])
     first.click()
 
-    chart, probe = page.get_by_role("slider", name="Candles of BTC/MXN"), page.locator(".probe:visible p")
+    chart, probe = page.get_by_role("slider", name="Candles of BTC/MXN"), page.locator(".probe p:visible")
     expect(page.locator(".chart-times")).to_contain_text(":00")
     page.evaluate("window.wasNotReloaded = true")
     click(page, "Day")
