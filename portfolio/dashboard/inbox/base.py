@@ -27,7 +27,8 @@ class ItemKind:
     name: str
     # An `ngettext_lazy` whose number is "count".
     headline: Any
-    # What still waits, in the order shown. Every page counts these, so the query needs an index.
+    # What still waits, in the order shown. Every page counts these with SQL that is kept for a minute,
+    # so decide in the query, not in Python, and give the query an index.
     rows: Callable[[Portfolio], Rows]
     # Makes the `Line` that the default template shows, or whatever the kind's own template takes.
     describe: Callable[[Any], object] = lambda row: row

@@ -36,7 +36,7 @@ def _announced(key_prefix: str) -> Q:
 
 
 def _to_approve_or_start(requests: Rows, member: Membership) -> Rows:
-    waiting = list(requests)
+    waiting = list(requests.prefetch_related(None))
     to_start = filter(approvals.waits_to_be_started, waiting if member.may_trade else ())
     return requests.filter(pk__in=[each.pk for each in (*workflow.approvable(waiting, member), *to_start)])
 
@@ -80,7 +80,9 @@ KINDS = (
     ItemKind(
         name="waiting",
         headline=ngettext_lazy(
-            "%(count)d payment waits for approval", "%(count)d payments wait for approval", "count"
+            "%(count)d payout request waits for approval",
+            "%(count)d payout requests wait for approval",
+            "count",
         ),
         rows=workflow.awaiting_approval,
         template="dashboard/inbox/payouts.html",

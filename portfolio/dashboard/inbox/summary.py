@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from datetime import datetime
+from functools import lru_cache, reduce
 from operator import or_
+from typing import Any
 
 from django.db import connection
 from django.db.models import QuerySet
 from django.urls import reverse
+from django.utils import timezone
 
 from portfolio.dashboard.inbox.base import ItemKind, Rows
 from portfolio.dashboard.inbox.kinds import KINDS
@@ -56,21 +59,35 @@ def inbox_count(member: Membership) -> InboxCount:
 
 
 def count_each(querysets: Sequence[Rows]) -> list[int]:
-    """In one query. Joining the SQL takes half the time of nesting the querysets as subqueries."""
+    return _run(*_counting_query(querysets))
+
+
+def _counting_query(querysets: Sequence[Rows]) -> tuple[str, list[Any]]:
     parts = [rows.order_by().values("pk").query.sql_with_params() for rows in querysets]
     columns = ", ".join(f"(SELECT COUNT(*) FROM ({sql}) AS found)" for sql, _ in parts)
+    return f"SELECT {columns}", [value for _, values in parts for value in values]
+
+
+def _run(sql: str, values: list[Any]) -> list[int]:
     with connection.cursor() as cursor:
-        cursor.execute(f"SELECT {columns}", [value for _, values in parts for value in values])
+        cursor.execute(sql, values)
         return list(cursor.fetchone())
 
 
 def _counts(member: Membership) -> tuple[list[tuple[ItemKind, int]], int]:
     kinds = [kind for kind in KINDS if member.role in kind.roles]
-    rows = [kind.rows(member.portfolio) for kind in kinds]
-    *counts, unread = count_each([*rows, news_for(member).filter(is_unread(member))])
+    this_minute = timezone.now().replace(second=0, microsecond=0)
+    *counts, unread = _run(*_members_query(member, member.role, member.created_at, this_minute))
     waiting = [
-        (kind, kind.for_member(found, member).count() if kind.for_member else count)
-        for kind, found, count in zip(kinds, rows, counts, strict=True)
+        (kind, kind.rows_for(member).count() if kind.for_member else count)
+        for kind, count in zip(kinds, counts, strict=True)
         if count
     ]
     return [(kind, count) for kind, count in waiting if count], unread
+
+
+@lru_cache(maxsize=64)
+def _members_query(member: Membership, role: str, *valid_for: datetime) -> tuple[str, list[Any]]:
+    """Building the SQL costs far more than running it. It is kept a minute, since some kinds use the time."""
+    rows = [kind.rows(member.portfolio) for kind in KINDS if role in kind.roles]
+    return _counting_query([*rows, news_for(member).filter(is_unread(member))])

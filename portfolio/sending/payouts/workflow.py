@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Prefetch, QuerySet
 from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
@@ -38,7 +38,9 @@ from portfolio.sending.policy import rules
 
 def awaiting_approval(portfolio: Portfolio) -> QuerySet[PayoutRequest]:
     ids = portfolio.instructions.filter(state=State.AWAITING_APPROVAL).values("payout__request")
-    return PayoutRequest.objects.filter(pk__in=ids).select_related("account", "requester").order_by("id")
+    requests = PayoutRequest.objects.filter(pk__in=ids).select_related("account", "requester").order_by("id")
+    waiting = Payout.objects.filter(instruction__state=State.AWAITING_APPROVAL).order_by("id")
+    return requests.prefetch_related(Prefetch("payouts", waiting, to_attr="awaiting_approval"))
 
 
 def submit(request: PayoutRequest, *, seen: str, repeats: Collection[int] = (), actor: audit.Actor) -> None:

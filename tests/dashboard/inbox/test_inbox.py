@@ -38,7 +38,9 @@ def test_a_payout_is_listed_once_for_those_who_can_approve_it_until_they_have(co
 
     assert Alert.objects.get().kind == "approval"
     assert counts(company) == {"owner": 1, "trader": 0, "approver": 1, "viewer": 0}
-    assert [each.text for each in todos(company.members[Role.OWNER])] == ["1 payment waits for approval"]
+    assert [each.text for each in todos(company.members[Role.OWNER])] == [
+        "1 payout request waits for approval"
+    ]
     for role, route, heading in (
         (Role.APPROVER, "attention", "Waiting for you"),
         (Role.TRADER, "alerts", "Waiting for someone else"),
@@ -109,3 +111,15 @@ def test_the_count_takes_one_query_and_no_more_for_each_waiting_payout(company):
     _, queries = count_and_queries()
     company.request(company.wanted("7"))
     assert count_and_queries() == (3, queries)
+
+
+def test_the_page_takes_no_more_queries_for_more_requests(company):
+    client, url, queries = log_in("owner"), reverse("attention", args=[company.portfolio.pk]), []
+    client.get(url)
+    for amount in ("5", "6"):
+        company.request(company.wanted(amount))
+        with CaptureQueriesContext(connection) as asked:
+            client.get(url)
+        queries.append(len(asked))
+
+    assert queries[0] == queries[1]
