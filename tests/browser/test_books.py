@@ -28,7 +28,7 @@ def test_differences_show_their_figures_and_a_reused_id_is_answered(page, embedd
     become_owner(page, embedded)
 
     click(page, "Inbox")
-    click(page, "Compare the two")
+    click(page, "again, with other figures")
     expect(page.locator("main")).to_contain_text("−9,000.00")
     click(page, "Two events: book both", "button")
     expect(page.get_by_text("Both are booked.")).to_be_visible()

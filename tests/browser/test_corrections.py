@@ -20,7 +20,7 @@ def test_an_owner_reads_what_the_upgrade_corrected_and_dismisses_it(page, embedd
     page.keyboard.press("Enter")
 
     page.get_by_role("link", name="Inbox").first.click()
-    page.get_by_role("link", name="See what changed").click()
+    page.get_by_role("link", name="An upgrade has corrected").click()
 
     def card(name):
         return page.locator("section.card", has=page.get_by_role("heading", name=name, exact=True))
@@ -36,4 +36,4 @@ def test_an_owner_reads_what_the_upgrade_corrected_and_dismisses_it(page, embedd
     page.get_by_role("button", name="I have read this").click()
 
     expect(page.get_by_role("heading", name="Inbox", exact=True)).to_be_visible()
-    expect(page.get_by_role("link", name="See what changed")).to_have_count(0)
+    expect(page.get_by_role("link", name="An upgrade has corrected")).to_have_count(0)

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from portfolio.models import AuditEvent, Instruction, Portfolio
+from portfolio.models.accounts import Side
 from portfolio.sending.headlines import headline
-from portfolio.sending.trading.terms import Side
 
 _CANCELLED_SIDE = re.compile(r"(?<=: )(buy|sell)(?= \S+/)")
 

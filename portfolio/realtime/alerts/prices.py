@@ -38,7 +38,8 @@ def add_price_alert(
         raise Refusal(_("That price alert is already set."))
     if portfolio.thresholds.count() >= MAX_PRICE_ALERTS:
         raise Refusal(_("A portfolio has at most %(most)d price alerts.") % {"most": MAX_PRICE_ALERTS})
-    if is_reached(alert) and market.observed_at > timezone.now() - PRICE_FRESH_FOR:
+    is_fresh = market.observed_at and market.observed_at > timezone.now() - PRICE_FRESH_FOR
+    if is_fresh and is_reached(alert):
         message = _("The price is already there: it is %(price)s.")
         raise Refusal(message % {"price": numbers.price(market.last, market.quote)})
     alert.save()

@@ -40,7 +40,7 @@ def awaiting_approval(portfolio: Portfolio) -> QuerySet[PayoutRequest]:
     ids = portfolio.instructions.filter(state=State.AWAITING_APPROVAL).values("payout__request")
     requests = PayoutRequest.objects.filter(pk__in=ids).select_related("account", "requester").order_by("id")
     waiting = Payout.objects.filter(instruction__state=State.AWAITING_APPROVAL).order_by("id")
-    return requests.prefetch_related(Prefetch("payouts", waiting, to_attr="awaiting_approval"))
+    return requests.prefetch_related(Prefetch("payouts", waiting, to_attr="awaiting_approval"))  # type: ignore[no-redef]
 
 
 def submit(request: PayoutRequest, *, seen: str, repeats: Collection[int] = (), actor: audit.Actor) -> None:
