@@ -1,0 +1,252 @@
+"""Finds the checklist's items after a run of the gains. One cause is one item, however many rows it flags."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time
+from decimal import Decimal
+from itertools import groupby
+from operator import itemgetter
+
+from django.utils import timezone
+
+from exchanges.amounts import ZERO
+from portfolio.books.imports.spans import gaps_between_files
+from portfolio.books.ledger.bulk_reads import plain_entries, plain_rows
+from portfolio.books.manual_entries.entries import CORRECTIONS
+from portfolio.books.own_transfers.matching import State, keys_of
+from portfolio.models import DailyRollup, Entry, Movement, Portfolio, ReconciliationLine
+from portfolio.reporting.checklist.items import Item, Kind, accepted_keys, key_of
+from portfolio.reporting.gains.engine import Engine, Unexplained
+
+# By asset: the first moment below zero, and the most that was ever missing.
+Shortfalls = dict[str, tuple[datetime, Decimal]]
+
+
+def find_items(portfolio: Portfolio, engine: Engine) -> list[Item]:
+    """The largest effect first, and then those that cannot be valued. `engine` has run to its end."""
+    finder = _Finder(portfolio, engine)
+    found = [
+        *finder.transfers(),
+        *finder.movements(),
+        *finder.mixed_trades(),
+        *finder.missing_prices(),
+        *finder.missing_history(),
+    ]
+    items = [item for item in found if item.key not in finder.accepted]
+    return sorted(items, key=lambda item: (item.effect is None, -(item.effect or ZERO), item.time, item.key))
+
+
+class _Finder:
+    def __init__(self, portfolio: Portfolio, engine: Engine) -> None:
+        self.accepted = accepted_keys(portfolio)
+        self._portfolio, self._engine, self._zone = portfolio, engine, portfolio.zone
+        undecided = portfolio.own_transfers.filter(state__in=(State.PROPOSED, State.DOUBTFUL))
+        self._undecided = list(undecided.order_by("id"))
+
+    def transfers(self) -> Iterator[Item]:
+        for each in self._undecided:
+            assets = [each.asset, *filter(None, [each.received_asset])]
+            yield Item(
+                kind=Kind.TRANSFER,
+                key=key_of(keys_of(each), each.state),
+                effect=self._worth(each.sent, each.asset, each.time),
+                assets=assets,
+                years=self._years(assets, min(each.time, each.received_at)),
+                time=each.time,
+                until=each.received_at,
+                account_id=each.from_account_id,
+                amounts={each.asset: each.sent},
+                transfer_id=each.pk,
+                to_account_id=each.to_account_id,
+                received=each.received,
+                is_doubtful=each.state == State.DOUBTFUL,
+            )
+
+    def movements(self) -> Iterator[Item]:
+        """Every row of one unknown operation makes one item. The ends of a doubtful transfer make none."""
+        if not self._engine.unexplained:
+            return
+        paired = {key for each in self._undecided for key in keys_of(each)}
+        entries = Entry.objects.filter(portfolio=self._portfolio).exclude(kind=Entry.Kind.TRADE)
+        words = dict(plain_rows(entries.exclude(description="").values_list("id", "description")))
+        movements = Movement.objects.filter(portfolio=self._portfolio).exclude(address="")
+        addresses = {row[:2]: row[2] for row in plain_rows(movements.values_list("account", "event", "address"))}
+        groups: defaultdict[tuple[object, ...], list[Unexplained]] = defaultdict(list)
+        for each in self._engine.unexplained:
+            entry, kind = each.entry, _kind_of(each)
+            if (entry.account_id, entry.event) not in paired:
+                is_shared = kind == Kind.UNKNOWN_OPERATION
+                cause = (words.get(entry.id), each.amount > 0) if is_shared else entry.event
+                groups[kind, entry.account_id, cause].append(each)
+        for group in groups.values():
+            first, kind = group[0].entry, _kind_of(group[0])
+            amounts: dict[str, Decimal] = {}
+            for each in group:
+                amounts[each.asset] = amounts.get(each.asset, ZERO) + each.amount
+            events = [each.entry.event for each in group]
+            own_years = {each.entry.time.astimezone(self._zone).year for each in group}
+            yield Item(
+                kind=kind,
+                key=key_of(kind, first.account_id, *events),
+                effect=_sum(each.worth or self._worth(each.amount, each.asset, each.entry.time) for each in group),
+                assets=list(amounts),
+                years=sorted(own_years.union(self._years(amounts, first.time))),
+                time=first.time,
+                until=group[-1].entry.time if len(group) > 1 else None,
+                account_id=first.account_id,
+                amounts=amounts,
+                events=events,
+                entry_id=first.id,
+                count=len(group),
+                description=words.get(first.id, ""),
+                address=addresses.get((first.account_id, first.event), ""),
+                is_excess=group[0].is_excess,
+            )
+
+    def mixed_trades(self) -> Iterator[Item]:
+        mixed = Entry.objects.filter(portfolio=self._portfolio, kind=Entry.Kind.TRADE, flag="mixed_trades")
+        by_account = defaultdict(list)
+        for entry in plain_entries(mixed):
+            by_account[entry.account_id].append(entry)
+        for account_id, entries in by_account.items():
+            assets = sorted({asset for entry in entries for asset in entry.principal})
+            received = (
+                self._worth(amount, asset, entry.time)
+                for entry in entries
+                for asset, amount in entry.principal.items()
+                if amount > 0
+            )
+            yield Item(
+                kind=Kind.MIXED_TRADES,
+                key=key_of(Kind.MIXED_TRADES, account_id, *(entry.event for entry in entries)),
+                effect=_sum(received),
+                assets=assets,
+                years=self._years(assets, entries[0].time),
+                time=entries[0].time,
+                until=entries[-1].time if len(entries) > 1 else None,
+                account_id=account_id,
+                entry_id=entries[0].id,
+                count=len(entries),
+            )
+
+    def missing_prices(self) -> Iterator[Item]:
+        for asset, days in self._engine.prices.missing.items():
+            assets = [asset, *sorted(self._engine.prices.waiting[asset] - {asset})]
+            first, last = self._start_of(min(days)), self._start_of(max(days))
+            yield Item(
+                kind=Kind.MISSING_PRICE,
+                key=key_of(Kind.MISSING_PRICE, asset, *sorted(days)),
+                assets=assets,
+                years=sorted({day.year for day in days}.union(self._years(assets, first))),
+                time=first,
+                until=last if len(days) > 1 else None,
+                count=len(days),
+            )
+
+    def missing_history(self) -> Iterator[Item]:
+        """A balance that goes below zero after an open gap is part of that gap."""
+        short = self._shortfalls()
+        for gap in self._gaps():
+            assert gap.time and gap.account_id  # noqa: S101
+            of_account = short[gap.account_id]
+            after = {asset: of_account.pop(asset) for asset, (at, _) in list(of_account.items()) if at >= gap.time}
+            if after:
+                gap.amounts, gap.effect = self._missing(after)
+            this_year = timezone.localdate(timezone=self._zone).year
+            gap.years = list(range(gap.time.astimezone(self._zone).year, this_year + 1))
+            yield gap
+        for account_id, shortfalls in short.items():
+            if shortfalls:
+                amounts, effect = self._missing(shortfalls)
+                years = {year for asset, (at, _) in shortfalls.items() for year in self._years([asset], at)}
+                yield Item(
+                    kind=Kind.BELOW_ZERO,
+                    key=key_of(Kind.BELOW_ZERO, account_id, *(f"{each.normalize()} {asset}" for asset, each in amounts.items())),
+                    effect=effect,
+                    assets=list(amounts),
+                    years=sorted(years),
+                    time=min(at for at, _ in shortfalls.values()),
+                    account_id=account_id,
+                    amounts=amounts,
+                )
+
+    def _gaps(self) -> list[Item]:
+        """Between two files, or where a ledger's running balance jumps. Oldest first."""
+        periods = [
+            (gap.after, gap.before, gap.account.pk, gap.is_proven) for gap in gaps_between_files(self._portfolio)
+        ]
+        breaks = ReconciliationLine.objects.filter(account__portfolio=self._portfolio).exclude(break_at=None)
+        for at, account_id in breaks.order_by("break_at").values_list("break_at", "account"):
+            if at and not any(each[2] == account_id and each[0] <= at <= each[1] for each in periods):
+                periods.append((at, at, account_id, True))
+        return [
+            Item(
+                kind=Kind.GAP,
+                key=key,
+                time=after,
+                until=before if before != after else None,
+                account_id=account_id,
+                is_proven=is_proven,
+            )
+            for after, before, account_id, is_proven in sorted(periods)
+            if (key := key_of(Kind.GAP, account_id, after.timestamp(), before.timestamp())) not in self.accepted
+        ]
+
+    def _shortfalls(self) -> defaultdict[int, Shortfalls]:
+        """By account, at the ends of days; and sales with no lot, where no day's end shows why."""
+        rollups = DailyRollup.objects.filter(account__portfolio=self._portfolio).order_by("account", "day")
+        rows = plain_rows(rollups.values_list("account", "day", "asset", "inflow", "outflow", "fees"))
+        balances: defaultdict[tuple[int, str], Decimal] = defaultdict(Decimal)
+        short: defaultdict[int, Shortfalls] = defaultdict(dict)
+        for (account_id, day), of_day in groupby(rows, itemgetter(0, 1)):
+            changed = set()
+            for *_, asset, inflow, outflow, fees in of_day:
+                balances[account_id, asset] += Decimal(inflow) + Decimal(outflow) + Decimal(fees)
+                changed.add(asset)
+            for asset in changed:
+                if (balance := balances[account_id, asset]) < 0:
+                    since, lowest = short[account_id].get(asset) or (self._end_of(day), ZERO)
+                    short[account_id][asset] = since, min(lowest, balance)
+        explained = {asset for shortfalls in short.values() for asset in shortfalls}
+        for (account_id, asset), (since, missing) in self._engine.uncovered.items():
+            if asset not in explained:
+                short[account_id][asset] = since, -missing
+        return short
+
+    def _missing(self, shortfalls: Shortfalls) -> tuple[dict[str, Decimal], Decimal | None]:
+        amounts = {asset: shortfalls[asset][1] for asset in sorted(shortfalls)}
+        return amounts, _sum(self._worth(amount, asset, at) for asset, (at, amount) in shortfalls.items())
+
+    def _years(self, assets: Iterable[str], since: datetime) -> list[int]:
+        """One lot more or less shifts the lots of every later disposal of its asset."""
+        day = self._start_of(since.astimezone(self._zone).date())
+        disposals = self._engine.last_disposals
+        return sorted({year for asset in assets for year, last in disposals[asset].items() if last >= day})
+
+    def _worth(self, amount: Decimal, asset: str, at: datetime) -> Decimal | None:
+        return self._engine.prices.estimate(amount, asset, at.astimezone(self._zone).date())
+
+    def _start_of(self, day: date) -> datetime:
+        return datetime.combine(day, time.min, self._zone)
+
+    def _end_of(self, day: date) -> datetime:
+        return datetime.combine(day, time.max, self._zone)
+
+
+def _kind_of(movement: Unexplained) -> Kind:
+    entry = movement.entry
+    if movement.is_excess or entry.kind in CORRECTIONS:
+        return Kind.UNKNOWN_COST
+    if entry.flag == "missing_cash":
+        return Kind.MISSING_CASH
+    return Kind.UNKNOWN_OPERATION if entry.flag == "unknown_operation" else Kind.UNLABELLED
+
+
+def _sum(values: Iterable[Decimal | None]) -> Decimal | None:
+    """None if any part is, since a partial sum could bury a large item."""
+    total = ZERO
+    for value in values:
+        if value is None:
+            return None
+        total += value
+    return total
