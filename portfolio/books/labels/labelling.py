@@ -46,7 +46,8 @@ class Labelled(NamedTuple):
 
 
 def label_of(entry: Entry) -> EntryLabel | None:
-    return EntryLabel.objects.filter(account=entry.account_id, event=entry.event).first()
+    found = EntryLabel.objects.filter(account=entry.account_id, event=entry.event)
+    return found.exclude(name="", value=None).first()
 
 
 def active_labels() -> QuerySet[EntryLabel]:

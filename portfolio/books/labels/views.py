@@ -26,7 +26,10 @@ Name = EntryLabel.Name
 _MEANINGS_IN = {
     "": _("Its cost is unknown, unless you give it below."),
     Name.INCOME: _("Interest, a reward or pay. It counts as income, at that day's price."),
-    Name.GIFT: _("It opens a lot at that day's price, and is no income."),
+    Name.GIFT: _(
+        "No income. It costs that day's price, or the giver's cost and date if you give them below."
+    ),
+    Name.BOUGHT: _("You bought it somewhere else. Give its cost and date below."),
     Name.PAYMENT: _("Someone paid you with it. It opens a lot at that day's price."),
     Name.OWN_WALLET: _("It comes back from a wallet of yours, with the lots that it left with."),
 }
@@ -34,7 +37,9 @@ _MEANINGS_OUT = {
     "": _("Its lots are used up, and it is left out of the gains."),
     Name.GIFT: _("Its lots are used up, with no gain or loss."),
     Name.PAYMENT: _("You paid with it, which is a sale at that day's price."),
-    Name.OWN_WALLET: _("It went to a wallet of yours, and keeps its lots."),
+    Name.OWN_WALLET: _("It went to a wallet of yours, and stays in your total with its cost."),
+    Name.SOLD: _("You sold it somewhere else. Give what you got for it below."),
+    Name.LOST: _("It leaves your holdings, with no gain or loss."),
 }
 
 
@@ -44,7 +49,11 @@ def label_list(request: MemberRequest) -> HttpResponse:
     is_current = match_if_quick(portfolio)
     if shows_labelled:
         entry = Entry.objects.filter(account=OuterRef("account"), event=OuterRef("event")).values("id")
-        ids = EntryLabel.objects.filter(account__portfolio=portfolio).values(entry_id=Subquery(entry))
+        ids = (
+            EntryLabel.objects.filter(account__portfolio=portfolio)
+            .exclude(name="", value=None)
+            .values(entry_id=Subquery(entry))
+        )
         entries = Entry.objects.filter(pk__in=ids)
     else:
         entries = unlabelled(portfolio)
@@ -67,7 +76,11 @@ def label_page(request: MemberRequest, entry_id: int) -> HttpResponse:
     match_if_quick(portfolio)
     end, label = decisions.end_of(entry), labelling.label_of(entry)
     given: Decimal | None = label.value if label and label.currency == portfolio.currency else None
-    form = form_for(request, LabelForm, initial={"name": label.name if label else "", "value": given})
+    form = form_for(
+        request,
+        LabelForm,
+        initial={"name": label.name if label else "", "value": given, "acquired": label and label.acquired},
+    )
     if form.is_valid():
         with refusal_as_form_error(form):
             labelling.label_entry(entry=entry, actor=request.actor, **form.cleaned_data)

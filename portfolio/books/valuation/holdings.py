@@ -12,6 +12,7 @@ from django.utils import timezone
 from exchanges.amounts import ZERO
 from exchanges.chains.renames import Rename, Renames
 from exchanges.models import Market
+from portfolio.books.labels.own_wallets import in_own_wallets
 from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, rates_at
 from portfolio.models import Account, BookedTotal, MarginState, ReportedBalance
 from portfolio.models.renames import added_renames, renames_at
@@ -82,6 +83,13 @@ class Valuation:
     # Accounts whose value would be a guess, and their holdings. Totals leave these out too.
     left_out: Sequence[Account] = ()
     uncounted: Sequence[Holding] = ()
+    # Coins sent to a wallet that is no account. Only a combined valuation counts them in its `holdings`.
+    in_own_wallets: Sequence[Holding] = ()
+
+    @property
+    def own_wallets_value(self) -> Decimal | None:
+        values = [each.value for each in self.in_own_wallets if each.value is not None]
+        return sum(values, ZERO) if values else None
 
     @property
     def has_rows(self) -> bool:
@@ -165,7 +173,15 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
         else each
         for each in valued
     ]
-    return [_exclude_from_total(each) if _is_value_unreliable(each) else each for each in valued]
+    valued = [_exclude_from_total(each) if _is_value_unreliable(each) else each for each in valued]
+    away = defaultdict(list)
+    for account_id, asset, amount in in_own_wallets(accounts[0].portfolio) if accounts else ():
+        if account_id in exchanges:
+            away[account_id].append(Holding(asset, amount, ZERO, rates[exchanges[account_id]].get(asset)))
+    return [
+        ValuedAccount(each.account, replace(each.valuation, in_own_wallets=away[each.account.pk]))
+        for each in valued
+    ]
 
 
 def _is_value_unreliable(valued: ValuedAccount) -> bool:
@@ -217,7 +233,7 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
         each.valuation for each in valued if each.valuation.holdings or each.account.connection_id
     ] or parts
     return Valuation(
-        _by_asset(holding for part in parts for holding in part.holdings),
+        _by_asset(holding for part in parts for holding in (*part.holdings, *part.in_own_wallets)),
         Freshness.oldest(part.balance_freshness for part in inputs),
         has_booked_amounts=any(part.has_booked_amounts for part in inputs),
         unrealised=[holding for part in parts for holding in part.unrealised],
@@ -225,6 +241,7 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
         shortfalls=_by_asset(holding for part in parts for holding in part.shortfalls),
         left_out=[account for part in parts for account in part.left_out],
         uncounted=_by_asset(holding for part in parts for holding in part.uncounted),
+        in_own_wallets=_by_asset(holding for part in parts for holding in part.in_own_wallets),
     )
 
 

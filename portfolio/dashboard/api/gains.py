@@ -44,4 +44,5 @@ def gains(request: TokenRequest, query: Query[GainsQuery]) -> Any:
         "currency": currency,
         "made_at": page.made_at,
         "is_current": page.is_current,
+        "open_items": page.open_items,
     }

@@ -16,6 +16,7 @@ from portfolio.core.errors import Refusal
 from portfolio.dashboard.accounts.settings import find_account
 from portfolio.management import base
 from portfolio.models import Account, GainsReport, Import, OwnTransfer, Portfolio
+from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.exports import beancount
 from portfolio.reporting.exports.tables import EXPORTS, Cell, Table, recipients
 from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_chunks
@@ -120,9 +121,16 @@ def _gains_table(
     if what == MISSING_PRICES:
         return tables.missing_prices(portfolio, currency)
     flags: Counter[str] = Counter()
+    open_items: list[Item] = []
     method = options["method"] or GainsReport.Method.FIFO
     table = tables.gains(
-        portfolio, accounts, method=method, currency=currency, year=options["year"], flags=flags
+        portfolio,
+        accounts,
+        method=method,
+        currency=currency,
+        year=options["year"],
+        flags=flags,
+        open_items=open_items,
     )
 
     def rows() -> Iterator[Sequence[Cell]]:
@@ -144,6 +152,13 @@ def _gains_table(
             message = ngettext(
                 "%(count)d proposed transfer is taken to be right.",
                 "%(count)d proposed transfers are taken to be right.",
+                count,
+            )
+            notify(message % {"count": count})
+        if count := len(open_items):
+            message = ngettext(
+                "%(count)d item of the checklist can still change these gains.",
+                "%(count)d items of the checklist can still change these gains.",
                 count,
             )
             notify(message % {"count": count})

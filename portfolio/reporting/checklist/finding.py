@@ -70,7 +70,9 @@ class _Finder:
         entries = Entry.objects.filter(portfolio=self._portfolio).exclude(kind=Entry.Kind.TRADE)
         words = dict(plain_rows(entries.exclude(description="").values_list("id", "description")))
         movements = Movement.objects.filter(portfolio=self._portfolio).exclude(address="")
-        addresses = {row[:2]: row[2] for row in plain_rows(movements.values_list("account", "event", "address"))}
+        addresses = {
+            row[:2]: row[2] for row in plain_rows(movements.values_list("account", "event", "address"))
+        }
         groups: defaultdict[tuple[object, ...], list[Unexplained]] = defaultdict(list)
         for each in self._engine.unexplained:
             entry, kind = each.entry, _kind_of(each)
@@ -88,7 +90,9 @@ class _Finder:
             yield Item(
                 kind=kind,
                 key=key_of(kind, first.account_id, *events),
-                effect=_sum(each.worth or self._worth(each.amount, each.asset, each.entry.time) for each in group),
+                effect=_sum(
+                    each.worth or self._worth(each.amount, each.asset, each.entry.time) for each in group
+                ),
                 assets=list(amounts),
                 years=sorted(own_years.union(self._years(amounts, first.time))),
                 time=first.time,
@@ -147,9 +151,11 @@ class _Finder:
         """A balance that goes below zero after an open gap is part of that gap."""
         short = self._shortfalls()
         for gap in self._gaps():
-            assert gap.time and gap.account_id  # noqa: S101
+            assert gap.time and gap.account_id
             of_account = short[gap.account_id]
-            after = {asset: of_account.pop(asset) for asset, (at, _) in list(of_account.items()) if at >= gap.time}
+            after = {
+                asset: of_account.pop(asset) for asset, (at, _) in list(of_account.items()) if at >= gap.time
+            }
             if after:
                 gap.amounts, gap.effect = self._missing(after)
             this_year = timezone.localdate(timezone=self._zone).year
@@ -161,7 +167,11 @@ class _Finder:
                 years = {year for asset, (at, _) in shortfalls.items() for year in self._years([asset], at)}
                 yield Item(
                     kind=Kind.BELOW_ZERO,
-                    key=key_of(Kind.BELOW_ZERO, account_id, *(f"{each.normalize()} {asset}" for asset, each in amounts.items())),
+                    key=key_of(
+                        Kind.BELOW_ZERO,
+                        account_id,
+                        *(f"{each.normalize()} {asset}" for asset, each in amounts.items()),
+                    ),
                     effect=effect,
                     assets=list(amounts),
                     years=sorted(years),
@@ -173,7 +183,8 @@ class _Finder:
     def _gaps(self) -> list[Item]:
         """Between two files, or where a ledger's running balance jumps. Oldest first."""
         periods = [
-            (gap.after, gap.before, gap.account.pk, gap.is_proven) for gap in gaps_between_files(self._portfolio)
+            (gap.after, gap.before, gap.account.pk, gap.is_proven)
+            for gap in gaps_between_files(self._portfolio)
         ]
         breaks = ReconciliationLine.objects.filter(account__portfolio=self._portfolio).exclude(break_at=None)
         for at, account_id in breaks.order_by("break_at").values_list("break_at", "account"):
@@ -189,7 +200,8 @@ class _Finder:
                 is_proven=is_proven,
             )
             for after, before, account_id, is_proven in sorted(periods)
-            if (key := key_of(Kind.GAP, account_id, after.timestamp(), before.timestamp())) not in self.accepted
+            if (key := key_of(Kind.GAP, account_id, after.timestamp(), before.timestamp()))
+            not in self.accepted
         ]
 
     def _shortfalls(self) -> defaultdict[int, Shortfalls]:

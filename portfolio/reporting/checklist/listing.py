@@ -31,7 +31,9 @@ def open_count(portfolio: Portfolio, method: str = GainsReport.Method.FIFO) -> i
 class Checklist:
     """The items of one kind or one year, or all of them."""
 
-    def __init__(self, portfolio: Portfolio, gains: Gains, *, kind: str = "", year: int | None = None) -> None:
+    def __init__(
+        self, portfolio: Portfolio, gains: Gains, *, kind: str = "", year: int | None = None
+    ) -> None:
         stored = _of_year(gains.checklist, year) if year else gains.checklist
         unpriced = [] if year else _unpriced_holdings(portfolio, gains)
         groups = list(stored.order_by().values_list("kind", "is_valued").annotate(count=Count(F("id"))))

@@ -103,7 +103,9 @@ def _subject(portfolio: Portfolio, items: Sequence[Item]) -> str:
 
 
 def _decide(portfolio: Portfolio, items: Sequence[Item], state: str, actor: audit.Actor) -> list[int]:
-    undecided = portfolio.own_transfers.exclude(state__in=DECIDED).select_related("from_account", "to_account")
+    undecided = portfolio.own_transfers.exclude(state__in=DECIDED).select_related(
+        "from_account", "to_account"
+    )
     found = undecided.in_bulk([item.transfer_id for item in items])
     if len(found) != len(items):
         raise ListChanged
@@ -149,7 +151,9 @@ def _open_ends(portfolio: Portfolio, items: Sequence[Item]) -> dict[EventKey, Tr
     """The items' entries, less any that someone has explained since the list was made."""
     ends = {}
     for is_excess in (False, True):
-        keys = {(item.account_id, event) for item in items if item.is_excess == is_excess for event in item.events}
+        keys = {
+            (item.account_id, event) for item in items if item.is_excess == is_excess for event in item.events
+        }
         expected = Name.OWN_WALLET if is_excess else ""
         is_explained = Exists(labels_of_outer_entry().exclude(name=expected, value=None))
         entries = Entry.objects.filter(~is_explained, *not_in_a_transfer(), account__portfolio=portfolio)
@@ -175,4 +179,6 @@ def undo(*, decision: ChecklistDecision, actor: audit.Actor) -> None:
         # The matching proposes them again.
         portfolio.own_transfers.filter(pk__in=batch, state=_STATES[decision.answer]).delete()
     labelling.remove_rules(portfolio, changes.get("rules", []), actor=actor)
-    audit.record(portfolio, actor, audit.Action.DECISION_UNDONE, decision.subject, count=str(decision.item_count))
+    audit.record(
+        portfolio, actor, audit.Action.DECISION_UNDONE, decision.subject, count=str(decision.item_count)
+    )

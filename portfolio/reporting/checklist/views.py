@@ -68,10 +68,14 @@ def checklist_page(request: MemberRequest) -> HttpResponse:
         "total": checklist.by_kind.total(),
         "kinds": [(kind, checklist.by_kind[kind]) for kind in Kind if checklist.by_kind[kind]],
         "decisions": [(each, ANSWERS[each.answer]) for each in shown.defer("changes")],
-        "rules": portfolio.label_rules.select_related("account").annotate(uses=Count("labels")).order_by("-id"),
+        "rules": portfolio.label_rules.select_related("account")
+        .annotate(uses=Count("labels"))
+        .order_by("-id"),
         **_page(request, checklist, chosen, posted),
     }
-    context["has_older_decisions"] = "decisions" not in request.GET and len(context["decisions"]) > DECISIONS_SHOWN
+    context["has_older_decisions"] = (
+        "decisions" not in request.GET and len(context["decisions"]) > DECISIONS_SHOWN
+    )
     return render(request, "reporting/checklist/checklist.html", context)
 
 

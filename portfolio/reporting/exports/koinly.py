@@ -57,9 +57,9 @@ def _rows(entry: dict[str, Any]) -> Iterator[Row]:
     if len(sent) == len(received) == 1:
         moves.append((sent[0], received[0], ""))
     else:
-        is_gift = entry["label"] == EntryLabel.Name.GIFT
+        given_up = entry["label"] if entry["label"] in (EntryLabel.Name.GIFT, EntryLabel.Name.LOST) else ""
         is_income = (entry["label"] or entry["kind"]) == EntryLabel.Name.INCOME
-        moves += [(each, _NOTHING, "gift" if is_gift else "") for each in sent]
+        moves += [(each, _NOTHING, given_up) for each in sent]
         moves += [(_NOTHING, each, "income" if is_income else "") for each in received]
     first_fee = fees.pop(0) if moves and fees else _NOTHING
     moves += [(each, _NOTHING, "cost") for each in fees]

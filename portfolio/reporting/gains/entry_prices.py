@@ -88,7 +88,10 @@ class EntryPrices:
         return None
 
     def _stated_value(self, entry: PlainEntry) -> Decimal | None:
-        return None
+        """Files write a zero where they had no price."""
+        if entry.worth is None or not entry.worth_currency or not (worth := Decimal(entry.worth)):
+            return None
+        return self.converted(entry, worth, entry.worth_currency, is_needed=False)
 
     def _stored_rates(self) -> dict[str, Decimal]:
         if self._rates is None:

@@ -18,12 +18,16 @@ class GainsFilterForm(forms.Form):
     newer = forms.IntegerField(min_value=0, max_value=2**62, required=False)
 
 
+def remembered_method(request: MemberRequest) -> str:
+    return str(request.session.get(_CHOSEN_METHOD, GainsReport.Method.FIFO.value))
+
+
 def gains_filters(request: MemberRequest) -> dict[str, Any]:
     """The chosen method is kept in the session, so it carries over to other pages."""
     form = GainsFilterForm(request.GET)
     if not form.is_valid():
         raise BadRequest(f"not a valid {', '.join(form.errors)}")
-    remembered = request.session.get(_CHOSEN_METHOD, GainsReport.Method.FIFO.value)
+    remembered = remembered_method(request)
     if (method := form.cleaned_data["method"] or remembered) != remembered:
         request.session[_CHOSEN_METHOD] = method
     return form.cleaned_data | {"method": method}

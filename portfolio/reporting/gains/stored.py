@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 import msgspec
 from celery import signature
@@ -12,11 +13,13 @@ from django.db.models import QuerySet
 from django.utils import timezone
 
 from exchanges.store.leases import try_lease
-from portfolio.books.ledger.bulk_writes import batches, insert_columns, transposed
+from portfolio.books.ledger.bulk_writes import batches, insert_columns, insert_rows, transposed
 from portfolio.books.own_transfers.matching import is_small, match_transfers
 from portfolio.books.sync.tasks import queue
 from portfolio.core.events import publish
-from portfolio.models import Disposal, GainsReport, Portfolio
+from portfolio.models import ChecklistItem, Disposal, GainsReport, Portfolio
+from portfolio.reporting.checklist.finding import find_items
+from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.summary import Summary, Totals, summary_of
 from portfolio.reporting.prices.daily_prices import inputs_digest
@@ -36,6 +39,8 @@ class Gains:
     made_at: datetime | None
     # False while a worker is catching up with the books or the prices.
     is_current: bool
+    # What could still change these figures, the largest effect first.
+    checklist: QuerySet[ChecklistItem]
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class DisposalPage:
     next_after: int | None
     made_at: datetime | None
     is_current: bool
+    open_items: int
 
 
 def disposals(
@@ -61,7 +67,9 @@ def disposals(
     chosen = gains.disposals if year is None else gains.disposals.filter(year=year)
     rows = list(chosen.filter(number__gt=after)[: limit + 1])
     next_after = rows[limit - 1].number if len(rows) > limit else None
-    return DisposalPage(rows[:limit], next_after, gains.made_at, gains.is_current)
+    return DisposalPage(
+        rows[:limit], next_after, gains.made_at, gains.is_current, gains.summary.open_items(year=year)
+    )
 
 
 def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
@@ -75,7 +83,8 @@ def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
         transaction.on_commit(lambda: queue(signature("gains.sweep")))
     summary = msgspec.json.decode(report.summary or "{}", type=Summary)
     rows = Disposal.objects.filter(report=report, run=report.run).order_by("number")
-    return Gains(summary, rows, report.made_at, is_current)
+    checklist = ChecklistItem.objects.filter(report=report, run=report.run).order_by("number")
+    return Gains(summary, rows, report.made_at, is_current, checklist)
 
 
 def rebuild(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:
@@ -95,8 +104,9 @@ def _rebuild(report: GainsReport, may_continue: Callable[[], bool]) -> bool:
         _notify_waiting_pages(report)
         return True
     # Older runs are deleted only now: a page may still have been reading them when the last run ended.
-    _delete(report.disposals.filter(run__lt=report.run))
-    _delete(report.disposals.filter(run__gt=report.run))
+    for rows in (report.disposals, report.checklist):
+        _delete(rows.filter(run__lt=report.run))
+        _delete(rows.filter(run__gt=report.run))
     match_transfers(portfolio)
     engine = Engine(portfolio, report.method, report.currency)
     counted: defaultdict[tuple[int, str], Totals] = defaultdict(Totals)
@@ -109,7 +119,13 @@ def _rebuild(report: GainsReport, may_continue: Callable[[], bool]) -> bool:
                 return False
             _store(batch, report, run, first_number=stored + 1)
         stored += len(batch)
-    summary = msgspec.json.encode(summary_of(engine, counted)).decode()
+    items = find_items(portfolio, engine)
+    for numbered in batches(enumerate(items), _BATCH):
+        with transaction.atomic():
+            if not may_continue():
+                return False
+            insert_rows(ChecklistItem, [_row_of(item, number, report, run) for number, item in numbered])
+    summary = msgspec.json.encode(summary_of(engine, counted, items)).decode()
     with transaction.atomic():
         if not may_continue():
             return False
@@ -129,6 +145,19 @@ def _store(pieces: list[LotDisposal], report: GainsReport, run: int, *, first_nu
     insert_columns(Disposal, transposed(pieces) | {"number": numbers}, report_id=report.pk, run=run)
 
 
+def _row_of(item: Item, number: int, report: GainsReport, run: int) -> dict[str, Any]:
+    return {
+        "report_id": report.pk,
+        "run": run,
+        "number": number,
+        "key": item.key,
+        "kind": item.kind.value,
+        "is_valued": item.effect is not None,
+        "years": f" {' '.join(map(str, item.years))} ",
+        "content": msgspec.json.encode(item).decode(),
+    }
+
+
 def _drop_unused_reports(portfolio: Portfolio) -> None:
     for unused in portfolio.gains_reports.exclude(made_at=None).order_by("-made_at")[MAX_STORED_REPORTS:]:
         with try_lease(_lease_of(unused), seconds=_DROPPING_SECONDS) as is_ours:
@@ -145,7 +174,7 @@ def _notify_waiting_pages(report: GainsReport) -> None:
         publish.changed(report.portfolio_id)
 
 
-def _delete(rows: QuerySet[Disposal]) -> None:
+def _delete(rows: QuerySet[Any]) -> None:
     """Deletes in batches, to give other writers a turn."""
-    while Disposal.objects.filter(pk__in=rows.values("pk")[: 10 * _BATCH]).delete()[0]:
+    while rows.model.objects.filter(pk__in=rows.values("pk")[: 10 * _BATCH]).delete()[0]:
         pass

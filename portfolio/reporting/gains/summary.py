@@ -1,6 +1,6 @@
 """The totals of a run, small enough for a page to read at once."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
@@ -8,6 +8,7 @@ from decimal import Decimal
 import msgspec
 
 from exchanges.amounts import ZERO
+from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.lots import Lot
 
@@ -67,11 +68,28 @@ class OpenLots(msgspec.Struct):
         return self.cost / self.quantity if self.quantity else None
 
 
+class Reach(msgspec.Struct):
+    """How many items of the checklist can move the gains of these assets in these years."""
+
+    # Empty for any asset.
+    assets: tuple[str, ...]
+    years: tuple[int, ...]
+    items: int
+
+
 class Summary(msgspec.Struct):
     # By year and asset.
     totals: dict[int, dict[str, Totals]] = {}
     positions: dict[str, OpenLots] = {}
     missing_prices: dict[str, list[date]] = {}
+    reaches: list[Reach] = []
+
+    def open_items(self, *, year: int | None = None, asset: str | None = None) -> int:
+        return sum(
+            reach.items
+            for reach in self.reaches
+            if year in (None, *reach.years) and (not reach.assets or asset in (None, *reach.assets))
+        )
 
     def total(self, *, year: int | None = None, asset: str | None = None) -> Totals:
         return Totals.of(
@@ -82,8 +100,12 @@ class Summary(msgspec.Struct):
         )
 
 
-def summary_of(engine: Engine, counted: defaultdict[tuple[int, str], Totals]) -> Summary:
+def summary_of(
+    engine: Engine, counted: defaultdict[tuple[int, str], Totals], items: Iterable[Item]
+) -> Summary:
     summary = Summary(missing_prices={asset: sorted(days) for asset, days in engine.prices.missing.items()})
+    reaches = Counter((tuple(item.assets), tuple(item.years)) for item in items if item.years)
+    summary.reaches = [Reach(*reach, count) for reach, count in reaches.items()]
     for key, income in engine.income.items():
         counted[key].income = income
     for key, count in engine.unpriced_income.items():

@@ -7,6 +7,8 @@ from operator import attrgetter
 
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.models import Account, GainsReport, Portfolio
+from portfolio.reporting.checklist.finding import find_items
+from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.exports.tables import Cell, Table
 from portfolio.reporting.gains.engine import Engine
 from portfolio.reporting.performance.figures import missing_from
@@ -30,15 +32,20 @@ def gains(
     asset: str | None = None,
     only_flagged: bool = False,
     flags: Counter[str] | None = None,
+    open_items: list[Item] | None = None,
 ) -> Table:
-    """The disposals of `accounts`, recomputed from every account's lots. `flags` is filled with counts."""
+    """The disposals of `accounts`, recomputed from every account's lots.
+
+    Once the rows are read, `flags` has their counts, and `open_items` what can still change them.
+    """
     names = {account.pk: account.name for account in accounts}
     of_piece = attrgetter(*GAINS[:-2])
 
     def rows() -> Iterator[Sequence[Cell]]:
         match_transfers(portfolio)
-        for piece in Engine(portfolio, method, currency).pieces():
-            if year and piece.year > year:
+        engine = Engine(portfolio, method, currency)
+        for piece in engine.pieces():
+            if year and piece.year > year and open_items is None:
                 return
             if asset not in (None, piece.asset) or (only_flagged and not piece.flag):
                 continue
@@ -46,6 +53,9 @@ def gains(
                 if piece.flag and flags is not None:
                     flags[piece.flag] += 1
                 yield *of_piece(piece), names[piece.account_id], currency
+        if open_items is not None:
+            found = find_items(portfolio, engine)
+            open_items.extend(item for item in found if item.years and year in (None, *item.years))
 
     return Table(GAINS, rows())
 

@@ -6,7 +6,7 @@ from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.core.pagination import PAGE_SIZE
-from portfolio.models import GainsReport, OwnTransfer
+from portfolio.models import GainsReport
 from portfolio.reporting.exports.downloads import download
 from portfolio.reporting.exports.writers import csv_chunks
 from portfolio.reporting.gains import tables
@@ -38,18 +38,21 @@ def gains_page(request: MemberRequest) -> HttpResponseBase:
     assets = {
         each for of_year, by_asset in summary.totals.items() if year in (None, of_year) for each in by_asset
     }
-    by_asset = [(each, summary.total(year=year, asset=each)) for each in sorted(assets)]
+    by_asset = [
+        (each, summary.total(year=year, asset=each), summary.open_items(year=year, asset=each))
+        for each in sorted(assets)
+    ]
     context = {
         "chosen": chosen,
         "methods": GainsReport.Method.choices,
         "gains": gains,
         "total": summary.total(year=year, asset=asset),
         "by_year": [
-            (each, summary.total(year=each, asset=asset)) for each in sorted(summary.totals, reverse=True)
+            (each, summary.total(year=each, asset=asset), summary.open_items(year=each, asset=asset))
+            for each in sorted(summary.totals, reverse=True)
         ],
         "by_asset": sorted(by_asset, key=lambda row: -abs(row[1].gain)),
-        "proposals": portfolio.own_transfers.filter(state=OwnTransfer.State.PROPOSED).count(),
-        "doubtful": portfolio.own_transfers.filter(state=OwnTransfer.State.DOUBTFUL).count(),
+        "open_items": summary.open_items(year=year, asset=asset),
         "page": _page_of_disposals(gains, chosen),
     }
     return render(request, "reporting/gains/gains.html", context)

@@ -14,6 +14,7 @@ from django.utils import timezone
 
 from exchanges.amounts import ZERO
 from portfolio.books.labels.labelling import active_labels
+from portfolio.books.labels.own_wallets import wallet_moves
 from portfolio.books.ledger.bulk_reads import plain_rows
 from portfolio.books.ledger.returns import round_trips
 from portfolio.models import DailyRollup, Entry, EntryLabel, Leg, Portfolio
@@ -212,8 +213,16 @@ class ValueHistory:
                 changed.came_in[asset] += inflow
                 changed.flowed.add(asset)
         self._apply_transfers_and_labels(changes)
+        self._keep_own_wallets(changes)
         self._drop_keyless(changes)
         return changes
+
+    def _keep_own_wallets(self, changes: defaultdict[date, _Changes]) -> None:
+        """Coins in a person's own wallet are still held, so going there and back is no flow."""
+        for move in wallet_moves(self._portfolio, presume_returns=True):
+            changed = changes[move.time.astimezone(self._portfolio.zone).date()]
+            changed.in_transit[move.asset] += move.change
+            changed.came_in[move.asset] += min(move.change, ZERO)
 
     def _drop_keyless(self, changes: defaultdict[date, _Changes]) -> None:
         """An account whose key was removed counts as withdrawn on its last known day."""
