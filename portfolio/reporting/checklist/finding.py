@@ -150,17 +150,24 @@ class _Finder:
     def missing_history(self) -> Iterator[Item]:
         """A balance that goes below zero after an open gap is part of that gap."""
         short = self._shortfalls()
-        for gap in self._gaps():
-            assert gap.time and gap.account_id
-            of_account = short[gap.account_id]
-            after = {
-                asset: of_account.pop(asset) for asset, (at, _) in list(of_account.items()) if at >= gap.time
-            }
-            if after:
-                gap.amounts, gap.effect = self._missing(after)
-            this_year = timezone.localdate(timezone=self._zone).year
-            gap.years = list(range(gap.time.astimezone(self._zone).year, this_year + 1))
-            yield gap
+        this_year = timezone.localdate(timezone=self._zone).year
+        for start, end, account_id, is_proven in self._gaps():
+            key = key_of(Kind.GAP, account_id, start.timestamp(), end.timestamp())
+            if key in self.accepted:
+                continue
+            later = [asset for asset, (at, _) in short[account_id].items() if at >= start]
+            amounts, effect = self._missing({asset: short[account_id].pop(asset) for asset in later})
+            yield Item(
+                kind=Kind.GAP,
+                key=key,
+                effect=effect if amounts else None,
+                years=list(range(start.astimezone(self._zone).year, this_year + 1)),
+                time=start,
+                until=end,
+                account_id=account_id,
+                amounts=amounts,
+                is_proven=is_proven,
+            )
         for account_id, shortfalls in short.items():
             if shortfalls:
                 amounts, effect = self._missing(shortfalls)
@@ -180,7 +187,7 @@ class _Finder:
                     amounts=amounts,
                 )
 
-    def _gaps(self) -> list[Item]:
+    def _gaps(self) -> list[tuple[datetime, datetime, int, bool]]:
         """Between two files, or where a ledger's running balance jumps. Oldest first."""
         periods = [
             (gap.after, gap.before, gap.account.pk, gap.is_proven)
@@ -190,19 +197,7 @@ class _Finder:
         for at, account_id in breaks.order_by("break_at").values_list("break_at", "account"):
             if at and not any(each[2] == account_id and each[0] <= at <= each[1] for each in periods):
                 periods.append((at, at, account_id, True))
-        return [
-            Item(
-                kind=Kind.GAP,
-                key=key,
-                time=after,
-                until=before if before != after else None,
-                account_id=account_id,
-                is_proven=is_proven,
-            )
-            for after, before, account_id, is_proven in sorted(periods)
-            if (key := key_of(Kind.GAP, account_id, after.timestamp(), before.timestamp()))
-            not in self.accepted
-        ]
+        return sorted(periods)
 
     def _shortfalls(self) -> defaultdict[int, Shortfalls]:
         """By account, at the ends of days; and sales with no lot, where no day's end shows why."""
