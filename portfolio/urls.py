@@ -29,6 +29,7 @@ portfolio_patterns = [
     path("", include("portfolio.operations.corrections.urls")),
     path("", include("portfolio.realtime.alerts.urls")),
     path("", include("portfolio.realtime.webhooks.urls")),
+    path("", include("portfolio.reporting.checklist.urls")),
     path("", include("portfolio.reporting.exports.urls")),
     path("", include("portfolio.reporting.gains.urls")),
     path("", include("portfolio.reporting.prices.urls")),

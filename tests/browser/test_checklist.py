@@ -58,5 +58,7 @@ def test_an_owner_settles_in_bulk_with_a_rule_and_undoes_it(page, embedded, tmp_
     expect(page.get_by_text("can still change the gain")).to_have_count(0)
 
     go(page, "Reports", "Checklist")
-    page.get_by_role("listitem").filter(has_text="Own wallet: 2 items").get_by_role("button", name="Undo").click()
+    page.get_by_role("listitem").filter(has_text="Own wallet: 2 items").get_by_role(
+        "button", name="Undo"
+    ).click()
     expect(page.get_by_text("Why did BTC leave Caja?")).to_have_count(4)

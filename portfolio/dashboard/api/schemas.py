@@ -238,3 +238,4 @@ class GainsPage(Page[Disposal]):
     currency: str
     made_at: Time | None
     is_current: bool = Field(description="False while a worker catches up with the books: ask again.")
+    open_items: int = Field(description="How many items of the checklist can still change these gains.")

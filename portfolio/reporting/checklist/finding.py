@@ -10,11 +10,12 @@ from operator import itemgetter
 from django.utils import timezone
 
 from exchanges.amounts import ZERO
-from portfolio.books.imports.spans import gaps_between_files
+from exchanges.records import Flag
 from portfolio.books.ledger.bulk_reads import plain_entries, plain_rows
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import State, keys_of
-from portfolio.models import DailyRollup, Entry, Movement, Portfolio, ReconciliationLine
+from portfolio.models import DailyRollup, Entry, Movement, Portfolio
+from portfolio.reporting.checklist.gaps import gaps_of
 from portfolio.reporting.checklist.items import Item, Kind, accepted_keys, key_of
 from portfolio.reporting.gains.engine import Engine, Unexplained
 
@@ -51,7 +52,12 @@ class _Finder:
                 key=key_of(keys_of(each), each.state),
                 effect=self._worth(each.sent, each.asset, each.time),
                 assets=assets,
-                years=self._years(assets, min(each.time, each.received_at)),
+                years=sorted(
+                    {
+                        *self._years(assets, min(each.time, each.received_at)),
+                        each.time.astimezone(self._zone).year,
+                    }
+                ),
                 time=each.time,
                 until=each.received_at,
                 account_id=each.from_account_id,
@@ -108,7 +114,7 @@ class _Finder:
             )
 
     def mixed_trades(self) -> Iterator[Item]:
-        mixed = Entry.objects.filter(portfolio=self._portfolio, kind=Entry.Kind.TRADE, flag="mixed_trades")
+        mixed = Entry.objects.filter(portfolio=self._portfolio, kind=Entry.Kind.TRADE, flag=Flag.MIXED_TRADES)
         by_account = defaultdict(list)
         for entry in plain_entries(mixed):
             by_account[entry.account_id].append(entry)
@@ -151,7 +157,7 @@ class _Finder:
         """A balance that goes below zero after an open gap is part of that gap."""
         short = self._shortfalls()
         this_year = timezone.localdate(timezone=self._zone).year
-        for start, end, account_id, is_proven in self._gaps():
+        for start, end, account_id, is_proven in gaps_of(self._portfolio):
             key = key_of(Kind.GAP, account_id, start.timestamp(), end.timestamp())
             if key in self.accepted:
                 continue
@@ -186,18 +192,6 @@ class _Finder:
                     account_id=account_id,
                     amounts=amounts,
                 )
-
-    def _gaps(self) -> list[tuple[datetime, datetime, int, bool]]:
-        """Between two files, or where a ledger's running balance jumps. Oldest first."""
-        periods = [
-            (gap.after, gap.before, gap.account.pk, gap.is_proven)
-            for gap in gaps_between_files(self._portfolio)
-        ]
-        breaks = ReconciliationLine.objects.filter(account__portfolio=self._portfolio).exclude(break_at=None)
-        for at, account_id in breaks.order_by("break_at").values_list("break_at", "account"):
-            if at and not any(each[2] == account_id and each[0] <= at <= each[1] for each in periods):
-                periods.append((at, at, account_id, True))
-        return sorted(periods)
 
     def _shortfalls(self) -> defaultdict[int, Shortfalls]:
         """By account, at the ends of days; and sales with no lot, where no day's end shows why."""
@@ -244,9 +238,9 @@ def _kind_of(movement: Unexplained) -> Kind:
     entry = movement.entry
     if movement.is_excess or entry.kind in CORRECTIONS:
         return Kind.UNKNOWN_COST
-    if entry.flag == "missing_cash":
+    if entry.flag == Flag.MISSING_CASH:
         return Kind.MISSING_CASH
-    return Kind.UNKNOWN_OPERATION if entry.flag == "unknown_operation" else Kind.UNLABELLED
+    return Kind.UNKNOWN_OPERATION if entry.flag == Flag.UNKNOWN_OPERATION else Kind.UNLABELLED
 
 
 def _sum(values: Iterable[Decimal | None]) -> Decimal | None:

@@ -45,8 +45,11 @@ class EntryPrices:
     ) -> Decimal | None:
         if asset == self._currency:
             return amount
-        if asset in entry.principal and (stated := self._stated_value(entry)) is not None:
-            return share(stated, amount, abs(entry.principal[asset]))
+        valued = entry.principal or entry.fees
+        # The worth of an entry with several assets on a side is not that of any one of them.
+        is_whole = len(valued) == 1 or sorted(each > 0 for each in valued.values()) == [False, True]
+        if entry.worth and is_whole and asset in valued and (stated := self._stated_value(entry)):
+            return share(stated, amount, abs(valued[asset]))
         return self.converted(entry, amount, asset, is_needed=is_needed)
 
     def value_of_trade(

@@ -64,7 +64,9 @@ def test_the_largest_comes_first_and_each_cause_is_one_item(portfolio):
         row("2023-03-11", "1 ETH", "20 MXN"),
         *(row(f"2023-04-1{day}", received="5 ATOM", label="staking") for day in range(3)),
     )
-    book(row("2023-02-20", received="0.5 BTC", tx="aa11"), row("2023-02-21", received="0.25 BTC"), account="B")
+    book(
+        row("2023-02-20", received="0.5 BTC", tx="aa11"), row("2023-02-21", received="0.25 BTC"), account="B"
+    )
     price(portfolio, "2023-01-10,BTC,MXN,150")
 
     assert lines(portfolio) == [

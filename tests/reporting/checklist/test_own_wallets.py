@@ -23,8 +23,14 @@ def ago(portfolio):
     def ago(days):
         return str(timezone.localdate(timezone=portfolio.zone) - timedelta(days=days))
 
-    Market.objects.create(exchange="bitso", base="BTC", quote="MXN", last=Decimal(300), observed_at=timezone.now())
-    book(row(ago(9), received="200 MXN"), row(ago(9), "200 MXN", "2 BTC"), row(ago(8), sent="1.5 BTC", tx="ab12"))
+    Market.objects.create(
+        exchange="bitso", base="BTC", quote="MXN", last=Decimal(300), observed_at=timezone.now()
+    )
+    book(
+        row(ago(9), received="200 MXN"),
+        row(ago(9), "200 MXN", "2 BTC"),
+        row(ago(8), sent="1.5 BTC", tx="ab12"),
+    )
     price(portfolio, f"{ago(9)},BTC,MXN,100", f"{ago(1)},BTC,MXN,300")
     assert worth(portfolio) == (150, 150, 50)
     settle(portfolio, items(portfolio), "own_wallet")

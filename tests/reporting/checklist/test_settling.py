@@ -125,7 +125,10 @@ def test_a_description_is_remembered_for_its_own_account(portfolio):
 
 @pytest.mark.parametrize(("answer", "left"), [("confirm", []), ("break", ["unlabelled"] * 4)])
 def test_proposed_transfers_are_decided_together_and_proposed_again_after_an_undo(portfolio, answer, left):
-    book(row("2023-01-01", received="3 BTC", label="staking"), *(row(f"2023-0{n}-10", sent="1 BTC") for n in (2, 3)))
+    book(
+        row("2023-01-01", received="3 BTC", label="staking"),
+        *(row(f"2023-0{n}-10", sent="1 BTC") for n in (2, 3)),
+    )
     book(*(row(f"2023-0{n}-10", received="1 BTC") for n in (2, 3)), account="B")
 
     decision = settle(portfolio, items(portfolio, "transfer"), answer)
@@ -152,9 +155,15 @@ def test_while_a_worker_catches_up_a_settled_item_is_gone_and_a_stale_one_is_ref
 
 
 def test_labelling_many_entries_skips_those_that_cannot_take_the_label(portfolio):
-    book(row("2023-01-10", received="2 BTC"), row("2023-01-11", "1 BTC", "5 MXN"), row("2023-01-12", sent="1 BTC"))
+    book(
+        row("2023-01-10", received="2 BTC"),
+        row("2023-01-11", "1 BTC", "5 MXN"),
+        row("2023-01-12", sent="1 BTC"),
+    )
 
-    assert label_entries(portfolio=portfolio, entries=Entry.objects.all(), name="lost", actor=COMMAND_LINE) == (1, 2)
+    assert label_entries(
+        portfolio=portfolio, entries=Entry.objects.all(), name="lost", actor=COMMAND_LINE
+    ) == (1, 2)
     assert label_of(entry_of("withdrawal")).name == "lost"
 
 
@@ -178,7 +187,12 @@ def test_the_page_settles_every_page_at_once_and_keeps_what_was_typed(portfolio,
     assert EntryLabel.objects.filter(name="gift").count() == 4
 
     decision = {"decision": portfolio.checklist_decisions.get().pk}
-    other = create_portfolio(name="Other", actor=COMMAND_LINE)
-    assert signed_in(other, Role.OWNER, "other").post(reverse("checklist_undo", args=[other.pk]), decision).status_code == 404
+    other = create_portfolio(name="Other", owner=None, actor=COMMAND_LINE)
+    assert (
+        signed_in(other, Role.OWNER, username="other")
+        .post(reverse("checklist_undo", args=[other.pk]), decision)
+        .status_code
+        == 404
+    )
     owner.post(reverse("checklist_undo", args=[portfolio.pk]), decision)
     assert not EntryLabel.objects.exists()

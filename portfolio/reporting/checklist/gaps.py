@@ -1,0 +1,65 @@
+"""The periods of an account's history that its files may not cover."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from portfolio.books.imports.preview import stored_preview
+from portfolio.models import Entry, Import, Portfolio, ReconciliationLine, SourceRecord
+from portfolio.models.imports import IMPORT_SOURCE_PREFIX
+
+# A file starts at its first row, not at the date that was asked for, so a short silence is no gap.
+LONGEST_SILENCE = timedelta(days=31)
+# Exchanges often export these apart, and a file of one says nothing about the others.
+_LISTS = (Entry.Kind.TRADE, Entry.Kind.FUNDING, Entry.Kind.WITHDRAWAL)
+
+
+class Gap(NamedTuple):
+    start: datetime
+    end: datetime
+    account_id: int
+    # A ledger's running balance jumps there.
+    is_proven: bool = False
+
+
+def gaps_of(portfolio: Portfolio) -> list[Gap]:
+    """Oldest first. Gaps of one account that overlap are one."""
+    lines = ReconciliationLine.objects.filter(account__portfolio=portfolio).values_list("break_at", "account")
+    found = [Gap(at, at, account_id, is_proven=True) for at, account_id in lines if at]
+    found += (gap for gap in _between_files(portfolio) if not _was_synced(gap))
+    merged: defaultdict[int, list[Gap]] = defaultdict(list)
+    for gap in sorted(found):
+        earlier = merged[gap.account_id]
+        if earlier and gap.start <= earlier[-1].end:
+            last = earlier.pop()
+            gap = last._replace(end=max(last.end, gap.end), is_proven=last.is_proven or gap.is_proven)
+        earlier.append(gap)
+    return sorted(gap for gaps in merged.values() for gap in gaps)
+
+
+def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
+    """A file covers each list that any of the account's files in its format has a row of."""
+    periods: defaultdict[tuple[int, str], list[tuple[datetime, datetime]]] = defaultdict(list)
+    kinds: defaultdict[tuple[int, str], set[str]] = defaultdict(set)
+    done = portfolio.imports.filter(state=Import.State.DONE).exclude(account=None)
+    for account_id, stored in done.values_list("account", "preview"):
+        if (preview := stored_preview(stored)) and preview.first and preview.last:
+            periods[account_id, preview.format].append((preview.first, preview.last))
+            kinds[account_id, preview.format].update(preview.kinds)
+    covered = defaultdict(list)
+    for key, of_format in periods.items():
+        for kind in kinds[key].intersection(_LISTS):
+            covered[key[0], kind] += of_format
+    for (account_id, _kind), files in covered.items():
+        reached = min(files)[1]
+        for first, last in sorted(files):
+            if first - reached > LONGEST_SILENCE:
+                yield Gap(reached, first, account_id)
+            reached = max(reached, last)
+
+
+def _was_synced(gap: Gap) -> bool:
+    """An exchange lists its history without holes, back to the oldest row that it has given."""
+    earlier = SourceRecord.objects.filter(account=gap.account_id, time__lte=gap.start + LONGEST_SILENCE)
+    return earlier.exclude(source__startswith=IMPORT_SOURCE_PREFIX).exists()
