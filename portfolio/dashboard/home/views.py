@@ -3,7 +3,9 @@ from typing import Any
 from django.core.exceptions import BadRequest
 from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import render
+from django.urls import reverse
 from django.utils import timezone
+from django.utils.translation import ngettext
 
 from portfolio.books.ledger.ingest import UNFINISHED
 from portfolio.books.sync.progress import attach_runs
@@ -16,11 +18,11 @@ from portfolio.dashboard.home.allocation import colour_of, slices_of
 from portfolio.dashboard.home.day_change import day_change
 from portfolio.dashboard.home.holdings import SORTING, with_costs
 from portfolio.dashboard.home.status import status_of
-from portfolio.dashboard.inbox.summary import todos
+from portfolio.dashboard.inbox.summary import Todo, todos
 from portfolio.models import Entry, GainsReport, Movement
 from portfolio.realtime.live.topics import price_topics
 from portfolio.reporting.gains.forms import gains_filters
-from portfolio.reporting.gains.stored import gains_of
+from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import PERIODS, asset_history, performance_of
 
 HOLDINGS_SHOWN = 10
@@ -48,6 +50,16 @@ def _holdings_context(request: MemberRequest, valuation: Valuation) -> dict[str,
     }
 
 
+def _checklist_todo(request: MemberRequest, gains: Gains) -> list[Todo]:
+    if not (count := gains.summary.open_items()):
+        return []
+    text = ngettext(
+        "%(count)s item can still change your gains", "%(count)s items can still change your gains", count
+    )
+    url = reverse("checklist", args=[request.portfolio.pk])
+    return [Todo(text % {"count": count}, count, url, "ledger", is_urgent=False)]
+
+
 @portfolio_view()
 def overview(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
@@ -58,9 +70,10 @@ def overview(request: MemberRequest) -> HttpResponse:
     pending = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
     performance, chosen = performance_of(portfolio), _period_context(request)
     shown = performance.figures.periods[chosen["period"]]
+    holdings = _holdings_context(request, valuation)
     context = {
         **chosen,
-        **_holdings_context(request, valuation),
+        **holdings,
         "history": performance,
         "shown": shown,
         "short_accounts": [account for account in accounts if account.pk in shown.short_accounts],
@@ -70,7 +83,7 @@ def overview(request: MemberRequest) -> HttpResponse:
         "slices": slices_of(valuation.holdings),
         "change": day_change(valuation, portfolio.currency, now=timezone.now()),
         "status": status_of(accounts),
-        "todos": todos(request.membership),
+        "todos": [*todos(request.membership), *_checklist_todo(request, holdings["gains"])],
         "actions": usual_actions(request.membership, accounts),
         "rows": rows_of(
             [
@@ -112,6 +125,8 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         "left_out": left_out,
         "colour": colour_of(asset),
         "by_account": by_account,
+        "in_own_wallets": next((each for each in valuation.in_own_wallets if each.asset == asset), None),
+        "open_items": gains.summary.open_items(asset=asset),
         "actions": list(asset_actions(request.membership, holding, holders)) if holding else [],
         "shortfalls": [
             (each.account, part)

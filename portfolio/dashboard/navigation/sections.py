@@ -88,6 +88,7 @@ _GAINS = (
 )
 _REPORTS = (
     Tab("gains", _("Gains"), tabs=_GAINS),
+    Tab("checklist", _("Checklist")),
     Tab("statements", _("Statements")),
     Tab("prices", _("Prices")),
     Tab("downloads", _("Downloads")),

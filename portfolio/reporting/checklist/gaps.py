@@ -6,11 +6,12 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from portfolio.books.imports.preview import stored_preview
-from portfolio.models import Entry, Import, Portfolio, ReconciliationLine, SourceRecord
+from portfolio.models import BookState, Entry, Import, Portfolio, ReconciliationLine, SourceRecord
 from portfolio.models.imports import IMPORT_SOURCE_PREFIX
 
-# A file starts at its first row, not at the date that was asked for, so a short silence is no gap.
-LONGEST_SILENCE = timedelta(days=31)
+# A file starts at its first row, not at the date that was asked for, so a silence is a gap only if it
+# is long beside the time between the files' own rows.
+SHORTEST_GAP, LONGEST_SILENCE, _USUAL_PAUSES = timedelta(days=31), timedelta(days=330), 4
 # Exchanges often export these apart, and a file of one says nothing about the others.
 _LISTS = (Entry.Kind.TRADE, Entry.Kind.FUNDING, Entry.Kind.WITHDRAWAL)
 
@@ -40,12 +41,14 @@ def gaps_of(portfolio: Portfolio) -> list[Gap]:
 
 def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
     """A file covers each list that any of the account's files in its format has a row of."""
-    periods: defaultdict[tuple[int, str], list[tuple[datetime, datetime]]] = defaultdict(list)
+    periods: defaultdict[tuple[int, str], list[tuple[datetime, datetime, int]]] = defaultdict(list)
     kinds: defaultdict[tuple[int, str], set[str]] = defaultdict(set)
     done = portfolio.imports.filter(state=Import.State.DONE).exclude(account=None)
+    # Books that agree with a balance lack nothing.
+    done = done.exclude(account__book_state=BookState.RECONCILED)
     for account_id, stored in done.values_list("account", "preview"):
         if (preview := stored_preview(stored)) and preview.first and preview.last:
-            periods[account_id, preview.format].append((preview.first, preview.last))
+            periods[account_id, preview.format].append((preview.first, preview.last, preview.records))
             kinds[account_id, preview.format].update(preview.kinds)
     covered = defaultdict(list)
     for key, of_format in periods.items():
@@ -53,13 +56,15 @@ def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
             covered[key[0], kind] += of_format
     for (account_id, _kind), files in covered.items():
         reached = min(files)[1]
-        for first, last in sorted(files):
-            if first - reached > LONGEST_SILENCE:
+        length = sum((last - first for first, last, _rows in files), timedelta())
+        usual = length / max(1, sum(rows - 1 for *_, rows in files))
+        for first, last, _rows in sorted(files):
+            if first - reached > min(max(SHORTEST_GAP, _USUAL_PAUSES * usual), LONGEST_SILENCE):
                 yield Gap(reached, first, account_id)
             reached = max(reached, last)
 
 
 def _was_synced(gap: Gap) -> bool:
     """An exchange lists its history without holes, back to the oldest row that it has given."""
-    earlier = SourceRecord.objects.filter(account=gap.account_id, time__lte=gap.start + LONGEST_SILENCE)
+    earlier = SourceRecord.objects.filter(account=gap.account_id, time__lte=gap.start + SHORTEST_GAP)
     return earlier.exclude(source__startswith=IMPORT_SOURCE_PREFIX).exists()
