@@ -135,7 +135,7 @@ class Entry(EventRow):
 
     class Kind(models.TextChoices):
         TRADE = "trade", _("Trade")
-        FUNDING = "funding", _("Funding")
+        FUNDING = "funding", _("Deposit")
         WITHDRAWAL = "withdrawal", _("Withdrawal")
         RETURN = "return", pgettext_lazy("of a withdrawal", "Return")
         FEE = "fee", _("Fee")
@@ -192,11 +192,12 @@ class Leg(models.Model):
 
     class Meta:
         ordering = ["id"]
+        indexes = [models.Index(fields=["amount"], condition=models.Q(is_fee=False), name="leg_by_amount")]
 
 
 class Movement(EventRow):
     class Direction(models.TextChoices):
-        FUNDING = "funding", _("Funding")
+        FUNDING = "funding", _("Deposit")
         WITHDRAWAL = "withdrawal", _("Withdrawal")
 
     class Status(models.TextChoices):
@@ -266,6 +267,11 @@ class Movement(EventRow):
                 fields=["account", "status", "returned_withdrawal"],
                 condition=models.Q(is_return=True),
                 name="movement_returns",
+            ),
+            models.Index(
+                fields=["portfolio", "time", "id"],
+                condition=models.Q(is_booked=False),
+                name="movement_unbooked",
             ),
             models.Index(fields=["tracking_key", "account"], name="movement_by_tracking_key"),
         ]

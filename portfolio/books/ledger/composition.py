@@ -32,7 +32,7 @@ from portfolio.books.ledger.observations import (
     merged_movement,
     merged_trade,
 )
-from portfolio.core.text import folded
+from portfolio.core.text import folded, searchable_text
 
 # Within one second, money arrives before it is traded and is traded before it leaves.
 _LAST_IN_ITS_SECOND = 2**62
@@ -156,7 +156,7 @@ def _row_order(row: LedgerRow) -> tuple[Any, ...]:
 
 def _search_text(entry: EntryValues, *words: str) -> str:
     searchable = dict.fromkeys([entry.external_id, entry.order_id, entry.description, *words])
-    return folded(" ".join(filter(None, searchable)))
+    return searchable_text(" ".join(filter(None, searchable)))
 
 
 def _sequence_of(kind: str) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from decimal import Decimal
+from math import ceil
 from typing import Any, NamedTuple
 
 from django.db.models import F, Lookup, Q
@@ -22,9 +23,11 @@ class AmountRange(NamedTuple):
     low: Decimal
     high: Decimal
 
-    def condition(self) -> Q:
-        """For a row whose `amount`, with either sign, is in the range."""
-        return Q(_SizeInRange(F("amount"), self))
+    def conditions(self) -> list[Q]:
+        """An `amount` in the range, with either sign, meets one of these. Each is one stretch of an index."""
+        wholes = map(Decimal, range(int(self.low), ceil(self.high)))
+        parts = [(max(self.low, whole), min(self.high, whole + 1)) for whole in wholes]
+        return [Q(_SizeWithinOneWhole(F("amount"), (sign, *part))) for part in parts for sign in ("", "-")]
 
 
 def amount_range(word: str) -> AmountRange | None:
@@ -44,20 +47,19 @@ def amount_range(word: str) -> AmountRange | None:
     return None
 
 
-class _SizeInRange(Lookup):  # type: ignore[type-arg]
+class _SizeWithinOneWhole(Lookup):  # type: ignore[type-arg]
+    """SQLite's index orders amounts as text, which agrees with their sizes only within one whole part."""
+
     prepare_rhs = False
 
     def as_sql(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        column, (low, high) = compiler.compile(self.lhs)[0], self.rhs
-        sql = f"(({column} >= %s AND {column} < %s) OR ({column} <= %s AND {column} > %s))"
-        return sql, [low, high, -low, -high]
+        column, (sign, low, high) = compiler.compile(self.lhs)[0], self.rhs
+        if sign:
+            return f"({column} <= %s AND {column} > %s)", [-low, -high]
+        return f"({column} >= %s AND {column} < %s)", [low, high]
 
     def as_sqlite(self, compiler: Any, connection: Any) -> tuple[str, Any]:
-        """An index orders amounts as text, which is their numeric order only within one whole part."""
-        column, (low, high) = self.lhs.as_sql(compiler, connection)[0], self.rhs
-        bounds = []
-        for whole in range(int(low), int(high) + (high % 1 > 0)):
-            # "/" sorts between the decimal point and the digits.
-            start, end = plain(max(low, Decimal(whole))), plain(high) if high < whole + 1 else f"{whole}/"
-            bounds += [start, end, f"-{start}", f"-{end}"]
-        return f"({' OR '.join([f'({column} >= %s AND {column} < %s)'] * (len(bounds) // 2))})", bounds
+        column, (sign, low, high) = self.lhs.as_sql(compiler, connection)[0], self.rhs
+        # "/" sorts between the decimal point and the digits.
+        end = plain(high) if high % 1 else f"{int(low)}/"
+        return f"({column} >= %s AND {column} < %s)", [sign + plain(low), sign + end]

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.db.models import Exists, Q, QuerySet
 
-from portfolio.books.notes.amount_search import AmountRange, amount_range
+from portfolio.books.notes.amount_search import amount_range
 from portfolio.books.notes.annotations import same_event_filter
 from portfolio.core.text import folded, is_punctuation, spellings_of
 from portfolio.models import Entry, Leg, Movement, MovementNote, Portfolio
@@ -19,7 +19,8 @@ def contains_any(spellings: Spellings, field: str = "search") -> Q:
 @dataclass(frozen=True)
 class _Term:
     spellings: Spellings
-    amounts: AmountRange | None
+    # If the word is an amount, the conditions of which a row's amount must meet one.
+    amounts: list[Q]
     # Rows that name an account and an event to which people have added the word.
     annotated: list[QuerySet[Any]]
 
@@ -39,10 +40,8 @@ class Search:
             condition = contains_any(term.spellings)
             if rows.model is Entry:
                 condition |= contains_any(term.spellings, "shape__words")
-            if term.amounts and rows.model is Entry:
-                condition |= Q(pk__in=_entry_ids_with(term.amounts))
-            elif term.amounts:
-                condition |= term.amounts.condition()
+            for amount in term.amounts:
+                condition |= Q(pk__in=_entry_ids_with(amount)) if rows.model is Entry else amount
             for events in term.annotated:
                 # The list of events rules out nearly every row before the dearer check of the account.
                 condition |= Q(event__in=events.values("event")) & Q(
@@ -57,12 +56,12 @@ class Search:
         annotated = [events.values("event") for term in self._terms for events in term.annotated]
         return [
             *(entries.filter(event__in=events).values("id") for events in annotated),
-            *(_entry_ids_with(term.amounts) for term in self._terms if term.amounts),
+            *(_entry_ids_with(amount) for term in self._terms for amount in term.amounts),
         ]
 
 
-def _entry_ids_with(amounts: AmountRange) -> QuerySet[Leg, Any]:
-    return Leg.objects.filter(amounts.condition(), is_fee=False).order_by().values("entry")
+def _entry_ids_with(amount: Q) -> QuerySet[Leg, Any]:
+    return Leg.objects.filter(amount, is_fee=False).order_by().values("entry")
 
 
 def _term(portfolio: Portfolio, word: str) -> _Term:
@@ -73,4 +72,4 @@ def _term(portfolio: Portfolio, word: str) -> _Term:
     named = portfolio.counterparties.filter(contains_any(spellings)).values("bank_account")
     movements = Movement.objects.filter(portfolio=portfolio, counterparty_account__in=named)
     found = [rows for rows, is_found in ((notes, notes.exists()), (movements, named.exists())) if is_found]
-    return _Term(spellings, amounts, found)
+    return _Term(spellings, amounts.conditions() if amounts else [], found)

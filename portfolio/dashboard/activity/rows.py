@@ -129,7 +129,7 @@ def rows_of(events: Sequence[Entry | Movement]) -> list[Row]:
 
 
 def add_values(rows: Sequence[Row], portfolio: Portfolio) -> None:
-    """A row is worth its amount in the reporting currency if it has one, or else its day's price."""
+    """An amount in the reporting currency, the row's own or its file's, comes before the day's price."""
     days = [row.event.time.astimezone(portfolio.zone).date() for row in rows]
     prices = DailyRates(portfolio, portfolio.currency, days=set(days))
     rates_by_day = {day: prices.rates_on(day) for day in set(days)}
@@ -138,6 +138,8 @@ def add_values(rows: Sequence[Row], portfolio: Portfolio) -> None:
         sizes = [(leg.asset, leg.amount) for leg in row.amounts or row.fees]
         if entry and entry.has_only_fee_legs and entry.amount and entry.price:
             sizes = [(entry.quote, entry.amount * entry.price), (entry.base, entry.amount)]
+        if entry and entry.worth is not None and entry.worth_currency:
+            sizes.append((entry.worth_currency, entry.worth))
         sizes.sort(key=lambda size: size[0] != portfolio.currency)
         row.shows_value = any(leg.asset == portfolio.currency for leg in row.amounts or row.fees)
         row.value = next((abs(amount) * rates[asset] for asset, amount in sizes if asset in rates), None)

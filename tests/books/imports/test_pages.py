@@ -158,7 +158,7 @@ def test_an_account_shows_what_its_files_cover_and_where_it_first_goes_below_zer
     account = bring(portfolio, koinly(*sales)).account
 
     page = owner.get(page_of(account)).text
-    assert "1 Mar 2021 – 5 Mar 2021 · Trade: 1 · Funding: 1 · Withdrawal: 1" in page
+    assert "1 Mar 2021 – 5 Mar 2021 · Trade: 1 · Deposit: 1 · Withdrawal: 1" in page
     assert "first go below zero on 5 Mar 2021" in strip_tags(page)
     assert account.portfolio.accounts.get().first_shortfall["amount"] == "-2"
 
