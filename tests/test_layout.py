@@ -29,8 +29,7 @@ def included_modules(patterns):
 
 
 def test_every_subject_with_views_has_routes_and_the_root_only_includes_them():
-    # The admin site serves the trading pages.
-    with_views = subjects_with("views*") - {"portfolio.sending.trading"}
+    with_views = subjects_with("views*")
     included = [module.__package__ for module in included_modules(urls.urlpatterns)]
 
     assert sorted(included) == sorted(subjects_with("urls.py")) == sorted(with_views)

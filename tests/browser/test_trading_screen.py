@@ -96,7 +96,9 @@ def test_an_order_is_made_by_keyboard_alone(market, sim, remote):
     tab_to(page, page.get_by_label("Buy", exact=True))
     page.keyboard.press("ArrowRight")
     tab_to(page, page.get_by_label("Price (MXN)"))
-    page.keyboard.type(f"{price}\t0.02\n")
+    page.keyboard.type(str(price))
+    page.keyboard.press("Tab")
+    page.keyboard.type("0.02\n")
     expect(page.get_by_text("Nothing has been sent yet")).to_be_focused()
     # An Enter too many confirms nothing.
     page.keyboard.press("Enter")

@@ -1,14 +1,9 @@
-"""One market's page. The trading screen is this page with a ticket."""
+"""What one market's page shows. The trading screen is that page with a ticket."""
 
 from decimal import Decimal
 from typing import Any
 
-from django.contrib import messages
-from django.core.exceptions import ValidationError
 from django.db.models import QuerySet
-from django.http import HttpResponse
-from django.shortcuts import redirect, render
-from django.utils.translation import gettext as _
 
 from exchanges.amounts import plain
 from exchanges.models import Market
@@ -17,25 +12,16 @@ from exchanges.registry import public_protocol
 from exchanges.streams.price_grouping import grouped_price
 from exchanges.streams.watched_market import TAPE_LENGTH
 from portfolio.books.valuation.holdings import position_freshness
-from portfolio.core.access.permissions import ACTION, MemberRequest, portfolio_view
-from portfolio.core.forms import AmountField, posted_id, refusal_as_message
+from portfolio.core.access.permissions import MemberRequest
 from portfolio.dashboard.markets.rows import market_rows
-from portfolio.dashboard.markets.views import market_named
 from portfolio.models import Account, MarginState, Order
-from portfolio.models.access import SYNCING_ROLES
-from portfolio.realtime.alerts.prices import add_price_alert, watchable_markets
+from portfolio.realtime.alerts.prices import watchable_markets
 from portfolio.realtime.live.frames import ROWS
 from portfolio.realtime.live.topics import ORDER_BOOK, Topic, price_topics
 from portfolio.sending.trading.executions import with_executions
 from portfolio.sending.trading.links import closing_url, market_ticket_url
 
 MAX_OPEN_LISTED, MAX_ENDED_LISTED = 50, 3
-
-
-@portfolio_view()
-def market_page(request: MemberRequest, exchange: str, base: str, quote: str) -> HttpResponse:
-    context = market_context(request, market_named(exchange, base, quote))
-    return render(request, "dashboard/markets/market.html", context)
 
 
 def market_context(request: MemberRequest, market: Market) -> dict[str, Any]:
@@ -97,18 +83,3 @@ def _groupings(market: Market, orders: list[tuple[str, Decimal | None]]) -> list
         }
         for exponent in exponents
     ]
-
-
-@portfolio_view(SYNCING_ROLES, ACTION)
-def price_alert(request: MemberRequest, exchange: str, base: str, quote: str) -> HttpResponse:
-    market = market_named(exchange, base, quote)
-    if "remove" in request.POST:
-        request.portfolio.thresholds.filter(pk=posted_id(request, "remove")).delete()
-    else:
-        try:
-            with refusal_as_message(request):
-                add_price_alert(request.portfolio, market, AmountField().clean(request.POST.get("price")))
-                messages.success(request, _("The alert is set."))
-        except ValidationError as error:
-            messages.error(request, error.messages[0])
-    return redirect("market", request.portfolio.pk, exchange, market.base, market.quote)
