@@ -10,7 +10,8 @@ MISFIT = """cell => {
     const text = document.createRange();
     text.selectNodeContents(cell);
     const [inner, outer] = [text.getBoundingClientRect(), cell.getBoundingClientRect()];
-    return (text.getClientRects().length > 1 || inner.right > outer.right + 1) && cell.textContent;
+    const lines = new Set([...text.getClientRects()].map(each => each.top));
+    return (lines.size > 1 || inner.right > outer.right + 1) && cell.textContent;
 }"""
 RUNS_INTO_PADDING = """item =>
     item.lastElementChild.getBoundingClientRect().right > item.getBoundingClientRect().right - 15"""

@@ -62,7 +62,7 @@ def _actions(membership: Membership, accounts: Sequence[Account]) -> Iterator[Ac
         choices = [(each.name, f"{each.get_absolute_url()}#deposit") for each in receiving]
         yield Action(pgettext("button", "Receive"), "funding", choices[0][1], choices if choices[1:] else ())
     if portfolio.is_company:
-        yield Action(_("Monthly statement"), "table", url("statements"))
+        yield Action(_("Statement"), "table", url("statements"))
     else:
         yield Action(_("Yearly gains"), "income", url("gains"))
     if membership.is_owner:

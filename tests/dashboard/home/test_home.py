@@ -163,8 +163,8 @@ def test_recent_activity_names_the_payer_as_a_member_knows_them(account, remote,
 @pytest.mark.parametrize(
     ("kind", "role", "labels"),
     [
-        ("company", Role.OWNER, ["Pay someone", "Convert", "Receive", "Monthly statement"]),
-        ("company", Role.VIEWER, ["Receive", "Monthly statement"]),
+        ("company", Role.OWNER, ["Pay someone", "Convert", "Receive", "Statement"]),
+        ("company", Role.VIEWER, ["Receive", "Statement"]),
         ("personal", Role.OWNER, ["Buy or sell", "Convert", "Receive", "Yearly gains"]),
     ],
 )
