@@ -1,4 +1,5 @@
 from django.urls import reverse
+from django.utils import translation
 
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.models import Order
@@ -10,7 +11,9 @@ def test_orders_and_cancellations_are_described_in_the_readers_language(desk, ow
     desk.place()
     cancellation.request_cancel(Order.objects.all(), actor=COMMAND_LINE)
 
-    page = owner.get(reverse("audit", args=[portfolio.pk]), headers={"Accept-Language": "es"})
+    # A request leaves its language active, for later tests too.
+    with translation.override("en"):
+        page = owner.get(reverse("audit", args=[portfolio.pk]), headers={"Accept-Language": "es"})
 
     subjects = [row["subject"].lower() for row in page.context["rows"] if "BTC/MXN" in row["subject"]]
     assert len({each for each in subjects if "compra" in each}) == 2
