@@ -33,7 +33,9 @@ async function askTotal(percent) {
   // The person has typed since, or has gone on to the review.
   if (asked !== latestAsked || ticket.ariaBusy === "true") return;
   if (answer.size) [ticket.elements.size.value, ticket.elements.unit.value] = [answer.size, answer.unit];
-  total.value = answer.problem ?? answer.total;
+  const text = answer.problem ?? answer.total;
+  // A screen reader says it each time that it is set.
+  if (total.value !== text) total.value = text;
   total.classList.toggle("loss", Boolean(answer.problem));
   total.ariaBusy = null;
 }

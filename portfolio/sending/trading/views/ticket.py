@@ -13,10 +13,11 @@ from exchanges.amounts import ZERO, plain
 from exchanges.capabilities.orders import OrderType
 from exchanges.models import Market
 from exchanges.records import Side
+from portfolio.books.valuation.holdings import position_freshness
 from portfolio.core.access.permissions import MemberRequest
 from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, refusal_as_form_error
-from portfolio.models import Account, Instruction, Order
+from portfolio.models import Account, Instruction, MarginState, Order
 from portfolio.sending.instructions import funds, intake
 from portfolio.sending.trading.accounts import markets_of, rules_of, trading_accounts
 from portfolio.sending.trading.forms import TicketForm
@@ -68,13 +69,15 @@ def trading_screen(
     step = review_or_outcome(request, instruction, links) if instruction else _ticket(request, account, links)
     if not isinstance(step, dict):
         return step
-    available = funds.last_available(account)
+    available, margin = funds.last_available(account), MarginState.objects.filter(pk=account.pk).first()
     context = {
         "accounts": accounts,
         "account": account,
         "markets": markets,
         "rules": rules_of(account),
         "available": {asset: available.get(asset, ZERO) for asset in (market.base, market.quote)},
+        "margin": margin,
+        "margin_read": position_freshness(margin) if margin else None,
         "fee": account.fees.for_pair(market.pair) if account.fees else None,
         "ticket_url": links.new_ticket(account, instruction),
     }
