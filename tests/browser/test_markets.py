@@ -11,7 +11,8 @@ pytestmark = pytest.mark.processes
 def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(page, embedded, remote):
     remote.fund("MXN", "100000")
     remote.fund("ETH", "1")
-    embedded.serve_in_public(remote)
+    embedded.connect(remote, "Bitso", "--allow-trading")
+    embedded.serve()
     become_owner(page, embedded)
     go(page, "Trade")
     first, groups = page.locator(".row-link").first, page.locator(".group")
@@ -32,6 +33,9 @@ def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(pa
     click(page, "Search")
     expect(page.locator(".row-link")).to_have_text(["BTC/MXN"])
     first.click()
+    page.get_by_role("link", name="Buy or sell").click()
+    amount = page.get_by_label("Amount", exact=True)
+    amount.fill("0.01")
 
     chart, probe = page.get_by_role("slider", name="Candles of BTC/MXN"), page.locator(".probe p:visible")
     expect(page.locator(".chart-times")).to_contain_text(":00")
@@ -40,6 +44,7 @@ def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(pa
     expect(page.get_by_role("button", name="Day")).to_have_attribute("aria-pressed", "true")
     expect(page.locator(".chart-times")).not_to_contain_text(":")
     assert page.evaluate("window.wasNotReloaded")
+    expect(amount).to_have_value("0.01")
 
     chart.hover()
     expect(probe).to_contain_text(re.compile(r"Open [\d,]+.*High.*Low.*Close", re.S))

@@ -37,7 +37,11 @@ class MarketFilter(forms.Form):
     show = forms.ChoiceField(
         label=pgettext_lazy("markets", "Show"),
         required=False,
-        choices=[("", _("All markets")), (STARRED, _HEADINGS[STARRED]), (HELD, _HEADINGS[HELD])],
+        choices=[
+            ("", pgettext_lazy("filter", "All markets")),
+            (STARRED, _HEADINGS[STARRED]),
+            (HELD, _HEADINGS[HELD]),
+        ],
     )
     exchange = forms.ChoiceField(label=_("Exchange"), required=False)
     quote = forms.ChoiceField(label=_("Priced in"), required=False)
