@@ -18,6 +18,7 @@ from tests.support.books import booked, connect, held, sync
 @pytest.fixture
 def accounts(db, sim, unhurried, settings, monkeypatch):
     """By name. `sim` and `settings` put back the variables and the address that the demo replaces."""
+    settings.PUBLIC_URL = ""
     monkeypatch.setattr(demo, "_send_deposit", {})
     with demo.running_demo(sim.url):
         for account in Account.objects.exclude(connection=None).order_by("id"):

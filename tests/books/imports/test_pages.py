@@ -282,6 +282,8 @@ def test_a_dated_balance_is_compared_again_in_a_new_time_zone(portfolio):
     set_stated_balances(account, date(2021, 3, 31), amounts(MXN="7"), actor=COMMAND_LINE)
     assert states(account) == {"MXN": ("reconciled", "0")}
 
-    change_portfolio(portfolio=portfolio, name="Main", currency="MXN", time_zone="UTC", actor=COMMAND_LINE)
+    change_portfolio(
+        portfolio=portfolio, name="Main", kind="personal", currency="MXN", time_zone="UTC", actor=COMMAND_LINE
+    )
 
     assert states(account) == {"MXN": ("differs", "2")}

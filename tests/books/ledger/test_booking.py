@@ -118,7 +118,12 @@ def test_a_day_is_the_portfolios_day(portfolio):
     assert rollups_of(account) == [(date(2024, 12, 31), "exchange", "BTC", "withdrawal", 0, -9, -1)]
 
     change_portfolio(
-        portfolio=portfolio, name="Main", currency="MXN", time_zone="Asia/Tokyo", actor=COMMAND_LINE
+        portfolio=portfolio,
+        name="Main",
+        kind="personal",
+        currency="MXN",
+        time_zone="Asia/Tokyo",
+        actor=COMMAND_LINE,
     )
 
     assert rollups_of(account) == [(date(2025, 1, 1), "exchange", "BTC", "withdrawal", 0, -9, -1)]

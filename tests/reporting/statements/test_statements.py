@@ -56,7 +56,9 @@ def test_a_month_adds_up_in_the_portfolios_time_zone(owner, portfolio, books):
         ("ACME SA", CLABE, "3", "5250.5", "300")
     ]
 
-    change_portfolio(portfolio=portfolio, name="Main", currency="MXN", time_zone="UTC", actor=COMMAND_LINE)
+    change_portfolio(
+        portfolio=portfolio, name="Main", kind="personal", currency="MXN", time_zone="UTC", actor=COMMAND_LINE
+    )
     page = march(owner, portfolio)
     pesos = page.context["summaries"][1]
     assert (pesos.opening, pesos.closing, pesos.discrepancy) == (0, Decimal("2250.5"), 0)
