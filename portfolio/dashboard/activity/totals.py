@@ -64,9 +64,10 @@ class Totals:
     # Movements in the count that are in no sum, because they are not in the books.
     unbooked: int = 0
     by_asset: list[tuple[str, Sums]] = field(default_factory=list)
-    # In the reporting currency, at each day's price. None if any price is missing.
-    value: Sums | None = None
+    # In the reporting currency, at each day's price. It leaves out the `unpriced` assets on days without one.
+    value: Sums = field(default_factory=Sums)
     unpriced: list[str] = field(default_factory=list)
+    has_trades: bool = False
 
     @property
     def shown_count(self) -> str:
@@ -121,12 +122,13 @@ def _summed(totals: Totals, changes: Iterable[_Change], portfolio: Portfolio) ->
         rates = prices.rates_on(day) if day in priced_days else {currency: ONE}
         for change in some:
             by_asset[change.asset].add(change)
+            totals.has_trades |= change.kind == Entry.Kind.TRADE
             if change.asset in rates:
                 value.add(change, rates[change.asset])
             else:
                 unpriced.add(change.asset)
     totals.by_asset = sorted(by_asset.items(), key=lambda item: (item[0] != currency, item[0]))
-    totals.value, totals.unpriced = None if unpriced else value, sorted(unpriced)
+    totals.value, totals.unpriced = value, sorted(unpriced)
     return totals
 
 

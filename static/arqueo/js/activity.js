@@ -7,12 +7,13 @@ const IN_PLACE = { "X-In-Place": "1" };
 const picks = () => [...document.querySelectorAll("[name=rows]")];
 const isHtml = (response) => response.status === 200;
 
-let opener;
+// By address, since a refresh replaces the link. Several editors may be open, so that none loses its text.
+const openerOf = (url) => [...document.querySelectorAll("[data-edits]")].find((link) => link.href === url);
+const editorOf = (url) => [...document.forms].find((form) => form.action === url);
 
-function closeEditor() {
-  document.querySelector(".editor")?.remove();
-  opener?.focus();
-  opener = null;
+function closeEditor(form) {
+  form.closest(".editor").remove();
+  openerOf(form.action)?.focus();
 }
 
 async function openEditor(link) {
@@ -21,9 +22,8 @@ async function openEditor(link) {
   const form = Object.assign(document.createElement("form"), { method: "post", action: link.href, className: "stack tight" });
   form.innerHTML = await response.text();
   Object.assign(form.dataset, { savesInPlace: "", holdsRegion: "" });
-  closeEditor();
-  // A refresh may have replaced the link meanwhile.
-  opener = document.querySelector(`[data-edits][href="${link.getAttribute("href")}"]`);
+  if (editorOf(link.href)) return;
+  const opener = openerOf(link.href);
   const row = opener?.closest("tr");
   if (row) {
     const editor = Object.assign(row.parentElement.insertRow(row.sectionRowIndex + 1), { className: "editor" });
@@ -49,7 +49,7 @@ function select(isChecked) {
 }
 
 function close(form) {
-  if (form.id !== "bulk") return closeEditor();
+  if (form.id !== "bulk") return closeEditor(form);
   for (const field of form.querySelectorAll(".field :is(input, select, textarea)")) field.value = "";
   for (const errors of form.querySelectorAll(".errorlist")) errors.remove();
   select(false);
@@ -103,7 +103,7 @@ document.addEventListener("click", (event) => {
   const link = event.target.closest("[data-edits]");
   if (link && !event.ctrlKey && !event.metaKey) {
     event.preventDefault();
-    if (link === opener) closeEditor();
+    if (editorOf(link.href)) editorOf(link.href).elements.note.focus();
     else openEditor(link);
   }
   if (event.target.closest("[data-cancels]")) close(event.target.closest("form"));

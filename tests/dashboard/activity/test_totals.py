@@ -82,7 +82,8 @@ def test_totals_count_every_row_and_add_up_what_is_booked(shop, get):
         ("MXN", Sums(received=Decimal("1000.50"), sent=900, fees=2)),
         ("BTC", Sums(received=Decimal("0.501"), sent=Decimal("0.1"))),
     ]
-    assert (everything.count, everything.value, everything.unpriced) == (6, None, ["BTC"])
+    assert (everything.count, everything.value.sent, everything.unpriced) == (6, 900, ["BTC"])
+    assert "Incomplete in MXN: some days have no price for BTC" in get("ledger").text
     assert get("fundings", status="pending").context["totals"].value == Sums(received=70)
 
 
