@@ -21,6 +21,7 @@ from exchanges.records import Worth
 T = TypeVar("T")
 
 _ASSET = re.compile(rf"[\w$](?:[\w$.:+-]{{0,{MAX_ASSET_LENGTH - 2}}}[\w+])?")
+_LINK = re.compile(r"[\w:+/=@.-]*")
 _TRUTHS = {
     **dict.fromkeys(("true", "verdadero", "verdadeiro", "wahr", "vrai", "yes", "1"), True),
     **dict.fromkeys(("false", "falso", "falsch", "faux", "no", "0"), False),
@@ -119,6 +120,12 @@ class Cells:
 
     def optional_amount(self, name: str) -> Decimal | None:
         return self.amount(name) if self.has(name) else None
+
+    def link(self, name: str) -> str:
+        """A cell that ties the rows of one event together, such as a hash. It may be empty."""
+        if not _LINK.fullmatch(text := self.text(name)):
+            raise self.bad(name, gettext_noop("not an id"))
+        return text
 
     def worth(self, name: str, currency: str, *, has_own_mark: bool = False) -> Worth | None:
         """A value that cannot be read costs only itself, since the day's price can stand in."""

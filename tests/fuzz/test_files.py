@@ -34,6 +34,7 @@ BATCH = [
     ["", clabe(2), "300", "", "", ""],
 ]
 XLS_KINDS = (0x06, 0x0A, 0x22, 0x3C, 0x42, 0x85, 0xBD, 0xFC, 0xFD, 0x203, 0x204, 0x205, 0x207, 0x27E, 0x809)
+SEVERAL_ROWS_AN_EVENT = [list(csv.reader(text.splitlines())) for text in YEARS]
 PRICES = [
     ["date", "asset", "currency", "price"],
     ["2020-03-25", "BTC", "MXN", "160000.5"],
@@ -109,13 +110,18 @@ def as_number(cell):
 
 
 def is_warned_of_label(file):
-    """Koinly's labels are free text, so any other than the known ones makes a plain movement."""
-    return f'a label such as "{NONSENSE}"' in file.warnings
+    """Labels and operations are free text, so an unknown one is booked with a warning."""
+    return any(f'{what} such as "{NONSENSE}"' in file.warnings for what in ("a label", "an operation"))
+
+
+def has_lost_part_of_an_event(file, rows):
+    """A bad row stops the import. The other rows of its event then add up to something else."""
+    return bool(file.problems) and rows in SEVERAL_ROWS_AN_EVENT
 
 
 def test_a_changed_history_is_read_rightly_or_refused(recordings):
     tables = [list(csv.reader([header, row])) for _, header, row, _ in CASES]
-    tables += [list(csv.reader(text.splitlines())) for text in YEARS]
+    tables += SEVERAL_ROWS_AN_EVENT
     folders = ("bitfinex", "bitso", "bittrex", "failing")
     for path in (path for folder in folders for path in recordings(f"{folder}/*.csv")):
         lines = path.read_text("utf-16-le" if "utf16" in path.name else "utf-8").splitlines()
@@ -138,7 +144,7 @@ def test_a_changed_history_is_read_rightly_or_refused(recordings):
             return checks.check_valid(error)
         checks.check_valid((file.rows, file.warnings))
         assert len({row.key for row in file.rows}) == len(file.rows), "two rows have one key"
-        if is_spoiled and not is_warned_of_label(file):
+        if is_spoiled and not is_warned_of_label(file) and not has_lost_part_of_an_event(file, rows):
             checks.check_nothing_invented(file.records, original, but=[MovementStatus.OTHER])
         return None
 

@@ -13,6 +13,7 @@ from exchanges.capabilities.wallets import EARN_WALLET, FUNDING_WALLET, FUTURES_
 from exchanges.client.parsing import MAX_ASSET_LENGTH
 from exchanges.files.assembly import Assembled, Part, event_of, grouped, runs
 from exchanges.files.cells import Cells
+from exchanges.i18n import gettext_noop
 from exchanges.records import (
     MAIN_WALLET,
     BalanceChange,
@@ -48,10 +49,10 @@ _EARN = (Operation.SUBSCRIPTION, Operation.REDEMPTION, Operation.SUBSCRIPTION_OR
 def read_leg(row: Cells) -> list[LedgerRow]:
     """Until it is assembled, a leg has the coin that its remark pairs it with as its `order_id`."""
     time, asset, amount = row.time("Time"), row.asset("Coin"), row.amount("Change")
-    for name in ("Account", "Operation"):
-        if not row.has(name):
-            raise row.bad(name, "")
-    account = row.word("Account")
+    if not row.has("Operation"):
+        raise row.bad("Operation", "")
+    if not (account := row.word("Account"))[:1].isalpha():
+        raise row.bad("Account", gettext_noop("not the name of a wallet"))
     wallet = next((each for word, each in _WALLETS.items() if word in account), account[:MAX_ASSET_LENGTH])
     if wallet == EARN_WALLET and len(asset) > len("LDO"):
         # LDUSDT is USDT while it is in Earn.

@@ -146,7 +146,8 @@ def _swap(row: Cells, sent: Money, received: Money, fees: list[Money]) -> Trade:
 def _trade(row: Cells, coins: Money, *, is_buy: bool) -> list[HistoryRecord]:
     """The columns are in the account's currency. Only the notes say if the market had another."""
     match, sign = _TRADED.match(row.text("Notes").upper()), 1 if is_buy else -1
-    if match and match[4] != _currency(row):
+    currency = row.currency_in_heading("Subtotal") or row.asset("Price Currency")
+    if match and match[4] != currency:
         total = _noted(row, match[3], match[4])
         gross = (
             checked_amount(coins.amount * _noted(row, match[5], match[6]).amount)
@@ -155,7 +156,6 @@ def _trade(row: Cells, coins: Money, *, is_buy: bool) -> list[HistoryRecord]:
         )
         fee = max(ZERO, sign * (total.amount - gross))
     else:
-        currency = row.currency_in_heading("Subtotal") or row.asset("Price Currency")
         total, fee = Money(currency, abs(row.amount("Total"))), abs(row.optional_amount("Fees") or ZERO)
     cash = Money(total.asset, total.amount - sign * fee)
     if cash.amount < 0:

@@ -58,7 +58,10 @@ def _read(row: Cells) -> list[LedgerRow]:
         raise row.bad("txid", gettext_noop("not an id"))
     asset, wallet, unit = holding_of(row.asset("asset"), row.word("wallet"))
     amount, fee, balance = (checked_amount(row.amount(name) * unit) for name in ("amount", "fee", "balance"))
-    subtype, refid = row.word("subtype"), row.id("refid").removeprefix("unknown") or row_id
+    subtype, refid = (
+        row.word("subtype"),
+        row.link("refid").lower().removeprefix("unknown")[:MAX_ID_LENGTH] or row_id,
+    )
     known = _BY_SUBTYPE.get(subtype) or _BY_TYPE.get(row.word("type"))
     kind = known or EventKind.OTHER
     changes = [BalanceChange(asset, amount, wallet, balance + fee)]

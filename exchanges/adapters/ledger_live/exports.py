@@ -60,7 +60,7 @@ def _read(row: Cells) -> list[Movement]:
             ),
             "Currency Ticker",
         )
-    tx_hash = row.text("Operation Hash")
+    tx_hash = row.link("Operation Hash")
     return [
         Movement(
             id=row_id(tx_hash, time, name, asset, stated, row.text("Account Name")),

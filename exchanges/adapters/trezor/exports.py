@@ -42,7 +42,7 @@ def _coin_in(file_name: str, _headings: Mapping[str, str]) -> str:
 
 def _output(row: Cells, time: datetime, asset: str, amount: Decimal, fee_asset: str) -> list[Movement]:
     """The fee comes on top of the amount."""
-    name, address, tx_hash = row.word("Type").upper(), row.text("Address"), row.text("Transaction ID")
+    name, address, tx_hash = row.word("Type").upper(), row.text("Address"), row.link("Transaction ID")
     if not name:
         raise row.bad("Type", "")
     fee = row.unsigned("Fee") if row.has("Fee") and name != _RECEIVED else ZERO
