@@ -82,7 +82,7 @@ def test_each_role_sees_only_the_tabs_that_it_can_open(portfolio):
     ("route", "expected"),
     [
         ("overview", ["Home*"]),
-        ("withdrawals", ["Activity*"]),
+        ("withdrawals", ["Activity*", "Withdrawals*"]),
         ("imports", ["Accounts*", "Import files*"]),
         ("recipients", ["Pay*", "Recipients*"]),
         ("recipient_add", ["Pay*"]),
