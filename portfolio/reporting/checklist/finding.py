@@ -11,6 +11,7 @@ from django.utils import timezone
 
 from exchanges.amounts import ZERO
 from exchanges.records import Flag
+from portfolio.books.labels.own_wallets import wallet_moves
 from portfolio.books.ledger.bulk_reads import plain_entries, plain_rows
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import State, keys_of
@@ -79,6 +80,9 @@ class _Finder:
         addresses = {
             row[:2]: row[2] for row in plain_rows(movements.values_list("account", "event", "address"))
         }
+        returns = {
+            move.key for move in wallet_moves(self._portfolio, presume_returns=True) if move.change < 0
+        }
         groups: defaultdict[tuple[object, ...], list[Unexplained]] = defaultdict(list)
         for each in self._engine.unexplained:
             entry, kind = each.entry, _kind_of(each)
@@ -111,6 +115,7 @@ class _Finder:
                 description=words.get(first.id, ""),
                 address=addresses.get((first.account_id, first.event), ""),
                 is_excess=group[0].is_excess,
+                may_be_return=not group[0].is_excess and (first.account_id, first.event) in returns,
             )
 
     def mixed_trades(self) -> Iterator[Item]:

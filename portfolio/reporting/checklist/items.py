@@ -58,6 +58,8 @@ class Item(msgspec.Struct, kw_only=True, omit_defaults=True):
     address: str = ""
     # More came back from an own wallet than was sent there.
     is_excess: bool = False
+    # The total takes it to have come back from an own wallet, until it has a label.
+    may_be_return: bool = False
     # A running balance shows that rows are missing.
     is_proven: bool = False
     transfer_id: int | None = None

@@ -34,6 +34,7 @@ from portfolio.reporting.checklist.items import (
 )
 
 _STATES = {CONFIRM: State.CONFIRMED, BREAK: State.BROKEN}
+_OF_AN_ACCOUNT = (Kind.GAP, Kind.BELOW_ZERO, Kind.MIXED_TRADES)
 _SUBJECTS_NAMED = 4
 
 
@@ -98,7 +99,11 @@ def _check(items: Sequence[Item], answer: str, typed: Mapping[str, Typed], remem
 
 def _subject(portfolio: Portfolio, items: Sequence[Item]) -> str:
     accounts = dict(portfolio.accounts.values_list("id", "name"))
-    names = list(dict.fromkeys(item.asset or accounts.get(item.account_id or 0, "") for item in items))
+    about = (
+        accounts.get(item.account_id or 0, "") if item.kind in _OF_AN_ACCOUNT else item.asset
+        for item in items
+    )
+    names = list(dict.fromkeys(about))
     return ", ".join(names[:_SUBJECTS_NAMED]) + ("…" if names[_SUBJECTS_NAMED:] else "")
 
 

@@ -118,7 +118,7 @@ def test_a_person_reviews_breaks_and_labels_on_the_pages_and_a_viewer_only_looks
         return reverse(name, args=[portfolio.pk, *arguments])
 
     withdrawal, viewer = entry_of("withdrawal"), signed_in(portfolio, Role.VIEWER)
-    assert "1 proposed transfer is taken to be right" in owner.get(url("gains")).text
+    assert "A transfer from A to B?" in owner.get(url("checklist")).text
     assert "Nothing to label" in owner.get(url("labels")).text
 
     owner.post(url("own_transfer_decide"), {"undo": OwnTransfer.objects.get().pk})

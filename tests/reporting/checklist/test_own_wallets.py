@@ -61,6 +61,7 @@ def test_coins_sent_there_stay_with_their_cost(portfolio, ago, owner):
 def test_coins_that_come_back_count_once_even_before_their_label(portfolio, ago):
     book(row(ago(2), received="1 BTC"), account="B")
     assert worth(portfolio) == (600, 600, 200)
+    assert [item.may_be_return for item in items(portfolio)] == [True]
 
     decision = settle(portfolio, items(portfolio), "own_wallet")
     assert (worth(portfolio), lots(portfolio), lines(portfolio)) == ((600, 600, 200), (2, 200, 0), [])

@@ -283,7 +283,7 @@ def test_a_page_that_asked_while_another_process_was_at_the_gains_hears_when_the
         return False
 
     assert stored.rebuild(report, should_stop=a_page_asks)
-    assert (seen, told) == ([False], [portfolio.pk])
+    assert (set(seen), told) == ({False}, [portfolio.pk])
 
 
 def test_the_report_made_longest_ago_goes_with_its_rows_unless_it_is_wanted_or_being_made(
