@@ -38,10 +38,10 @@ def test_a_file_with_gaps_and_a_mistyped_transfer_are_left_to_a_person(page, emb
     expect(page.get_by_label("Account", exact=True)).to_have_value("Bittrex")
 
     click(page, "Reports")
-    page.locator("li", has_text="1 transfer does not count yet").get_by_role("link").click()
-    expect(page.get_by_text("0.045 BTC did not arrive")).to_be_visible()
+    click(page, "Open the checklist")
+    expect(page.get_by_text("0.005 BTC arrived. It does not count as a transfer yet")).to_be_visible()
     click(page, "Confirm", "button")
-    expect(page.locator(".badge", has_text="Confirmed")).to_be_visible()
+    expect(page.get_by_text("One transfer: 1 item")).to_be_visible()
 
 
 def test_doubtful_prices_are_shown_and_an_account_is_closed(page, embedded, remote, monkeypatch):

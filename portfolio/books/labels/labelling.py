@@ -9,9 +9,9 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
-from portfolio.books.labels import rules
 from portfolio.books.labels.unlabelled import unlabelled
 from portfolio.books.ledger.bulk_writes import batches
+from portfolio.books.own_transfers import label_rules
 from portfolio.books.own_transfers.decisions import (
     NEVER_LABELLED,
     end_for_audit,
@@ -130,7 +130,7 @@ def save_labels(portfolio: Portfolio, inputs: Sequence[LabelInput], actor: audit
         if problem := problem_with(each, portfolio):
             raise Refusal(problem)
     before = _take_labels(portfolio, [each.end.key for each in inputs])
-    ruled = dict(rules.matching_rules(portfolio, [each.end for each in inputs if not each.name]))
+    ruled = dict(label_rules.matching_rules(portfolio, [each.end for each in inputs if not each.name]))
     names, labels, lines = dict(portfolio.accounts.values_list("id", "name")), [], []
     for end, name, value, acquired in inputs:
         label = EntryLabel(account_id=end.key[0], event=end.key[1], name=name, value=value, acquired=acquired)
@@ -145,7 +145,7 @@ def save_labels(portfolio: Portfolio, inputs: Sequence[LabelInput], actor: audit
 
 
 def _take_labels(portfolio: Portfolio, keys: list[EventKey]) -> dict[EventKey, EntryLabel]:
-    taken = {}
+    taken: dict[EventKey, EntryLabel] = {}
     for batch in batches(keys):
         wanted = set(batch)
         near = EntryLabel.objects.filter(account__portfolio=portfolio, event__in=[key[1] for key in batch])
@@ -172,8 +172,8 @@ def add_rules(
     """One rule for each address or description among the entries. Call it in a transaction."""
     if name not in BULK_NAMES:
         raise Refusal(_("A rule can remember only a label that needs no amount."))
-    made = (rules.rule_from(end, field, portfolio=portfolio, name=name) for end in ends)
-    if not (distinct := list({rules.pattern_of(rule): rule for rule in made if rule}.values())):
+    made = (label_rules.rule_from(end, field, portfolio=portfolio, name=name) for end in ends)
+    if not (distinct := list({label_rules.pattern_of(rule): rule for rule in made if rule}.values())):
         lacks_address = field == LabelRule.Field.ADDRESS
         raise Refusal(
             _("None of these has an address to remember.")

@@ -12,10 +12,11 @@ from django.db.models import Exists, OuterRef
 from exchanges.amounts import ZERO
 from exchanges.currencies import FIAT
 from exchanges.version import __version__
-from portfolio.books.labels.unlabelled import labels_of_outer_entry, unlabelled
+from portfolio.books.labels.unlabelled import unlabelled
 from portfolio.books.ledger.bulk_reads import plain_entries
 from portfolio.books.own_transfers.ends import EventKey, not_in_a_transfer
 from portfolio.books.own_transfers.matching import EARLIEST, match_if_quick, matched_versions
+from portfolio.books.own_transfers.unexplained import labels_of_outer_entry
 from portfolio.models import Entry, EntryLabel, Leg, Portfolio
 
 

@@ -13,7 +13,6 @@ from django.db.models import Exists, OuterRef
 
 from exchanges.amounts import ZERO
 from exchanges.currencies import FIAT
-from portfolio.books.labels.rules import apply_rules
 from portfolio.books.ledger.bulk_writes import batches, insert_rows
 from portfolio.books.own_transfers.ends import (
     MOVING_KINDS,
@@ -24,6 +23,7 @@ from portfolio.books.own_transfers.ends import (
     ends_of,
     match_except_amounts,
 )
+from portfolio.books.own_transfers.label_rules import apply_rules
 from portfolio.core.events import publish
 from portfolio.models import BookedTotal, Entry, EntryLabel, Leg, OwnTransfer, Portfolio
 from portfolio.models.renames import renames_of

@@ -16,11 +16,11 @@ from portfolio.core.errors import Refusal
 from portfolio.dashboard.accounts.settings import find_account
 from portfolio.management import base
 from portfolio.models import Account, GainsReport, Import, OwnTransfer, Portfolio
-from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.exports import beancount
 from portfolio.reporting.exports.tables import EXPORTS, Cell, Table, recipients
 from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_chunks
 from portfolio.reporting.gains import tables
+from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.statements.monthly import Statement, month_before, parse_month
 from portfolio.reporting.statements.tables import in_one_table, sections
 

@@ -5,8 +5,8 @@ from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.forms import AmountField
 from portfolio.models import LabelRule
-from portfolio.reporting.checklist.items import ANSWERS, Kind
 from portfolio.reporting.checklist.settling import Typed
+from portfolio.reporting.gains.causes.items import ANSWERS, Kind
 
 
 class ChecklistFilterForm(forms.Form):

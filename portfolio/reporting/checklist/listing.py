@@ -8,7 +8,7 @@ from django.db.models import Count, F, QuerySet
 
 from portfolio.books.valuation.holdings import combined, value_accounts
 from portfolio.models import ChecklistItem, GainsReport, Portfolio
-from portfolio.reporting.checklist.items import Item, Kind, accepted_keys, unpriced_key
+from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, unpriced_key
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import performance_of
 

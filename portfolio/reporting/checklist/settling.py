@@ -12,16 +12,16 @@ from django.utils.translation import ngettext
 
 from portfolio.books.labels import labelling
 from portfolio.books.labels.labelling import LabelInput
-from portfolio.books.labels.unlabelled import labels_of_outer_entry
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.decisions import decide_transfers
 from portfolio.books.own_transfers.ends import EventKey, TransferEnd, ends_of, not_in_a_transfer
 from portfolio.books.own_transfers.matching import DECIDED, State
+from portfolio.books.own_transfers.unexplained import labels_of_outer_entry
 from portfolio.core import numbers
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
 from portfolio.models import ChecklistDecision, ChecklistItem, Entry, EntryLabel, Portfolio
-from portfolio.reporting.checklist.items import (
+from portfolio.reporting.gains.causes.items import (
     ACCEPT,
     ANSWERS,
     BREAK,
@@ -154,7 +154,7 @@ def _label(
 
 def _open_ends(portfolio: Portfolio, items: Sequence[Item]) -> dict[EventKey, TransferEnd]:
     """The items' entries, less any that someone has explained since the list was made."""
-    ends = {}
+    ends: dict[EventKey, TransferEnd] = {}
     for is_excess in (False, True):
         keys = {
             (item.account_id, event) for item in items if item.is_excess == is_excess for event in item.events

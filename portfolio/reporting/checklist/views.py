@@ -18,8 +18,8 @@ from portfolio.models import Account
 from portfolio.models.access import TRADING_ROLES
 from portfolio.reporting.checklist import settling
 from portfolio.reporting.checklist.forms import ChecklistFilterForm, SettleForm, TypedForm
-from portfolio.reporting.checklist.items import ANSWERS, TRADED, Item, Kind
 from portfolio.reporting.checklist.listing import Checklist
+from portfolio.reporting.gains.causes.items import ANSWERS, TRADED, Item, Kind
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.stored import gains_of
 

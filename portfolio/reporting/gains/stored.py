@@ -18,8 +18,8 @@ from portfolio.books.own_transfers.matching import is_small, match_transfers
 from portfolio.books.sync.tasks import queue
 from portfolio.core.events import publish
 from portfolio.models import ChecklistItem, Disposal, GainsReport, Portfolio
-from portfolio.reporting.checklist.finding import find_items
-from portfolio.reporting.checklist.items import Item
+from portfolio.reporting.gains.causes.finding import find_items
+from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.summary import Summary, Totals, summary_of
 from portfolio.reporting.prices.daily_prices import inputs_digest

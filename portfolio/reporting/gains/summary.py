@@ -8,7 +8,7 @@ from decimal import Decimal
 import msgspec
 
 from exchanges.amounts import ZERO
-from portfolio.reporting.checklist.items import Item
+from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.lots import Lot
 

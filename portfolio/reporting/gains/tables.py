@@ -7,9 +7,9 @@ from operator import attrgetter
 
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.models import Account, GainsReport, Portfolio
-from portfolio.reporting.checklist.finding import find_items
-from portfolio.reporting.checklist.items import Item
 from portfolio.reporting.exports.tables import Cell, Table
+from portfolio.reporting.gains.causes.finding import find_items
+from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine
 from portfolio.reporting.performance.figures import missing_from
 from portfolio.reporting.performance.history import ValueHistory

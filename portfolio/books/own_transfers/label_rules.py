@@ -1,12 +1,15 @@
-"""A rule gives its label to every movement with an address or a description, unless a person gave one."""
+"""A rule gives its label to every movement with an address or a description, unless a person gave one.
+
+Rules are applied with each matching, to the movements that it leaves unpaired.
+"""
 
 from collections.abc import Iterator, Sequence
 
 from django.db.models import Exists
 
-from portfolio.books.labels.unlabelled import labels_of_outer_entry, unexplained
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.ends import EventKey, TransferEnd, ends_of
+from portfolio.books.own_transfers.unexplained import labels_of_outer_entry, unexplained
 from portfolio.models import EntryLabel, LabelRule, Portfolio
 
 Field = LabelRule.Field

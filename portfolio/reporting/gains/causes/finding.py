@@ -16,8 +16,8 @@ from portfolio.books.ledger.bulk_reads import plain_entries, plain_rows
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import State, keys_of
 from portfolio.models import DailyRollup, Entry, Movement, Portfolio
-from portfolio.reporting.checklist.gaps import gaps_of
-from portfolio.reporting.checklist.items import Item, Kind, accepted_keys, key_of
+from portfolio.reporting.gains.causes.gaps import gaps_of
+from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, key_of
 from portfolio.reporting.gains.engine import Engine, Unexplained
 
 # By asset: the first moment below zero, and the most that was ever missing.

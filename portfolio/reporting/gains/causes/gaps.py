@@ -50,7 +50,7 @@ def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
         if (preview := stored_preview(stored)) and preview.first and preview.last:
             periods[account_id, preview.format].append((preview.first, preview.last, preview.records))
             kinds[account_id, preview.format].update(preview.kinds)
-    covered = defaultdict(list)
+    covered: defaultdict[tuple[int, str], list[tuple[datetime, datetime, int]]] = defaultdict(list)
     for key, of_format in periods.items():
         for kind in kinds[key].intersection(_LISTS):
             covered[key[0], kind] += of_format
