@@ -6,6 +6,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 from django.utils import timezone
 
+from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.dashboard.inbox.sections import sections_for
 from portfolio.dashboard.inbox.summary import inbox_count, news_for, todos
@@ -80,6 +81,8 @@ def test_a_proposal_is_one_item_and_becomes_news_if_nobody_stops_it(company):
 
 
 def test_a_doubtful_transfer_is_answered_in_the_inbox(company):
+    # First, or the page's own matching would drop a transfer that has no entries.
+    match_transfers(company.portfolio)
     now = timezone.now()
     transfer = company.portfolio.own_transfers.create(
         **{"from_account": company.account, "from_event": "out", "time": now, "sent": 10},
