@@ -163,7 +163,7 @@ def test_notes_invoices_and_remembered_names_are_searchable(owner, portfolio, bo
 
     assert found("fundings", "f-2024-17") == found("ledger", "ANTICIPO t2 sol") == ["b"]
     assert found("withdrawals", "panaderia") == ["april", "w"]
-    assert found("ledger", "panaderia") == ["a", "april", "b", "february", "w"]
+    assert found("ledger", "panaderia") == ["a", "april", "b", "failed", "february", "w"]
     assert found("ledger", "anticipo t1") == []
     assert all(text in march(owner, portfolio).text for text in note.values())
     assert [row["invoice"] for row in exported(books, "movements") if row["note"]] == ["F-2024-17"]
