@@ -100,4 +100,5 @@ def _total(size: Size, terms: OrderTerms, account: Account, market: Market) -> s
 def _market_price(market: Market, side: Side) -> Decimal | None:
     if market.observed_at is None or timezone.now() - market.observed_at > PRICE_FRESH_FOR:
         return None
-    return (market.ask if side is Side.BUY else market.bid) or market.last
+    price: Decimal | None = market.ask if side is Side.BUY else market.bid
+    return price or market.last
