@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import become_owner
+from tests.support.browser import become_owner, go
 
 pytestmark = pytest.mark.processes
 MARKET = "BTC/MXN"
@@ -31,7 +31,7 @@ def test_the_book_moves_goes_stale_and_recovers_and_a_deposit_appears(page, arqu
     overview.goto(arqueo.url)
     overview.evaluate("window.wasNotReloaded = true")
 
-    page.get_by_role("link", name="Markets").click()
+    go(page, "Trade")
     page.get_by_role("link", name=MARKET).click()
     live, stale = (page.locator("#book-state").get_by_text(word) for word in ("Live", "Stale"))
     expect(live).to_be_visible()
