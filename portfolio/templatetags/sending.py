@@ -1,7 +1,9 @@
 """Filters for the pages of orders, payouts and other instructions."""
 
 from django import template
+from django.utils.translation import gettext_lazy as _
 
+from exchanges.capabilities.wallets import FUTURES_WALLET
 from portfolio.models import Account, Instruction, Membership
 from portfolio.sending.actions.base import SimpleAction
 from portfolio.sending.headlines import headline
@@ -11,6 +13,8 @@ from portfolio.sending.trading.executions import execution_of
 from portfolio.sending.trading.terms import TypeName
 from portfolio.sending.wallets.kinds import WALLET_NAMES
 
+_WALLET_NAMES = {**WALLET_NAMES, FUTURES_WALLET: _("Futures")}
+
 register = template.Library()
 register.filter(waits_to_be_started)
 register.filter(execution_of)
@@ -19,7 +23,7 @@ register.filter(headline)
 
 @register.filter
 def wallet_name(wallet: str) -> str:
-    return str(WALLET_NAMES[wallet]).lower() if wallet in WALLET_NAMES else wallet
+    return str(_WALLET_NAMES[wallet]).lower() if wallet in _WALLET_NAMES else wallet
 
 
 @register.filter
