@@ -32,6 +32,8 @@ _TRUTHS = {
 class Conventions:
     today: date
     mark: DecimalMark | None = None
+    # For the columns that do not go by `mark`. With None, each cell must show its own.
+    own_marks: dict[str, DecimalMark | None] = field(default_factory=dict)
     order: DateOrder | None = None
     zone: tzinfo | None = None
     counts_days_from_1904: bool = False
@@ -104,7 +106,9 @@ class Cells:
 
     def amount(self, name: str) -> Decimal:
         try:
-            return read_number(self._cells.get(name, ""), self._conventions.mark)
+            return read_number(
+                self._cells.get(name, ""), self._conventions.own_marks.get(name, self._conventions.mark)
+            )
         except ValueError as error:
             raise self.bad(name, str(error)) from None
 
@@ -127,14 +131,14 @@ class Cells:
             raise self.bad(name, gettext_noop("not an id"))
         return text
 
-    def worth(self, name: str, currency: str, *, has_own_mark: bool = False) -> Worth | None:
+    def worth(self, name: str, currency: str) -> Worth | None:
         """A value that cannot be read costs only itself, since the day's price can stand in."""
         if not self.has(name):
             return None
         try:
-            amount = abs(read_number(self._cells[name], None if has_own_mark else self._conventions.mark))
+            amount = abs(self.amount(name))
             return Worth(amount, checked_asset(currency.upper())) if amount else None
-        except ValueError:
+        except (BadRow, ValueError):
             self.warn(
                 gettext_noop("%(column)s is %(value)s, which is no value in a currency, so it is not used."),
                 name,

@@ -50,6 +50,8 @@ class ColumnTypes:
     """Which columns hold numbers, dates and ids, and what the format fixes about them."""
 
     numbers: Sequence[str] = ()
+    # Numbers that are written for people, and may have another decimal mark than the rest.
+    money: Sequence[str] = ()
     dates: Sequence[str] = ()
     ids: Sequence[str] = ()
     # A column of Unix times. `dates` are then used only in rows where it is empty or rounded.
@@ -87,7 +89,7 @@ def survey_table(
     result, numbers = Survey(conventions=conventions), NumberSurvey()
     # Whether epochs were rounded is known only at the end, so the dates beside doubtful ones are kept apart.
     needed, with_doubtful = DateSurvey(), DateSurvey()
-    longest_epoch = 0
+    longest_epoch, money = 0, NumberSurvey()
     for row in table.rows():
         result.rows += 1
         if on_row:
@@ -96,6 +98,8 @@ def survey_table(
             continue
         for name in kinds.numbers:
             numbers.add(row.cells.get(name, ""))
+        for name in kinds.money:
+            money.add(row.cells.get(name, ""))
         for name in (*kinds.ids, kinds.epoch):
             if digits := exponent_digits(row.cells.get(name, "")):
                 conventions.exponent_digits[name] = max(digits[0], conventions.exponent_digits.get(name, 0))
@@ -116,6 +120,8 @@ def survey_table(
     are_epochs_rounded = conventions.exponent_digits.get(kinds.epoch, 0) < longest_epoch
     _infer_date_conventions(result, with_doubtful if are_epochs_rounded else needed, kinds, answers)
     _infer_decimal_mark(result, numbers, kinds, answers, separator=table.sheet.separator)
+    if money.mark:
+        conventions.own_marks = dict.fromkeys(kinds.money, None if money.is_mixed else money.mark)
     if kinds.unstated:
         topic, infer = kinds.unstated
         conventions.unstated = getattr(answers, topic) or infer(answers.file_name, conventions.headings)

@@ -221,7 +221,7 @@ FORMATS = (
         "Sender Address,Recipient Address",
         optional="ID,Price Currency,Price,Sender Address,Recipient Address",
         kinds=ColumnTypes(
-            numbers=(_QUANTITY, "Price", "Subtotal", "Total", "Fees"), dates=("Timestamp",), zone=UTC
+            numbers=(_QUANTITY,), money=("Price", "Subtotal", "Total", "Fees"), dates=("Timestamp",), zone=UTC
         ),
         read=_read,
         assemble=_assemble,

@@ -126,7 +126,9 @@ FORMATS = (
         header="txid,refid,time,type,subtype,aclass,subclass,asset,wallet,amount,fee,balance,amountusd,feeusd,"
         "balanceusd,feecurrency",
         optional="subtype,aclass,subclass,wallet,amountusd,feeusd,balanceusd,feecurrency",
-        kinds=ColumnTypes(numbers=("amount", "fee", "balance"), dates=("time",), zone=UTC),
+        kinds=ColumnTypes(
+            numbers=("amount", "fee", "balance"), money=("amountusd",), dates=("time",), zone=UTC
+        ),
         read=_read,
         assemble=_assemble,
         is_whole_ledger=True,

@@ -89,8 +89,10 @@ FORMATS = (
         header="Operation Date,Status,Currency Ticker,Operation Type,Operation Amount,Operation Fees,"
         "Operation Hash,Account Name,Account xpub|Account id,Countervalue Ticker,"
         "Countervalue at Operation Date,Countervalue at CSV Export",
-        optional=f"Status,Account xpub,Countervalue Ticker,{_VALUE},Countervalue at CSV Export",
-        kinds=ColumnTypes(numbers=(_AMOUNT, _FEES), dates=("Operation Date",), zone=UTC, is_precise=False),
+        optional=f"Status,Account Name,Account xpub,Countervalue Ticker,{_VALUE},Countervalue at CSV Export",
+        kinds=ColumnTypes(
+            numbers=(_AMOUNT, _FEES), money=(_VALUE,), dates=("Operation Date",), zone=UTC, is_precise=False
+        ),
         read=_read,
         assemble=_assemble,
         secret_columns=("Account xpub",),

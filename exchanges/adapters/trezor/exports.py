@@ -61,8 +61,7 @@ def _output(row: Cells, time: datetime, asset: str, amount: Decimal, fee_asset: 
         fee=fee,
         fee_asset=fee_asset,
         is_income=is_reward,
-        # This column follows the computer's language, and the amounts do not.
-        worth=row.worth("Fiat", row.currency_in_heading("Fiat"), has_own_mark=True) if amount else None,
+        worth=row.worth("Fiat", row.currency_in_heading("Fiat")) if amount else None,
     )
     return [output] if amount or fee else []
 
@@ -117,7 +116,7 @@ FORMATS = (
         header="Timestamp,Date,Time,Type,Transaction ID,Fee,Fee unit,Address,Label,Amount,Amount unit,"
         "Fiat|Fiat (XXX),Other",
         optional="Date,Time,Label,Fiat,Other",
-        kinds=ColumnTypes(numbers=("Fee", "Amount"), epoch="Timestamp", is_precise=False),
+        kinds=ColumnTypes(numbers=("Fee", "Amount"), money=("Fiat",), epoch="Timestamp", is_precise=False),
         read=_read,
         assemble=_assemble,
         needs_whole_file=True,

@@ -47,6 +47,13 @@ def test_a_conversion_that_does_not_say_what_it_bought_is_named_and_an_unknown_t
     assert (file.records[0].flag, net(file.records)) == ("unknown_operation", amounts(ETH="-2"))
 
 
+def test_a_spreadsheet_may_give_the_quantities_a_comma_and_leave_the_money_alone():
+    text = coinbase_history([(NOON, "Buy", "ETH", "1,250", "$3,000.00", "$3,010.50", "$10.50")])
+
+    assert list(read(text).questions) == ["decimal_mark"]
+    assert net(read(text, mark="comma").records) == amounts(ETH="1.25", USD="-3010.5")
+
+
 def test_a_value_reaches_an_entry_from_whichever_file_has_it(portfolio):
     account = bring(portfolio, koinly(f"{NOON},,,1,ADA,,,,,staking")).account
     entry = account.entry_set.get()
