@@ -11,6 +11,14 @@ from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.gains import Disposal, GainsReport
 from portfolio.models.imports import Import, ImportChunk
 from portfolio.models.instructions import Instruction, State
+from portfolio.models.invoices import (
+    Invoice,
+    InvoiceLink,
+    InvoiceRelation,
+    Party,
+    PartyAccount,
+    ReceiptLine,
+)
 from portfolio.models.ledger import (
     BookedTotal,
     DailyRollup,

@@ -17,11 +17,13 @@ class Role(models.TextChoices):
     OWNER = "owner", _("Owner")
     TRADER = "trader", _("Trader")
     APPROVER = "approver", _("Approver")
+    BOOKKEEPER = "bookkeeper", _("Bookkeeper")
     VIEWER = "viewer", _("Viewer")
 
 
 TRADING_ROLES = (Role.OWNER, Role.TRADER)
 APPROVING_ROLES = (Role.OWNER, Role.APPROVER)
+BOOKKEEPING_ROLES = (Role.OWNER, Role.TRADER, Role.BOOKKEEPER)
 SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER)
 
 
@@ -66,6 +68,9 @@ class Portfolio(models.Model):
     name = models.CharField(_("name"), max_length=MAX_NAME_LENGTH, unique=True)
     # It decides what the menu offers, never what a member may do.
     kind = models.CharField(max_length=16, choices=Kind, default=Kind.PERSONAL, db_default="personal")
+    # The company as its invoices name it. The RFC tells issued invoices from received ones.
+    rfc = models.CharField(_("RFC"), max_length=13, default="", db_default="", blank=True)
+    legal_name = models.CharField(_("legal name"), max_length=300, default="", db_default="", blank=True)
     currency = models.CharField(_("reporting currency"), max_length=32, default=DEFAULT_CURRENCY)
     time_zone = models.CharField(_("time zone"), max_length=64, default=DEFAULT_TIME_ZONE)
     # Nothing is sent to any exchange, except cancellations.
@@ -109,6 +114,10 @@ class Membership(models.Model):
     @property
     def may_trade(self) -> bool:
         return self.role in TRADING_ROLES
+
+    @property
+    def may_keep_books(self) -> bool:
+        return self.role in BOOKKEEPING_ROLES
 
     @property
     def may_pass_limit(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 from django.db.models import F
 
-from portfolio.models import Account, EntryLabel, MovementNote, OwnTransfer
+from portfolio.models import Account, EntryLabel, InvoiceLink, MovementNote, OwnTransfer
 
 
 def bump_ledger_version(account_ids: Collection[int]) -> None:
@@ -12,10 +12,11 @@ def bump_ledger_version(account_ids: Collection[int]) -> None:
 
 
 def move_event_references(account: Account, renames: Mapping[str, str]) -> None:
-    """Labels, notes and transfers follow a renamed event, unless the new event has its own."""
+    """Labels, notes, invoice links and transfers follow a renamed event, unless the new event has its own."""
     for annotations in (
         EntryLabel.objects.filter(account=account),
         MovementNote.objects.filter(account=account),
+        InvoiceLink.objects.filter(account=account),
     ):
         for old in list(annotations.filter(event__in=renames).values_list("event", flat=True)):
             if not annotations.filter(event=renames[old]).exists():

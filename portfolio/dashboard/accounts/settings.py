@@ -9,6 +9,7 @@ from django.utils.translation import gettext as _
 
 from exchanges.amounts import plain
 from exchanges.capabilities.base import PlacesOrders
+from portfolio.books.invoices import balances
 from portfolio.books.sync.runner import interrupt_run
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
@@ -122,6 +123,7 @@ def check_deletable(account: Account) -> None:
 
 @transaction.atomic
 def delete_account(*, account: Account, actor: audit.Actor) -> None:
+    account.portfolio.lock()
     account.lock()
     check_deletable(account)
     audit.record(account.portfolio, actor, audit.Action.ACCOUNT_DELETED, account.name)
@@ -130,4 +132,6 @@ def delete_account(*, account: Account, actor: audit.Actor) -> None:
     entries = Entry.objects.filter(account=account)
     while ids := list(entries.values_list("id", flat=True)[:_DELETE_BATCH]):
         Entry.objects.filter(pk__in=ids).delete()
+    invoice_ids = list(account.invoice_links.values_list("invoice", flat=True))
     account.delete()
+    balances.refresh(account.portfolio, invoice_ids)

@@ -1,6 +1,6 @@
 """Keeping what people have said of an event with that event, when a correction renames, splits or merges it.
 
-Each note, label, transfer and payout is tied beforehand to the source record that says most of its event.
+Each such row is tied beforehand to the source record that says most of its event.
 """
 
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from exchanges.records import EventKind, LedgerRow
+from portfolio.books.invoices import balances
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.observations import decode_reading
 from portfolio.core.text import searchable_text
@@ -17,6 +18,7 @@ from portfolio.models import (
     Entry,
     EntryLabel,
     Instruction,
+    InvoiceLink,
     Movement,
     MovementNote,
     OwnTransfer,
@@ -32,6 +34,7 @@ def _annotated(account: Account) -> dict[str, tuple[QuerySet[Any], str]]:
     return {
         "notes": (account.notes.all(), "event"),
         "labels": (account.labels.all(), "event"),
+        "invoice_links": (account.invoice_links.all(), "event"),
         "from_event": (OwnTransfer.objects.filter(from_account=account), "from_event"),
         "to_event": (OwnTransfer.objects.filter(to_account=account), "to_event"),
         "payouts": (Payout.objects.filter(movement__account=account), "movement__event"),
@@ -84,6 +87,11 @@ def move_to_new_events(correction: Correction) -> list[int]:
     conflicts = [
         label.event for label in _take_out_misplaced(correction, "labels") if not _merge_label(label)
     ]
+    links = _take_out_misplaced(correction, "invoice_links")
+    # Where two parts of one payment were linked to the same invoice, one link stays.
+    InvoiceLink.objects.bulk_create(links, ignore_conflicts=True)
+    if links:
+        balances.refresh(account.portfolio, [link.invoice_id for link in links])
     for end in ("from_event", "to_event"):
         events = dict(_annotated(account)[end][0].values_list("id", end))
         for pk, _, event in _event_moves(correction, end):

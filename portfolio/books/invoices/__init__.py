@@ -1,0 +1,1 @@
+"""Invoices, customers and suppliers: who owes whom."""

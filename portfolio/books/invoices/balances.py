@@ -1,0 +1,103 @@
+"""What each invoice has open. Whatever changes an invoice, its links or its party's terms calls `refresh`."""
+
+import calendar
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, timedelta
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.db.models.functions import Upper
+
+from exchanges.amounts import ZERO
+from portfolio.books.ledger.bulk_writes import batches
+from portfolio.models import Invoice, InvoiceLink, Movement, Portfolio, ReceiptLine
+
+DEFAULT_TERMS = 30
+_DERIVED = ("due", "paid", "written_off", "open", "linkable", "status")
+
+
+def invoices_of(portfolio: Portfolio) -> QuerySet[Invoice]:
+    """Without credit notes and payment receipts."""
+    return portfolio.invoices.filter(kind=Invoice.Kind.INVOICE)
+
+
+def due_date(invoice: Invoice) -> date:
+    if invoice.stated_due:
+        return invoice.stated_due
+    issued, terms = invoice.issued, invoice.party.terms
+    if terms is None and invoice.method == "PUE":
+        # The last day on which SAT lets a PUE be paid.
+        return issued.replace(day=calendar.monthrange(issued.year, issued.month)[1])
+    return issued + timedelta(days=DEFAULT_TERMS if terms is None else terms)
+
+
+@transaction.atomic
+def refresh(portfolio: Portfolio, invoice_ids: Iterable[int]) -> None:
+    portfolio.lock()
+    for batch in batches(sorted(set(invoice_ids))):
+        linked, receipted = _payments(portfolio, batch)
+        for invoice in invoices_of(portfolio).filter(pk__in=batch).select_related("party"):
+            before = [getattr(invoice, name) for name in _DERIVED]
+            work_out(invoice, linked[invoice.pk], receipted[invoice.pk])
+            if before != [getattr(invoice, name) for name in _DERIVED]:
+                invoice.save(update_fields=_DERIVED)
+
+
+def work_out(invoice: Invoice, linked: Decimal = ZERO, receipted: Decimal = ZERO) -> None:
+    """Sets the derived columns without saving. A new invoice has no payments yet."""
+    invoice.due = due_date(invoice)
+    if invoice.kind != Invoice.Kind.INVOICE:
+        return
+    owed = invoice.total - invoice.credited
+    invoice.paid, invoice.written_off = linked + receipted, ZERO
+    if not invoice.is_in_force:
+        invoice.open, invoice.linkable, invoice.status = ZERO, ZERO, Invoice.Status.CANCELLED
+        return
+    invoice.linkable, rest = max(owed - linked, ZERO), max(owed - invoice.paid, ZERO)
+    if invoice.settlement == Invoice.Settlement.ELSEWHERE:
+        invoice.paid, invoice.linkable = invoice.paid + rest, ZERO
+    elif invoice.settlement == Invoice.Settlement.WRITTEN_OFF:
+        invoice.written_off = rest
+    invoice.open = owed - invoice.paid - invoice.written_off
+    if invoice.open > 0:
+        invoice.status = Invoice.Status.PARTIAL if invoice.paid else Invoice.Status.OPEN
+    else:
+        invoice.status = Invoice.Status.OVERPAID if invoice.open else Invoice.Status.PAID
+
+
+def _payments(portfolio: Portfolio, ids: list[int]) -> tuple[dict[int, Decimal], dict[int, Decimal]]:
+    """For each invoice, what its links pay, and what its receipts tell of beyond those links.
+
+    A receipt's payment and a linked one are taken to be the same, so that no payment counts twice. That
+    holds for a linked payment that came back too, which the receipt must not keep alive.
+    """
+    linked: dict[int, Decimal] = defaultdict(Decimal)
+    beyond: dict[int, Decimal] = defaultdict(Decimal)
+    named = set()
+    same_key = Movement.objects.filter(account__portfolio=portfolio, tracking_key=OuterRef("tracking_key"))
+    lines = ReceiptLine.objects.filter(invoice__in=ids).annotate(
+        is_unfinished=Exists(same_key.exclude(tracking_key="").exclude(status=Movement.Status.COMPLETE))
+    )
+    payment = Movement.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
+    links = list(
+        InvoiceLink.objects.filter(invoice__in=ids, state=InvoiceLink.State.CONFIRMED).annotate(
+            key=Upper(Subquery(payment.values("tracking_key")))
+        )
+    )
+    linked_keys = {(link.invoice_id, link.key) for link in links if link.key}
+    for invoice_id, key, amount, is_unfinished in lines.values_list(
+        "invoice", "tracking_key", "amount", "is_unfinished"
+    ):
+        if is_unfinished or (invoice_id, key) in linked_keys:
+            named.add((invoice_id, key))
+        else:
+            beyond[invoice_id] += amount
+    for link in links:
+        if link.is_active:
+            linked[link.invoice_id] += link.amount + link.excess
+        is_in_the_books = link.is_active or link.key is not None
+        if is_in_the_books and (link.invoice_id, link.key) not in named:
+            beyond[link.invoice_id] -= link.amount + link.excess
+    return linked, defaultdict(Decimal, {pk: amount for pk, amount in beyond.items() if amount > 0})
