@@ -47,9 +47,13 @@ class Layout:
             for name in _filled_in(each)
         }
 
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(self.names.values()))
+
     def missing_from(self, found: Mapping[str, int]) -> list[str]:
         optional = self.optional.split(",")
-        return [name for name in dict.fromkeys(self.names.values()) if name not in (*found, *optional)]
+        return [name for name in self.columns if name not in (*found, *optional)]
 
 
 def _filled_in(spelling: str) -> list[str]:
