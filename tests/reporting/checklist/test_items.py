@@ -1,7 +1,6 @@
 """What the checklist lists, in which order, and which years each item can move."""
 
 import io
-from datetime import UTC, datetime
 from decimal import Decimal
 
 import pytest
@@ -14,11 +13,8 @@ from portfolio.reporting.checklist.listing import Checklist, items_for_year
 from portfolio.reporting.gains.stored import gains_of
 from tests.support.checklist import gain, items, lines, settle, undo
 from tests.support.gains import book, figures, price, row
-from tests.support.ledgers import from_a_file, ledger_row, manual
-
-
-def noon(month, day=10):
-    return datetime(2023, month, day, 18, tzinfo=UTC)
+from tests.support.imports import bring
+from tests.support.other_files import binance_history
 
 
 def test_a_withdrawal_of_2021_moves_the_gain_of_2026_and_that_year_says_so(portfolio, owner):
@@ -97,14 +93,12 @@ def test_a_missing_price_reaches_the_years_of_the_coin_that_it_bought(portfolio)
 
 
 def test_the_rows_of_an_unknown_operation_are_one_item_and_p2p_trades_ask_for_their_pesos(portfolio):
-    from_a_file(
-        manual(portfolio),
-        *(ledger_row("other", noon(1, day), ("MXN", "5"), words="Bonus Box") for day in (1, 2, 3)),
-        ledger_row("other", noon(2), ("USDT", "100"), words="P2P Trading"),
-        ledger_row("other", noon(3), ("USDT", "-40"), words="P2P Trading"),
-    )
-    Entry.objects.filter(description="Bonus Box").update(flag="unknown_operation")
-    Entry.objects.filter(description="P2P Trading").update(flag="missing_cash")
+    rows = [
+        *((f"2023-01-0{day} 18:00:00", "Spot", "Mystery Box", "MXN", "5") for day in (1, 2, 3)),
+        ("2023-02-10 18:00:00", "Funding", "P2P Trading", "USDT", "100"),
+        ("2023-03-10 18:00:00", "Funding", "P2P Trading", "USDT", "-40"),
+    ]
+    bring(portfolio, binance_history(rows))
     assert lines(portfolio) == [
         "operation 15 MXN 15 2023",
         "missing_cash 100 USDT ? 2023",
