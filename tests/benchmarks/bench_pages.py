@@ -3,6 +3,7 @@
 A search is held against the unfiltered page of the same history.
 """
 
+import re
 import time
 from datetime import timedelta
 
@@ -152,7 +153,7 @@ def test_a_statement(compare):
 
 
 def lists_entries(is_found):
-    return lambda text: ("/entries/" in text) is is_found
+    return lambda text: bool(re.search(r"/entries/\d", text)) is is_found
 
 
 def for_the_api(query):

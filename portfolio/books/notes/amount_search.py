@@ -47,7 +47,7 @@ def amount_range(word: str) -> AmountRange | None:
     return None
 
 
-class _SizeWithinOneWhole(Lookup):  # type: ignore[type-arg]
+class _SizeWithinOneWhole(Lookup):
     """SQLite's index orders amounts as text, which agrees with their sizes only within one whole part."""
 
     prepare_rhs = False

@@ -153,11 +153,11 @@ def _of_rollups(query: EntryQuery) -> Iterator[_Change]:
 
 
 def _of_entries(ids: Collection[int], portfolio: Portfolio) -> Iterator[_Change]:
-    zone = portfolio.zone
+    zone, columns = portfolio.zone, ("entry__time", "asset", "entry__kind", "amount", "is_fee")
     for batch in batches(ids):
         legs = Leg.objects.filter(entry__in=batch).order_by()
-        for time, *rest in legs.values_list("entry__time", "asset", "entry__kind", "amount", "is_fee"):
-            yield _Change(time.astimezone(zone).date(), *rest)
+        for time, asset, kind, amount, is_fee in legs.values_list(*columns):
+            yield _Change(time.astimezone(zone).date(), asset, kind, amount, is_fee)
 
 
 def _of_movements(movements: QuerySet[Movement], portfolio: Portfolio) -> Iterator[_Change]:
