@@ -6,6 +6,7 @@ import pytest
 
 from exchanges.files.messages import BadFile
 from portfolio.books.own_transfers.matching import match_transfers
+from tests.support.checklist import items
 from tests.support.files import amounts, net, read, zipped
 from tests.support.imports import bring, entries_of, undo, warnings_of, what_is_booked
 from tests.support.other_files import (
@@ -172,3 +173,9 @@ def test_a_hash_matches_the_withdrawal_with_its_arrival_in_a_wallet(portfolio):
 
     found = portfolio.own_transfers.values_list("state", "sent", "received")
     assert list(found) == [("matched", Decimal("0.01"), Decimal("0.01"))]
+
+
+def test_a_p2p_purchase_and_an_unknown_operation_reach_the_checklist(portfolio):
+    bring(portfolio, binance_history([BINANCE_YEAR[0], (NOON, "Spot", "Moon Drop", "ABC", "7")]))
+
+    assert {"missing_cash", "operation"} == {str(item.kind) for item in items(portfolio)}
