@@ -19,7 +19,8 @@ from exchanges.capabilities.base import PlacesOrders
 from exchanges.capabilities.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.registry import EXCHANGES, PROTOCOLS
-from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges
+from exchanges.simulator import Simulator, populate_demo, populate_other_exchanges, populate_wallet
+from exchanges.simulator.bitcoin.wallet import Wallet
 from exchanges.simulator.bitso.account import BitsoAccount
 from exchanges.simulator.bittrex.account import BittrexAccount
 from exchanges.simulator.bittrex.files import exported_files
@@ -60,17 +61,22 @@ def running_demo(address: str) -> Iterator[Demo]:
         company = _create_portfolio("Comercializadora Ejemplo", Portfolio.Kind.COMPANY, user, treasury)
         set_up_payouts([_connect_bitso(company, treasury)])
         personal = _create_portfolio(_("My savings"), Portfolio.Kind.PERSONAL, user, saver)
+        wallet = populate_wallet(simulator, saver)
         _connect_bitso(personal, saver)
         for exchange, remote in populate_other_exchanges(simulator).items():
             if isinstance(remote, BittrexAccount):
                 _import_bittrex(personal, remote)
             else:
                 _connect(personal, exchange, remote)
+        _connect(personal, "bitcoin", wallet)
         spare_keys = {
             name: _spare_key(simulator, protocol)
             for name, protocol in PROTOCOLS.items()
             if protocol.exchange in simulator.venues
         }
+        spare = simulator.bitcoin.open_account("Spare")
+        spare.make_history(fundings=6, withdrawals=2)
+        spare_keys["bitcoin"] = Credentials(spare.key, "")
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
 
 
@@ -80,7 +86,7 @@ def _create_portfolio(name: str, kind: str, owner: User, paid_into: BitsoAccount
     return portfolio
 
 
-def _connect(portfolio: Portfolio, exchange: str, remote: KeyedAccount) -> Account:
+def _connect(portfolio: Portfolio, exchange: str, remote: KeyedAccount | Wallet) -> Account:
     protocol = EXCHANGES[exchange].protocols[0]
     account = add_account(
         portfolio=portfolio,
@@ -143,7 +149,7 @@ def _spare_key(simulator: Simulator, protocol: ExchangeProtocol) -> Credentials:
     return _credentials(spare, protocol)
 
 
-def _credentials(remote: KeyedAccount, protocol: ExchangeProtocol) -> Credentials:
+def _credentials(remote: KeyedAccount | Wallet, protocol: ExchangeProtocol) -> Credentials:
     secret = remote.secret if protocol.needs_secret else ""
     return Credentials(remote.key, secret, remote.client_id if protocol.needs_client_id else "")
 

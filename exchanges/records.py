@@ -77,6 +77,8 @@ class Credentials(Record, frozen=True):
     key: str
     secret: str
     client_id: str = ""
+    # For a watch-only wallet: the public server that an owner has chosen.
+    server: str = ""
 
     def __repr__(self) -> str:
         return "Credentials(hidden)"

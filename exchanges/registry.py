@@ -10,6 +10,7 @@ FOLDERS = (
     "bitso",
     "bitfinex",
     "bittrex",
+    "bitcoin",
     "binance",
     "kraken",
     "coinbase",

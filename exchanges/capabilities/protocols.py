@@ -7,6 +7,7 @@ from typing import cast
 
 from exchanges.capabilities.base import Client, HistorySource, ListsHistoryByAsset
 from exchanges.capabilities.orders import OrderRules
+from exchanges.capabilities.watch_only import WalletRules
 from exchanges.capabilities.webhooks import DeliveryFormat
 from exchanges.capabilities.withdrawals import Rail
 from exchanges.client.gate import Gate
@@ -37,6 +38,8 @@ class ExchangeProtocol:
     rails: tuple[Rail, ...] = ()
     has_older_withdrawal_calls: bool = False
     deliveries: DeliveryFormat | None = None
+    # Set for a watch-only wallet, whose key is a public key and whose client is a `ScansWallet`.
+    wallet: WalletRules | None = None
     needs_secret: bool = True
     needs_client_id: bool = False
     # A protocol that has shut down has no default host.

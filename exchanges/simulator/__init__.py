@@ -1,7 +1,7 @@
 """Local exchanges for the demo and the tests. They share no code with the clients that call them."""
 
 from .bitso.account import BitsoAccount
-from .demo import populate_demo, populate_other_exchanges
+from .demo import populate_demo, populate_other_exchanges, populate_wallet
 from .faults import Fault, Lie
 from .messages import Request
 from .records import Order, TimeInForce
@@ -20,4 +20,5 @@ __all__ = [
     "TimeInForce",
     "populate_demo",
     "populate_other_exchanges",
+    "populate_wallet",
 ]

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 from random import Random
 
+from .bitcoin.wallet import Wallet
 from .bitfinex.account import BitfinexAccount
 from .bitso.account import BitsoAccount
 from .bitso.movement_details import NO_SUCH_ACCOUNT
@@ -88,6 +89,16 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
         accounts[exchange] = sim.venues[exchange].open_account(exchange.capitalize())
         accounts[exchange].make_history(trades=20, fundings=5, withdrawals=2)
     return accounts
+
+
+def populate_wallet(sim: Simulator, saver: BitsoAccount) -> Wallet:
+    """The saver has moved some bitcoin from Bitso to a hardware wallet."""
+    wallet, fee = sim.bitcoin.open_account("Cartera fría"), Decimal("0.00005")
+    for days in (40, 9):
+        amount, at = round_down(saver.available("BTC") / 10, 4), sim.bitso.now() - timedelta(days=days)
+        arrival = wallet.fund("BTC", amount, at=at + timedelta(minutes=25))
+        saver.withdraw("BTC", amount + fee, fee, at=at, details={"tx_hash": arrival.txid})
+    return wallet
 
 
 def _lend_and_borrow(trader: BitfinexAccount) -> None:

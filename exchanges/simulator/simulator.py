@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 
 from .api_router import Api, ApiRouter
+from .bitcoin.esplora import Esplora
 from .bitfinex.venue import Bitfinex
 from .bitso.exchange import Bitso
 from .bittrex.exchange import Bittrex
@@ -55,6 +56,8 @@ class Simulator:
             setattr(self, name, venue)
             for api in apis:
                 self.add(api)
+        # No venue: it has no markets, keys or customers.
+        self.bitcoin = self.add(Esplora(seed=seed, clock=clock))
         keyrings = [venue.keyring for venue in self.venues.values()]
         self.liar = Liar(seed, lambda: [account for keyring in keyrings for account in keyring.accounts()])
 

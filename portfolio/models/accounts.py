@@ -11,7 +11,7 @@ from exchanges.chains.addresses import has_checksum
 from exchanges.chains.networks import NATIVE_NETWORKS, NETWORKS
 from exchanges.fields import ExactDecimalField
 from exchanges.models import Connection
-from exchanges.registry import EXCHANGES, PROTOCOLS
+from exchanges.registry import EXCHANGES, PROTOCOLS, versions_of
 from portfolio.core.text import MAX_NAME_LENGTH
 from portfolio.models.access import Portfolio
 from portfolio.models.account_parts import AccountCachedReplies, AccountSettings, AccountSyncState
@@ -86,6 +86,10 @@ class Account(AccountSettings, AccountSyncState, AccountCachedReplies):
     @property
     def exchange_label(self) -> str:
         return EXCHANGES[self.exchange].label if self.exchange in EXCHANGES else str(_("Other"))
+
+    @property
+    def is_wallet(self) -> bool:
+        return any(protocol.wallet for protocol in versions_of(self.exchange))
 
     @property
     def is_offline(self) -> bool:

@@ -23,7 +23,10 @@ class SyncCursor(models.Model):
     denied_label = models.TextField(default="", db_default="")
     # The daily review reads on, through known pages, until their rows are older than this.
     review_floor = models.DateTimeField(null=True)
+    # For a wallet, the oldest check of any of its addresses.
     reviewed_at = models.DateTimeField(null=True)
+    # A wallet has no marker: this is its adapter's own record of addresses and of what is left to ask.
+    scan_state = models.TextField(default="", db_default="")
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["account", "source"], name="one_cursor_a_source")]

@@ -4,7 +4,8 @@ from exchanges.capabilities.base import GivesDepositDetails, GivesFees, PlacesOr
 from exchanges.capabilities.orders import CancelsEveryOrder
 from exchanges.capabilities.verification import VerifiesHolder
 from exchanges.capabilities.withdrawals import Withdraws
-from exchanges.registry import versions_of
+from exchanges.registry import PROTOCOLS, versions_of
+from exchanges.store.clients import credentials_of
 from portfolio.models import Account
 from portfolio.sending.instructions.capabilities import can, offers
 from portfolio.sending.remittances import account_settings
@@ -24,4 +25,17 @@ def services_of(account: Account) -> dict[str, bool]:
         "gives_fees": offers(account, GivesFees) or account.connection is None,
         "verifies": can(account, VerifiesHolder),
         "cancels_everything": can(account, CancelsEveryOrder),
+    }
+
+
+@register.simple_tag
+def wallet_of(account: Account) -> dict[str, object]:
+    assert account.connection is not None
+    rules = PROTOCOLS[account.connection.protocol].wallet
+    assert rules is not None
+    oldest_check = account.cursors.values_list("reviewed_at", flat=True).first()
+    return {
+        "host": rules.host_of(credentials_of(account.connection).server),
+        "oldest_check": oldest_check,
+        "is_unused": oldest_check is not None and not account.records.exists(),
     }

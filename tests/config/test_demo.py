@@ -35,7 +35,7 @@ def test_the_demo_reconciles_without_a_ledger_and_with_its_conversions_from_a_fi
     treasury, saver = accounts["Tesorería"], accounts["Ahorro"]
     assert [(each.book_state, each.first_shortfall) for each in accounts.values()] == [
         ("reconciled", None)
-    ] * 4
+    ] * 5
     assert not any(each.records.filter(source__contains="ledger").exists() for each in (treasury, saver))
     assert not saver.records.filter(is_ambiguous=True).exists()
 
@@ -65,6 +65,8 @@ def test_the_demo_has_a_returned_spei_weekly_yield_and_dollars_that_arrive_as_us
     assert len(paydays) > 100
     assert {(later.date() - earlier.date()).days for earlier, later in pairwise(paydays)} == {7}
     match_transfers(saver.portfolio)
+    saved = OwnTransfer.objects.filter(to_account=accounts["Cartera fría"])
+    assert [each.state for each in saved] == ["matched"] * 2
     dollars = OwnTransfer.objects.get(asset="USD")
     assert (dollars.from_account, dollars.to_account) == (saver, accounts["Trading"])
     assert (dollars.state, dollars.received_asset, dollars.received) == ("matched", "USDC", dollars.sent)
@@ -72,7 +74,9 @@ def test_the_demo_has_a_returned_spei_weekly_yield_and_dollars_that_arrive_as_us
 
 def test_the_demo_has_a_portfolio_of_each_kind_and_knows_bittrex_from_files(accounts):
     kinds = {name: account.portfolio.kind for name, account in accounts.items()}
-    assert kinds == {"Tesorería": "company"} | dict.fromkeys(("Ahorro", "Trading", "Altcoins"), "personal")
+    assert kinds == {"Tesorería": "company"} | dict.fromkeys(
+        ("Ahorro", "Trading", "Altcoins", "Cartera fría"), "personal"
+    )
     bittrex = accounts["Altcoins"]
     assert (bittrex.exchange, bittrex.connection, bittrex.imports.count()) == ("bittrex", None, 3)
     assert bittrex.entry_set.filter(kind="trade").count() == 60

@@ -17,6 +17,7 @@ def pytest_configure(config):
     config.addinivalue_line(
         "markers", "needs(*what): capabilities, or fields of the protocol that must be set"
     )
+    config.addinivalue_line("markers", "exchanges_only: a wallet's counterpart is in the sync's own tests")
 
 
 def pytest_collection_modifyitems(items):
@@ -27,6 +28,8 @@ def is_offered(item):
     name = item.callspec.params.get("protocol") if hasattr(item, "callspec") else None
     if name not in PROTOCOLS:
         return True
+    if PROTOCOLS[name].wallet and item.get_closest_marker("exchanges_only"):
+        return False
     needs = [need for marker in item.iter_markers("needs") for need in marker.args]
     needs += [need for fixture, need in NEEDED_BY_FIXTURE.items() if fixture in item.fixturenames]
     protocol = PROTOCOLS[name]

@@ -26,40 +26,45 @@ from tests.support.protocols import booked_by_wallet, make_history, wallets_of
 def test_a_whole_history_is_booked_once_and_reconciles_within_the_rate_limits(
     sim, remote, account, protocol, monkeypatch
 ):
-    make_history(remote, protocol, trades=320, fundings=25, withdrawals=15)
+    trades = make_history(remote, protocol, trades=320, fundings=25, withdrawals=15)["trades"]
     waits = []
     # Waiting moves on the clocks by which the two sides count calls.
     clock = SimpleNamespace(time=lambda: time.time() + sum(waits), monotonic=time.monotonic, sleep=time.sleep)
     monkeypatch.setattr("exchanges.store.clients.time", clock)
-    monkeypatch.setattr(remote.venue, "clock", lambda: datetime.fromtimestamp(clock.time(), UTC))
+    server = remote.chain if PROTOCOLS[protocol].wallet else remote.venue
+    monkeypatch.setattr(server, "clock", lambda: datetime.fromtimestamp(clock.time(), UTC))
 
     sync_to_completion(account, sleep=waits.append)
 
     assert (account.book_state, booked_by_wallet(account)) == ("reconciled", wallets_of(remote))
     kinds = [Entry.objects.filter(kind=kind).count() for kind in ("trade", "funding", "withdrawal")]
-    assert (kinds, Entry.objects.count(), Movement.objects.count()) == ([320, 25, 15], 360, 40)
+    assert (kinds, Entry.objects.count(), Movement.objects.count()) == ([trades, 25, 15], trades + 40, 40)
     assert not {420, 429} & {request.status for request in sim.requests}
 
 
 @pytest.mark.exhaustive
 def test_later_syncs_add_only_what_is_new(remote, account, protocol, unhurried):
-    make_history(remote, protocol, trades=40, fundings=5, withdrawals=3)
+    made = make_history(remote, protocol, trades=40, fundings=5, withdrawals=3)
     sync(account)
     before = books_of(account)
     assert (sync(account).rows_changed, books_of(account)) == (0, before)
 
-    market = next(iter(remote.venue.markets.values()))
     for _ in range(2):
-        remote.fund(market.quote, "5000")
-        remote.trade(market.symbol, "buy", "0.001")
+        if made["trades"]:
+            market = next(iter(remote.venue.markets.values()))
+            remote.fund(market.quote, "5000")
+            remote.trade(market.symbol, "buy", "0.001")
+        else:
+            remote.fund("BTC", "0.1")
+            remote.withdraw("BTC", "0.05", "0.0001")
     sync(account)
 
-    assert (account.book_state, Entry.objects.count()) == ("reconciled", 52)
+    assert (account.book_state, Entry.objects.count()) == ("reconciled", sum(made.values()) + 4)
 
 
 @pytest.mark.exhaustive
 def test_faults_change_nothing_but_the_effort(sim, remote, account, protocol, unhurried):
-    make_history(remote, protocol, trades=150, fundings=10, withdrawals=5)
+    made = make_history(remote, protocol, trades=150, fundings=10, withdrawals=5)
     sim.faults.randomise(15, set(Fault) - {Fault.LATE, Fault.STALL})
 
     for _ in range(200):
@@ -68,9 +73,10 @@ def test_faults_change_nothing_but_the_effort(sim, remote, account, protocol, un
     sim.faults.clear()
     sync(account)
 
-    assert (account.book_state, Entry.objects.count()) == ("reconciled", 165)
+    assert (account.book_state, Entry.objects.count()) == ("reconciled", sum(made.values()))
 
 
+@pytest.mark.exchanges_only
 def test_a_difference_is_shown_with_its_size(remote, account):
     remote.fund("BTC", "1")
     remote.credit("BTC", "0.25", in_ledger=False)
@@ -80,6 +86,7 @@ def test_a_difference_is_shown_with_its_size(remote, account):
     assert (account.book_state, line_for(account, "BTC").remainder) == ("differs", Decimal("0.25"))
 
 
+@pytest.mark.exchanges_only
 def test_a_withdrawal_is_followed_to_its_end(remote, account, protocol, unhurried):
     remote.fund("BTC", "1")
     paid, returned = (remote.withdraw("BTC", "0.1", "0.001", status="pending") for _ in range(2))
@@ -127,6 +134,7 @@ def test_a_wrong_secret_is_refused_and_a_revoked_key_pauses_the_account(portfoli
     assert account.paused == "key"
 
 
+@pytest.mark.exchanges_only
 def test_one_exchange_account_is_not_added_twice_under_another_key(portfolio, remote, account, protocol):
     remote.fund("BTC", "1")
     sync(account)

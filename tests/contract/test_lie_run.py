@@ -42,6 +42,7 @@ def complaints_of(run, *arguments, seeds=SEEDS):
     return "\n".join(complaints)
 
 
+@pytest.mark.exchanges_only
 @pytest.mark.parametrize("lie", ACCOUNT_LIES, ids=lambda lie: lie.name)
 def test_no_lie_gets_a_wrong_figure_shown_as_reconciled(books, lie):
     assert complaints_of(books, lie, seeds=2 * SEEDS) == ""

@@ -12,12 +12,16 @@ def protocols_that(condition):
 
 
 def open_remote(sim, protocol):
-    return sim.venues[PROTOCOLS[protocol].exchange].open_account(name="Prueba")
+    return getattr(sim, PROTOCOLS[protocol].exchange).open_account(name="Prueba")
 
 
 def make_history(remote, protocol, **counts):
+    """Gives the counts that were made: a wallet has no trades."""
+    if PROTOCOLS[protocol].wallet:
+        counts["trades"] = 0
     market = PROTOCOLS[protocol].order_rules.only_market
     remote.make_history(**counts, markets=[str(market)] if market else ())
+    return counts
 
 
 def wallets_of(remote):

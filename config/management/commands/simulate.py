@@ -41,12 +41,15 @@ class Command(BaseCommand):
                 *(("bitso", each) for each in populate_demo(simulator, converts_by_rfq=True)),
                 *populate_other_exchanges(simulator).items(),
             ]
+            wallet = simulator.bitcoin.open_account("Wallet")
+            wallet.make_history()
             simulator.faults.randomise(percent=faults)
             for name, value in simulator.environment().items():
                 self.stdout.write(f"export {name}={value}")
             for exchange, account in accounts:
                 key = f"key {account.key} secret {account.secret}"
                 self.stdout.write(f"# {account.name}: {key} ({exchange}, client id {account.client_id})")
+            self.stdout.write(f"# {wallet.name}: {wallet.key} (bitcoin)")
             self.stdout.flush()
             self.notify(_("Running. Press Ctrl-C to stop."))
             stopped.wait()

@@ -1,11 +1,13 @@
 """Taking a source out of the books. What another source also reported stays."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from django.db import transaction
 from django.db.models import QuerySet
 
 from portfolio.books.ledger.booking import rebook
+from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.coverage import shrink_span
 from portfolio.books.ledger.rematch import times_in_other_ledgers
 from portfolio.books.ledger.rematch_window import needs_matching
@@ -25,11 +27,21 @@ def next_time(account: Account, source: str, since: datetime | None) -> datetime
     return _oldest_first(account, source, since).values_list("time", flat=True).first()
 
 
-@transaction.atomic
 def remove_batch(account: Account, source: str, since: datetime | None = None) -> int:
     """Removes the source's oldest records. Returns how many: 0 once the source is gone."""
+    return _remove(account, source, _oldest_first(account, source, since))
+
+
+def remove_keys(account: Account, source: str, keys: Collection[str]) -> int:
+    """For rows that their source has taken back. Returns how many were stored."""
+    records = account.records.filter(source=source)
+    return sum(_remove(account, source, records.filter(key__in=some)) for some in batches(list(keys), BATCH))
+
+
+@transaction.atomic
+def _remove(account: Account, source: str, records: QuerySet[SourceRecord]) -> int:
     account.lock()
-    batch = list(_oldest_first(account, source, since).values("id", "key", "event", "time")[:BATCH])
+    batch = list(records.values("id", "key", "event", "time")[:BATCH])
     events = {record["event"] for record in batch}
     # Includes the records matched to the same events, which may be an hour away.
     times = set(filter(None, account.records.filter(event__in=events - {""}).values_list("time", flat=True)))

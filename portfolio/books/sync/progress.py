@@ -51,6 +51,9 @@ class Progress(msgspec.Struct):
     # The run has taken over the account's `details_due`, and has not read them all yet.
     owes_details: bool = False
     balances_at: datetime | None = None
+    # A person or a command asked for this sync, so a wallet has all its addresses checked.
+    is_requested: bool = False
+    has_begun_scan: bool = False
 
 
 @dataclass

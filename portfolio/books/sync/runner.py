@@ -63,7 +63,7 @@ def advance(
                 return Result(Outcome.STOPPED)
             if only_if_due and not is_due(account):
                 return Result(Outcome.STOPPED)
-            run = _current_run(account, claim)
+            run = _current_run(account, claim, is_requested=account.sync_requested or not only_if_due)
         return _advance_run(account, run, claim, should_stop)
 
 
@@ -84,7 +84,7 @@ def _locked(account_id: int) -> Account | None:
     return Account.objects.select_for_update(no_key=True).filter(pk=account_id).first()
 
 
-def _current_run(account: Account, claim: LeaseLock) -> SyncRun:
+def _current_run(account: Account, claim: LeaseLock, *, is_requested: bool) -> SyncRun:
     run = account.runs.filter(state=SyncRun.State.RUNNING).first()
     if run and not claim.was_abandoned and abs(timezone.now() - run.updated_at) < RUN_TTL:
         run.is_waiting = False
@@ -92,7 +92,7 @@ def _current_run(account: Account, claim: LeaseLock) -> SyncRun:
     interrupt_run(account)
     account.change(sync_requested=False, sync_due_at=timezone.now())
     publish.changed(account.portfolio_id)
-    return account.runs.create()
+    return account.runs.create(progress={"is_requested": is_requested})
 
 
 def _advance_run(account: Account, run: SyncRun, claim: LeaseLock, should_stop: Callable[[], bool]) -> Result:

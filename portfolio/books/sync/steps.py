@@ -23,6 +23,7 @@ from exchanges.capabilities.base import (
 )
 from exchanges.capabilities.lending import Lends
 from exchanges.capabilities.margin import HasMarginPositions
+from exchanges.capabilities.watch_only import ScansWallet
 from exchanges.errors import ExchangeError, KeyBusy, RateLimited
 from exchanges.store.markets import refresh_markets
 from portfolio.books.ledger.reconcile import reconcile, reported_totals
@@ -31,6 +32,7 @@ from portfolio.books.sync import margin, snapshots
 from portfolio.books.sync.history import HistoryReader
 from portfolio.books.sync.orders import store_open_orders
 from portfolio.books.sync.progress import Progress, SyncJob, affects_all_calls, is_permanent
+from portfolio.books.sync.wallets import scan_wallet
 from portfolio.models import Account, Entry
 
 T = TypeVar("T")
@@ -51,6 +53,8 @@ class Step:
 
 
 def steps_of(client: Client) -> list[Step]:
+    if isinstance(client, ScansWallet):
+        return [Step("scan", gettext_noop("Addresses"), scan_wallet)]
     steps = [
         Step("prices", gettext_noop("Prices"), _read_prices),
         Step("before", gettext_noop("Balances"), _read_balances_before),

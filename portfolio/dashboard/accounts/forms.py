@@ -1,3 +1,4 @@
+from copy import copy
 from typing import Any
 
 from django import forms
@@ -10,17 +11,19 @@ from portfolio.books.ledger.reconcile import WalletAsset
 from portfolio.books.stated_balances.forms import past_day_field
 from portfolio.core import numbers
 from portfolio.core.access.reauthentication import SecretInput
+from portfolio.core.errors import Refusal
 from portfolio.core.forms import AmountField, EditForm
 from portfolio.core.text import MAX_NAME_LENGTH
+from portfolio.dashboard.accounts import wallets
 from portfolio.dashboard.accounts.closing import ELSEWHERE, WRITE_OFF, remaining_balances
 from portfolio.dashboard.accounts.keys import MAX_CREDENTIAL_LENGTH
 from portfolio.models import Account
 
 
-def _credential(label: Any) -> forms.CharField:
+def _credential(label: Any, max_length: int | None = MAX_CREDENTIAL_LENGTH) -> forms.CharField:
     """The typed value is never rendered back, not even beside an error."""
     widget = SecretInput(attrs={"autocomplete": "off", "spellcheck": "false"})
-    return forms.CharField(label=label, max_length=MAX_CREDENTIAL_LENGTH, widget=widget)
+    return forms.CharField(label=label, max_length=max_length, widget=widget)
 
 
 class NameForm(forms.Form):
@@ -50,6 +53,42 @@ class KeyForm(forms.Form):
 
 
 class NewAccountForm(KeyForm, NameForm):
+    field_order = ["name"]
+
+
+class WalletForm(forms.Form):
+    # With a `maxlength`, a browser would cut a long descriptor short without saying so.
+    key = _credential(_("Public key, descriptor or address"), max_length=None)
+    server = forms.ChoiceField(label=_("Server"))
+
+    def __init__(self, *args: Any, protocol: ExchangeProtocol, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._protocol = protocol
+        if servers := wallets.servers_to_choose_from(protocol):
+            self.fields["server"].choices = [("", _("Choose…")), *servers.items()]  # type: ignore[attr-defined]
+        else:
+            del self.fields["server"]
+
+    def clean_key(self) -> str:
+        key: str = self.cleaned_data["key"]
+        try:
+            wallets.check_wallet_key(self._protocol, key)
+        except Refusal as refusal:
+            raise forms.ValidationError(str(refusal)) from None
+        return key
+
+    def clean(self) -> None:
+        if "key" in self.errors:
+            # It may be a private key, which `SecretInput` would keep in the session.
+            self.data = copy(self.data)
+            self.data["key"] = self.data["key-kept"] = ""  # type: ignore[index]
+
+    @property
+    def credentials(self) -> Credentials:
+        return Credentials(self.cleaned_data["key"], "", server=self.cleaned_data.get("server", ""))
+
+
+class NewWalletForm(WalletForm, NameForm):
     field_order = ["name"]
 
 

@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 
 from exchanges.capabilities.base import Client, GivesProfile, PlacesOrders
 from exchanges.capabilities.protocols import ExchangeProtocol
+from exchanges.capabilities.watch_only import ScansWallet
 from exchanges.client.parsing import MAX_ID_LENGTH
 from exchanges.models import Connection
 from exchanges.records import Credentials, Profile
@@ -20,6 +21,7 @@ from portfolio.books.sync.progress import source_name
 from portfolio.books.sync.runner import interrupt_run
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal, exchange_error_as_refusal
+from portfolio.dashboard.accounts import wallets
 from portfolio.dashboard.accounts.identity import CandidateKey, was_connected
 from portfolio.dashboard.accounts.settings import clean_unique_name
 from portfolio.models import Account, Portfolio, Webhook
@@ -32,7 +34,8 @@ _CLIENT_ID = re.compile(rf"[!-~]{{1,{MAX_ID_LENGTH}}}")
 def _test_key(client: Client) -> Profile:
     """Also reads balances, since a key may be allowed to read the profile only."""
     profile = client.profile() if isinstance(client, GivesProfile) else Profile(identity="")
-    client.balances()
+    if not isinstance(client, ScansWallet):
+        client.balances()
     return profile
 
 
@@ -49,6 +52,16 @@ def offered_protocol(name: str) -> ExchangeProtocol:
 
 
 def check_key(protocol: str, credentials: Credentials) -> Profile:
+    if PROTOCOLS[protocol].wallet:
+        wallets.check_wallet_key(PROTOCOLS[protocol], credentials.key)
+        wallets.check_server(PROTOCOLS[protocol], credentials.server)
+    else:
+        _check_spelling(protocol, credentials)
+    with exchange_error_as_refusal(), client_for_credentials(protocol, credentials, urgent=True) as client:
+        return _test_key(client)
+
+
+def _check_spelling(protocol: str, credentials: Credentials) -> None:
     has_secret = _CREDENTIAL.fullmatch(credentials.secret) or not PROTOCOLS[protocol].needs_secret
     if not (_CREDENTIAL.fullmatch(credentials.key) and has_secret):
         message = _("A key and its secret each have 1 to %(limit)d letters, digits or signs, and no spaces.")
@@ -56,8 +69,6 @@ def check_key(protocol: str, credentials: Credentials) -> Profile:
     if offered_protocol(protocol).needs_client_id and not _CLIENT_ID.fullmatch(credentials.client_id):
         message = _("A client id has 1 to %(limit)d letters, digits or signs, and no spaces.")
         raise Refusal(message % {"limit": MAX_ID_LENGTH})
-    with exchange_error_as_refusal(), client_for_credentials(protocol, credentials, urgent=True) as client:
-        return _test_key(client)
 
 
 def check_stored_key(account: Account) -> Profile:
@@ -172,6 +183,12 @@ def unproven_notice() -> str:
     return _("Nothing proves that it is the same exchange account, so trading is off, and payouts too.")
 
 
+def removed_notice(account: Account) -> str:
+    if account.is_wallet:
+        return _("The key is removed and the history is kept.")
+    return _("The key is removed and the history is kept. Revoke it at the exchange too.")
+
+
 @transaction.atomic
 def remove_key(*, account: Account, actor: audit.Actor) -> None:
     connection_of(account)
@@ -185,12 +202,15 @@ def remove_key(*, account: Account, actor: audit.Actor) -> None:
 
 def _other_account_refusal(account: Account) -> Refusal:
     message = _("This key belongs to another exchange account than “%(name)s”. Add it as a new account.")
+    if account.is_wallet:
+        message = _("This key is of another wallet than “%(name)s”. Add it as a new account.")
     return Refusal(message % {"name": account.name})
 
 
 def _refuse_duplicate_account(
     candidate: CandidateKey, accounts: QuerySet[Account], *, by_history: bool
 ) -> None:
+    protocol = PROTOCOLS[candidate.protocol]
     for account in accounts.all():
         is_same = candidate.stated_match(account)
         if is_same is None and by_history and was_connected(account):
@@ -199,7 +219,11 @@ def _refuse_duplicate_account(
             message = _(
                 "This exchange account is already here as “%(name)s”. To change its key, replace it there."
             )
+            if protocol.wallet:
+                message = _("This wallet is already here as “%(name)s”.")
             raise Refusal(message % {"name": account.name})
+    if protocol.wallet and by_history:
+        wallets.refuse_overlap(protocol, candidate.credentials, accounts)
 
 
 def _new_connection(candidate: CandidateKey, identity: str) -> Connection:

@@ -1,10 +1,11 @@
 from django.urls import path
 
-from portfolio.dashboard.accounts.views import keys, manage, overview
+from portfolio.dashboard.accounts.views import keys, manage, overview, wallets
 
 urlpatterns = [
     path("accounts/", overview.account_list, name="accounts"),
     path("accounts/add/", keys.add, name="account_add"),
+    path("accounts/add/wallet/", wallets.add, name="account_add_wallet"),
     path("accounts/add/manual/", manage.new_manual_account, name="account_add_manual"),
     path("accounts/<id:account_id>/", overview.account_page, name="account"),
     path("accounts/<id:account_id>/syncs/", overview.sync_history, name="account_syncs"),

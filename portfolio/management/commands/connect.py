@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from exchanges.capabilities.protocols import ExchangeProtocol
+from exchanges.capabilities.watch_only import MAX_WALLET_KEY_LENGTH
 from exchanges.records import Credentials
 from exchanges.registry import PROTOCOLS
 from portfolio.core.access import portfolios
@@ -18,7 +19,7 @@ from portfolio.dashboard.accounts import keys, settings
 from portfolio.management import base
 from portfolio.models import Account, Portfolio
 
-_LONGEST_LINE = 4 * keys.MAX_CREDENTIAL_LENGTH
+_LONGEST_LINE = 2 * MAX_WALLET_KEY_LENGTH
 
 
 class Command(base.Command):
@@ -37,6 +38,7 @@ class Command(base.Command):
             action="store_true",
             help=_("your word that a replacement key is of the same exchange account"),
         )
+        parser.add_argument("--server", default="", help=_("the public server that a wallet is read from"))
         action = parser.add_mutually_exclusive_group()
         action.add_argument(
             "--allow-trading", action="store_true", help=_("mark the account as allowed to trade")
@@ -54,7 +56,7 @@ class Command(base.Command):
         ):
             self.notify(self._change(settings.find_account(portfolio, name), options))
             return
-        credentials = _read_credentials(keys.offered_protocol(protocol))
+        credentials = _read_credentials(keys.offered_protocol(protocol), options["server"])
         if portfolio is None:
             # Checked first, so that a failed attempt leaves no portfolio behind.
             keys.check_key(protocol, credentials)
@@ -108,12 +110,17 @@ class Command(base.Command):
             return _("Resumed.")
         if options["remove"]:
             keys.remove_key(account=account, actor=COMMAND_LINE)
-            return _("The key is removed and the history is kept. Revoke it at the exchange too.")
+            return keys.removed_notice(account)
         settings.rename(account=account, name=options["rename"], actor=COMMAND_LINE)
         return _("Name saved.")
 
 
-def _read_credentials(protocol: ExchangeProtocol) -> Credentials:
+def _read_credentials(protocol: ExchangeProtocol, server: str) -> Credentials:
+    if protocol.wallet:
+        advice = _("give an extended public key, a descriptor or an address as one line on stdin")
+        return Credentials(_read_line(_("public key"), advice), "", server=server)
+    if server:
+        raise Refusal(_("Only a wallet takes --server."))
     if not protocol.needs_secret:
         return Credentials(_read_line(_("API key"), _("give the key as one line on stdin")), "")
     labels, advice = [_("API key"), _("API secret")], _("give the key and its secret as two lines on stdin")

@@ -62,7 +62,7 @@ RULES = [
     (MEMBERS, "alerts tokens token_new token_revoke"),
     (SIGNED_IN | {SIGNED_OUT}, "api_root api_docs api_openapi"),
     (set(), "alert_address alert_address_new api"),
-    ({OWNER}, "account_add_manual account_new_entry entry_reverse account_typed_reverse"),
+    ({OWNER}, "account_add_manual account_add_wallet account_new_entry entry_reverse account_typed_reverse"),
     ({OWNER}, "imports import answer_question account_state_balance account_close account_reopen"),
     ({OWNER, TRADER}, "settle convert order_total"),
     (MEMBERS, "instruction payouts payout_request recipients policy"),

@@ -17,6 +17,7 @@ from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, refusal_as_form_error, refusal_as_message
 from portfolio.dashboard.accounts import keys
 from portfolio.dashboard.accounts.forms import KeyForm, NewAccountForm
+from portfolio.dashboard.accounts.views.wallets import wallet_page
 from portfolio.models import Account
 
 
@@ -32,6 +33,7 @@ class ProtocolChoice:
 def _protocol_choice(
     request: MemberRequest, protocols: Collection[ExchangeProtocol], *, current: str = ""
 ) -> ProtocolChoice:
+    protocols = [each for each in protocols if not each.wallet]
     offered = {protocol.name: protocol for protocol in protocols if protocol.is_offered}
     requested = request.POST.get("protocol") or request.GET.get("protocol")
     # A key must never go to another exchange than the one that it was typed for.
@@ -62,12 +64,15 @@ def add(request: MemberRequest) -> HttpResponse:
             messages.success(request, _("The key works. Its history is being read now."))
             return redirect(account)
     file_only = [each for each in EXCHANGES.values() if all(one.has_shut_down for one in each.protocols)]
-    context = {"form": form, "choice": choice, "file_only": file_only}
+    context: dict[str, object] = {"form": form, "choice": choice, "file_only": file_only}
+    context["wallets"] = [each for each in PROTOCOLS.values() if each.wallet]
     return render(request, "dashboard/accounts/key_form.html", context)
 
 
 @portfolio_view(OWNERS, FORM)
 def replace_key(request: MemberRequest, account: Account) -> HttpResponse:
+    if account.is_wallet:
+        return wallet_page(request, versions_of(account.exchange)[0], account)
     choice = _protocol_choice(
         request,
         versions_of(account.exchange) if account.exchange else PROTOCOLS.values(),
@@ -117,7 +122,5 @@ def remove_key(request: MemberRequest, account: Account) -> HttpResponse:
         if request.method != "POST":
             return render(request, "dashboard/accounts/remove_key.html", {"account": account})
         keys.remove_key(account=account, actor=request.actor)
-        messages.success(
-            request, _("The key is removed and the history is kept. Revoke it at the exchange too.")
-        )
+        messages.success(request, keys.removed_notice(account))
     return redirect(account)

@@ -1,0 +1,1 @@
+"""A watch-only Bitcoin wallet, read from an Esplora server."""
