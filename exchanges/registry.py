@@ -23,6 +23,8 @@ SOURCES: list[Source] = [import_module(f"exchanges.adapters.{folder}.source").SO
 EXCHANGES = {source.exchange: source for source in SOURCES if source.exchange}
 PROTOCOLS = {protocol.name: protocol for source in SOURCES for protocol in source.protocols}
 EXPORTERS = [source for source in SOURCES if source.formats]
+# The general source of prices, which an owner may turn on.
+PRICE_SOURCE = next(source for source in SOURCES if source.price_service)
 
 
 def versions_of(exchange: str) -> list[ExchangeProtocol]:

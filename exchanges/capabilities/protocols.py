@@ -7,6 +7,7 @@ from typing import cast
 
 from exchanges.capabilities.base import Client, HistorySource, ListsHistoryByAsset
 from exchanges.capabilities.orders import OrderRules
+from exchanges.capabilities.prices import PriceService
 from exchanges.capabilities.watch_only import WalletRules
 from exchanges.capabilities.webhooks import DeliveryFormat
 from exchanges.capabilities.withdrawals import Rail
@@ -99,6 +100,7 @@ class Source(ExportSource):
     unreported_wallets: tuple[str, ...] = ()
     # Its files have every wallet's running balance, so they prove the books with no balance typed in.
     files_state_balances: bool = False
+    price_service: PriceService | None = None
     # Turns a movement's method and asset into words that a person would say.
     method_name: Callable[[str, str], str] = lambda method, asset: method
 

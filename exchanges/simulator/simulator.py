@@ -18,6 +18,7 @@ from .faults import Fault, Faults, Lie
 from .keyring import KeyedAccount, Keyring
 from .liar import Liar
 from .messages import IncomingRequest, Log, Reply, Request, RequestKind, html_page
+from .price_service import PriceService
 from .server import HOST, LoopbackServer
 from .socket_server import SocketServer
 
@@ -58,6 +59,7 @@ class Simulator:
                 self.add(api)
         # No venue: it has no markets, keys or customers.
         self.bitcoin = self.add(Esplora(seed=seed, clock=clock))
+        self.price_service = self.add(PriceService(seed=seed, clock=clock))
         keyrings = [venue.keyring for venue in self.venues.values()]
         self.liar = Liar(seed, lambda: [account for keyring in keyrings for account in keyring.accounts()])
 

@@ -38,7 +38,7 @@ from portfolio.models.orders import Order
 from portfolio.models.own_transfers import EntryLabel, LabelRule, OwnTransfer
 from portfolio.models.payouts import Approval, Payout, PayoutRequest, Recipient
 from portfolio.models.policy import Policy, Proposal
-from portfolio.models.prices import DailyPrice, PriceSeries
+from portfolio.models.prices import Coin, DailyPrice, PriceSeries
 from portfolio.models.reconciliation import BookState, ReconciliationLine, StatedBalance
 from portfolio.models.remittances import BitcoinTransfer, EnabledService, Remittance, Service
 from portfolio.models.renames import CoinRename, RenameRebooking

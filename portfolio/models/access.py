@@ -73,6 +73,8 @@ class Portfolio(models.Model):
     legal_name = models.CharField(_("legal name"), max_length=300, default="", db_default="", blank=True)
     currency = models.CharField(_("reporting currency"), max_length=32, default=DEFAULT_CURRENCY)
     time_zone = models.CharField(_("time zone"), max_length=64, default=DEFAULT_TIME_ZONE)
+    # The general price source that an owner has turned on. While this is empty, none is asked anything.
+    price_source = models.CharField(max_length=32, default="", db_default="")
     # Nothing is sent to any exchange, except cancellations.
     is_frozen = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=timezone.now)

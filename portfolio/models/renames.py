@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from django.db import models
 
 from exchanges.chains.renames import BUILT_IN_RENAMES, Rename, Renames
@@ -37,6 +39,11 @@ def added_renames(portfolio_id: int) -> list[Rename]:
 
 def renames_at(exchange: str, added: list[Rename]) -> Renames:
     return Renames(each for each in (*BUILT_IN_RENAMES, *added) if each.exchange in ("", exchange))
+
+
+def renames_of_prices(added: list[Rename]) -> Renames:
+    """A portfolio's own prices follow the renames added for any exchange."""
+    return renames_at("", [replace(each, exchange="") for each in added])
 
 
 def renames_of(account: Account) -> Renames:

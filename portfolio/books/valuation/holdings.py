@@ -1,21 +1,19 @@
 """What accounts hold and what that is worth now. An asset without a price is unpriced, never zero."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
 
 from django.conf import settings
-from django.utils import timezone
 
 from exchanges.amounts import ZERO
-from exchanges.chains.renames import Rename, Renames
 from exchanges.models import Market
 from portfolio.books.labels.own_wallets import in_own_wallets
-from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, rates_at
+from portfolio.books.valuation.current_prices import CurrentPrices
+from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, oldest_origin
 from portfolio.models import Account, BookedTotal, MarginState, ReportedBalance
-from portfolio.models.renames import added_renames, renames_at
 
 POSITIONS_FRESH_FOR = timedelta(minutes=2)
 # The share of an account's value that its balances below zero may be worth, as dust.
@@ -85,6 +83,8 @@ class Valuation:
     uncounted: Sequence[Holding] = ()
     # Coins sent to a wallet that is no account. Only a combined valuation counts them in its `holdings`.
     in_own_wallets: Sequence[Holding] = ()
+    # Coins that a person has hidden. Totals leave them out.
+    hidden: Sequence[Holding] = ()
 
     @property
     def own_wallets_value(self) -> Decimal | None:
@@ -120,7 +120,18 @@ class Valuation:
         )
 
     @property
+    def worthless(self) -> list[str]:
+        return [each.asset for each in self.holdings if each.rate and each.rate.is_worthless]
+
+    @property
+    def not_live(self) -> list[Holding]:
+        """The holdings that are valued at a daily price, the oldest price first."""
+        dated = [(each.rate.daily.at, each) for each in self.holdings if each.rate and each.rate.daily]
+        return [each for _, each in sorted(dated, key=lambda pair: pair[0])]
+
+    @property
     def freshness(self) -> Freshness | None:
+        """Of the balances and the markets. Daily prices are never fresh, and `not_live` names them."""
         prices = (holding.price_freshness for holding in (*self.holdings, *self.unrealised))
         return Freshness.oldest([self.balance_freshness, *prices])
 
@@ -132,13 +143,11 @@ class ValuedAccount:
 
 
 def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAccount]:
-    markets, now = list(Market.objects.order_by("id")), timezone.now()
-    added = added_renames(accounts[0].portfolio_id) if accounts else []
-    renames = {name: renames_at(name, added) for name in {each.exchange for each in accounts}}
-    rates = {
-        name: _with_new_tickers(rates_at(name, currency, markets, now=now), table, added, now)
-        for name, table in renames.items()
-    }
+    if not accounts:
+        return []
+    prices = CurrentPrices(accounts[0].portfolio, currency)
+    renames = {name: prices.renames(name) for name in {each.exchange for each in accounts}}
+    rates = {name: prices.at(name) for name in renames}
     exchanges = {each.pk: each.exchange for each in accounts}
     held = defaultdict(list)
     reporting = [each for each in accounts if not each.is_offline]
@@ -173,23 +182,35 @@ def value_accounts(accounts: Sequence[Account], currency: str) -> list[ValuedAcc
         else each
         for each in valued
     ]
-    valued = [_exclude_from_total(each) if _is_value_unreliable(each) else each for each in valued]
+    valued = [
+        _exclude_from_total(each) if _is_value_unreliable(each, prices.hidden) else each for each in valued
+    ]
     away = defaultdict(list)
-    for account_id, asset, amount in in_own_wallets(accounts[0].portfolio) if accounts else ():
+    for account_id, asset, amount in in_own_wallets(accounts[0].portfolio):
         if account_id in exchanges:
             away[account_id].append(Holding(asset, amount, ZERO, rates[exchanges[account_id]].get(asset)))
     return [
-        ValuedAccount(each.account, replace(each.valuation, in_own_wallets=away[each.account.pk]))
+        ValuedAccount(
+            each.account, _hide(replace(each.valuation, in_own_wallets=away[each.account.pk]), prices.hidden)
+        )
         for each in valued
     ]
 
 
-def _is_value_unreliable(valued: ValuedAccount) -> bool:
+def _hide(valuation: Valuation, assets: Collection[str]) -> Valuation:
+    parts = (valuation.holdings, valuation.uncounted, valuation.in_own_wallets)
+    holdings, uncounted, away = ([each for each in part if each.asset not in assets] for part in parts)
+    hidden = _by_asset(each for part in parts for each in part if each.asset in assets)
+    return replace(valuation, holdings=holdings, uncounted=uncounted, in_own_wallets=away, hidden=hidden)
+
+
+def _is_value_unreliable(valued: ValuedAccount, hidden: Collection[str]) -> bool:
     valuation = valued.valuation
     if valued.account.has_lost_key:
         return bool(valuation.holdings or valuation.unrealised)
     held = sum((each.value or ZERO for each in valuation.holdings), ZERO)
-    short = [each.value for each in valuation.shortfalls]
+    # Spam tokens fake payments too. Hiding a coin that has a price does not hide its shortfall.
+    short = [each.value for each in valuation.shortfalls if each.rate or each.asset not in hidden]
     return None in short or -sum(filter(None, short), ZERO) > held * TOLERATED_SHORTFALL
 
 
@@ -199,19 +220,6 @@ def _exclude_from_total(valued: ValuedAccount) -> ValuedAccount:
     return ValuedAccount(
         account, Valuation([], None, shortfalls=valuation.shortfalls, left_out=[account], uncounted=uncounted)
     )
-
-
-def _with_new_tickers(
-    rates: dict[str, Rate], renames: Renames, added: list[Rename], now: datetime
-) -> dict[str, Rate]:
-    """A market under a coin's old ticker prices the coin, unless one under the new is as fresh."""
-    for old in sorted(renames.old_tickers.intersection(rates)):
-        (asset, ratio), rate = renames.resolve(old), rates[old]
-        if not rate.markets or renames_at(rate.markets[0].exchange, added).resolve(old)[0] != asset:
-            continue
-        if asset not in rates or (rate.is_fresh(now) and not rates[asset].is_fresh(now)):
-            rates[asset] = replace(rate, denominator=rate.denominator * ratio)
-    return rates
 
 
 def _with_positions(valued: ValuedAccount, state: MarginState, rates: Mapping[str, Rate]) -> ValuedAccount:
@@ -242,6 +250,7 @@ def combined(valued: Sequence[ValuedAccount]) -> Valuation:
         left_out=[account for part in parts for account in part.left_out],
         uncounted=_by_asset(holding for part in parts for holding in part.uncounted),
         in_own_wallets=_by_asset(holding for part in parts for holding in part.in_own_wallets),
+        hidden=_by_asset(holding for part in parts for holding in part.hidden),
     )
 
 
@@ -273,5 +282,6 @@ def _average(one: Holding, other: Holding) -> Rate | None:
         amount,
         min(filter(None, (one.rate.observed_at, other.rate.observed_at)), default=None),
         markets=(*one.rate.markets, *other.rate.markets),
+        daily=oldest_origin(one.rate, other.rate),
         day_before=(first + second) / value if value and first is not None and second is not None else None,
     )

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from exchanges.models import Market
 
@@ -15,18 +16,29 @@ BRIDGES = ("USD", "MXN", "USDT", "BTC", "ETH")
 _ONE = Decimal(1)
 
 
+class DailyOrigin(NamedTuple):
+    """Where a price that is not live came from, and when."""
+
+    # A `PriceSeries.Kind`.
+    kind: str
+    day: date
+    at: datetime
+
+
 @dataclass(frozen=True)
 class Rate:
     """A fraction, so that a value is divided once, at the end."""
 
     numerator: Decimal = _ONE
     denominator: Decimal = _ONE
-    # The oldest price on the route. The currency's own rate needs none.
+    # The oldest market price on the route. The currency's own rate needs none.
     observed_at: datetime | None = None
     via: tuple[str, ...] = ()
     markets: tuple[Market, ...] = ()
     # The price 24 hours before, as a fraction of this one. None unless every market on the route states it.
     day_before: Decimal | None = None
+    # The oldest daily price on the route, if it has any.
+    daily: DailyOrigin | None = None
 
     def value_of(self, amount: Decimal) -> Decimal:
         return amount * self.numerator / self.denominator
@@ -34,7 +46,15 @@ class Rate:
     def is_fresh(self, now: datetime) -> bool:
         """A price that a later, doubtful one contradicts is not fresh, however recent it is."""
         is_contradicted = any(market.doubtful_price for market in self.markets)
-        return not is_contradicted and now - (self.observed_at or now) <= PRICE_FRESH_FOR
+        return not (is_contradicted or self.daily) and now - (self.observed_at or now) <= PRICE_FRESH_FOR
+
+    @property
+    def priced_at(self) -> datetime | None:
+        return min(filter(None, (self.observed_at, self.daily and self.daily.at)), default=None)
+
+    @property
+    def is_worthless(self) -> bool:
+        return not self.numerator
 
     @property
     def price(self) -> Decimal:
@@ -43,6 +63,10 @@ class Rate:
     @property
     def day_change(self) -> Decimal | None:
         return _ONE / self.day_before - 1 if self.day_before else None
+
+
+def oldest_origin(*rates: Rate) -> DailyOrigin | None:
+    return min((rate.daily for rate in rates if rate.daily), key=lambda origin: origin.at, default=None)
 
 
 def rates_in(currency: str, markets: Iterable[Market], *, now: datetime) -> dict[str, Rate]:

@@ -129,7 +129,7 @@ def rows_of(events: Sequence[Entry | Movement]) -> list[Row]:
 
 
 def add_values(rows: Sequence[Row], portfolio: Portfolio) -> None:
-    """An amount in the reporting currency, the row's own or its file's, comes before the day's price."""
+    """First the row's own amount in the reporting currency, then its file's value, then the day's price."""
     days = [row.event.time.astimezone(portfolio.zone).date() for row in rows]
     prices = DailyRates(portfolio, portfolio.currency, days=set(days))
     rates_by_day = {day: prices.rates_on(day) for day in set(days)}
@@ -138,8 +138,10 @@ def add_values(rows: Sequence[Row], portfolio: Portfolio) -> None:
         sizes = [(leg.asset, leg.amount) for leg in row.amounts or row.fees]
         if entry and entry.has_only_fee_legs and entry.amount and entry.price:
             sizes = [(entry.quote, entry.amount * entry.price), (entry.base, entry.amount)]
-        if entry and entry.worth is not None and entry.worth_currency:
-            sizes.append((entry.worth_currency, entry.worth))
-        sizes.sort(key=lambda size: size[0] != portfolio.currency)
+        # Files write a zero where they had no price.
+        stated = (
+            [(entry.worth_currency, entry.worth)] if entry and entry.worth and entry.worth_currency else []
+        )
+        sizes = [*(size for size in sizes if size[0] == portfolio.currency), *stated, *sizes]
         row.shows_value = any(leg.asset == portfolio.currency for leg in row.amounts or row.fees)
         row.value = next((abs(amount) * rates[asset] for asset, amount in sizes if asset in rates), None)

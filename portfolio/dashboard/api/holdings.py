@@ -36,19 +36,38 @@ def _is_price_stale(holding: Holding, now: datetime) -> bool:
     return holding.rate is not None and not holding.rate.is_fresh(now)
 
 
+def _origin_of(holding: Holding) -> str | None:
+    if not (rate := holding.rate):
+        return None
+    if rate.daily:
+        return rate.daily.kind or "imported"
+    return "worthless" if rate.is_worthless else "market"
+
+
 def _is_unread(account: Account) -> bool:
     return not account.is_offline and account.balances_at is None
 
 
 def _summary(valuation: Valuation, now: datetime, *, has_unread: bool) -> dict[str, object]:
     freshness = valuation.freshness
-    gaps = (valuation.unpriced, valuation.left_out, valuation.shortfalls, valuation.lacks_positions)
+    gaps = (
+        valuation.unpriced,
+        valuation.hidden,
+        valuation.left_out,
+        valuation.shortfalls,
+        valuation.lacks_positions,
+    )
+    times = [freshness and freshness.at, *(each.rate and each.rate.priced_at for each in valuation.not_live)]
     return {
         "total": _rounded(valuation.total),
-        "observed_at": freshness and freshness.at,
+        "observed_at": min(filter(None, times), default=None),
         "is_stale": bool(freshness and freshness.stale_at <= now)
         or any(_is_price_stale(each, now) for each in (*valuation.holdings, *valuation.unrealised)),
         "is_complete": not (has_unread or any(gaps)),
+        "unpriced_assets": valuation.unpriced,
+        "short_assets": [each.asset for each in valuation.shortfalls],
+        "hidden_assets": [each.asset for each in valuation.hidden],
+        "worthless_assets": valuation.worthless,
     }
 
 
@@ -68,7 +87,8 @@ def portfolio(request: TokenRequest, currency: schemas.Asset | None = None) -> A
                 market_schemas.Holding,
                 price=_rounded(each.rate.price) if each.rate else None,
                 value=_rounded(each.value),
-                priced_at=each.rate and each.rate.observed_at,
+                priced_at=each.rate and each.rate.priced_at,
+                price_origin=_origin_of(each),
                 is_price_stale=_is_price_stale(each, now),
             )
             for each in whole.holdings
@@ -80,8 +100,6 @@ def portfolio(request: TokenRequest, currency: schemas.Asset | None = None) -> A
             }
             for each in valued
         ],
-        "unpriced_assets": whole.unpriced,
-        "short_assets": [each.asset for each in whole.shortfalls],
         "left_out_account_ids": sorted({*unread, *(each.pk for each in whole.left_out)}),
         "lacks_positions": whole.lacks_positions,
     }

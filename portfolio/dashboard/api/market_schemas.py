@@ -72,6 +72,7 @@ class Holding(Reply):
     price: Amount | None
     value: Amount | None = Field(description="Null if the asset has no price.")
     priced_at: Time | None
+    price_origin: str | None = Field(description="market, typed, imported, fetched or worthless.")
     is_price_stale: bool
 
 
@@ -80,6 +81,10 @@ class Worth(Reply):
     observed_at: Time | None = Field(description="The oldest balance or price in the total.")
     is_stale: bool
     is_complete: bool = Field(description="False if the total leaves something out.")
+    unpriced_assets: list[str] = Field(description="Left out, because they have no price.")
+    short_assets: list[str] = Field(description="Left out, because imported history puts them below zero.")
+    hidden_assets: list[str] = Field(description="Left out, because a person hid them.")
+    worthless_assets: list[str] = Field(description="Counted as zero, because a person marked them.")
 
 
 class ValuedAccount(Worth):
@@ -91,7 +96,5 @@ class ValuedPortfolio(Worth):
     unrealised: Amount = Field(description="What open positions add to the total.")
     holdings: list[Holding]
     accounts: list[ValuedAccount]
-    unpriced_assets: list[str] = Field(description="Left out, because they have no price.")
-    short_assets: list[str] = Field(description="Left out, because imported history puts them below zero.")
     left_out_account_ids: list[int] = Field(description="Never read, without a key, or missing history.")
     lacks_positions: bool = Field(description="A position could not be read or valued.")

@@ -25,7 +25,7 @@ def day_change(valuation: Valuation, currency: str, *, now: datetime) -> DayChan
             change += rate.value_of(holding.amount) - earlier
             before += earlier
             has_prices |= holding.asset != currency
-        elif rate:
+        elif rate and not rate.is_worthless:
             left_out.append(holding.asset)
     if not has_prices:
         return DayChange(None, None, left_out)

@@ -24,6 +24,7 @@ from portfolio.realtime.live.topics import price_topics
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import PERIODS, asset_history, performance_of
+from portfolio.reporting.prices.coins import may_mark
 
 HOLDINGS_SHOWN = 10
 RECENT_ENTRIES = 6
@@ -108,7 +109,8 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
     valuation = combined(valued)
     entries = EntryQuery(portfolio, asset=asset).page(QueryDict(), size=RECENT_ENTRIES_OF_ASSET).rows
     left_out = [each.account for each in valued if asset in {part.asset for part in each.valuation.uncounted}]
-    if not (_holding(valuation, asset) or entries or left_out):
+    hidden = next((each for each in valuation.hidden if each.asset == asset), None)
+    if not (_holding(valuation, asset) or entries or left_out or hidden):
         raise Http404
     gains, history = gains_of(portfolio, method, portfolio.currency), asset_history(portfolio, asset)
     holding = next(
@@ -123,6 +125,9 @@ def asset_page(request: MemberRequest, asset: str) -> HttpResponse:
         "is_currency": asset == portfolio.currency,
         "holding": holding,
         "left_out": left_out,
+        "hidden": hidden,
+        "mark": portfolio.coins.filter(asset=asset).values_list("mark", flat=True).first(),
+        "may_mark": may_mark(portfolio, asset),
         "colour": colour_of(asset),
         "by_account": by_account,
         "in_own_wallets": next((each for each in valuation.in_own_wallets if each.asset == asset), None),

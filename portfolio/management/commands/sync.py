@@ -20,6 +20,7 @@ from portfolio.dashboard.accounts import keys, settings
 from portfolio.management import base
 from portfolio.models import Account, BookState, State, SyncRun
 from portfolio.models.reconciliation import ChangedRow
+from portfolio.reporting.prices import general_source
 from portfolio.reporting.prices.backfill import fetch_all
 from portfolio.reporting.prices.closes import read_closes_again
 from portfolio.sending.trading import foreground as orders_in_foreground
@@ -85,6 +86,7 @@ class Command(base.Command):
 
         if exchanges:
             fetch_all(exchanges=exchanges, sleep=wait)
+        general_source.fetch_all(sleep=wait)
 
     def _show(self, account: Account, result: Result) -> None:
         if result.outcome is Outcome.MORE and result.run:

@@ -11,6 +11,7 @@ from portfolio.models import ChecklistItem, GainsReport, Portfolio
 from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, unpriced_key
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import performance_of
+from portfolio.reporting.prices.coins import may_mark, open_doubts
 
 _decode = msgspec.json.Decoder(Item).decode
 
@@ -77,9 +78,10 @@ def _unpriced_holdings(portfolio: Portfolio, gains: Gains) -> list[Item]:
     """Assets that today's total or the chart leaves out. They follow live prices, so they are not stored."""
     today = combined(value_accounts(list(portfolio.accounts.all()), portfolio.currency)).unpriced
     assets = {*today, *performance_of(portfolio).figures.unpriced} - gains.summary.missing_prices.keys()
+    assets -= {coin.asset for coin in open_doubts(portfolio)}
     accepted = accepted_keys(portfolio)
     return [
-        Item(kind=Kind.MISSING_PRICE, key=key, assets=[asset], count=0)
+        Item(kind=Kind.MISSING_PRICE, key=key, assets=[asset], count=0, may_mark=may_mark(portfolio, asset))
         for asset in sorted(assets)
         if (key := unpriced_key(asset)) not in accepted
     ]

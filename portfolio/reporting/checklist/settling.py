@@ -20,7 +20,7 @@ from portfolio.books.own_transfers.unexplained import labels_of_outer_entry
 from portfolio.core import numbers
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
-from portfolio.models import ChecklistDecision, ChecklistItem, Entry, EntryLabel, Portfolio
+from portfolio.models import ChecklistDecision, ChecklistItem, Coin, Entry, EntryLabel, Portfolio
 from portfolio.reporting.gains.causes.items import (
     ACCEPT,
     ANSWERS,
@@ -32,6 +32,7 @@ from portfolio.reporting.gains.causes.items import (
     Name,
     unpriced_key,
 )
+from portfolio.reporting.prices import coins
 
 _STATES = {CONFIRM: State.CONFIRMED, BREAK: State.BROKEN}
 _OF_AN_ACCOUNT = (Kind.GAP, Kind.BELOW_ZERO, Kind.MIXED_TRADES)
@@ -71,6 +72,12 @@ def settle(
         audit.record(portfolio, actor, audit.Action.ITEMS_ACCEPTED, subject, count=str(len(items)))
     elif answer in _STATES:
         changes = {"transfers": _decide(portfolio, items, _STATES[answer], actor)}
+    elif answer in Coin.Mark.values:
+        changes = {"marked": [item.asset for item in items]}
+        coins.mark_coins(portfolio=portfolio, assets=changes["marked"], mark=answer, actor=actor)
+    elif answer in Coin.Answer.values:
+        changes = {"answered": [item.asset for item in items]}
+        coins.answer_for_coins(portfolio=portfolio, assets=changes["answered"], answer=answer, actor=actor)
     else:
         changes = _label(portfolio, items, answer, typed or {}, remember, actor)
     # A worker may take a while over large books. Until then, the settled items must not be offered again.
@@ -183,6 +190,11 @@ def undo(*, decision: ChecklistDecision, actor: audit.Actor) -> None:
     for batch in batches(changes.get("transfers", [])):
         # The matching proposes them again.
         portfolio.own_transfers.filter(pk__in=batch, state=_STATES[decision.answer]).delete()
+    decided = portfolio.coins.values_list("asset", flat=True)
+    if marked := list(decided.filter(asset__in=changes.get("marked", []), mark=decision.answer)):
+        coins.mark_coins(portfolio=portfolio, assets=marked, mark="", actor=actor)
+    if answered := list(decided.filter(asset__in=changes.get("answered", []), answer=decision.answer)):
+        coins.answer_for_coins(portfolio=portfolio, assets=answered, answer="", actor=actor)
     labelling.remove_rules(portfolio, changes.get("rules", []), actor=actor)
     audit.record(
         portfolio, actor, audit.Action.DECISION_UNDONE, decision.subject, count=str(decision.item_count)

@@ -15,6 +15,7 @@ from exchanges.capabilities.orders import OrderTerms
 from portfolio.books.ledger.composition import Posting
 from portfolio.books.ledger.reconcile import current_lines
 from portfolio.books.notes.annotations import with_annotations
+from portfolio.books.valuation.current_prices import CurrentPrices
 from portfolio.core.pagination import chunks_of, time_windows
 from portfolio.models import Account, Entry, Instruction, Movement, Order, Portfolio
 from portfolio.reporting.exports import koinly
@@ -25,6 +26,7 @@ from portfolio.sending.trading.kind import ORDER, instruction_of_outer_order
 Cell = str | Decimal | int | datetime | bool | None
 
 MOVEMENT_ORDER = ("time", "id")
+_VALUE_PLACES = 12
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,30 @@ class Table:
 
 
 def balances(accounts: Sequence[Account]) -> Table:
-    def rows() -> Iterator[Sequence[Cell]]:
-        for account in accounts:
-            for row in () if account.closed_at else account.balances.order_by("wallet", "asset"):
-                yield account.name, row.wallet, row.asset, row.total, row.available, account.balances_at
-            for total in account.totals.order_by("wallet", "asset") if account.is_offline else ():
-                if total.amount:
-                    yield account.name, total.wallet, total.asset, total.amount, None, None
+    """Hidden coins too. A row without a price has no value."""
 
-    return Table(("account", "wallet", "asset", "total", "available", "observed_at"), rows())
+    def held(account: Account) -> Iterator[tuple[str, str, Decimal, Decimal | None, datetime | None]]:
+        for row in () if account.closed_at else account.balances.order_by("wallet", "asset"):
+            yield row.wallet, row.asset, row.total, row.available, account.balances_at
+        for total in account.totals.order_by("wallet", "asset") if account.is_offline else ():
+            if total.amount:
+                yield total.wallet, total.asset, total.amount, None, None
+
+    def rows() -> Iterator[Sequence[Cell]]:
+        portfolio = accounts[0].portfolio
+        prices = CurrentPrices(portfolio, portfolio.currency)
+        for account in accounts:
+            rates, renames = prices.at(account.exchange), prices.renames(account.exchange)
+            for row in held(account):
+                # Booked totals have their new tickers already.
+                asset, ratio = (row[1], 1) if account.is_offline else renames.resolve(row[1])
+                value = (
+                    round(rates[asset].value_of(row[2] * ratio), _VALUE_PLACES) if asset in rates else None
+                )
+                yield account.name, *row, value, portfolio.currency
+
+    columns = ("account", "wallet", "asset", "total", "available", "observed_at", "value", "currency")
+    return Table(columns, rows() if accounts else ())
 
 
 def reconciliation(accounts: Sequence[Account]) -> Table:

@@ -6,7 +6,7 @@ It is made from the daily rollups, so its cost grows with the days and not with 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 
 from django.db.models import Exists, OuterRef, Subquery
@@ -17,10 +17,10 @@ from portfolio.books.labels.labelling import active_labels
 from portfolio.books.labels.own_wallets import wallet_moves
 from portfolio.books.ledger.bulk_reads import plain_rows
 from portfolio.books.ledger.returns import round_trips
-from portfolio.models import DailyRollup, Entry, EntryLabel, Leg, Portfolio
+from portfolio.books.valuation.daily_quotes import PRICE_TTL
+from portfolio.models import Coin, DailyRollup, Entry, EntryLabel, Leg, Portfolio
 from portfolio.reporting.prices.daily_prices import ONE, RATES, DailyRates, Quote
 
-PRICE_TTL = timedelta(days=31)
 # The share of a day's value that missing history or missing prices may put in doubt.
 TOLERATED_GAP = Decimal("0.05")
 # Every other kind brings money in or takes it out, so what Arqueo cannot explain is never a return.
@@ -49,7 +49,7 @@ class Shortfalls:
             amounts, error = balances[account_id], ZERO
             for asset in dust.keys() & prices.keys():
                 error -= amounts[asset] * prices[asset]
-                dust[asset] = tolerated / prices[asset]
+                dust[asset] = tolerated / prices[asset] if prices[asset] else -amounts[asset]
             if any(-amounts[asset] > dust[asset] for asset in dust.keys() - prices.keys()):
                 # An unpriced shortfall may have paid for all that the account holds.
                 held = (amount * prices.get(asset, ZERO) for asset, amount in amounts.items() if amount > 0)
@@ -141,13 +141,16 @@ class ValueHistory:
         # The fewest days whose prices would leave nothing out.
         self.missing_prices: defaultdict[str, list[date]] = defaultdict(list)
         self._shortfalls = Shortfalls()
+        # By asset, its last price so far and that price's day.
+        self._latest: dict[str, tuple[date, Decimal]] = {}
+        self._marked = {coin.asset: coin for coin in portfolio.coins.exclude(mark="").exclude(asset=currency)}
         self._portfolio, self._rates = portfolio, DailyRates(portfolio, currency)
 
     def days(self) -> Iterator[Day]:
         changes = self._changes()
         today = timezone.localdate(timezone=self._portfolio.zone)
         balances: defaultdict[int, defaultdict[str, Decimal]] = defaultdict(_sums)
-        latest: dict[str, tuple[date, Decimal]] = {}
+        latest = self._latest
         lapsed = _UnpricedHoldings()
         held, before, nothing = _sums(), Day(today, {}, {}, ZERO, ZERO, ZERO, ZERO), _Changes()
         for ordinal in range(min(changes, default=date.max).toordinal(), today.toordinal() + 1):
@@ -156,9 +159,12 @@ class ValueHistory:
             rates = self._rates.rates_on(day, changed.quotes())
             latest.update((asset, (day, rate)) for asset, rate in rates.items())
             prices = {asset: rate for asset, (seen, rate) in latest.items() if day - seen <= PRICE_TTL}
+            self._apply_marks(day, prices)
             self._apply_changes(changed, balances, held)
             holdings = {asset: amount for asset, amount in held.items() if amount}
-            self._note_gaps(day, {*holdings, *changed.flowed} - rates.keys(), prices, changed)
+            self._note_gaps(
+                day, {*holdings, *changed.flowed} - rates.keys() - self._marked.keys(), prices, changed
+            )
             came_back, gained_meanwhile = lapsed.follow(before, prices)
             value, gain = _worth(holdings, prices), _gain(before, changed, prices) + gained_meanwhile
             flow = value - before.value - gain
@@ -171,6 +177,14 @@ class ValueHistory:
             )
             yield before
 
+    def _apply_marks(self, day: date, prices: dict[str, Decimal]) -> None:
+        """From the day of its mark, a worthless coin is a loss, and a hidden one has flowed out."""
+        for asset, coin in self._marked.items():
+            if coin.marked_on and day >= coin.marked_on:
+                prices.pop(asset, None)
+                if coin.mark == Coin.Mark.WORTHLESS:
+                    prices[asset] = ZERO
+
     def _apply_changes(
         self, changed: _Changes, balances: Mapping[int, dict[str, Decimal]], held: dict[str, Decimal]
     ) -> None:
@@ -182,7 +196,7 @@ class ValueHistory:
                 held[asset] += max(new, ZERO) - max(old, ZERO)
                 if new < 0:
                     self.short.add(asset)
-                if new < 0 or old < 0:
+                if (new < 0 or old < 0) and (asset not in self._marked or asset in self._latest):
                     self._shortfalls.note(account_id, asset, new)
         for asset, amount in changed.in_transit.items():
             held[asset] += amount

@@ -1,1 +1,1 @@
-"""Past daily prices, from the exchanges' candles and from imported files."""
+"""Daily prices: the exchanges' candles, a general source, and what people import or type."""

@@ -9,10 +9,11 @@ from django.db.models import Min
 from django.utils import timezone
 
 from exchanges.capabilities.base import GivesMarketData, require
+from exchanges.capabilities.prices import GivesCandles
 from exchanges.errors import ExchangeError, RateLimited, Refused
 from exchanges.models import Market
 from exchanges.records import Candle, Pair
-from exchanges.registry import exchanges_with_hosts
+from exchanges.registry import PRICE_SOURCE, exchanges_with_hosts
 from exchanges.store.clients import public_client
 from exchanges.store.leases import try_lease
 from portfolio.books.valuation.rates import BRIDGES
@@ -29,6 +30,7 @@ TODAY_TTL = timedelta(hours=1)
 RETRY_AFTER_FAILURE = timedelta(minutes=5)
 RETRY_AFTER_REFUSAL = DAY
 _LEASE_SECONDS = 600
+_PROGRESS = ("first_requested_day", "last_requested_day", "asked_at", "retry_at", "problem")
 
 
 def needed_series() -> dict[tuple[str, str, str], date]:
@@ -38,6 +40,9 @@ def needed_series() -> dict[tuple[str, str, str], date]:
     for portfolio in Portfolio.objects.all():
         rollups = DailyRollup.objects.filter(account__portfolio=portfolio)
         since = dict(rollups.values_list("asset").annotate(Min("day")))
+        if portfolio.price_source and since and (service := PRICE_SOURCE.price_service):
+            # These link the source's prices to cash. The older one does on days with no dollar market.
+            since |= dict.fromkeys((service.quote, service.older_quote), min(since.values()))
         # An exchange may still list a renamed coin under its old ticker.
         for renames in map(renames_of, portfolio.accounts.all()):
             for asset in sorted(renames.new_tickers.intersection(since)):
@@ -92,7 +97,7 @@ def fetch_batch(
                     source=source, base=base, quote=quote
                 )
                 reopen_doubtful_days(series)
-                if _next_days(series, first):
+                if next_days(series, first):
                     due[source].append((series, first))
         waits = [_fetch_from_exchange(exchange, listed, should_stop) for exchange, listed in due.items()]
     if not due:
@@ -103,7 +108,7 @@ def fetch_batch(
     return min((wait for wait in waits if wait is not None), default=0)
 
 
-def _next_days(series: PriceSeries, first: date) -> tuple[date, date] | None:
+def next_days(series: PriceSeries, first: date) -> tuple[date, date] | None:
     now = timezone.now()
     today, span = now.date(), (DAYS_PER_CALL - 1) * DAY
     if series.retry_at and now < series.retry_at <= now + RETRY_AFTER_REFUSAL:
@@ -126,35 +131,51 @@ def _fetch_from_exchange(
     try:
         with public_client(exchanges_with_hosts()[exchange].name) as client:
             for series, first in due:
-                while days := _next_days(series, first):
+                while days := next_days(series, first):
                     if calls == CALLS_PER_BATCH or should_stop():
                         return 0
-                    _read(require(client, GivesMarketData), series, days)
+                    read_days(require(client, GivesMarketData), series, days)
                     calls += 1
     except RateLimited as error:
         return error.retry_after
     except ExchangeError as error:
         for series, _ in due:
-            _postpone(series, RETRY_AFTER_FAILURE, error)
+            postpone(series, RETRY_AFTER_FAILURE, error)
     return None
 
 
-def _read(client: GivesMarketData, series: PriceSeries, days: tuple[date, date]) -> None:
+def read_days(client: GivesMarketData | GivesCandles, series: PriceSeries, days: tuple[date, date]) -> None:
     start, end = (datetime.combine(day, time(), UTC) for day in (days[0] - DAY, days[1] + DAY))
     pair = Pair(series.base, series.quote)
     try:
         listing = client.candles(pair, seconds=86400, start=start, end=min(end, timezone.now()))
     except Refused as error:
-        _postpone(series, RETRY_AFTER_REFUSAL, error)
+        postpone(series, RETRY_AFTER_REFUSAL, error)
     else:
         _store(series, days, listing.records, is_complete=listing.is_complete)
 
 
-def _postpone(series: PriceSeries, delay: timedelta, error: ExchangeError) -> None:
-    series.retry_at, series.problem = timezone.now() + delay, error.cause or type(error).__name__
+def postpone(series: PriceSeries, delay: timedelta, error: ExchangeError) -> None:
+    now = timezone.now()
+    series.retry_at, series.problem = now + delay, error.cause or type(error).__name__
     if delay == RETRY_AFTER_REFUSAL:
-        series.asked_at = timezone.now()
-    series.save()
+        series.asked_at = now
+    _save_progress(series)
+
+
+def is_refused(series: PriceSeries) -> bool:
+    """Its last reply was a refusal or incomplete, so asking again soon would bring nothing more."""
+    return bool(series.asked_at and series.retry_at == series.asked_at + RETRY_AFTER_REFUSAL)
+
+
+def _save_progress(series: PriceSeries) -> bool:
+    """Leaves alone what a person may have changed during the call. False if they removed the series."""
+    if not series.pk:
+        series.save()
+        return True
+    return bool(
+        PriceSeries.objects.filter(pk=series.pk).update(**{name: getattr(series, name) for name in _PROGRESS})
+    )
 
 
 @transaction.atomic
@@ -164,9 +185,9 @@ def _store(series: PriceSeries, days: tuple[date, date], candles: list[Candle], 
         series.first_requested_day = min(days[0], series.first_requested_day or date.max)
         series.last_requested_day = max(days[1], series.last_requested_day or date.min)
     else:
-        series.retry_at = timezone.now() + RETRY_AFTER_REFUSAL
-    series.save()
-    store_closes(series, candles)
+        series.retry_at = series.asked_at + RETRY_AFTER_REFUSAL
+    if _save_progress(series):
+        store_closes(series, candles)
 
 
 def fetch_all(*, exchanges: Collection[str] | None, sleep: Callable[[float], None]) -> None:

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 from decimal import Decimal
 
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils import timezone
 
 from exchanges.amounts import plain
@@ -79,8 +79,12 @@ def reopen_doubtful_days(series: PriceSeries) -> None:
         series.save(update_fields=["first_requested_day", "recheck_at"])
 
 
+def forget_requests(series: QuerySet[PriceSeries]) -> None:
+    series.update(first_requested_day=None, last_requested_day=None, retry_at=None)
+
+
 def read_closes_again() -> set[str]:
     """Stored closes stay in use until they are replaced. Returns the exchanges that they came from."""
     series = PriceSeries.objects.filter(portfolio=None)
-    series.update(first_requested_day=None, last_requested_day=None, retry_at=None)
+    forget_requests(series)
     return set(series.filter(version__gt=0).values_list("source", flat=True))

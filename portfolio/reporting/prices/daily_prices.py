@@ -1,9 +1,9 @@
 """What an asset cost on a past day, in one currency, through as few pairs as possible."""
 
 import hashlib
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from datetime import date
 from decimal import Context, Decimal
 from functools import cached_property
@@ -15,7 +15,7 @@ from exchanges.version import __version__
 from portfolio.books.ledger.bulk_reads import plain_rows
 from portfolio.books.valuation.rates import BRIDGES, MAX_HOPS
 from portfolio.models import DailyPrice, Portfolio, PriceSeries
-from portfolio.models.renames import added_renames, renames_at
+from portfolio.models.renames import added_renames, renames_at, renames_of_prices
 
 # A base asset, a quote asset, and the base's price in the quote.
 Quote = tuple[str, str, Decimal]
@@ -25,7 +25,7 @@ RATES = Context(prec=34)
 
 
 def series_for(portfolio: Portfolio) -> QuerySet[PriceSeries]:
-    return PriceSeries.objects.filter(Q(portfolio=portfolio) | Q(portfolio=None))
+    return PriceSeries.objects.filter(Q(portfolio=portfolio) | Q(portfolio=None), is_withheld=False)
 
 
 def inputs_digest(portfolio: Portfolio) -> str:
@@ -54,31 +54,46 @@ def rates_from(quotes: Iterable[Quote], currency: str) -> dict[str, Decimal]:
 
 
 class DailyRates:
-    def __init__(self, portfolio: Portfolio, currency: str, *, days: Collection[date] | None = None) -> None:
+    def __init__(
+        self,
+        portfolio: Portfolio,
+        currency: str,
+        *,
+        days: Collection[date] | None = None,
+        with_source: bool = True,
+    ) -> None:
         """With `days`, only their prices are read."""
         self._portfolio, self._currency, self._days = portfolio, currency, days
+        self._series = series_for(portfolio)
+        if not with_source:
+            self._series = self._series.exclude(kind=PriceSeries.Kind.FETCHED)
 
     def rates_on(self, day: date, traded: Iterable[Quote] = ()) -> dict[str, Decimal]:
-        """`traded` are the prices of the portfolio's own trades that day, which only fill the gaps."""
-        stored = [
-            (base, quote, Decimal(price)) for _, base, quote, price in sorted(self._stored.get(day, ()))
-        ]
-        rates, traded = rates_from(stored, self._currency), list(traded)
+        """The general source only fills gaps; and then `traded`, the prices of that day's own trades."""
+        ranked = sorted(self._stored.get(day, ()))
+        stored = [(base, quote, Decimal(price)) for _, _, base, quote, price in ranked]
+        preferred = bisect_left(ranked, (True,))
+        rates, traded = rates_from(stored[:preferred], self._currency), list(traded)
+        if preferred < len(stored):
+            rates = rates_from(stored, self._currency) | rates
         if any(base not in rates or quote not in rates for base, quote, _ in traded):
             return rates_from([*stored, *traded], self._currency) | rates
         return rates
 
     @cached_property
-    def _stored(self) -> dict[date, list[tuple[int, str, str, Decimal | str]]]:
-        """Ranked: the newest file, older files, own exchanges, other exchanges; then old tickers."""
+    def _stored(self) -> dict[date, list[tuple[bool, int, str, str, Decimal | str]]]:
+        """Ranked: own prices, newest first; own exchanges; others; old tickers. Then the general source."""
         own = set(self._portfolio.accounts.values_list("exchange", flat=True))
         ranked = sorted(
-            series_for(self._portfolio),
+            self._series,
             key=lambda each: (0, -each.pk) if each.portfolio_id else (1 + (each.source not in own), each.pk),
         )
-        pairs = {each.pk: (rank, each.base, each.quote) for rank, each in enumerate(ranked)}
+        pairs = {
+            each.pk: (each.kind == PriceSeries.Kind.FETCHED, rank, each.base, each.quote)
+            for rank, each in enumerate(ranked)
+        }
         renames = self._renames_of(ranked)
-        prices = DailyPrice.objects.filter(series__in=series_for(self._portfolio))
+        prices = DailyPrice.objects.filter(series__in=self._series)
         if self._days is not None:
             prices = prices.filter(day__in=self._days)
         by_day = defaultdict(list)
@@ -86,15 +101,15 @@ class DailyRates:
             if pair := pairs.get(series_id):
                 by_day[day].append((*pair, price))
                 if table := renames.get(series_id):
-                    (base, of_base), (quote, of_quote) = (table.resolve(each, day) for each in pair[1:])
+                    (base, of_base), (quote, of_quote) = (table.resolve(each, day) for each in pair[2:])
                     converted = RATES.divide(Decimal(price) * of_quote, of_base)
-                    by_day[day].append((pair[0] + len(ranked), base, quote, converted))
+                    by_day[day].append((pair[0], pair[1] + len(ranked), base, quote, converted))
         return by_day
 
     def _renames_of(self, series: list[PriceSeries]) -> dict[int, Renames]:
-        """Renames for each series with an old ticker. Price files follow those added for any exchange."""
+        """Renames for each series with an old ticker."""
         added = added_renames(self._portfolio.pk)
-        of_files = renames_at("", [replace(each, exchange="") for each in added])
+        of_files = renames_of_prices(added)
         tables = {
             each.pk: of_files if each.portfolio_id else renames_at(each.source, added) for each in series
         }

@@ -23,6 +23,7 @@ from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
 from portfolio.models import DailyPrice, Portfolio, PriceSeries
 
+IMPORTED = PriceSeries.Kind.IMPORTED
 MAX_ROWS = 500_000
 LAYOUT = Layout(
     label=gettext_noop("Daily prices"),
@@ -100,7 +101,7 @@ def store_prices(*, portfolio: Portfolio, name: str, read: PriceFile, actor: aud
     portfolio.lock()
     name = clean_text(name)[:255]
     for (base, quote), prices in read.prices.items():
-        for earlier in portfolio.price_series.filter(base=base, quote=quote, source=name):
+        for earlier in portfolio.price_series.filter(kind=IMPORTED, base=base, quote=quote, source=name):
             _drop_days(earlier, prices)
         series = portfolio.price_series.create(source=name, base=base, quote=quote, version=1)
         insert_columns(DailyPrice, {"day": [*prices], "price": [*prices.values()]}, series_id=series.pk)
@@ -117,6 +118,6 @@ def _drop_days(series: PriceSeries, days: Collection[date]) -> None:
 
 @transaction.atomic
 def remove_prices(*, portfolio: Portfolio, name: str, actor: audit.Actor) -> bool:
-    if removed := PriceSeries.objects.filter(portfolio=portfolio, source=name).delete()[0]:
+    if removed := PriceSeries.objects.filter(portfolio=portfolio, kind=IMPORTED, source=name).delete()[0]:
         audit.record(portfolio, actor, audit.Action.PRICES_REMOVED, name)
     return bool(removed)

@@ -1,9 +1,17 @@
 from celery import shared_task
 
-from portfolio.books.sync.tasks import stopping
-from portfolio.reporting.prices.backfill import fetch_batch
+from portfolio.books.sync.tasks import queue, stopping
+from portfolio.reporting.prices import backfill, general_source
 
 
 @shared_task(name="prices.sweep")
 def sweep() -> None:
-    fetch_batch(should_stop=stopping.is_set)
+    backfill.fetch_batch(should_stop=stopping.is_set)
+    fetch_source()
+
+
+@shared_task(name="prices.fetch_source")
+def fetch_source() -> None:
+    """Goes on at once unless it has to wait, which it leaves to the next sweep."""
+    if general_source.fetch_batch(should_stop=stopping.is_set) == 0 and not stopping.is_set():
+        queue(fetch_source)

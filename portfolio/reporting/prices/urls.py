@@ -1,9 +1,11 @@
 from django.urls import path
 
-from portfolio.reporting.prices import views
+from portfolio.reporting.prices import actions, views
 
 urlpatterns = [
     path("gains/prices/", views.prices_page, name="prices"),
-    path("gains/prices/remove/", views.remove_file, name="prices_remove"),
-    path("gains/prices/read-again/", views.read_again, name="prices_read_again"),
+    path("gains/prices/remove/", actions.remove, name="prices_remove"),
+    path("gains/prices/read-again/", actions.read_again, name="prices_read_again"),
+    path("gains/prices/source/", actions.switch_source, name="prices_source"),
+    path("gains/prices/coin/", actions.decide, name="prices_coin"),
 ]

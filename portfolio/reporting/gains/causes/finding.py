@@ -19,6 +19,7 @@ from portfolio.models import DailyRollup, Entry, Movement, Portfolio
 from portfolio.reporting.gains.causes.gaps import gaps_of
 from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, key_of
 from portfolio.reporting.gains.engine import Engine, Unexplained
+from portfolio.reporting.prices.coins import may_mark, open_doubts
 
 # By asset: the first moment below zero, and the most that was ever missing.
 Shortfalls = dict[str, tuple[datetime, Decimal]]
@@ -32,9 +33,10 @@ def find_items(portfolio: Portfolio, engine: Engine) -> list[Item]:
         *finder.movements(),
         *finder.mixed_trades(),
         *finder.missing_prices(),
+        *finder.doubtful_prices(),
         *finder.missing_history(),
     ]
-    items = [item for item in found if item.key not in finder.accepted]
+    items = [item for item in found if item.key not in finder.accepted and not finder.is_moot(item)]
     return sorted(items, key=lambda item: (item.effect is None, -(item.effect or ZERO), item.time, item.key))
 
 
@@ -44,6 +46,14 @@ class _Finder:
         self._portfolio, self._engine, self._zone = portfolio, engine, portfolio.zone
         undecided = portfolio.own_transfers.filter(state__in=(State.PROPOSED, State.DOUBTFUL))
         self._undecided = list(undecided.order_by("id"))
+        self._marked = set(portfolio.coins.exclude(mark="").values_list("asset", flat=True))
+        self._doubts = {coin.asset: coin.evidence for coin in open_doubts(portfolio)}
+
+    def is_moot(self, item: Item) -> bool:
+        """A hidden or worthless coin that has never been disposed of can move no gain, and no total."""
+        return bool(item.assets) and all(
+            asset in self._marked and not self._engine.last_disposals[asset] for asset in item.assets
+        )
 
     def transfers(self) -> Iterator[Item]:
         for each in self._undecided:
@@ -146,6 +156,8 @@ class _Finder:
 
     def missing_prices(self) -> Iterator[Item]:
         for asset, days in self._engine.prices.missing.items():
+            if asset in self._doubts:
+                continue
             assets = [asset, *sorted(self._engine.prices.waiting[asset] - {asset})]
             first, last = self._start_of(min(days)), self._start_of(max(days))
             yield Item(
@@ -156,7 +168,23 @@ class _Finder:
                 time=first,
                 until=last if len(days) > 1 else None,
                 count=len(days),
+                may_mark=may_mark(self._portfolio, asset) and asset not in self._marked,
             )
+
+    def doubtful_prices(self) -> Iterator[Item]:
+        """Each stands for its asset's missing prices too, which the answer may bring."""
+        for asset, doubt in self._doubts.items():
+            if doubt:
+                assets = [asset, *sorted(self._engine.prices.waiting[asset] - {asset})]
+                years = {day.year for day in self._engine.prices.missing.get(asset, ())}
+                yield Item(
+                    kind=Kind.DOUBTFUL_PRICE,
+                    key=key_of(Kind.DOUBTFUL_PRICE, asset),
+                    assets=assets,
+                    years=sorted(years.union(*(self._engine.last_disposals[each] for each in assets))),
+                    time=self._start_of(doubt.day),
+                    doubt=doubt,
+                )
 
     def missing_history(self) -> Iterator[Item]:
         """A balance that goes below zero after an open gap is part of that gap."""

@@ -9,7 +9,8 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.books.labels.labelling import BULK_NAMES
-from portfolio.models import ChecklistDecision, EntryLabel, Portfolio
+from portfolio.models import ChecklistDecision, Coin, EntryLabel, Portfolio
+from portfolio.models.prices import Doubt
 
 Name = EntryLabel.Name
 
@@ -21,6 +22,7 @@ class Kind(models.TextChoices):
     UNKNOWN_COST = "unknown_cost", _("Unknown cost")
     TRANSFER = "transfer", _("Proposed transfer")
     MISSING_PRICE = "missing_price", _("No price")
+    DOUBTFUL_PRICE = "doubtful_price", _("Doubtful price")
     GAP = "gap", _("Gap in the history")
     BELOW_ZERO = "below_zero", _("Below zero")
     MIXED_TRADES = "mixed_trades", _("Mixed trades")
@@ -31,6 +33,8 @@ ANSWERS = {name.value: name.label for name in BULK_NAMES} | {
     TRADED: _("Bought or sold elsewhere"),
     CONFIRM: _("One transfer"),
     BREAK: _("Not a transfer"),
+    **dict(Coin.Mark.choices),
+    **dict(Coin.Answer.choices),
     ACCEPT: _("Nothing to add"),
 }
 
@@ -66,6 +70,9 @@ class Item(msgspec.Struct, kw_only=True, omit_defaults=True):
     to_account_id: int | None = None
     received: Decimal | None = None
     is_doubtful: bool = False
+    # The asset without a price may be marked as worthless or hidden.
+    may_mark: bool = False
+    doubt: Doubt | None = None
 
     @property
     def asset(self) -> str:
@@ -79,8 +86,10 @@ class Item(msgspec.Struct, kw_only=True, omit_defaults=True):
     def answers(self) -> list[str]:
         if self.kind == Kind.TRANSFER:
             return [CONFIRM, BREAK] if (self.received or 0) <= self.amounts[self.asset] else [BREAK]
+        if self.kind == Kind.DOUBTFUL_PRICE:
+            return list(Coin.Answer.values)
         if not self.events:
-            return [ACCEPT]
+            return [*Coin.Mark.values, ACCEPT] if self.may_mark else [ACCEPT]
         if self.is_excess:
             return [TRADED, ACCEPT]
         wrong_way = Name.LOST if self.is_incoming else Name.INCOME
