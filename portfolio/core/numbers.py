@@ -31,7 +31,7 @@ def _has_cents(currency: str) -> bool:
     return currency == "COP" or get_currency_precision(currency) > 0
 
 
-def _places(currency: str) -> int:
+def places_of(currency: str) -> int:
     return 8 if currency not in FIAT else 2 if _has_cents(currency) else 0
 
 
@@ -41,7 +41,7 @@ def _rounded(number: Decimal, places: int) -> Decimal:
 
 def to_cents(number: Decimal, asset: str) -> Decimal:
     """Cash to its smallest coin. Other assets, and cash that would round to zero, stay exact."""
-    return (_rounded(number, _places(asset)) or number) if asset in FIAT else number
+    return (_rounded(number, places_of(asset)) or number) if asset in FIAT else number
 
 
 def amount(number: Decimal | None, asset: str = "") -> str:
@@ -63,7 +63,7 @@ def signed(number: Decimal, asset: str = "") -> str:
 def money(value: Decimal | None, currency: str) -> str:
     if value is None:
         return MISSING
-    places = _places(currency)
+    places = places_of(currency)
     if value and not _rounded(value, places):
         smallest = _in_currency(Decimal(1).scaleb(-places), currency, places=places)
         return _with_minus_sign(f"{'-' if value < 0 else ''}<{smallest}")
