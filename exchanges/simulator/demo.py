@@ -93,7 +93,7 @@ def populate_other_exchanges(sim: Simulator) -> dict[str, KeyedAccount]:
 
 def populate_wallet(sim: Simulator, saver: BitsoAccount) -> Wallet:
     """The saver has moved some bitcoin from Bitso to a hardware wallet."""
-    wallet, fee = sim.bitcoin.open_account("Cartera fría"), Decimal("0.00005")
+    wallet, fee = sim.bitcoin.open_account("Billetera fría"), Decimal("0.00005")
     for days in (40, 9):
         amount, at = round_down(saver.available("BTC") / 10, 4), sim.bitso.now() - timedelta(days=days)
         arrival = wallet.fund("BTC", amount, at=at + timedelta(minutes=25))

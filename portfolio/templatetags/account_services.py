@@ -4,8 +4,9 @@ from exchanges.capabilities.base import GivesDepositDetails, GivesFees, PlacesOr
 from exchanges.capabilities.orders import CancelsEveryOrder
 from exchanges.capabilities.verification import VerifiesHolder
 from exchanges.capabilities.withdrawals import Withdraws
-from exchanges.registry import PROTOCOLS, versions_of
+from exchanges.registry import EXCHANGES, PROTOCOLS, versions_of
 from exchanges.store.clients import credentials_of
+from portfolio.dashboard.accounts.wallets import account_with_same_deposits
 from portfolio.models import Account
 from portfolio.sending.instructions.capabilities import can, offers
 from portfolio.sending.remittances import account_settings
@@ -28,6 +29,12 @@ def services_of(account: Account) -> dict[str, bool]:
     }
 
 
+@register.filter
+def is_proved_by_files(account: Account) -> bool:
+    source = EXCHANGES.get(account.exchange)
+    return bool(source and source.files_state_balances) and not account.stated.exists()
+
+
 @register.simple_tag
 def wallet_of(account: Account) -> dict[str, object]:
     assert account.connection is not None
@@ -36,6 +43,7 @@ def wallet_of(account: Account) -> dict[str, object]:
     oldest_check = account.cursors.values_list("reviewed_at", flat=True).first()
     return {
         "host": rules.host_of(credentials_of(account.connection).server),
+        "twin": account_with_same_deposits(account),
         "oldest_check": oldest_check,
         "is_unused": oldest_check is not None and not account.records.exists(),
     }

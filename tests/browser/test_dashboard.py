@@ -59,7 +59,7 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.clock.install()
     page.goto(embedded.link)
     for portfolio, accounts, bottom_tabs in [
-        ("My savings", 3, ["Home", "Activity", "Trade", "Inbox"]),
+        ("My savings", 4, ["Home", "Activity", "Trade", "Inbox"]),
         ("Comercializadora", 1, ["Home", "Activity", "Pay", "Inbox"]),
     ]:
         switch_portfolio(page, portfolio)

@@ -129,7 +129,7 @@ def test_the_demo_keeps_to_itself_and_says_what_it_is_on_every_page(embedded, si
         visitor = Session(embedded.url)
         assert "Simulated data" in visitor.get("/auth/login/").text
         visitor.get(embedded.link)
-        eventually(lambda visitor=visitor: visitor.get("/p/2/accounts/").text.count("Reconciled") == 3, 180)
+        eventually(lambda visitor=visitor: visitor.get("/p/2/accounts/").text.count("Reconciled") == 4, 180)
         for path in ("/p/1/ledger/", "/auth/2fa/", "/admin/", "/nowhere/"):
             assert "Simulated data" in visitor.get(path).text
         assert "DEBUG" not in visitor.get("/nowhere/").text

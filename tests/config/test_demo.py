@@ -65,7 +65,7 @@ def test_the_demo_has_a_returned_spei_weekly_yield_and_dollars_that_arrive_as_us
     assert len(paydays) > 100
     assert {(later.date() - earlier.date()).days for earlier, later in pairwise(paydays)} == {7}
     match_transfers(saver.portfolio)
-    saved = OwnTransfer.objects.filter(to_account=accounts["Cartera fría"])
+    saved = OwnTransfer.objects.filter(to_account=accounts["Billetera fría"])
     assert [each.state for each in saved] == ["matched"] * 2
     dollars = OwnTransfer.objects.get(asset="USD")
     assert (dollars.from_account, dollars.to_account) == (saver, accounts["Trading"])
@@ -75,7 +75,7 @@ def test_the_demo_has_a_returned_spei_weekly_yield_and_dollars_that_arrive_as_us
 def test_the_demo_has_a_portfolio_of_each_kind_and_knows_bittrex_from_files(accounts):
     kinds = {name: account.portfolio.kind for name, account in accounts.items()}
     assert kinds == {"Tesorería": "company"} | dict.fromkeys(
-        ("Ahorro", "Trading", "Altcoins", "Cartera fría"), "personal"
+        ("Ahorro", "Trading", "Altcoins", "Billetera fría"), "personal"
     )
     bittrex = accounts["Altcoins"]
     assert (bittrex.exchange, bittrex.connection, bittrex.imports.count()) == ("bittrex", None, 3)

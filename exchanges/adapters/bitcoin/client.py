@@ -1,4 +1,5 @@
 import time
+from collections.abc import Sequence
 from datetime import datetime
 
 import msgspec
@@ -21,7 +22,7 @@ _TRANSACTIONS = HistorySource("transactions", gettext_noop("Transactions"), tran
 
 
 class BitcoinClient:
-    history_sources = (_TRANSACTIONS,)
+    history_sources: Sequence[HistorySource] = (_TRANSACTIONS,)
 
     def __init__(self, credentials: Credentials | None, *, gate: Gate) -> None:
         self._key = credentials.key if credentials else ""

@@ -123,8 +123,8 @@ class Wallet:
                 self.fund("BTC", amount, to=first if index % 2 == 0 else "", at=at)
             else:
                 held = sum(coin.satoshis for _, coin in self._coins)
-                amount, fee = min(held // 4, random.randrange(100_000, 2_000_000)), min(held // 4, 1_410)
-                self.withdraw("BTC", Decimal(amount).scaleb(-8), Decimal(fee).scaleb(-8), at=at)
+                paid, fee = min(held // 4, random.randrange(100_000, 2_000_000)), min(held // 4, 1_410)
+                self.withdraw("BTC", Decimal(paid).scaleb(-8), Decimal(fee).scaleb(-8), at=at)
 
     def _send(
         self, inputs: list[Output], outputs: list[Output], txid: str, at: datetime | None, confirmations: int

@@ -7,11 +7,11 @@ from exchanges.capabilities.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.store.clients import credentials_of
 from portfolio.core.errors import Refusal, exchange_error_as_refusal
-from portfolio.models import Account
+from portfolio.models import Account, Movement
 
 
 def servers_to_choose_from(protocol: ExchangeProtocol) -> dict[str, str]:
-    """None, if the operator has named a server."""
+    """Empty if the operator has named a server."""
     return dict(protocol.wallet.servers) if protocol.wallet and not protocol.is_overridden else {}
 
 
@@ -41,3 +41,14 @@ def refuse_overlap(protocol: ExchangeProtocol, credentials: Credentials, account
         if protocol.wallet and other and protocol.wallet.overlap(credentials.key, other):
             message = _("This shares an address with “%(name)s”, so its coins would count twice.")
             raise Refusal(message % {"name": account.name})
+
+
+def account_with_same_deposits(wallet: Account) -> str:
+    """The name of an account that was made of the same wallet's file, which has no key to compare."""
+    deposits = Movement.objects.filter(portfolio=wallet.portfolio_id, direction=Movement.Direction.FUNDING)
+    own = deposits.filter(account=wallet).exclude(tx_hash="")
+    others = deposits.exclude(account=wallet).filter(tx_hash__in=own.values("tx_hash"))
+    # One transaction can pay two accounts, but hardly the same amount.
+    names = {(each[0], each[1]): each[2] for each in others.values_list("tx_hash", "amount", "account__name")}
+    shared = names.keys() & set(own.values_list("tx_hash", "amount")) if names else ()
+    return min((names[each] for each in shared), default="")

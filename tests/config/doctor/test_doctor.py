@@ -187,3 +187,14 @@ def test_doctor_names_each_part_that_is_down(scaled):
         "Public",
     ]
     assert (result.returncode, len(result.stderr.splitlines())) == (1, 1)
+
+
+def test_a_wallet_is_checked_with_two_requests_and_no_address_is_given_away(doctor, sim, portfolio):
+    wallet = sim.bitcoin.open_account("Cold")
+    connect(portfolio, wallet, "Cold", "bitcoin")
+    sim.requests.clear()
+
+    report = doctor()
+
+    assert (problems(report), wallet.key in report, wallet.address(0) in report) == ([], False, False)
+    assert sum(request.protocol == "bitcoin" for request in sim.requests) == 2

@@ -17,6 +17,7 @@ from portfolio.core.errors import Refusal
 from portfolio.models import Account, Entry
 from tests.support.bitcoin import SECRETS, XPUB_84, YPUB, ZPUB, ZPUB_FIRST
 from tests.support.books import booked, connect, sync
+from tests.support.gains import book, row
 from tests.support.pages import OpenForm
 from tests.support.people import PASSWORD, page_of
 
@@ -162,6 +163,18 @@ def test_a_hash_matches_a_withdrawal_with_its_arrival_in_the_wallet(
 
     found = portfolio.own_transfers.get()
     assert (found.state, found.to_account, found.received) == ("matched", cold, Decimal("0.4999"))
+
+
+def test_the_page_warns_if_a_file_has_the_same_wallet(sim, owner, portfolio, unhurried):
+    wallet = sim.bitcoin.open_account("Cold")
+    txid = wallet.fund("BTC", "0.5").txid
+    sync(cold := connect(portfolio, wallet, "Cold", "bitcoin"))
+    book(row("2023-01-01", received="0.7 BTC", tx=txid), account="Paid in the same batch")
+    assert "count twice" not in owner.get(page_of(cold)).text
+
+    book(row("2023-01-01", received="0.5 BTC", tx=txid), account="Trezor")
+
+    assert "“Trezor” has deposits of this wallet too" in owner.get(page_of(cold)).text
 
 
 def test_the_command_reads_one_line_and_needs_a_server(sim, public_servers, connect_command):

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 
 from exchanges.capabilities.protocols import ExchangeProtocol
 from exchanges.registry import PROTOCOLS
-from portfolio.books.sync.tasks import request_sync
+from portfolio.books.sync.tasks import queue, refresh_prices, request_sync
 from portfolio.core.access.permissions import FORM, OWNERS, MemberRequest, portfolio_view
 from portfolio.core.access.reauthentication import require_password
 from portfolio.core.forms import form_for, refusal_as_form_error
@@ -45,6 +45,8 @@ def wallet_page(request: MemberRequest, protocol: ExchangeProtocol, account: Acc
                     actor=request.actor,
                 )
             request_sync(account)
+            # A wallet's server has no prices, and the wallet may be the first account.
+            queue(refresh_prices)
             messages.success(request, _("The wallet is saved. Its history is being read now."))
             return redirect(account)
     context = {"form": form, "protocol": protocol, "account": account, "host": protocol.wallet.host_of("")}
