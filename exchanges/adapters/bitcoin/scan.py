@@ -115,7 +115,7 @@ class Scan:
         }
 
     def _plan(self) -> None:
-        """A check of every address may take hours, and gets no more work until it is finished."""
+        """Checks that are waiting for the request limit get no more added, or they might never end."""
         state = self.state
         for address in self._addresses.values():
             failed = address.failed_height
@@ -125,7 +125,7 @@ class Scan:
         if not state.is_checking_all:
             if state.wants_all:
                 self._queue_unchecked(self._addresses.values())
-            else:
+            elif not state.to_check:
                 self._queue(pick_addresses(state, self._chains))
             state.is_checking_all = state.wants_all
         state.planned_height, state.needs_tip, state.wants_all = state.height, False, False
