@@ -14,6 +14,7 @@ from .bitfinex.venue import Bitfinex
 from .bitso.exchange import Bitso
 from .bittrex.exchange import Bittrex
 from .clock import Clock, system_clock
+from .dof import Gazette
 from .faults import Fault, Faults, Lie
 from .keyring import KeyedAccount, Keyring
 from .liar import Liar
@@ -60,6 +61,7 @@ class Simulator:
         # No venue: it has no markets, keys or customers.
         self.bitcoin = self.add(Esplora(seed=seed, clock=clock))
         self.price_service = self.add(PriceService(seed=seed, clock=clock))
+        self.dof = self.add(Gazette(seed=seed, clock=clock))
         keyrings = [venue.keyring for venue in self.venues.values()]
         self.liar = Liar(seed, lambda: [account for keyring in keyrings for account in keyring.accounts()])
 

@@ -33,6 +33,7 @@ from portfolio.models.ledger import (
 )
 from portfolio.models.margin import LendingState, MarginState
 from portfolio.models.notes import Counterparty, MovementNote
+from portfolio.models.official import DofYear, OwnFigure, PublishedRate
 from portfolio.models.operations import Mark, Restoration
 from portfolio.models.orders import Order
 from portfolio.models.own_transfers import EntryLabel, LabelRule, OwnTransfer

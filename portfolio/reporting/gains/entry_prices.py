@@ -21,6 +21,8 @@ class EntryPrices:
         # By asset: the days that lack its price, and the assets whose figures wait for it.
         self.missing: defaultdict[str, set[date]] = defaultdict(set)
         self.waiting: defaultdict[str, set[str]] = defaultdict(set)
+        # By entry, the day whose official dollar rate valued it. Only `OfficialPrices` fills it.
+        self.rate_days: dict[int, date] = {}
         self._currency, self._conversions = currency, conversions
         self._daily = DailyRates(portfolio, currency)
         self._day = date.min
@@ -57,9 +59,9 @@ class EntryPrices:
     ) -> Decimal | None:
         if (stated := self._stated_value(entry)) is not None:
             return stated
-        for rates in (self._stored_rates, lambda: self._rates_with_own_trades(self._day)):
+        for with_own_trades in (False, True):
             for asset, quantity in ((money, paid), (coin, amount)):
-                if asset in rates():
+                if self._has_price(asset, with_own_trades=with_own_trades):
                     return self.converted(entry, quantity, asset)
         return self.converted(entry, paid, money)
 
@@ -89,6 +91,9 @@ class EntryPrices:
             if rate := self._rates_with_own_trades(day - timedelta(days=back)).get(asset):
                 return (abs(amount) * rate).quantize(SMALLEST)
         return None
+
+    def _has_price(self, asset: str, *, with_own_trades: bool) -> bool:
+        return asset in (self._rates_with_own_trades(self._day) if with_own_trades else self._stored_rates())
 
     def _stated_value(self, entry: PlainEntry) -> Decimal | None:
         """Files write a zero where they had no price."""

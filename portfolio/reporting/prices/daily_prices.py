@@ -3,7 +3,7 @@
 import hashlib
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from decimal import Context, Decimal
 from functools import cached_property
@@ -68,11 +68,13 @@ class DailyRates:
         if not with_source:
             self._series = self._series.exclude(kind=PriceSeries.Kind.FETCHED)
 
-    def rates_on(self, day: date, traded: Iterable[Quote] = ()) -> dict[str, Decimal]:
-        """The general source only fills gaps; and then `traded`, the prices of that day's own trades."""
+    def rates_on(
+        self, day: date, traded: Iterable[Quote] = (), first: Sequence[Quote] = ()
+    ) -> dict[str, Decimal]:
+        """`first` beats every stored quote. The general source fills gaps, and then the day's own trades."""
         ranked = sorted(self._stored.get(day, ()))
-        stored = [(base, quote, Decimal(price)) for _, _, base, quote, price in ranked]
-        preferred = bisect_left(ranked, (True,))
+        stored = [*first, *((base, quote, Decimal(price)) for _, _, base, quote, price in ranked)]
+        preferred = len(first) + bisect_left(ranked, (True,))
         rates, traded = rates_from(stored[:preferred], self._currency), list(traded)
         if preferred < len(stored):
             rates = rates_from(stored, self._currency) | rates

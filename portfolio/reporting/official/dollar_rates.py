@@ -1,0 +1,70 @@
+"""The dollar rate for a day under CFF article 20: the last one that the DOF published before that day."""
+
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+
+import msgspec
+from django.db.models import Count, Max, Q, Sum
+
+from portfolio.models import DofYear, Portfolio, PublishedRate
+from portfolio.reporting.official.banking_days import DAY, is_banking_day
+
+DOLLAR, PESO = "USD", "MXN"
+# The DOF skips a banking day now and then. A longer silence is a hole in the data.
+MAX_SKIPPED_BANKING_DAYS = 2
+
+
+class DollarRate(msgspec.Struct, frozen=True):
+    # Pesos for one dollar.
+    rate: Decimal
+    # The day of the DOF that printed it.
+    published: date
+    # A later banking day had no rate. Either there was no DOF, or the source has a gap.
+    skips_banking_day: bool = False
+
+
+class DollarRates:
+    """Reads only what is stored. `reading.rates_used` asks the DOF for the rest."""
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self._portfolio = portfolio
+        # Every day that was asked for, with None where its rate is missing.
+        self.used: dict[date, DollarRate | None] = {}
+
+    def for_day(self, day: date) -> DollarRate | None:
+        if day not in self.used:
+            self.used[day] = self._last_before(day)
+        return self.used[day]
+
+    def _last_before(self, day: date) -> DollarRate | None:
+        skipped = 0
+        while skipped <= MAX_SKIPPED_BANKING_DAYS:
+            day -= DAY
+            rate, is_own = self._stored.get(day, (None, False))
+            if rate:
+                return DollarRate(rate, day, skipped > 0)
+            is_unusable = day in self._stored and not is_own
+            is_known = is_own or day <= self._read_through.get(day.year, date.min)
+            if is_unusable or (is_banking_day(day) and not is_known):
+                return None
+            skipped += is_banking_day(day)
+        return None
+
+    @cached_property
+    def _stored(self) -> dict[date, tuple[Decimal | None, bool]]:
+        """A rate from the portfolio's file beats the service's. A file's blank beats only an unusable one."""
+        rows = PublishedRate.objects.filter(Q(portfolio=None) | Q(portfolio=self._portfolio))
+        found = rows.values_list("day", "rate", "portfolio")
+        ranked = sorted(found, key=lambda row: (row[1] is not None, row[2] is not None))
+        return {day: (rate, owner is not None) for day, rate, owner in ranked}
+
+    @cached_property
+    def _read_through(self) -> dict[int, date]:
+        return {each.year: each.read_through for each in DofYear.objects.all() if each.read_through}
+
+
+def rates_version(portfolio: Portfolio) -> str:
+    """Changes whenever a day's rate may have. An import replaces rows, so it raises the highest id."""
+    own = portfolio.published_rates.aggregate(count=Count("id"), last=Max("id"))
+    return f"{DofYear.objects.aggregate(sum=Sum('version'))['sum'] or 0}:{own['count']}:{own['last']}"
