@@ -17,3 +17,7 @@ def party_for(portfolio: Portfolio, rfc: str, name: str) -> Party:
         party.name, party.search = name, values["search"]
         party.save(update_fields=["name", "search"])
     return party
+
+
+def drop_unused_parties(portfolio: Portfolio) -> None:
+    portfolio.parties.filter(invoices=None).delete()

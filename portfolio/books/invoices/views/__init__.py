@@ -1,0 +1,1 @@
+"""The pages of invoices, customers and suppliers."""
