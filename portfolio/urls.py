@@ -12,6 +12,7 @@ portfolio_patterns = [
     path("", include("portfolio.books.coin_renames.urls")),
     path("", include("portfolio.books.differences.urls")),
     path("", include("portfolio.books.imports.urls")),
+    path("", include("portfolio.books.invoices.urls")),
     path("", include("portfolio.books.labels.urls")),
     path("", include("portfolio.books.manual_entries.urls")),
     path("", include("portfolio.books.notes.urls")),

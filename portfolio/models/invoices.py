@@ -10,6 +10,7 @@ from django.utils.translation import pgettext_lazy
 
 from exchanges.amounts import ZERO
 from exchanges.fields import ExactDecimalField
+from portfolio.core.text import searchable_text
 from portfolio.models.access import Portfolio
 from portfolio.models.accounts import Account
 from portfolio.models.ledger import MAX_EVENT_LENGTH
@@ -133,6 +134,9 @@ class Invoice(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("invoice", args=[self.portfolio_id, self.pk])
+
+    def searchable_text(self) -> str:
+        return searchable_text(f"{self.number} {self.uuid} {self.description}")
 
     @property
     def number(self) -> str:

@@ -9,8 +9,10 @@ from uuid import NAMESPACE_OID, uuid5
 from xml.sax.saxutils import quoteattr
 
 from portfolio.books.invoices.balances import refresh, work_out
+from portfolio.books.invoices.files import Reading
+from portfolio.books.invoices.importing import import_documents
 from portfolio.books.invoices.parties import party_for
-from portfolio.core.text import searchable_text
+from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.models import Invoice, InvoiceLink
 
 US = ("TAL150312AB1", "TALLERES DEL BAJIO")
@@ -47,7 +49,7 @@ def make_invoice(portfolio, folio="1042", total="1160", *, direction="issued", p
         total=Decimal(total),
         **defaults | fields,
     )
-    invoice.search = searchable_text(f"{invoice.number} {invoice.uuid}")
+    invoice.search = invoice.searchable_text()
     work_out(invoice)
     invoice.save()
     return invoice
@@ -161,3 +163,16 @@ def zipped(files):
         for name, content in files.items():
             archive.writestr(name, content)
     return buffer.getvalue()
+
+
+def read_files(files):
+    """`files` maps names to bytes."""
+    reading = Reading()
+    for name, content in files.items():
+        reading.add(name, io.BytesIO(content))
+    return reading
+
+
+def import_files(portfolio, *contents, **options):
+    files = {f"{number}.xml": content for number, content in enumerate(contents, 1)}
+    return import_documents(portfolio, read_files(files), actor=COMMAND_LINE, **options)

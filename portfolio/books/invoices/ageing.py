@@ -55,7 +55,9 @@ def owed(invoices: QuerySet[Invoice], today: date) -> list[Owed]:
     return _owed_by(invoices, today).get((), [])
 
 
-def owed_by_party(portfolio: Portfolio, party_ids: Collection[int], today: date) -> dict[tuple[object, ...], list[Owed]]:
+def owed_by_party(
+    portfolio: Portfolio, party_ids: Collection[int], today: date
+) -> dict[tuple[object, ...], list[Owed]]:
     """By the party's id and the direction."""
     return _owed_by(portfolio.invoices.filter(party__in=party_ids), today, "party", "direction")
 
@@ -78,6 +80,8 @@ def _owed_by(invoices: QuerySet[Invoice], today: date, *columns: str) -> dict[tu
 def overpaid(invoices: QuerySet[Invoice]) -> list[tuple[str, Decimal]]:
     """By currency: what was paid beyond invoices, or for cancelled ones."""
     sums: dict[str, Decimal] = defaultdict(Decimal)
-    for each in invoices.filter(Q(status=Invoice.Status.OVERPAID) | Q(status=Invoice.Status.CANCELLED, paid__gt=0)):
+    for each in invoices.filter(
+        Q(status=Invoice.Status.OVERPAID) | Q(status=Invoice.Status.CANCELLED, paid__gt=0)
+    ):
         sums[each.currency] += each.overpayment if each.is_in_force else each.paid
     return sorted(sums.items())

@@ -51,7 +51,9 @@ def work_out(invoice: Invoice, linked: Decimal = ZERO, receipted: Decimal = ZERO
     if invoice.kind != Invoice.Kind.INVOICE:
         return
     owed = invoice.total - invoice.credited
-    invoice.paid, invoice.written_off = linked + receipted, ZERO
+    # Two receipts for one payment, the first never cancelled, are no overpayment.
+    invoice.paid = linked + min(receipted, max(invoice.total - linked, ZERO))
+    invoice.written_off = ZERO
     if not invoice.is_in_force:
         invoice.open, invoice.linkable, invoice.status = ZERO, ZERO, Invoice.Status.CANCELLED
         return

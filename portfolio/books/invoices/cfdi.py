@@ -42,7 +42,9 @@ def read_cfdi(content: bytes) -> Document:
     if root.tag not in _ROOTS:
         raise Refusal(_("It is XML, but not a CFDI invoice."))
     if (version := _text(root, "Version") or _text(root, "version")) != _ROOTS[root.tag]:
-        raise Refusal(_("It is CFDI version %(version)s. Arqueo reads 4.0 and 3.3.") % {"version": quoted(version)})
+        raise Refusal(
+            _("It is CFDI version %(version)s. Arqueo reads 4.0 and 3.3.") % {"version": quoted(version)}
+        )
     names = {"c": str(etree.QName(root).namespace), "t": f"{_SAT}TimbreFiscalDigital"}
     stamps = root.findall("c:Complemento/t:TimbreFiscalDigital", names)
     if not stamps:
@@ -87,7 +89,9 @@ def _parse(content: bytes) -> Element:
         if b"<!DOCTYPE" in content:
             raise has_dtd from None
         if error.code == etree.ErrorTypes.ERR_INVALID_ENCODING:
-            raise Refusal(_("It was saved again in an encoding other than UTF-8. Use the original XML.")) from None
+            raise Refusal(
+                _("It was saved again in an encoding other than UTF-8. Use the original XML.")
+            ) from None
         message = _("It is cut off or damaged at line %(line)d. Download it again.")
         raise Refusal(message % {"line": error.lineno or 1}) from None
     if root.getroottree().docinfo.doctype:

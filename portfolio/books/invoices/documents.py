@@ -13,7 +13,13 @@ from portfolio.models import Invoice
 
 FIRST_DAY, LAST_DAY = date(2000, 1, 1), date(2099, 12, 31)
 # Payroll and transport documents are no bills.
-_KINDS = {"I": Invoice.Kind.INVOICE, "E": Invoice.Kind.CREDIT_NOTE, "P": Invoice.Kind.RECEIPT, "N": "", "T": ""}
+_KINDS = {
+    "I": Invoice.Kind.INVOICE,
+    "E": Invoice.Kind.CREDIT_NOTE,
+    "P": Invoice.Kind.RECEIPT,
+    "N": "",
+    "T": "",
+}
 _UUID = re.compile(r"[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
 _AMOUNT = re.compile(r"[0-9]{1,18}(\.[0-9]{1,10})?")
 

@@ -50,7 +50,13 @@ def type_invoice(
         raise Refusal(_("An invoice cannot be due before its date."))
     if rfc and rfc == portfolio.rfc:
         raise Refusal(_("That is your own RFC. Give the customer's or the supplier's."))
-    named = [] if rfc else [each for each in portfolio.parties.all() if alphanumeric_key(each.name) == alphanumeric_key(name)]
+    named = (
+        []
+        if rfc
+        else [
+            each for each in portfolio.parties.all() if alphanumeric_key(each.name) == alphanumeric_key(name)
+        ]
+    )
     party = named[0] if len(named) == 1 else party_for(portfolio, rfc, name)
     invoice = Invoice(
         portfolio=portfolio,

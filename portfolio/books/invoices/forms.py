@@ -66,7 +66,9 @@ class CompanyForm(EditForm):
 
 
 class InvoiceForm(forms.Form):
-    name = CleanedField(clean_name, widget=forms.TextInput(attrs={"list": "party-names", "autocomplete": "off"}))
+    name = CleanedField(
+        clean_name, widget=forms.TextInput(attrs={"list": "party-names", "autocomplete": "off"})
+    )
     rfc = CleanedField(clean_rfc, label=_("RFC (optional)"), required=False)
     series = CleanedField(clean_name, label=_("Series (optional)"), max_length=25, required=False)
     folio = CleanedField(clean_name, label=_("Folio or number"), max_length=40)

@@ -21,7 +21,18 @@ from portfolio.core.rfc import clean_rfc
 from portfolio.core.text import alphanumeric_key
 from portfolio.models import Invoice, InvoiceRelation, Party, Portfolio, ReceiptLine
 
-_STATED = ("source", "kind", "series", "folio", "description", "issued", "currency", "rate", "total", "method")
+_STATED = (
+    "source",
+    "kind",
+    "series",
+    "folio",
+    "description",
+    "issued",
+    "currency",
+    "rate",
+    "total",
+    "method",
+)
 Source = Invoice.Source
 
 
@@ -46,7 +57,9 @@ class Outcome:
         )
         said = [text % {"count": len(each)} for text, each in counts if each or each is self.added]
         if doubtful := [name for name in self.clutter if name.lower().endswith(".xml") and "/." not in name]:
-            said.append(_("Among them, named .xml but not XML: %(names)s.") % {"names": ", ".join(doubtful[:5])})
+            said.append(
+                _("Among them, named .xml but not XML: %(names)s.") % {"names": ", ".join(doubtful[:5])}
+            )
         return " ".join(said)
 
 
@@ -78,7 +91,9 @@ def import_documents(portfolio: Portfolio, reading: Reading, *, rfc: str = "", a
 
 def _name_company(portfolio: Portfolio, reading: Reading, rfc: str, actor: audit.Actor) -> None:
     name = portfolio.legal_name if portfolio.rfc in (rfc, "") else ""
-    newest_first = sorted((each for _place, each in reading.documents), key=lambda each: -each.issued.toordinal())
+    newest_first = sorted(
+        (each for _place, each in reading.documents), key=lambda each: -each.issued.toordinal()
+    )
     names = (who.name for each in newest_first for who in (each.issuer, each.receiver) if who.rfc == rfc)
     set_company(portfolio, rfc=rfc, legal_name=name or next(filter(None, names), ""), actor=actor)
 
@@ -111,7 +126,9 @@ class _Batch:
         Invoice.objects.bulk_create([each for each in self._changed.values() if not each.pk])
         relations, lines = [], []
         for invoice, document in self._with_details:
-            relations += [{"document_id": invoice.pk, "code": code, "uuid": uuid} for code, uuid in document.relations]
+            relations += [
+                {"document_id": invoice.pk, "code": code, "uuid": uuid} for code, uuid in document.relations
+            ]
             lines += [{"receipt_id": invoice.pk, **asdict(line)} for line in document.lines]
         insert_rows(InvoiceRelation, relations)
         insert_rows(ReceiptLine, lines)
@@ -122,7 +139,9 @@ class _Batch:
         own, outcome = self._portfolio.rfc, self._outcome
         if own not in (document.issuer.rfc, document.receiver.rfc):
             message = _("It is from %(issuer)s to %(receiver)s, and your company is %(own)s.")
-            raise Refusal(message % {"issuer": document.issuer.rfc, "receiver": document.receiver.rfc, "own": own})
+            raise Refusal(
+                message % {"issuer": document.issuer.rfc, "receiver": document.receiver.rfc, "own": own}
+            )
         if not document.kind or document.issuer.rfc == document.receiver.rfc:
             outcome.no_bills.add(document.uuid)
             return
@@ -142,7 +161,9 @@ class _Batch:
             if document.source == Source.XML and invoice.source != Source.XML:
                 self._fill(invoice, document, other)
         # A cancellation is final, so an older list cannot take it back.
-        if document.is_cancelled and not (invoice.is_cancelled and (invoice.cancelled_on or not document.cancelled_on)):
+        if document.is_cancelled and not (
+            invoice.is_cancelled and (invoice.cancelled_on or not document.cancelled_on)
+        ):
             invoice.is_cancelled, invoice.cancelled_on = True, document.cancelled_on
             self._mark(invoice)
         self._known[document.uuid] = invoice
@@ -169,7 +190,9 @@ class _Batch:
         def is_twin(typed: Invoice) -> bool:
             if typed.uuid or document.currency not in ("", typed.currency):
                 return False
-            if typed.party.key != other.rfc and alphanumeric_key(typed.party.name) != alphanumeric_key(other.name):
+            if typed.party.key != other.rfc and alphanumeric_key(typed.party.name) != alphanumeric_key(
+                other.name
+            ):
                 return False
             if not document.folio:
                 return typed.issued == document.issued
@@ -179,7 +202,9 @@ class _Batch:
 
         if document.kind != Invoice.Kind.INVOICE:
             return None
-        alike = [each for rfc in (other.rfc, "") for each in self._typed.get((direction, rfc, document.total), ())]
+        alike = [
+            each for rfc in (other.rfc, "") for each in self._typed.get((direction, rfc, document.total), ())
+        ]
         twins = list(filter(is_twin, alike))
         return twins[0] if len(twins) == 1 else None
 
@@ -194,5 +219,7 @@ def _check_is_same(invoice: Invoice, document: Document, direction: str, other: 
         # Its links hold amounts in the typed currency.
         is_same &= not invoice.links.exists()
     if not is_same:
-        message = _("Its UUID is already here as %(number)s of %(party)s, with other RFCs or amounts. That one stays.")
+        message = _(
+            "Its UUID is already here as %(number)s of %(party)s, with other RFCs or amounts. That one stays."
+        )
         raise Refusal(message % {"number": invoice.number, "party": invoice.party})

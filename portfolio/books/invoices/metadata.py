@@ -36,7 +36,9 @@ def read_metadata(content: bytes) -> Iterator[tuple[int, Document | Refusal]]:
     header = next((line for _number, line in lines if "rfcemisor" in line.lower()), "")
     columns = [name.strip().lower() for name in header.split("~")]
     if missing := [name for name in _REQUIRED if columns.count(name.lower()) != 1]:
-        message = _("SAT's metadata has one column %(name)s, and ~ between columns. Use the file as SAT gave it.")
+        message = _(
+            "SAT's metadata has one column %(name)s, and ~ between columns. Use the file as SAT gave it."
+        )
         raise Refusal(message % {"name": missing[0]})
     for number, line in _joined(lines, len(columns) - 1):
         try:

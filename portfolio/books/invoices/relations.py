@@ -97,7 +97,9 @@ def _replacements(pairs: list[tuple[Row, Row]]) -> dict[int, int]:
     return replaced_by
 
 
-def _credits(pairs: list[tuple[Row, Row, Row]], void: set[int]) -> tuple[dict[int, Decimal], dict[int, Decimal]]:
+def _credits(
+    pairs: list[tuple[Row, Row, Row]], void: set[int]
+) -> tuple[dict[int, Decimal], dict[int, Decimal]]:
     """Each relation's share, and each document's sum.
 
     A credit note does not say how it is split between its invoices, so the oldest takes it first.

@@ -16,6 +16,8 @@ _LABELS = {
     "note": gettext_noop("Note"),
     "invoice": gettext_noop("Invoice number"),
     "counterparty": gettext_noop("Counterparty"),
+    "terms": gettext_noop("Days to pay"),
+    "rfc": gettext_noop("RFC"),
     "label": gettext_noop("Label"),
     "value": gettext_noop("Value"),
     "acquired": gettext_noop("Date of purchase"),

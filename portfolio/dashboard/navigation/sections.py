@@ -24,9 +24,13 @@ def is_company(member: Membership) -> bool:
     return member.portfolio.is_company
 
 
-def uses_payouts(member: Membership) -> bool:
+def uses_invoices(member: Membership) -> bool:
+    return member.portfolio.is_company or bool(member.portfolio.rfc)
+
+
+def uses_payments(member: Membership) -> bool:
     portfolio = member.portfolio
-    if portfolio.is_company:
+    if uses_invoices(member):
         return True
     signs = (
         Q(Exists(portfolio.accounts.filter(payouts_allowed=True)))
@@ -76,6 +80,9 @@ _TRADE = (
     Tab("convert", _("Convert")),
 )
 _PAY = (
+    Tab("invoices", _("Invoices"), is_used=uses_invoices),
+    Tab("bills", _("Bills"), is_used=uses_invoices),
+    Tab("parties", _("Customers and suppliers"), is_used=uses_invoices),
     Tab("payouts", _("Payouts")),
     Tab("recipients", _("Recipients")),
     Tab("policy", _("Policy")),
@@ -96,6 +103,7 @@ _REPORTS = (
 _INBOX = (Tab("attention", _("Inbox"), ("alerts/", "corrections/", "restored/")),)
 _SETTINGS = (
     Tab("settings", _("General")),
+    Tab("company", _("Company"), is_used=uses_invoices),
     Tab("own_login", _("Your login"), ("/auth/",)),
     Tab("members", _("Members"), ("invitations/",)),
     Tab("alert_settings", _("Alerts"), ("alerts/thresholds/", "alerts/addresses/")),
@@ -116,7 +124,9 @@ SECTIONS = (
         is_bottom_tab=lambda member: not is_company(member),
         read_only_label=_("Markets"),
     ),
-    Section("pay", pgettext_lazy("menu", "Pay"), "transfer", _PAY, uses_payouts, is_bottom_tab=is_company),
+    Section(
+        "pay", pgettext_lazy("menu", "Payments"), "transfer", _PAY, uses_payments, is_bottom_tab=is_company
+    ),
     Section("reports", _("Reports"), "overview", _REPORTS, is_bottom_tab=lambda member: False),
     Section("inbox", _("Inbox"), "inbox", _INBOX),
     Section("settings", _("Settings"), "settings", _SETTINGS, is_bottom_tab=lambda member: False),

@@ -17,6 +17,7 @@ from portfolio.dashboard.accounts.settings import find_account
 from portfolio.management import base
 from portfolio.models import Account, GainsReport, Import, OwnTransfer, Portfolio
 from portfolio.reporting.exports import beancount
+from portfolio.reporting.exports.invoices import invoices
 from portfolio.reporting.exports.tables import EXPORTS, Cell, Table, recipients
 from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_chunks
 from portfolio.reporting.gains import tables
@@ -24,7 +25,7 @@ from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.statements.monthly import Statement, month_before, parse_month
 from portfolio.reporting.statements.tables import in_one_table, sections
 
-STATEMENT, BEANCOUNT, RECIPIENTS = "statement", "beancount", "recipients"
+STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES = "statement", "beancount", "recipients", "invoices"
 GAINS, MISSING_PRICES = IN_A_CURRENCY = ("gains", "missing_prices")
 _TAKEN_BY = {"method": (GAINS,), "year": (GAINS,), "currency": IN_A_CURRENCY}
 
@@ -33,7 +34,9 @@ class Command(base.Command):
     help = gettext_lazy("Print part of the books on stdout.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS, *IN_A_CURRENCY])
+        parser.add_argument(
+            "what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES, *IN_A_CURRENCY]
+        )
         parser.add_argument("--account", metavar="NAME")
         parser.add_argument("--format", choices=["csv", "json", "xlsx"], help=_("csv by default"))
         parser.add_argument("--month", metavar="YYYY-MM", help=_("of a statement; last month by default"))
@@ -90,6 +93,8 @@ def _chunks(
         if format == "xlsx":
             return xlsx_chunks(sections(statement))
         table = in_one_table(statement)
+    elif what == INVOICES:
+        table = invoices(portfolio)
     elif what == RECIPIENTS:
         table = recipients(portfolio)
     elif what in IN_A_CURRENCY:

@@ -8,6 +8,7 @@ from portfolio.core.text import MAX_SEARCH_LENGTH
 from portfolio.models import Account
 from portfolio.reporting.exports import beancount, tables
 from portfolio.reporting.exports.downloads import dated_csv, download
+from portfolio.reporting.exports.invoices import invoices
 
 _TABLES = (
     ("balances", _("Balances"), _("What each account holds now.")),
@@ -29,6 +30,8 @@ def export(request: MemberRequest, name: str, account: Account | None = None) ->
     if name == "recipients" and account is None:
         search = request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]
         return dated_csv(name, tables.recipients(request.portfolio, search))
+    if name == "invoices" and account is None:
+        return dated_csv(name, invoices(request.portfolio))
     if name not in tables.EXPORTS:
         raise Http404
     return dated_csv(name, tables.EXPORTS[name](_chosen(request, account)))

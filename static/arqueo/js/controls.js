@@ -50,9 +50,10 @@ document.addEventListener("keydown", ({ key }) => {
 });
 
 document.addEventListener("change", ({ target }) => {
-  const { mostBytes, tooLarge } = target.dataset;
+  const { mostBytes, mostFiles = Infinity, tooLarge } = target.dataset;
   if (!mostBytes) return;
-  target.setCustomValidity(target.files[0]?.size > Number(mostBytes) ? tooLarge : "");
+  const bytes = [...target.files].reduce((sum, file) => sum + file.size, 0);
+  target.setCustomValidity(bytes > Number(mostBytes) || target.files.length > Number(mostFiles) ? tooLarge : "");
   target.reportValidity();
 });
 

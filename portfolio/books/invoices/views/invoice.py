@@ -39,7 +39,9 @@ def new(request: MemberRequest, direction: str) -> HttpResponse:
     form = form_for(request, InvoiceForm, direction=direction, initial={"issued": timezone.localdate()})
     if form.is_valid():
         with refusal_as_form_error(form):
-            invoice = editing.type_invoice(portfolio, direction=direction, actor=request.actor, **form.cleaned_data)
+            invoice = editing.type_invoice(
+                portfolio, direction=direction, actor=request.actor, **form.cleaned_data
+            )
             messages.success(request, _("Saved %(name)s.") % {"name": invoice})
             return redirect(invoice)
     parties = portfolio.parties.filter(invoices__direction=direction).exclude(name="")

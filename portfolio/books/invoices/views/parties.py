@@ -26,7 +26,9 @@ def _party_of(request: MemberRequest, party_id: int) -> Party:
 def party_list(request: MemberRequest) -> HttpResponse:
     search = search_of(request)
     unpaid = Invoice.objects.filter(party=OuterRef("pk"), status__in=UNPAID_STATUSES)
-    found = request.portfolio.parties.filter(having_words(search, "search")).annotate(has_unpaid=Exists(unpaid))
+    found = request.portfolio.parties.filter(having_words(search, "search")).annotate(
+        has_unpaid=Exists(unpaid)
+    )
     page = page_of(request, found.order_by("-has_unpaid", "search", "id"))
     owed = ageing.owed_by_party(request.portfolio, [each.pk for each in page], timezone.localdate())
     rows = [(each, [owed.get((each.pk, side), []) for side in (ISSUED, RECEIVED)]) for each in page]
@@ -50,7 +52,9 @@ def _page(request: MemberRequest, party: Party, form: TermsForm) -> HttpResponse
         if (documents := party.invoices.filter(direction=direction)).exists()
     ]
     entry = Entry.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
-    links = InvoiceLink.objects.filter(invoice__party=party, state=InvoiceLink.State.CONFIRMED, is_active=True)
+    links = InvoiceLink.objects.filter(
+        invoice__party=party, state=InvoiceLink.State.CONFIRMED, is_active=True
+    )
     payments = links.select_related("invoice", "account").annotate(entry_id=Subquery(entry.values("id")))
     context = {
         "party": party,

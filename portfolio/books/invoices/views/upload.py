@@ -34,10 +34,14 @@ def upload(request: MemberRequest) -> HttpResponse:
         with refusal_as_form_error(form):
             # Only an owner changes an RFC that is set.
             rfc = portfolio.rfc or form.cleaned_data["rfc"]
-            outcome = importing.import_documents(portfolio, _reading_of(request), rfc=rfc, actor=request.actor)
+            outcome = importing.import_documents(
+                portfolio, _reading_of(request), rfc=rfc, actor=request.actor
+            )
             if not outcome.problems:
                 messages.success(request, str(outcome))
-                return redirect(list_route(min(outcome.directions, default=Invoice.Direction.ISSUED)), portfolio.pk)
+                return redirect(
+                    list_route(min(outcome.directions, default=Invoice.Direction.ISSUED)), portfolio.pk
+                )
     context = {
         "form": form,
         "outcome": outcome,
@@ -57,7 +61,9 @@ def suggest_rfc(request: MemberRequest) -> HttpResponse:
     except Refusal as refusal:
         return JsonResponse({"rfc": "", "text": str(refusal)})
     likely = reading.likely_companies()
-    return JsonResponse({"rfc": likely[0].rfc if len(likely) == 1 else "", "text": importing.suggestion(reading)})
+    return JsonResponse(
+        {"rfc": likely[0].rfc if len(likely) == 1 else "", "text": importing.suggestion(reading)}
+    )
 
 
 @portfolio_view(OWNERS, FORM)
