@@ -50,7 +50,7 @@ $(BIN)/python:
 	@$(INSTALL) --requirement requirements.txt
 	@touch $@
 
-peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready .peers/beancount/ready
+peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready .peers/beancount/ready .peers/satcfdi/ready
 
 # Another client of the exchanges, which the tests hold the simulator to.
 .peers/ccxt/ready:
@@ -86,4 +86,10 @@ peers: .peers/ccxt/ready .peers/ccxt-bitfinex-v1/ready .peers/ccxt-bittrex/ready
 .peers/beancount/ready:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check beancount==3.2.3
+	@touch $@
+
+# Another reader of CFDI invoices, which the tests compare ours with.
+.peers/satcfdi/ready:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check satcfdi==26.10.1
 	@touch $@

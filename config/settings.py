@@ -165,6 +165,8 @@ SECURE_REDIRECT_EXEMPT = [r"^healthz$", r"^metrics$"]
 # HSTS for subdomains, and preloading, would bind hosts that are not Arqueo's.
 SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
+# Django keeps a temporary file open for each, and a process may have as few as 1,024.
+DATA_UPLOAD_MAX_NUMBER_FILES = 500
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": [NONE],

@@ -126,7 +126,7 @@ class Reading:
     def _read_zip(self, name: str, file: IO[bytes], depth: int) -> None:
         if depth >= _MAX_ZIP_DEPTH:
             raise Refusal(_("It is a zip inside two others. Unpack it first."))
-        with archives.open_zip(file, _MAX_DIRECTORY_BYTES) as archive:
+        with archives.open_zip(file) as archive:
             members = [each for each in archive.infolist() if not each.filename.endswith("/")]
             self._unpacked_bytes += sum(member.file_size for member in members)
             archives.check_size(self._unpacked_bytes)

@@ -161,7 +161,7 @@ def test_a_bad_line_of_metadata_is_named_and_the_others_are_read():
 
     assert uuids == [B]
     assert problems == [
-        "m.txt, line 2: It has 3 values in place of 12, so it is cut off or damaged.",
+        "m.txt, line 2: It has 4 values in place of 12, so it is cut off or damaged.",
         'm.txt, line 4: Estatus cannot be "7".',
     ]
 
