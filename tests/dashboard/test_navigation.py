@@ -20,8 +20,8 @@ from tests.support.books import connect
 from tests.support.payouts import supplier
 from tests.support.people import signed_in
 
-EVERYTHING = ["Home", "Activity", "Accounts", "Trade", "Pay", "Reports", "Inbox", "Settings"]
-WITHOUT_PAY = [name for name in EVERYTHING if name != "Pay"]
+EVERYTHING = ["Home", "Activity", "Accounts", "Trade", "Payments", "Reports", "Inbox", "Settings"]
+WITHOUT_PAY = [name for name in EVERYTHING if name != "Payments"]
 
 
 def links(client, portfolio, route, label):
@@ -56,7 +56,7 @@ def test_a_person_finds_payouts_in_settings_and_has_them_in_the_menu_while_they_
     owner, account = signed_in(portfolio, Role.OWNER), connect(portfolio, remote)
     assert menu(owner, portfolio) == WITHOUT_PAY
     assert reverse("policy", args=[portfolio.pk]) in owner.get(reverse("settings", args=[portfolio.pk])).text
-    assert "Pay*" in links(owner, portfolio, "policy", "Main")
+    assert "Payments*" in links(owner, portfolio, "policy", "Main")
 
     set_payouts(account, allowed=True, actor=COMMAND_LINE)
     assert menu(owner, portfolio) == EVERYTHING
@@ -84,8 +84,8 @@ def test_each_role_sees_only_the_tabs_that_it_can_open(portfolio):
         ("overview", ["Home*"]),
         ("withdrawals", ["Activity*", "Withdrawals*"]),
         ("imports", ["Accounts*", "Import files*"]),
-        ("recipients", ["Pay*", "Recipients*"]),
-        ("recipient_add", ["Pay*"]),
+        ("recipients", ["Payments*", "Recipients*"]),
+        ("recipient_add", ["Payments*"]),
         ("labels", ["Reports*", "Gains*", "Labels*"]),
         ("prices", ["Reports*", "Prices*"]),
         ("attention", ["Inbox*"]),
