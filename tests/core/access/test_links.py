@@ -107,7 +107,7 @@ def test_after_a_restore_with_much_to_attend_to(arguments, role):  # noqa: F811
     assert refused_controls(client, pages) == []
 
 
-@pytest.mark.parametrize("role", [Role.TRADER, Role.APPROVER, Role.VIEWER])
+@pytest.mark.parametrize("role", [Role.TRADER, Role.APPROVER, Role.BOOKKEEPER, Role.VIEWER])
 def test_in_the_demo(accounts, role):  # noqa: F811
     alert_tasks.sweep()
     for portfolio in Portfolio.objects.all():

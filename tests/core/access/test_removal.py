@@ -17,7 +17,7 @@ from tests.core.access.test_routes import arguments, routes, url_of, visit  # no
 from tests.support.payouts import Company
 from tests.support.people import PASSWORD, log_in, signed_in
 
-OWNER, TRADER, APPROVER, VIEWER = Role
+OWNER, TRADER, APPROVER, BOOKKEEPER, VIEWER = Role
 BY = {"actor": COMMAND_LINE}
 
 

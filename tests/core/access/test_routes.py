@@ -24,7 +24,7 @@ from tests.support.payouts import supplier
 from tests.support.people import signed_in
 from tests.support.trading import Desk
 
-OWNER, TRADER, APPROVER, VIEWER = Role
+OWNER, TRADER, APPROVER, BOOKKEEPER, VIEWER = Role
 OUTSIDER, SIGNED_OUT = "outsider", "signed out"
 MEMBERS = set(Role)
 SIGNED_IN = MEMBERS | {OUTSIDER}
@@ -41,7 +41,7 @@ RULES = [
         MEMBERS,
         "ledger trades fundings withdrawals entry movement markets market market_candles account_deliveries",
     ),
-    ({OWNER, TRADER, APPROVER}, "market_alert account_sync account_destination"),
+    ({OWNER, TRADER, APPROVER, BOOKKEEPER}, "market_alert account_sync account_destination"),
     ({OWNER}, "account_add account_manage account_test_key account_replace_key account_remove_key"),
     ({OWNER}, "account_pause account_resume account_delete audit settings"),
     ({OWNER}, "account_webhook account_webhook_register account_webhook_rotate"),
@@ -55,10 +55,10 @@ RULES = [
     (MEMBERS, "corrections coin_renames"),
     ({OWNER}, "corrections_dismiss answer_return coin_rename_remove"),
     (MEMBERS, "asset gains prices own_transfers labels label checklist"),
-    ({OWNER, TRADER}, "own_transfer_decide checklist_undo"),
-    ({OWNER}, "prices_remove prices_read_again"),
+    ({OWNER, TRADER}, "own_transfer_decide checklist_undo prices_coin"),
+    ({OWNER}, "prices_remove prices_read_again prices_source"),
     (MEMBERS, "account_difference account_typed statements beancount account_beancount"),
-    ({OWNER, TRADER, APPROVER}, "movement_note entry_note bulk_note alert_thresholds"),
+    ({OWNER, TRADER, APPROVER, BOOKKEEPER}, "movement_note entry_note bulk_note alert_thresholds"),
     (MEMBERS, "alerts tokens token_new token_revoke"),
     (SIGNED_IN | {SIGNED_OUT}, "api_root api_docs api_openapi"),
     (set(), "alert_address alert_address_new api"),

@@ -10,7 +10,7 @@ from portfolio.models import Membership, Policy, Proposal, Role, User
 from portfolio.sending.policy import proposals, rules
 from portfolio.sending.policy.rules import PolicyTerms
 
-OWNER, TRADER, APPROVER, VIEWER = Role
+OWNER, TRADER, APPROVER, BOOKKEEPER, VIEWER = Role
 STRICT = {
     "per_payout": Decimal(10),
     "per_day": Decimal(100),
