@@ -91,7 +91,7 @@ def test_a_payout_is_approved_in_four_actions_and_can_be_made_by_keyboard_alone(
         assert approve_counting_actions(approver, "Fletes del Bajío", approvers_code) == 4
         expect(inbox.locator(".badge")).to_have_count(0)
 
-    enter(page, link(page, "Pay"))
+    enter(page, link(page, "Payments"))
     enter(page, link(page, "Recipients"))
     enter(page, link(page.get_by_role("main"), "Pay", exact=True))
     enter(page, page.get_by_label("Amount (MXN)"), "35")

@@ -60,14 +60,14 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.goto(embedded.link)
     for portfolio, accounts, bottom_tabs in [
         ("My savings", 4, ["Home", "Activity", "Trade", "Inbox"]),
-        ("Comercializadora", 1, ["Home", "Activity", "Pay", "Inbox"]),
+        ("Comercializadora", 1, ["Home", "Activity", "Payments", "Inbox"]),
     ]:
         switch_portfolio(page, portfolio)
         expect(main_menu(page).get_by_role("link")).to_contain_text(bottom_tabs)
         go(page, "Accounts")
         expect(page.get_by_text("Reconciled")).to_have_count(accounts, timeout=180_000)
     assert box_of(main_menu(page))["bottom"] == 740
-    go(page, "Pay")
+    go(page, "Payments", "Payouts")
     expect(page.locator("#waiting")).to_be_in_viewport(ratio=1)
     browser = page.context.new_cdp_session(page)
     assert browser.send("Page.getAppManifest")["errors"] == []

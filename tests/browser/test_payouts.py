@@ -21,7 +21,7 @@ pytestmark = pytest.mark.processes
 
 
 def upload(page, rows):
-    go(page, "Pay", "Pay a batch")
+    go(page, "Payments", "Payouts", "Pay a batch")
     lines = ["clabe,amount,invoice", *(f"{clabe(to)},{amount},{invoice}" for to, amount, invoice in rows)]
     page.get_by_label("CSV or xlsx file").set_input_files(
         {"name": "week.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode()}

@@ -8,7 +8,8 @@ from portfolio.books.invoices.balances import refresh
 from portfolio.books.ledger.versions import move_event_references
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.dashboard.accounts.settings import delete_account
-from portfolio.models import Movement
+from portfolio.dashboard.accounts.keys import remove_key
+from portfolio.models import Account, Movement
 from tests.support.books import connect, sync
 from tests.support.invoices import credit_note, import_files, make_invoice, make_link, receipt, uuid_of
 
@@ -101,7 +102,8 @@ def test_a_link_follows_its_renamed_payment_and_goes_with_its_account(company, d
     move_event_references(deposit.account, {deposit.event: "funding:new"})
     assert invoice.links.get().event == "funding:new"
 
-    delete_account(account=deposit.account, actor=COMMAND_LINE)
+    remove_key(account=deposit.account, actor=COMMAND_LINE)
+    delete_account(account=Account.objects.get(), actor=COMMAND_LINE)
     assert state(invoice) == ("open", 0, 1160)
 
 
