@@ -4,6 +4,7 @@ from decimal import Decimal
 import msgspec
 from django.db import models
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 
 from exchanges.fields import ExactDecimalField
 from portfolio.models.access import Portfolio
@@ -80,7 +81,7 @@ class Coin(models.Model):
 
     class Mark(models.TextChoices):
         WORTHLESS = "worthless", _("Worthless")
-        HIDDEN = "hidden", _("Hidden")
+        HIDDEN = "hidden", pgettext_lazy("a coin", "Hidden")
 
     class Answer(models.TextChoices):
         SAME = "same_coin", _("The same coin")

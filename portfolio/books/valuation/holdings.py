@@ -92,6 +92,10 @@ class Valuation:
         return sum(values, ZERO) if values else None
 
     @property
+    def of_own_wallets(self) -> "Valuation":
+        return Valuation(list(self.in_own_wallets), None)
+
+    @property
     def has_rows(self) -> bool:
         return bool(self.holdings or self.shortfalls or self.uncounted)
 

@@ -42,7 +42,8 @@ def needed_series() -> dict[tuple[str, str, str], date]:
         since = dict(rollups.values_list("asset").annotate(Min("day")))
         if portfolio.price_source and since and (service := PRICE_SOURCE.price_service):
             # These link the source's prices to cash. The older one does on days with no dollar market.
-            since |= dict.fromkeys((service.quote, service.older_quote), min(since.values()))
+            links = dict.fromkeys((service.older_quote, service.quote), min(since.values()))
+            since = links | since | links
         # An exchange may still list a renamed coin under its old ticker.
         for renames in map(renames_of, portfolio.accounts.all()):
             for asset in sorted(renames.new_tickers.intersection(since)):
@@ -82,6 +83,15 @@ def _markets_for(
                 break
 
 
+def is_waiting_for(base: str, quote: str) -> bool:
+    """An exchange is about to give this pair's older closes, and none has given them or failed to."""
+    needed = {key[0]: first for key, first in needed_series().items() if key[1:] == (base, quote)}
+    return bool(needed) and not any(
+        each.retry_at or (each.first_requested_day or date.max) <= needed[each.source]
+        for each in PriceSeries.objects.filter(portfolio=None, source__in=needed, base=base, quote=quote)
+    )
+
+
 def fetch_batch(
     *, exchanges: Collection[str] | None = None, should_stop: Callable[[], bool] = lambda: False
 ) -> float | None:
@@ -108,17 +118,17 @@ def fetch_batch(
     return min((wait for wait in waits if wait is not None), default=0)
 
 
-def next_days(series: PriceSeries, first: date) -> tuple[date, date] | None:
+def next_days(series: PriceSeries, first: date, until: date = date.max) -> tuple[date, date] | None:
     now = timezone.now()
-    today, span = now.date(), (DAYS_PER_CALL - 1) * DAY
+    last, span = min(now.date(), until), (DAYS_PER_CALL - 1) * DAY
     if series.retry_at and now < series.retry_at <= now + RETRY_AFTER_REFUSAL:
         return None
     if not (series.first_requested_day and series.last_requested_day and series.asked_at):
-        return min(max(first, today - span), today), today
-    if series.last_requested_day < today or abs(now - series.asked_at) > TODAY_TTL:
+        return min(max(first, last - span), last), last
+    if series.last_requested_day < last or (last == now.date() and abs(now - series.asked_at) > TODAY_TTL):
         # Reread the last two days: depending on the exchange's time zone, they may have been open.
-        start = min(series.last_requested_day, today) - 2 * DAY
-        return start, min(start + span, today)
+        start = min(series.last_requested_day, last) - 2 * DAY
+        return start, min(start + span, last)
     if first < series.first_requested_day:
         return max(first, series.first_requested_day - span), series.first_requested_day
     return None

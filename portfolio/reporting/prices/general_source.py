@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from celery import signature
 from django.db import transaction
-from django.db.models import F, Max, Min, QuerySet
+from django.db.models import Exists, F, Max, Min, OuterRef, Q, Subquery
 from django.utils import timezone
 
 from exchanges.capabilities.prices import GivesCandles, PriceService
@@ -21,7 +21,7 @@ from portfolio.books.valuation.holdings import combined, value_accounts
 from portfolio.core.access import audit
 from portfolio.core.events import publish
 from portfolio.core.events.broker import queue
-from portfolio.models import Coin, DailyRollup, Portfolio, PriceSeries
+from portfolio.models import Coin, DailyPrice, DailyRollup, Portfolio, PriceSeries
 from portfolio.models.renames import added_renames, renames_of_prices
 from portfolio.reporting.prices import backfill
 from portfolio.reporting.prices.closes import DAY, reopen_doubtful_days
@@ -42,16 +42,15 @@ class Need(NamedTuple):
         return (self.series.first_requested_day or date.max) <= self.first or backfill.is_refused(self.series)
 
     def next_days(self) -> tuple[date, date] | None:
-        if self.has_history and (self.series.last_requested_day or date.min) - self.last > DAY:
-            return None
-        return backfill.next_days(self.series, self.first)
+        # A little further, so that the last day's candle has been read after it was finished.
+        return backfill.next_days(self.series, self.first, self.last + 2 * DAY)
 
 
 @transaction.atomic
 def turn_on(*, portfolio: Portfolio, actor: audit.Actor) -> None:
     if _set(portfolio, PRICE_SOURCE.exchange):
         audit.record(portfolio, actor, audit.Action.PRICE_SOURCE_ON, PRICE_SOURCE.label)
-        transaction.on_commit(lambda: queue(signature("prices.fetch_source")))
+        transaction.on_commit(lambda: queue(signature("prices.start_source")))
 
 
 @transaction.atomic
@@ -90,15 +89,17 @@ def remove_fetched(*, portfolio: Portfolio, actor: audit.Actor) -> None:
         audit.record(portfolio, actor, audit.Action.FETCHED_PRICES_REMOVED, PRICE_SOURCE.label)
 
 
-def _turned_on() -> QuerySet[Portfolio]:
-    return Portfolio.objects.filter(price_source=PRICE_SOURCE.exchange)
+def _is_on(portfolio: Portfolio) -> bool:
+    """Asks the database, since an owner may have turned it off during the batch."""
+    return Portfolio.objects.filter(pk=portfolio.pk, price_source=PRICE_SOURCE.exchange).exists()
 
 
 def needs_of(portfolio: Portfolio, service: PriceService) -> list[Need]:
     """The pairs that price the quote come first, and then the coins that are still held."""
     spans = _spans(portfolio, service)
     renames = renames_of_prices(added_renames(portfolio.pk))
-    closes = fetched_series(portfolio).annotate(listed_on=Min("prices__day"))
+    days = DailyPrice.objects.filter(series=OuterRef("pk")).order_by("day").values("day")
+    closes = fetched_series(portfolio).annotate(listed_on=Subquery(days[:1]))
     stored = {(each.base, each.quote): each for each in closes}
 
     def need(asset: str, base: str, quote: str, first: date, last: date) -> Need:
@@ -158,28 +159,37 @@ def _spans(portfolio: Portfolio, service: PriceService) -> dict[str, tuple[date,
 
 def fetch_batch(*, should_stop: Callable[[], bool] = lambda: False) -> float | None:
     """Makes a few calls, and checks what they brought. Returns the seconds to wait if there is more to do."""
-    service, waits = PRICE_SOURCE.price_service, []
-    if not (service and _turned_on().exists()):
+    service = PRICE_SOURCE.price_service
+    has_prices = Exists(PriceSeries.objects.filter(portfolio=OuterRef("pk"), kind=PriceSeries.Kind.FETCHED))
+    # Prices that stay after turning off are still checked against new trades.
+    portfolios = list(Portfolio.objects.filter(Q(price_source=PRICE_SOURCE.exchange) | has_prices))
+    if not (service and portfolios):
         return None
     with try_lease("price-source", seconds=_LEASE_SECONDS) as lease:
         if not lease:
             return 1
-        for portfolio in _turned_on():
+        waits = [_advance(each, service, lambda: should_stop() or not lease.renew()) for each in portfolios]
+    return min((wait for wait in waits if wait is not None), default=None)
+
+
+def _advance(portfolio: Portfolio, service: PriceService, should_stop: Callable[[], bool]) -> float | None:
+    needs, wait = needs_of(portfolio, service), None
+    if portfolio.price_source:
+        for each in needs:
+            reopen_doubtful_days(each.series)
+        if due := [each for each in needs if each.next_days()]:
+            wait = _fetch(portfolio, service, due, should_stop)
+            if not _is_on(portfolio):
+                _drop_unfinished_days(portfolio)
             needs = needs_of(portfolio, service)
-            for each in needs:
-                reopen_doubtful_days(each.series)
-            if due := [each for each in needs if each.next_days()]:
-                waits.append(_fetch(portfolio, service, due, lambda: should_stop() or not lease.renew()))
-                if not _turned_on().filter(pk=portfolio.pk).exists():
-                    _drop_unfinished_days(portfolio)
-                    continue
-                needs = needs_of(portfolio, service)
-            unfinished = {each.series.asset for each in needs if not each.has_history}
-            if service.older_quote not in unfinished:
-                check_coins(portfolio, service, except_for=unfinished)
-            if due:
-                publish.changed(portfolio.pk)
-    return min(waits, default=None)
+            publish.changed(portfolio.pk)
+    # A new coin waits until all of its prices can be checked, and those that link them to cash.
+    unfinished = {each.series.asset for each in needs if not each.has_history}
+    if service.older_quote in unfinished or backfill.is_waiting_for(service.older_quote, portfolio.currency):
+        unfinished = {each.series.asset for each in needs}
+    counting = fetched_series(portfolio).filter(is_withheld=False).values_list("asset", flat=True)
+    check_coins(portfolio, service, except_for=unfinished.difference(counting))
+    return wait
 
 
 def _fetch(
@@ -199,10 +209,10 @@ def _fetch(
 def _read_some(
     portfolio: Portfolio, client: GivesCandles, due: list[Need], should_stop: Callable[[], bool]
 ) -> None:
-    calls, is_on = 0, _turned_on().filter(pk=portfolio.pk).exists
+    calls = 0
     for need in due:
         while days := need.next_days():
-            if calls == CALLS_PER_BATCH or should_stop() or not is_on():
+            if calls == CALLS_PER_BATCH or should_stop() or not _is_on(portfolio):
                 return
             backfill.read_days(client, need.series, days)
             calls += 1

@@ -1,6 +1,6 @@
 from celery import shared_task
 
-from portfolio.books.sync.tasks import queue, stopping
+from portfolio.books.sync.tasks import queue, refresh_prices, stopping
 from portfolio.reporting.prices import backfill, general_source
 
 
@@ -8,6 +8,13 @@ from portfolio.reporting.prices import backfill, general_source
 def sweep() -> None:
     backfill.fetch_batch(should_stop=stopping.is_set)
     fetch_source()
+
+
+@shared_task(name="prices.start_source")
+def start_source() -> None:
+    """The exchanges link the source's prices to cash, and a new portfolio may not have read them yet."""
+    refresh_prices()
+    sweep()
 
 
 @shared_task(name="prices.fetch_source")

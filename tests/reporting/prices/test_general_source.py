@@ -131,7 +131,9 @@ def test_a_files_only_portfolio_gets_its_pesos_through_the_exchanges(sim, portfo
     book(row(f"{ago(10)}", received="10 DOT", label="reward"))
     refresh_markets("bitso")
     fetch(portfolio)
+    assert worth(portfolio).unpriced == ["DOT"], "no trade in pesos could be checked yet"
     backfill.fetch_all(exchanges=None, sleep=lambda seconds: None)
+    fetch(portfolio)
 
     tether = sim.bitso.price("USDT/MXN", datetime.combine(ago(10), time(23, 59, 59), UTC))
     expected = sim.price_service.close_of("DOTUSDT", ago(10)).quantize(Decimal("1e-8")) * tether
@@ -262,14 +264,15 @@ def test_what_raises_the_question(sim, portfolio, steady, close, first, is_doubt
     assert (bool(doubts(portfolio)), worth(portfolio).unpriced) == (is_doubted, ["XYZ"] * is_doubted)
 
 
-def test_a_later_file_can_raise_the_question_and_only_of_the_odd_coin(sim, portfolio, steady):
+def test_a_later_file_raises_the_question_of_the_odd_coin_even_with_the_source_off(sim, portfolio, steady):
     listed(sim, "XYZUSDT", 30)
     listed(sim, "BNBUSDT", 5)
     book(row(f"{ago(40)}", "1000 MXN", "10 BNB"), row(f"{ago(40)}", received="1 XYZ"))
     fetch(portfolio)
     assert worth(portfolio).unpriced == []
 
+    general_source.turn_off(portfolio=portfolio, actor=COMMAND_LINE)
     book(row(f"{ago(30)}", "1 BNB", "10 XYZ"))
-    fetch(portfolio)
+    general_source.fetch_batch()
 
     assert [each.asset for each in doubts(portfolio)] == worth(portfolio).unpriced == ["XYZ"]

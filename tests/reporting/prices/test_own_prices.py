@@ -17,6 +17,7 @@ from portfolio.reporting.checklist.listing import Checklist
 from portfolio.reporting.gains.stored import gains_of
 from portfolio.reporting.performance.history import ValueHistory
 from portfolio.reporting.prices.typed import typed_prices
+from tests.support.api import Script
 from tests.support.gains import book, figures, price, row
 from tests.support.valuation import hold, market
 
@@ -198,3 +199,23 @@ def test_activity_values_a_row_as_its_file_does(portfolio, stated, value):
     add_values(rows := rows_of(list(Entry.objects.all())), portfolio)
 
     assert rows[0].value == value
+
+
+def test_the_api_says_how_old_a_price_is_and_what_the_total_leaves_out(portfolio, owner):
+    hold(portfolio, XYZ=10, SPAM=1, DEAD=1, RARE=1)
+    price(portfolio, f"{ago(portfolio, 5)},XYZ,MXN,3")
+    decide(owner, portfolio, "SPAM", "hidden")
+    decide(owner, portfolio, "DEAD", "worthless")
+
+    valued = Script(owner, portfolio, "read").get("portfolio").json()
+
+    xyz = valued["holdings"][0]
+    assert (xyz["value"], xyz["price_origin"], xyz["is_price_stale"]) == ("30", "imported", True)
+    assert xyz["priced_at"][:10] == valued["observed_at"][:10] == str(ago(portfolio, 5))
+    for total in (valued, valued["accounts"][0]):
+        assert (total["total"], total["is_stale"], total["is_complete"]) == ("30", True, False)
+        assert [total[f"{name}_assets"] for name in ("hidden", "worthless", "unpriced")] == [
+            ["SPAM"],
+            ["DEAD"],
+            ["RARE"],
+        ]

@@ -1,0 +1,1 @@
+"""The prices page, and the buttons about prices."""
