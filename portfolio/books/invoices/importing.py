@@ -75,7 +75,7 @@ def import_documents(portfolio: Portfolio, reading: Reading, *, rfc: str = "", a
     if rfc := clean_rfc(rfc) if rfc else portfolio.rfc:
         _name_company(portfolio, reading, rfc, actor)
     elif reading.documents:
-        raise Refusal(f"{_('Give the RFC of your company.')} {suggestion(reading)}".strip())
+        raise Refusal(_("Give the RFC of your company.") + " " + suggestion(reading))
     outcome = Outcome(list(reading.problems), reading.clutter)
     for batch in batches(reading.documents):
         with transaction.atomic():

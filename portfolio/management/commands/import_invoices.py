@@ -34,7 +34,7 @@ class Command(base.Command):
                 reading.problems.append(Problem(Place(str(file)), f"{error.strerror}."))
         portfolio = find_or_make_portfolio(options["portfolio"], actor=COMMAND_LINE)
         if reading.documents and not (rfc or portfolio.rfc):
-            raise Refusal(f"{_('Give the RFC of your company with --rfc.')} {suggestion(reading)}")
+            raise Refusal(_("Give the RFC of your company with --rfc.") + " " + suggestion(reading))
         outcome = import_documents(portfolio, reading, rfc=rfc, actor=COMMAND_LINE)
         if outcome.seen or not outcome.problems:
             self.notify(str(outcome))
