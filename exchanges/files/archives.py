@@ -2,12 +2,13 @@
 
 import gzip
 import os
+import re
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
+from pathlib import PureWindowsPath
 from typing import IO
 
 from exchanges.client.parsing import clean_text
@@ -35,6 +36,10 @@ UNPACKING_ERRORS = (
 ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 _MAX_DEFLATE_RATIO = 1032
 _WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
+# Folders, and what macOS, Windows and Excel leave in them.
+_CLUTTER = re.compile(
+    r"[/\\]$|(^|[/\\])(__MACOSX/|(\.|~\$)[^/\\]*$|thumbs\.db$|desktop\.ini$)", re.IGNORECASE
+)
 # A zip's directory is read whole, so its size is what bounds the memory.
 _MAX_DIRECTORY_BYTES = MEGABYTE
 _END_OF_DIRECTORY, _LONGEST_ENDING = b"PK\x05\x06", 65_557
@@ -110,15 +115,21 @@ def unpacked(file: IO[bytes]) -> Iterator[IO[bytes]]:
         yield file if member is None else copy
 
 
-def _file_names(archive: zipfile.ZipFile) -> list[str]:
-    # macOS adds hidden files of its own.
-    return [name for name in archive.namelist() if name[-1:] != "/" and PurePosixPath(name).name[:1] != "."]
+def members_of(file: IO[bytes]) -> list[zipfile.ZipInfo]:
+    """The files in a zip. Empty for anything else, such as a workbook."""
+    if head_of(file, 4) != ZIP or _WORKBOOK_PARTS & set((archive := open_zip(file)).namelist()):
+        return []
+    return [member for member in archive.infolist() if not _CLUTTER.search(member.filename)]
 
 
 def member_name(file: IO[bytes]) -> str:
     """The name of a zip's only file. Empty for anything else."""
-    names = _file_names(open_zip(file)) if head_of(file, 4) == ZIP else []
-    return clean_text(PurePosixPath(names[0]).name) if len(names) == 1 else ""
+    members = members_of(file)
+    return name_of(members[0]) if len(members) == 1 else ""
+
+
+def name_of(member: zipfile.ZipInfo) -> str:
+    return clean_text(PureWindowsPath(member.filename).name)
 
 
 def _only_member(file: IO[bytes]) -> IO[bytes] | gzip.GzipFile | None:
@@ -130,7 +141,7 @@ def _only_member(file: IO[bytes]) -> IO[bytes] | gzip.GzipFile | None:
     archive = open_zip(file)
     if _WORKBOOK_PARTS & set(archive.namelist()):
         return None
-    names = _file_names(archive)
+    names = [member.filename for member in members_of(file)]
     if len(names) != 1:
         raise BadFile(
             gettext_noop(

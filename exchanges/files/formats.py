@@ -31,6 +31,8 @@ class ExportFormat(Layout):
     needs_whole_file: bool = False
     # Columns whose cells are never stored.
     secret_columns: tuple[str, ...] = ()
+    # If any are named, a row's other cells are never stored.
+    stored_columns: tuple[str, ...] = ()
     # A warning about what the format leaves out. Not shown if the file has the column `caveat_unless`.
     caveat: str = ""
     caveat_unless: str = ""

@@ -17,7 +17,7 @@ from exchanges.amounts import PRECISION
 from exchanges.client.parsing import CONTENT_KEY
 from exchanges.files.archives import member_name
 from exchanges.files.assembly import Part, PartsByTime
-from exchanges.files.cells import Cells
+from exchanges.files.cells import Cells, Conventions
 from exchanges.files.formats import ExportFormat, ExportSource
 from exchanges.files.messages import BadRow, Message, quoted
 from exchanges.files.redaction import without_keys
@@ -112,7 +112,7 @@ class HistoryFile:
         on_row: Callable[[], None] | None,
     ) -> None:
         self._table, self._survey, self._on_row = table, found, on_row
-        self.name = name
+        self.name, self.sheet, self.sheet_names = name, table.sheet.name, table.sheet_names
         self.exporter, self.format = exporter, table.layout
         self.conventions, self.questions, self.row_count = found.conventions, found.questions, found.rows
         self.rows_read = 0
@@ -166,11 +166,12 @@ class HistoryFile:
                     yield FileRow(key=self._key(record, line, seen), raw=raw, record=record, line=line)
 
     def _single_rows(self) -> Iterator[FileRow]:
-        names = self._column_names()
+        columns = self._stored_columns()
         with closing(_SeenKeys()) as seen:
             for row in self._table.rows():
                 self.rows_read += 1
-                raw = _encode(dict(zip(names, map(str, row.written), strict=False))).decode()
+                written = row.written
+                raw = _encode({name: str(written[at]) for name, at in columns if at < len(written)}).decode()
                 try:
                     cells = Cells(row, self.conventions)
                     records = self._records(row, cells)
@@ -185,10 +186,12 @@ class HistoryFile:
                         key=f"line:{row.line}", raw=raw, problem=str(cause), cause=cause, line=row.line
                     )
 
-    def _column_names(self) -> list[str]:
+    def _stored_columns(self) -> list[tuple[str, int]]:
+        if stored := self.format.stored_columns:
+            return [(name, index) for name, index in self._table.positions.items() if name in stored]
         names = [str(name).strip() for name in self._table.header.cells]
         return [
-            name if name and name not in names[:index] else f"{name}({index + 1})"
+            (name if name and name not in names[:index] else f"{name}({index + 1})", index)
             for index, name in enumerate(names)
         ]
 
@@ -266,15 +269,23 @@ def open_history(
     answers: Answers | None = None,
     *,
     today: date | None = None,
+    sheet: str = "",
+    conventions: Conventions | None = None,
     on_row: Callable[[], None] | None = None,
 ) -> Iterator[HistoryFile]:
-    """Surveys the whole file, calling `on_row` often meanwhile. Raises BadFile. Dates end at `today`."""
+    """Surveys the whole file, unless an earlier survey's `conventions` are given.
+
+    Calls `on_row` often meanwhile. Raises BadFile. Dates end at `today`.
+    """
     layouts = [layout for exporter in exporters for layout in exporter.formats]
     answers = answers or Answers()
-    with without_keys(file, layouts) as clean, open_table(clean, layouts, on_row) as table:
+    with without_keys(file, layouts) as clean, open_table(clean, layouts, on_row, sheet=sheet) as table:
         if (member := member_name(file)) not in answers.file_name:
             answers = replace(answers, file_name=f"{answers.file_name}/{member}")
         exporter = next(exporter for exporter in exporters if table.layout in exporter.formats)
         today = today or datetime.now(UTC).date()
-        found = survey_table(table, table.layout.kinds, answers, today=today, on_row=on_row)
+        if conventions:
+            found = Survey(conventions=conventions)
+        else:
+            found = survey_table(table, table.layout.kinds, answers, today=today, on_row=on_row)
         yield HistoryFile(table, exporter, found, name=answers.file_name, on_row=on_row)

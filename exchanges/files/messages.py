@@ -31,6 +31,10 @@ class BadFile(FileProblem):
     """Nothing in the file can be used."""
 
 
+class UnknownTable(BadFile):
+    """The file has no header that fits a layout."""
+
+
 class BadRow(FileProblem):
     """One row cannot be read; the others can."""
 

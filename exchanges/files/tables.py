@@ -7,11 +7,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import IO, Generic, NamedTuple, TypeVar
+from typing import IO, ClassVar, Generic, NamedTuple, TypeVar
 
 from exchanges.currencies import FIAT
 from exchanges.files.archives import head_of, unpacked
-from exchanges.files.messages import BadFile, Message, quoted
+from exchanges.files.messages import BadFile, Message, UnknownTable, quoted
 from exchanges.files.sheets import Line, Lines, NumberCell, Sheet
 from exchanges.files.text_sheets import SEPARATORS, split, text_sheets
 from exchanges.files.workbooks import WORKBOOK_SIGNATURES, workbook_sheets
@@ -35,13 +35,15 @@ class Layout:
     header: str
     # The columns that a file may lack.
     optional: str = ""
+    # `positions_in` accounts for every column of a header, or for none.
+    is_exact: ClassVar[bool] = False
 
     @cached_property
     def names(self) -> dict[str, str]:
         """Maps each normalised spelling to its column."""
         spellings = [column.split("|") for column in self.header.split(",")]
         return {
-            _normalised_name(name): names[0]
+            normalised_name(name): names[0]
             for names in spellings
             for each in names
             for name in _filled_in(each)
@@ -50,6 +52,13 @@ class Layout:
     @property
     def columns(self) -> list[str]:
         return list(dict.fromkeys(self.names.values()))
+
+    def positions_in(self, cells: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+        """`names` are the header's `cells`, normalised."""
+        return {self.names[name]: index for index, name in enumerate(names) if name in self.names}
+
+    def prepared(self, cells: dict[str, str]) -> dict[str, str]:
+        return cells
 
     def missing_from(self, found: Mapping[str, int]) -> list[str]:
         optional = self.optional.split(",")
@@ -83,13 +92,14 @@ class Table(Generic[L]):
     header: Line
     positions: dict[str, int]
     warnings: list[Message] = field(default_factory=list)
+    sheet_names: list[str] = field(default_factory=list)
 
     @property
     def unknown_columns(self) -> list[str]:
         return [
             name
             for name in map(clean_cell, self.header.cells)
-            if name and _normalised_name(name) not in self.layout.names
+            if name and not self.layout.is_exact and normalised_name(name) not in self.layout.names
         ]
 
     @property
@@ -115,7 +125,7 @@ class Table(Generic[L]):
                 if cells[first].casefold() == header[first].casefold() and cells[:width] == header[:width]:
                     continue
                 named = {name: cells[index] for name, index in self.positions.items()}
-                yield TableRow(line.number, named, line.cells, fault)
+                yield TableRow(line.number, self.layout.prepared(named), line.cells, fault)
 
     def _row_problem(self, line: Line, cells: list[str], width: int) -> Message | None:
         # In text, a separator too many shifts the cells after it. In a workbook, it is a note in the margin.
@@ -146,28 +156,40 @@ def clean_cell(cell: str) -> str:
     return cell
 
 
-def _normalised_name(name: str) -> str:
+def normalised_name(name: str) -> str:
     return re.sub(rf"[^\w#{SEPARATORS}]|_", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 @contextmanager
-def open_table(
-    file: IO[bytes], layouts: Sequence[L], on_wait: Callable[[], None] | None = None
-) -> Iterator[Table[L]]:
-    """`file` must be seekable. Raises BadFile, also while the rows are read."""
+def open_sheets(file: IO[bytes], on_wait: Callable[[], None] | None = None) -> Iterator[list[Sheet]]:
     with unpacked(file) as content:
         if head_of(content, 4) in WORKBOOK_SIGNATURES:
             with workbook_sheets(content, on_wait) as sheets:
-                yield find_table(sheets, layouts)
+                yield sheets
         else:
-            yield find_table(text_sheets(content), layouts)
+            yield text_sheets(content)
+
+
+@contextmanager
+def open_table(
+    file: IO[bytes], layouts: Sequence[L], on_wait: Callable[[], None] | None = None, *, sheet: str = ""
+) -> Iterator[Table[L]]:
+    """`file` must be seekable. Raises BadFile, also while the rows are read."""
+    with open_sheets(file, on_wait) as sheets:
+        names = [each.name for each in sheets if each.name]
+        if sheet and names:
+            sheets = [each for each in sheets if each.name == sheet]
+            if not sheets:
+                missing = gettext_noop("The workbook has no sheet %(name)s. It has %(names)s.")
+                raise BadFile(missing, name=quoted(sheet), names=", ".join(map(quoted, names)))
+        yield replace(find_table(sheets, layouts), sheet_names=names)
 
 
 def find_table(sheets: list[Sheet], layouts: Sequence[L]) -> Table[L]:
     found: dict[str, Table[L]] = {}
     partial_matches: list[Table[L]] = []
     first_line, unreadable = "", None
-    for sheet in [*sheets, *(_resplit(sheet, each) for sheet in sheets for each in SEPARATORS)]:
+    for sheet in split_ways(sheets):
         if (best := found.get(sheet.name)) and not best.unknown_columns:
             continue
         try:
@@ -185,7 +207,8 @@ def find_table(sheets: list[Sheet], layouts: Sequence[L]) -> Table[L]:
     if not found:
         raise _unknown_format_error(layouts, partial_matches, first_line, unreadable)
     table, *others = found.values()
-    _refuse_duplicate_columns(table)
+    if not table.layout.is_exact:
+        _refuse_duplicate_columns(table)
     unread = gettext_noop(
         "Only the sheet %(read)s is read. Save %(other)s as a file of its own to import it."
     )
@@ -193,6 +216,10 @@ def find_table(sheets: list[Sheet], layouts: Sequence[L]) -> Table[L]:
         Message(unread, read=quoted(table.sheet.name), other=quoted(other.sheet.name)) for other in others
     ]
     return table
+
+
+def split_ways(sheets: list[Sheet]) -> list[Sheet]:
+    return [*sheets, *(_resplit(sheet, each) for sheet in sheets for each in SEPARATORS)]
 
 
 def _resplit(sheet: Sheet, separator: str) -> Sheet:
@@ -210,14 +237,9 @@ def _resplit_lines(sheet: Sheet, separator: str) -> Lines:
 def _best_fit(sheet: Sheet, line: Line, layouts: Sequence[L]) -> Table[L] | None:
     if len(line.cells) < 2 and all(len(layout.names) > 1 for layout in layouts):
         return None
-    names = [_normalised_name(cell) for cell in line.cells]
+    names = [normalised_name(cell) for cell in line.cells]
     tables = [
-        Table(
-            layout=layout,
-            sheet=sheet,
-            header=line,
-            positions={layout.names[name]: index for index, name in enumerate(names) if name in layout.names},
-        )
+        Table(layout=layout, sheet=sheet, header=line, positions=layout.positions_in(line.cells, names))
         for layout in layouts
     ]
     best = max(tables, key=lambda each: (not each.layout.missing_from(each.positions), *_match_score(each)))
@@ -233,7 +255,7 @@ def _unknown_format_error(
 ) -> BadFile:
     if partial_matches:
         table = max(partial_matches, key=_match_score)
-        return BadFile(
+        return UnknownTable(
             gettext_noop("The file looks like “%(layout)s”, but line %(line)s lacks the column %(names)s."),
             layout=Message(table.layout.label),
             line=table.header.number,
@@ -242,14 +264,14 @@ def _unknown_format_error(
     if unreadable:
         return unreadable
     if not first_line:
-        return BadFile(gettext_noop("The file is empty."))
+        return UnknownTable(gettext_noop("The file is empty."))
     if len({layout.label for layout in layouts}) == 1:
         return BadFile(
             gettext_noop("The file needs a header with the columns %(names)s. It starts with %(start)s."),
             names=", ".join(map(quoted, layouts[0].missing_from({}))),
             start=quoted(first_line),
         )
-    return BadFile(
+    return UnknownTable(
         gettext_noop("The file has no header that Arqueo knows. It starts with %(start)s."),
         start=quoted(first_line),
     )
@@ -257,9 +279,9 @@ def _unknown_format_error(
 
 def _refuse_duplicate_columns(table: Table[L]) -> None:
     seen = set()
-    for name in filter(None, (table.layout.names.get(_normalised_name(cell)) for cell in table.header.cells)):
+    for name in filter(None, (table.layout.names.get(normalised_name(cell)) for cell in table.header.cells)):
         if name in seen:
-            raise BadFile(
+            raise UnknownTable(
                 gettext_noop("Line %(line)s has the column %(name)s twice. Remove one of them."),
                 line=table.header.number,
                 name=quoted(name),

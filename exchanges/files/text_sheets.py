@@ -12,6 +12,8 @@ from exchanges.files.sheets import MAX_ROW_LENGTH, ROW_TOO_LONG, Line, Lines, Sh
 from exchanges.i18n import gettext_noop
 
 SEPARATORS = ",;\t|"
+# Blank lines are passed over cheaply, except at the top, where a search for the header counts them.
+_BLANK_LINES_KEPT = 200
 
 
 def text_sheets(file: IO[bytes]) -> list[Sheet]:
@@ -35,8 +37,11 @@ def _lines(file: IO[bytes], encoding: str, separator: str) -> Lines:
     number, length = 1, 0
 
     def physical_lines() -> Iterator[str]:
-        nonlocal length
+        nonlocal length, number
         while line := text.readline(MAX_ROW_LENGTH + 1):
+            if number > _BLANK_LINES_KEPT and not row_lines and line.isspace() and line[-1] == "\n":
+                number += 1
+                continue
             if (length := length + len(line)) > MAX_ROW_LENGTH:
                 too_long = gettext_noop("A quotation mark on line %(line)s is never closed.")
                 raise BadFile(too_long if row_lines else ROW_TOO_LONG, line=number, limit=MAX_ROW_LENGTH)

@@ -8,7 +8,7 @@ from datetime import timedelta
 from msgspec.structs import replace
 
 from exchanges.adapters.binance.operations import Operation, operation_named
-from exchanges.adapters.swaps import Money, negated, sums_of, trade_of
+from exchanges.adapters.swaps import trade_of_legs
 from exchanges.capabilities.wallets import EARN_WALLET, FUNDING_WALLET, FUTURES_WALLET, MARGIN_WALLET
 from exchanges.client.parsing import MAX_ASSET_LENGTH
 from exchanges.files.assembly import Assembled, Part, event_of, grouped, runs
@@ -140,32 +140,7 @@ def _trade_groups(parts: list[Part]) -> Iterator[list[Part]]:
 
 
 def _trade(legs: list[LedgerRow]) -> list[HistoryRecord]:
-    principal = [leg for leg in legs if not _is_fee(leg)]
-    changes, first = [leg.changes[0] for leg in principal], replace((principal or legs)[0], order_id="")
-    fees = sums_of(leg.changes[0] for leg in legs if _is_fee(leg))
-    received, sent = (
-        sums_of(each for each in changes if (each.amount > 0) is is_in) for is_in in (True, False)
-    )
-    wallets = {change.wallet for change in changes}
-    if len(received) == len(sent) == len(wallets) == 1 and received[0].asset != sent[0].asset:
-        return [trade_of(first.time, negated(sent)[0], received[0], negated(fees), wallet=wallets.pop())]
-    records: list[HistoryRecord] = []
-    by_wallet = tuple(
-        BalanceChange(*money, wallet)
-        for wallet in sorted(wallets)
-        for money in sums_of(change for change in changes if change.wallet == wallet)
-    )
-    if len({change.amount > 0 for change in by_wallet}) == 2:
-        flag = None if len(received) == len(sent) == 1 else Flag.MIXED_TRADES
-        name = min(leg.raw_kind for leg in principal)
-        records.append(replace(first, kind=EventKind.TRADE, raw_kind=name, changes=by_wallet, flag=flag))
-    else:
-        records += [replace(first, changes=(change,), flag=Flag.MISSING_CASH) for change in by_wallet]
-    return records + [_fee(next(filter(_is_fee, legs)), fee) for fee in fees]
-
-
-def _fee(leg: LedgerRow, fee: Money) -> LedgerRow:
-    return replace(leg, kind=EventKind.FEE, changes=(BalanceChange(*fee, leg.changes[0].wallet),))
+    return trade_of_legs([leg for leg in legs if not _is_fee(leg)], [*filter(_is_fee, legs)])
 
 
 def _transfer_groups(parts: list[Part]) -> Iterator[list[Part]]:

@@ -59,6 +59,7 @@ def duplicates_of(
     account: Account | None,
     name: str,
     digest: str,
+    sheet: str,
     answers: Mapping[str, str],
 ) -> list[DuplicateWarning]:
     """`account` is None if the import would make a new one called `name`."""
@@ -66,7 +67,8 @@ def duplicates_of(
     source = f"{IMPORT_SOURCE_PREFIX}{preview.format}:0"
     probes = [Observation(record, source) for record in preview.probes]
     found = [
-        _same_history(others, probes, digest) or (None if account else _similar_name(others, name, preview)),
+        _same_history(others, probes, digest, sheet)
+        or (None if account else _similar_name(others, name, preview)),
         _wrong_time_zone(account, probes, answers.get(QuestionTopic.TIMEZONE)) if account else None,
         _same_hash(account, [Observation(record, source) for record in preview.hashed]),
     ]
@@ -74,10 +76,10 @@ def duplicates_of(
 
 
 def _same_history(
-    others: Sequence[Account], probes: Sequence[Observation[Any]], digest: str
+    others: Sequence[Account], probes: Sequence[Observation[Any]], digest: str, sheet: str
 ) -> DuplicateWarning | None:
     for other in others:
-        if other.imports.filter(digest=digest, state__in=_BOOKED).exists():
+        if other.imports.filter(digest=digest, sheet=sheet, state__in=_BOOKED).exists():
             text = _("This file is already imported into “%(name)s”, so it would count twice.")
             return DuplicateWarning(Acknowledgement.SEPARATE_ACCOUNT, text % {"name": other.name}, other)
     for other in others:

@@ -5,6 +5,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.files.archives import MAX_FILE_BYTES
+from exchanges.files.bundles import MAX_FILES
 from exchanges.files.cells import checked_asset
 from exchanges.files.dates import DateOrder, zone_named
 from exchanges.files.numbers import DecimalMark
@@ -32,22 +33,50 @@ _QUESTIONS = {
 }
 
 
+class _FilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class _FilesField(forms.FileField):
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        clean = super().clean
+        return [clean(file, initial) for file in data or [None]]
+
+
+def _account_input() -> forms.TextInput:
+    return forms.TextInput(attrs={"list": "account-names", "autocomplete": "off"})
+
+
 class UploadForm(forms.Form):
-    account = forms.CharField(
-        label=_("Account"),
-        max_length=MAX_NAME_LENGTH,
-        help_text=_("One of your accounts, or a name for a new one."),
-        widget=forms.TextInput(attrs={"list": "account-names", "autocomplete": "off"}),
-    )
-    file = forms.FileField(
-        label=_("File"),
-        help_text=_("CSV or a workbook, up to 200 MB. Nothing is booked until you have seen a preview."),
-        widget=forms.FileInput(
+    file = _FilesField(
+        label=_("Files"),
+        help_text=_(
+            "CSV files, workbooks or a zip of them: up to 100 files and 200 MB in all. "
+            "Nothing is booked until you have seen a preview."
+        ),
+        allow_empty_file=True,
+        widget=_FilesInput(
             attrs={
                 "data-most-bytes": MAX_FILE_BYTES,
-                "data-too-large": _("The file is over 200 MB. Split it by date."),
+                "data-most-files": MAX_FILES,
+                "data-too-large": _(
+                    "That is over 100 files or 200 MB. Upload fewer, or split a file by date."
+                ),
             }
         ),
+    )
+    account = forms.CharField(
+        label=_("Account"),
+        required=False,
+        max_length=MAX_NAME_LENGTH,
+        help_text=_("Leave it empty, and Arqueo suggests an account for each source."),
+        widget=_account_input(),
+    )
+
+
+class AccountForm(forms.Form):
+    account = forms.CharField(
+        label=_("Into the account"), max_length=MAX_NAME_LENGTH, widget=_account_input()
     )
 
 
@@ -58,10 +87,11 @@ def _check_zone(name: str) -> None:
         raise forms.ValidationError(_("There is no such time zone.")) from None
 
 
-class _TickerField(forms.CharField):
+class TickerField(forms.CharField):
     def clean(self, value: Any) -> str:
+        ticker: str = super().clean(value).upper()
         try:
-            return checked_asset(super().clean(value).upper())
+            return ticker and checked_asset(ticker)
         except ValueError:
             raise forms.ValidationError(_("Type its ticker, such as BTC.")) from None
 
@@ -69,7 +99,9 @@ class _TickerField(forms.CharField):
 class AnswersForm(forms.Form):
     """No answer is preselected: a wrong default would misread the file unnoticed."""
 
-    def __init__(self, *arguments: Any, questions: Sequence[StoredQuestion], **options: Any) -> None:
+    def __init__(
+        self, *arguments: Any, questions: Sequence[StoredQuestion], is_optional: bool = False, **options: Any
+    ) -> None:
         super().__init__(*arguments, **options)
         for question in questions:
             label = _QUESTIONS[question.topic] % {"example": question.example}
@@ -83,9 +115,10 @@ class AnswersForm(forms.Form):
                     help_text=_ZONES,
                 )
             elif question.topic is QuestionTopic.ASSET:
-                self.fields[question.topic] = _TickerField(
+                self.fields[question.topic] = TickerField(
                     label=label, help_text=_("Type its ticker, such as BTC.")
                 )
             else:
                 choices = [("", "…"), *((each, _CHOICES[each]) for each in question.choices)]
                 self.fields[question.topic] = forms.ChoiceField(label=label, choices=choices)
+            self.fields[question.topic].required = not is_optional

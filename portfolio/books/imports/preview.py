@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import IO, Any, TypeGuard
@@ -12,8 +13,11 @@ import msgspec
 from django.utils.translation import gettext
 
 from exchanges.client.parsing import clean_text
+from exchanges.files.cells import Conventions
 from exchanges.files.dates import DateOrder, zone_named
 from exchanges.files.history import HistoryFile, open_history
+from exchanges.files.mapped.layout import MappedFormat, source_of
+from exchanges.files.mapped.mapping import TableMapping
 from exchanges.files.messages import Message
 from exchanges.files.numbers import DecimalMark
 from exchanges.files.survey import Answers, QuestionTopic
@@ -22,6 +26,7 @@ from exchanges.registry import EXPORTERS
 from portfolio.books.ledger.composition import compose
 from portfolio.books.ledger.coverage import Coverage
 from portfolio.books.ledger.observations import Observation
+from portfolio.models import Entry
 
 MAX_BAD_ROWS_LISTED = 1000
 MAX_ASSETS_LISTED = 500
@@ -70,6 +75,10 @@ class Sample(msgspec.Struct):
     kind: str
     legs: list[tuple[str, Decimal]]
 
+    @property
+    def label(self) -> Any:
+        return Entry.Kind(self.kind).label
+
 
 class Preview(msgspec.Struct, kw_only=True):
     """Stored with the import, so a field is never renamed and a new one has a default."""
@@ -80,6 +89,14 @@ class Preview(msgspec.Struct, kw_only=True):
     rows: int
     # With the name of the file inside, if it is a zip.
     file_name: str = ""
+    sheet: str = ""
+    sheet_names: list[str] = []
+    # As it was when the file was read. The one that the portfolio keeps may change.
+    mapping: TableMapping | None = None
+    # What the first pass learnt, so that booking need not repeat it.
+    conventions: dict[str, Any] = {}
+    # It was confirmed with other files, and then found to need a decision of its own.
+    is_held: bool = False
     questions: list[StoredQuestion] = []
     records: int = 0
     is_oldest_first: bool = False
@@ -113,6 +130,18 @@ def answers_of(answers: Mapping[str, str], file_name: str = "") -> Answers:
     )
 
 
+def _stored_conventions(conventions: Conventions) -> dict[str, Any]:
+    zone = conventions.zone and str(conventions.zone)
+    return {**msgspec.to_builtins(replace(conventions, zone=None)), "zone": zone}
+
+
+def conventions_of(preview: Preview) -> Conventions | None:
+    if not (stored := preview.conventions):
+        return None
+    zone = stored["zone"] and zone_named(stored["zone"])
+    return replace(msgspec.convert(stored | {"zone": None}, Conventions), zone=zone)
+
+
 @contextmanager
 def open_history_file(
     file: IO[bytes],
@@ -120,10 +149,16 @@ def open_history_file(
     *,
     today: date,
     file_name: str,
+    sheet: str,
+    mappings: Sequence[TableMapping],
+    conventions: Conventions | None = None,
     on_row: Callable[[], None] | None = None,
 ) -> Iterator[HistoryFile]:
     file.seek(0)
-    with open_history(file, EXPORTERS, answers_of(answers, file_name), today=today, on_row=on_row) as history:
+    sources, given = [*map(source_of, mappings), *EXPORTERS], answers_of(answers, file_name)
+    with open_history(
+        file, sources, given, today=today, sheet=sheet, conventions=conventions, on_row=on_row
+    ) as history:
         yield history
 
 
@@ -133,16 +168,24 @@ def preview_of(
     *,
     today: date,
     file_name: str = "",
+    sheet: str = "",
+    mappings: Sequence[TableMapping] = (),
     on_row: Callable[[], None] = lambda: None,
 ) -> Preview:
     """Raises BadFile. While a question is open, the rows are not read."""
-    with open_history_file(file, answers, today=today, file_name=file_name, on_row=on_row) as history:
+    with open_history_file(
+        file, answers, today=today, file_name=file_name, sheet=sheet, mappings=mappings, on_row=on_row
+    ) as history:
         preview = Preview(
             format=history.format.name,
             label=history.format.label,
             exchange=history.exporter.exchange,
             rows=history.row_count,
             file_name=history.name,
+            sheet=history.sheet,
+            sheet_names=history.sheet_names,
+            mapping=history.format.mapping if isinstance(history.format, MappedFormat) else None,
+            conventions=_stored_conventions(history.conventions),
             questions=[StoredQuestion(each.topic, each.example, each.choices) for each in history.questions],
         )
         if not preview.questions:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import groupby, islice
+from typing import IO, Any
 
 import msgspec
 from django.db import transaction
@@ -11,10 +12,20 @@ from django.db.models import Count, Min
 from django.utils.translation import gettext_noop
 
 from exchanges.files.history import FileRow
-from exchanges.files.messages import BadFile
+from exchanges.files.mapped.outline import open_tables
+from exchanges.files.messages import BadFile, UnknownTable
 from exchanges.store.leases import LeaseLock
 from portfolio.books.imports import storage
-from portfolio.books.imports.preview import StoredMessage, open_history_file, preview_of, stored_preview
+from portfolio.books.imports.accounts import is_of_another_source, suggested_name
+from portfolio.books.imports.mappings import saved_mappings
+from portfolio.books.imports.preview import (
+    Preview,
+    StoredMessage,
+    conventions_of,
+    open_history_file,
+    preview_of,
+    stored_preview,
+)
 from portfolio.books.ledger.coverage import records_missing_from_ledger
 from portfolio.books.ledger.ingest import ingest
 from portfolio.books.ledger.recheck import recheck_books
@@ -143,21 +154,49 @@ class _Worker:
 
     def _check(self) -> None:
         imported = self._imported
-        try:
-            with storage.open_stored(imported) as file:
+        with storage.open_stored(imported) as file:
+            try:
                 preview = preview_of(
                     file,
                     imported.answers,
                     today=self._today,
                     file_name=imported.file_name,
+                    sheet=imported.sheet,
+                    mappings=saved_mappings(imported.portfolio),
                     on_row=self._renew_lease,
                 )
-        except BadFile as error:
-            self._unchanged.update(state=State.REFUSED, problem=msgspec.to_builtins(StoredMessage.of(error)))
-            storage.discard(imported)
-        else:
-            self._unchanged.update(state=State.WAITING, preview=msgspec.to_builtins(preview))
+            except BadFile as error:
+                self._refuse(file, error)
+            else:
+                account = self._suggested_account(preview)
+                self._unchanged.update(state=State.WAITING, preview=msgspec.to_builtins(preview), **account)
         publish.changed(imported.portfolio_id)
+
+    def _refuse(self, file: IO[bytes], error: BadFile) -> None:
+        """The file is kept only if mapping its columns, or choosing another sheet, may help."""
+        can_be_mapped = False
+        if isinstance(error, UnknownTable) or self._imported.sheet:
+            try:
+                with open_tables(file, self._renew_lease) as tables:
+                    can_be_mapped = bool(tables)
+            except BadFile as other:
+                error = other
+        state = State.UNMAPPED if can_be_mapped else State.REFUSED
+        self._unchanged.update(
+            state=state, preview=None, problem=msgspec.to_builtins(StoredMessage.of(error))
+        )
+        if not can_be_mapped:
+            storage.discard(self._imported)
+
+    def _suggested_account(self, preview: Preview) -> dict[str, Any]:
+        imported, portfolio = self._imported, self._imported.portfolio
+        is_first_of_several = imported.upload_id and imported.preview is None
+        if imported.account_name and not (
+            is_first_of_several and is_of_another_source(portfolio, imported.account_name, preview)
+        ):
+            return {}
+        name = suggested_name(portfolio, preview, imported.file_name)
+        return {"account_name": name, "account": portfolio.accounts.filter(name=name).first()}
 
     def _book(self, account: Account) -> None:
         imported, preview = self._imported, stored_preview(self._imported.preview)
@@ -169,6 +208,9 @@ class _Worker:
                 imported.answers,
                 today=self._today,
                 file_name=preview.file_name,
+                sheet=imported.sheet,
+                mappings=[preview.mapping] if preview.mapping else [],
+                conventions=conventions_of(preview),
                 on_row=self._renew_lease,
             ) as history,
         ):

@@ -9,7 +9,7 @@ from exchanges.files.archives import MAX_FILE_BYTES
 from portfolio.core.access.cookies import user_from_headers
 from portfolio.models import Role
 
-# With room for the form around the file.
+# With room for the form around the files.
 MAX_UPLOAD_BYTES = MAX_FILE_BYTES + 64 * 1024
 _PATH = re.compile(r"/p/([0-9]{1,18})/imports/")
 

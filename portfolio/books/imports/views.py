@@ -4,16 +4,19 @@ from zoneinfo import available_timezones
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 
+from exchanges.files.bundles import Bundle, NamedFile
+from exchanges.files.messages import BadFile
 from exchanges.registry import EXCHANGES, EXPORTERS
-from portfolio.books.imports import workflow
-from portfolio.books.imports.forms import AnswersForm, UploadForm
+from portfolio.books.imports import batches, workflow
+from portfolio.books.imports.batch_page import UploadPage
+from portfolio.books.imports.forms import AccountForm, AnswersForm, UploadForm
 from portfolio.books.imports.listing import ImportRow, import_rows
-from portfolio.books.imports.preview import stored_preview
-from portfolio.books.imports.tasks import enqueue_import
+from portfolio.books.imports.preview import StoredMessage, stored_preview
+from portfolio.books.imports.tasks import enqueue_import, enqueue_next
 from portfolio.core.access.permissions import FORM, OWNERS, MemberRequest, account_of, portfolio_view
 from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, posted_id, refusal_as_form_error, refusal_as_message
-from portfolio.models import Import
+from portfolio.models import Import, Upload
 
 
 @portfolio_view(OWNERS, FORM)
@@ -23,22 +26,66 @@ def upload(request: MemberRequest) -> HttpResponse:
     form = form_for(request, UploadForm, files=request.FILES or None, initial=initial)
     if form.is_valid():
         with refusal_as_form_error(form):
-            file = form.cleaned_data["file"]
-            imported = workflow.receive(
-                request.portfolio,
-                file,
-                file_name=file.name,
-                account_name=form.cleaned_data["account"],
-                actor=request.actor,
-            )
-            enqueue_import(imported)
-            return redirect(imported)
-    context = {"form": form, "exchange": exchange, "exporters": EXPORTERS}
-    return render(
-        request,
-        "books/imports/upload.html",
-        context | {"imports": import_rows(request.portfolio.imports.all())},
-    )
+            return redirect(_receive(request, form.cleaned_data["file"], form.cleaned_data["account"]))
+    context = {
+        "form": form,
+        "exchange": exchange,
+        "exporters": EXPORTERS,
+        "imports": import_rows(request.portfolio.imports.all()),
+        "mappings": request.portfolio.column_mappings.order_by("name", "id"),
+    }
+    return render(request, "books/imports/upload.html", context)
+
+
+def _receive(request: MemberRequest, files: list[Any], account_name: str) -> Import | Upload:
+    portfolio, actor = request.portfolio, request.actor
+    try:
+        bundle = Bundle(NamedFile(file.name, file) for file in files)
+        if bundle.count > 1 or bundle.left_out:
+            received = batches.receive(portfolio, bundle, account_name=account_name, actor=actor)
+            for imported in received.imports.filter(state=Import.State.CHECKING):
+                enqueue_import(imported)
+            return received
+        workflow.check_room(portfolio, 1)
+        [file] = files
+        imported = workflow.receive(
+            portfolio, file, file_name=file.name, account_name=account_name, actor=actor
+        )
+    except BadFile as error:
+        raise Refusal(str(StoredMessage.of(error))) from None
+    enqueue_import(imported)
+    return imported
+
+
+def _zones(request: MemberRequest) -> list[str]:
+    return ["UTC", request.portfolio.time_zone, *sorted(available_timezones())]
+
+
+@portfolio_view(OWNERS, FORM)
+def upload_page(request: MemberRequest, upload_id: int) -> HttpResponse:
+    upload = get_object_or_404(request.portfolio.uploads, pk=upload_id)
+    action = request.POST.get("action")
+    page = UploadPage(upload, request.POST if action in ("save", "confirm") else None)
+    if action and page.is_valid():
+        with refusal_as_message(request):
+            _act_on_upload(request, upload, page, action)
+        return redirect(upload) if upload.imports.exists() else redirect("imports", request.portfolio.pk)
+    context = {"upload": upload, "page": page, "zones": _zones(request) if page.has_questions else ()}
+    return render(request, "books/imports/batch.html", context)
+
+
+def _act_on_upload(request: MemberRequest, upload: Upload, page: UploadPage, action: str) -> None:
+    for imported in batches.undo(upload, actor=request.actor) if action == "undo" else page.save():
+        enqueue_import(imported)
+    if action == "discard":
+        for imported in upload.imports.all():
+            workflow.discard(imported)
+    elif action == "confirm":
+        # A file with bad rows is posted only if its box was ticked.
+        chosen, ready = request.POST.getlist("file"), UploadPage(upload, None).ready
+        ids = [file.shown.imported.pk for file in ready if str(file.shown.imported.pk) in chosen]
+        batches.confirm(upload, ids, actor=request.actor)
+        enqueue_next(upload)
 
 
 @portfolio_view(OWNERS, FORM)
@@ -50,8 +97,11 @@ def import_page(request: MemberRequest, import_id: int) -> HttpResponse:
         return response
     context: dict[str, Any] = {"shown": ImportRow(imported, preview), "form": form, "account": account}
     if imported.state == Import.State.WAITING and preview:
-        context["zones"] = ["UTC", request.portfolio.time_zone, *sorted(available_timezones())]
-        context["earlier"] = workflow.earlier_import(account, imported.digest)
+        context["zones"] = _zones(request)
+        context["account_form"] = AccountForm(
+            initial={"account": account.name if account else imported.account_name}
+        )
+        context["earlier"] = workflow.earlier_import(account, imported.digest, imported.sheet)
         try:
             workflow.check_importable(account, preview)
         except Refusal as refusal:
@@ -66,6 +116,8 @@ def _handle_post(request: MemberRequest, imported: Import, form: AnswersForm) ->
     action, actor = request.POST.get("action"), request.actor
     if action == "discard":
         workflow.discard(imported)
+        if imported.upload and imported.upload.imports.exists():
+            return redirect(imported.upload)
         return redirect("imports", request.portfolio.pk)
     if action == "answer" and not form.is_valid():
         return None
@@ -78,7 +130,11 @@ def _handle_post(request: MemberRequest, imported: Import, form: AnswersForm) ->
             claims = request.POST.getlist("claim")
             workflow.confirm(imported, skips_bad_rows="skip" in request.POST, actor=actor, claims=claims)
         elif "into" in request.POST:
-            workflow.change_account(imported, account_of(request, posted_id(request, "into")))
+            workflow.change_account(imported, account_of(request, posted_id(request, "into")).name)
+        elif action == "account":
+            workflow.change_account(imported, request.POST.get("account", ""))
+        elif "sheet" in request.POST:
+            workflow.answer(imported, {}, sheet=request.POST["sheet"])
         elif action == "undo":
             workflow.undo(imported, actor=actor)
         elif action == "retry":

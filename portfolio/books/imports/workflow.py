@@ -10,22 +10,33 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from exchanges.client.parsing import clean_text
-from exchanges.files.messages import BadFile
 from exchanges.files.redaction import without_keys
 from exchanges.registry import EXCHANGES, EXPORTERS
 from portfolio.books.imports import storage
 from portfolio.books.imports.duplicates import DuplicateWarning, duplicates_of
-from portfolio.books.imports.preview import Preview, StoredMessage, stored_preview
+from portfolio.books.imports.preview import Preview, stored_preview
 from portfolio.books.ledger.closed_accounts import check_open
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
 from portfolio.core.events import publish
 from portfolio.core.text import clean_name
-from portfolio.models import Account, Import, Portfolio
+from portfolio.models import Account, Import, Portfolio, Upload
 from portfolio.models.imports import MAX_FILE_NAME_LENGTH
 
 State = Import.State
-MAX_WAITING = 20
+MAX_WAITING = 200
+_DISCARDABLE = [State.RECEIVING, State.CHECKING, State.REFUSED, State.QUEUED, *Import.UNDECIDED]
+
+
+def check_room(portfolio: Portfolio, files: int) -> None:
+    if portfolio.imports.filter(state__in=(State.CHECKING, *Import.UNDECIDED)).count() + files > MAX_WAITING:
+        raise Refusal(
+            _("Only %(most)d files can wait. Import or discard some first.") % {"most": MAX_WAITING}
+        )
+
+
+def clean_file_name(name: str) -> str:
+    return clean_text(PureWindowsPath(name).name)[:MAX_FILE_NAME_LENGTH]
 
 
 def receive(
@@ -36,39 +47,40 @@ def receive(
     account_name: str,
     actor: audit.Actor,
     answers: Mapping[str, str] | None = None,
+    sheet: str = "",
     preview: Preview | None = None,
+    upload: Upload | None = None,
 ) -> Import:
-    """Stores an uploaded file. A caller that has already checked the file passes its `preview`."""
-    if (
-        preview is None
-        and portfolio.imports.filter(state__in=(State.CHECKING, State.WAITING)).count() >= MAX_WAITING
-    ):
-        raise Refusal(_("%(most)d files are waiting. Import or discard some first.") % {"most": MAX_WAITING})
-    account_name = clean_name(account_name)
-    try:
-        with without_keys(file, [layout for exporter in EXPORTERS for layout in exporter.formats]) as clean:
-            imported = portfolio.imports.create(
-                account=portfolio.accounts.filter(name=account_name).first(),
-                account_name=account_name,
-                file_name=clean_text(PureWindowsPath(file_name).name)[:MAX_FILE_NAME_LENGTH],
-                digest=storage.digest_of(file),
-                answers=dict(answers or {}),
-                actor=actor.name,
-            )
-            storage.store(imported, clean)
-    except BadFile as error:
-        raise Refusal(str(StoredMessage.of(error))) from None
+    """Stores an uploaded file, or raises BadFile. With no `account_name`, the check suggests one.
+
+    A caller that has already checked the file passes its `preview`.
+    """
+    account_name = account_name and clean_name(account_name)
+    with without_keys(file, [layout for exporter in EXPORTERS for layout in exporter.formats]) as clean:
+        imported = portfolio.imports.create(
+            account=portfolio.accounts.filter(name=account_name).first(),
+            account_name=account_name,
+            file_name=clean_file_name(file_name),
+            digest=storage.digest_of(file),
+            answers=dict(answers or {}),
+            sheet=sheet[:MAX_FILE_NAME_LENGTH],
+            upload=upload,
+            actor=actor.name,
+        )
+        storage.store(imported, clean)
     imported.change(state=State.WAITING if preview else State.CHECKING, preview=msgspec.to_builtins(preview))
     return imported
 
 
-def answer(imported: Import, answers: Mapping[str, str]) -> None:
-    _transition(imported, [State.WAITING], State.CHECKING, answers=dict(answers))
+def answer(imported: Import, answers: Mapping[str, str], *, sheet: str | None = None) -> None:
+    """Has the file read again."""
+    sheet = imported.sheet if sheet is None else clean_text(sheet)[:MAX_FILE_NAME_LENGTH]
+    _transition(imported, [*Import.UNDECIDED], State.CHECKING, answers=dict(answers), sheet=sheet)
 
 
-def earlier_import(account: Account | None, digest: str) -> Import | None:
+def earlier_import(account: Account | None, digest: str, sheet: str) -> Import | None:
     imports = account.imports if account else Import.objects.none()
-    return imports.filter(digest=digest, state__in=(State.IMPORTING, State.DONE)).first()
+    return imports.filter(digest=digest, sheet=sheet, state__in=(State.IMPORTING, State.DONE)).first()
 
 
 def check_importable(account: Account | None, preview: Preview) -> None:
@@ -93,12 +105,16 @@ def duplicates_in(imported: Import, preview: Preview) -> list[DuplicateWarning]:
         account=account_for(imported),
         name=imported.account_name,
         digest=imported.digest,
+        sheet=imported.sheet,
         answers=imported.answers,
     )
 
 
-def change_account(imported: Import, account: Account) -> None:
-    _transition(imported, [State.WAITING], State.WAITING, account=account, account_name=account.name)
+def change_account(imported: Import, name: str) -> None:
+    name = clean_name(name)
+    account = imported.portfolio.accounts.filter(name=name).first()
+    preview = imported.preview and imported.preview | {"is_held": False}
+    _transition(imported, [State.WAITING], State.WAITING, account=account, account_name=name, preview=preview)
 
 
 @transaction.atomic
@@ -114,7 +130,7 @@ def confirm(
     if account:
         account.lock()
     check_importable(account, preview)
-    if earlier_import(account, imported.digest):
+    if earlier_import(account, imported.digest, imported.sheet):
         raise Refusal(_("This file is already imported. To read it differently, undo that import first."))
     if not preview.records:
         raise Refusal(_("No row of the file can be read."))
@@ -150,9 +166,7 @@ def retry(imported: Import) -> None:
 
 def discard(imported: Import) -> None:
     """Deletes the import, unless some of it was booked."""
-    if _transition(
-        imported, [State.RECEIVING, State.CHECKING, State.WAITING, State.REFUSED], State.RECEIVING
-    ):
+    if _transition(imported, _DISCARDABLE, State.RECEIVING):
         storage.discard(imported)
         imported.delete()
 

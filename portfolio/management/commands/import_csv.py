@@ -4,7 +4,8 @@ import tempfile
 import time
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,21 +15,24 @@ from django.utils.translation import gettext_lazy
 
 from exchanges.amounts import plain
 from exchanges.files.archives import MEGABYTE, check_size, check_sizes
+from exchanges.files.bundles import Bundle, NamedFile
 from exchanges.files.cells import checked_asset
 from exchanges.files.dates import DateOrder, zone_named
-from exchanges.files.messages import BadFile
+from exchanges.files.messages import BadFile, UnknownTable
 from exchanges.files.numbers import DecimalMark
 from exchanges.files.survey import QuestionTopic
 from exchanges.records import Direction
 from portfolio.books.imports import foreground, storage, workflow
+from portfolio.books.imports.accounts import likely_accounts, suggested_name
 from portfolio.books.imports.duplicates import Acknowledgement, DuplicateWarning, duplicates_of
+from portfolio.books.imports.mappings import saved_mappings
 from portfolio.books.imports.preview import Preview, StoredMessage, preview_of, stored_preview
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.access.portfolios import find_or_make_portfolio, find_portfolio
 from portfolio.core.errors import Refusal
 from portfolio.core.text import clean_name
 from portfolio.management import base
-from portfolio.models import Account, Import
+from portfolio.models import Account, Import, Portfolio
 
 _PROGRESS_SECONDS = 2
 _BAD_ROWS_NAMED = 5
@@ -51,26 +55,51 @@ def _ticker(code: str) -> str:
         raise ArgumentTypeError(_("Type its ticker, such as BTC.")) from None
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[IO[bytes]]:
+def _open(stack: ExitStack, path: Path) -> IO[bytes] | BadFile:
     """A pipe is copied, since the file is read more than once."""
-    with path.open("rb") as file:
-        if path.is_file():
-            yield file
-            return
-        with tempfile.TemporaryFile() as copy:
-            while block := file.read(MEGABYTE):
-                check_size(copy.tell() + len(block))
-                copy.write(block)
-            yield copy
+    try:
+        file = stack.enter_context(path.open("rb"))
+    except OSError as error:
+        return BadFile("%(cause)s: %(path)s", cause=error.strerror, path=path)
+    if path.is_file():
+        return file
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    while block := file.read(MEGABYTE):
+        check_size(copy.tell() + len(block))
+        copy.write(block)
+    return copy
+
+
+@contextmanager
+def _as_refusal() -> Iterator[None]:
+    try:
+        yield
+    except UnknownTable as error:
+        advice = _("To read another table, map its columns once in the browser, under “Import files”.")
+        raise Refusal(f"{StoredMessage.of(error)} {advice}") from None
+    except BadFile as error:
+        raise Refusal(str(StoredMessage.of(error))) from None
+
+
+def _only_likely_name(portfolio: Portfolio | None, preview: Preview, file_name: str) -> str:
+    """Nobody confirms a command's choice, so it makes none between accounts."""
+    if len(likely := likely_accounts(portfolio, preview)) > 1:
+        names = ", ".join(shlex.quote(account.name) for account in likely)
+        raise Refusal(_("The file may belong to %(names)s. Give --account.") % {"names": names})
+    return suggested_name(portfolio, preview, file_name)
 
 
 class Command(base.Command):
-    help = gettext_lazy("Import a file that an exchange exported, or one in Koinly's universal layout.")
+    help = gettext_lazy("Import files that exchanges and wallets exported, or a zip of them.")
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("file", metavar="FILE", type=Path)
-        parser.add_argument("--account", metavar="NAME", required=True, help=_("it is made if it is new"))
+        parser.add_argument("files", metavar="FILE", type=Path, nargs="+")
+        parser.add_argument(
+            "--account",
+            metavar="NAME",
+            help=_("it is made if it is new; without it, each source goes to its own"),
+        )
+        parser.add_argument("--sheet", metavar="NAME", default="", help=_("of a workbook that has several"))
         parser.add_argument("--date-order", choices=[*map(str, DateOrder)], type=str.lower)
         parser.add_argument("--timezone", metavar="TZ", type=_zone, help=_("of times that name none"))
         parser.add_argument("--decimal-mark", choices=[*map(str, DecimalMark)])
@@ -90,34 +119,76 @@ class Command(base.Command):
         action.add_argument("--undo", action="store_true", help=_("take this file out of the books again"))
         base.add_portfolio_option(parser)
 
-    def handle(self, *, file: Path, account: str, **options: Any) -> None:
-        self._last_notified_at = time.monotonic()
-        name, portfolio = clean_name(account), find_portfolio(options["portfolio"])
-        existing = portfolio.accounts.filter(name=name).first() if portfolio else None
-        try:
-            with _opened(file) as content:
-                check_sizes(content)
-                if options["undo"]:
-                    self._undo(existing, storage.digest_of(content))
-                else:
-                    self._import(content, file.name, name, existing, options)
-        except BadFile as error:
-            raise Refusal(str(StoredMessage.of(error))) from None
+    def handle(self, *, files: list[Path], **options: Any) -> None:
+        self._last_notified_at, self._options = time.monotonic(), options
+        self._name = None if options["account"] is None else clean_name(options["account"])
+        with ExitStack() as stack, _as_refusal():
+            bundle = Bundle(NamedFile(path.name, _open(stack, path)) for path in files)
+            self._is_one_of_several, failed = bundle.count > 1, []
+            if bundle.left_out:
+                self.notify(
+                    _("Left out, since they are not tables: %(names)s")
+                    % {"names": ", ".join(bundle.left_out)}
+                )
+            for file in bundle:
+                if self._is_one_of_several:
+                    self.notify(f"{file.name}:")
+                try:
+                    self._handle_file(file)
+                except Refusal as refusal:
+                    if not self._is_one_of_several:
+                        raise
+                    self.notify(str(refusal))
+                    failed.append(file.name)
+        if failed:
+            counts = {"failed": len(failed), "all": bundle.count, "names": ", ".join(failed)}
+            raise Refusal(_("%(failed)d of %(all)d files failed: %(names)s") % counts)
 
-    def _import(
-        self, content: IO[bytes], file_name: str, name: str, account: Account | None, options: dict[str, Any]
-    ) -> None:
-        answers = {str(topic): options[topic] for topic in QuestionTopic if options[topic]}
-        preview = preview_of(content, answers, today=timezone.now().date(), file_name=file_name)
+    def _handle_file(self, file: NamedFile) -> None:
+        with _as_refusal():
+            if isinstance(file.content, BadFile):
+                raise file.content
+            check_sizes(file.content)
+            portfolio = find_portfolio(self._options["portfolio"])
+            if self._options["undo"]:
+                self._undo(portfolio, storage.digest_of(file.content))
+            else:
+                self._import(portfolio, file.content, file.name)
+
+    def _preview(
+        self, portfolio: Portfolio | None, content: IO[bytes], file_name: str
+    ) -> tuple[Preview, dict[str, str]]:
+        """Of several files, an option is for those that ask: one file's zone must not override another's."""
+        given = {str(topic): self._options[topic] for topic in QuestionTopic if self._options[topic]}
+        read = partial(
+            preview_of,
+            content,
+            today=timezone.now().date(),
+            file_name=file_name,
+            sheet=self._options["sheet"],
+            mappings=saved_mappings(portfolio),
+        )
+        if not self._is_one_of_several:
+            return read(given), given
+        preview = read({})
+        answers = {str(each.topic): given[each.topic] for each in preview.questions if each.topic in given}
+        return read(answers) if answers else preview, answers
+
+    def _import(self, portfolio: Portfolio | None, content: IO[bytes], file_name: str) -> None:
+        options, sheet = self._options, self._options["sheet"]
+        preview, answers = self._preview(portfolio, content, file_name)
+        name = self._name or _only_likely_name(portfolio, preview, file_name)
+        account = portfolio.accounts.filter(name=name).first() if portfolio else None
         workflow.check_importable(account, preview)
         _refuse_open_questions(preview)
         if options["dry_run"]:
-            self._describe(preview)
+            self._describe(preview, name)
         if preview.bad_count and not options["skip_bad_rows"]:
             raise Refusal(_bad_rows(preview))
         digest, claims = storage.digest_of(content), [claim for claim in Acknowledgement if options[claim]]
-        earlier = workflow.earlier_import(account, digest)
-        if earlier and earlier.answers != answers and not preview.reads_as(stored_preview(earlier.preview)):
+        earlier = workflow.earlier_import(account, digest, sheet)
+        is_read_anew = earlier and (earlier.answers != answers or preview.mapping)
+        if earlier and is_read_anew and not preview.reads_as(stored_preview(earlier.preview)):
             raise Refusal(_("This file was imported with other options. Take it out with --undo first."))
         if not options["dry_run"]:
             self._finish_earlier(account)
@@ -125,9 +196,14 @@ class Command(base.Command):
             self.notify(_("%(name)s: this file is already imported, so nothing was added") % {"name": name})
             return
         if not earlier:
-            portfolio = find_portfolio(options["portfolio"])
             duplicates = duplicates_of(
-                preview, portfolio=portfolio, account=account, name=name, digest=digest, answers=answers
+                preview,
+                portfolio=portfolio,
+                account=account,
+                name=name,
+                digest=digest,
+                sheet=sheet,
+                answers=answers,
             )
             _refuse_duplicates([each for each in duplicates if each.claim not in claims])
         if options["dry_run"]:
@@ -142,6 +218,7 @@ class Command(base.Command):
             account_name=name,
             actor=COMMAND_LINE,
             answers=answers,
+            sheet=sheet,
             preview=preview,
         )
         try:
@@ -152,13 +229,25 @@ class Command(base.Command):
         foreground.finish(imported, on_batch=self._show_progress)
         self._report(imported)
 
-    def _undo(self, account: Account | None, digest: str) -> None:
-        if imported := workflow.earlier_import(account, digest):
+    def _undo(self, portfolio: Portfolio | None, digest: str) -> None:
+        imports = portfolio.imports if portfolio else Import.objects.none()
+        found = imports.filter(digest=digest, state__in=(Import.State.DONE, *Import.PARTLY_BOOKED))
+        if self._name:
+            found = found.filter(account__name=self._name)
+        if self._options["sheet"]:
+            found = found.filter(sheet=self._options["sheet"])
+        if not found:
+            raise Refusal(
+                _("This file is not imported into that account.")
+                if self._name
+                else _("This file is not imported.")
+            )
+        if len({imported.account_id for imported in found}) > 1:
+            raise Refusal(_("This file is in several accounts. Give --account."))
+        for imported in found:
             workflow.undo(imported, actor=COMMAND_LINE)
             foreground.finish(imported, on_batch=self._show_progress)
-        elif not (account and account.imports.filter(digest=digest, state=Import.State.UNDOING).exists()):
-            raise Refusal(_("This file is not imported into that account."))
-        self._finish_earlier(account)
+            self._finish_earlier(imported.account)
         self.notify(_("The import is undone. What another source also reported is kept."))
 
     def _finish_earlier(self, account: Account | None) -> None:
@@ -171,12 +260,14 @@ class Command(base.Command):
             self._last_notified_at = time.monotonic()
             self.notify(_("%(count)d rows are in the books") % {"count": imported.records_done})
 
-    def _describe(self, preview: Preview) -> None:
+    def _describe(self, preview: Preview, name: str) -> None:
         lines = [_("%(format)s: %(count)d rows") % {"format": _(preview.label), "count": preview.records}]
         if preview.first and preview.last:
             lines.append(f"{preview.first.isoformat()} – {preview.last.isoformat()}")
         lines += [f"{kind}: {count}" for kind, count in preview.kinds.items()]
         lines += [f"{asset} {plain(amount)}" for asset, amount in preview.changes.items()]
+        if not self._name:
+            lines.append(_("Account: %(name)s") % {"name": name})
         # As UTF-8 like the exports, since the locale may lack the file's letters.
         sys.stdout.buffer.writelines(f"{line}\n".encode() for line in [*lines, *_remarks(preview)])
         sys.stdout.buffer.flush()

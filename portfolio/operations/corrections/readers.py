@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from exchanges.capabilities.base import HistorySource
 from exchanges.files.history import key_of
+from exchanges.files.mapped.layout import source_of_stored_rows
 from exchanges.files.messages import BadFile
 from exchanges.files.stored_rows import StoredFile
 from exchanges.records import HistoryRecord, Row
@@ -47,14 +48,15 @@ def _file_reader(account: Account, imported: Import) -> SourceReader:
     def raws() -> Iterator[str]:
         return account.records.filter(source=imported.source).values_list("raw", flat=True).iterator()
 
+    preview = stored_preview(imported.preview)
+    exporters = [source_of_stored_rows(preview.mapping)] if preview and preview.mapping else EXPORTERS
     # A header that was read as one format may fit a newer one of the same exchange better.
     formats = [
         layout
-        for exporter in EXPORTERS
+        for exporter in exporters
         if any(each.name == imported.format for each in exporter.formats)
         for layout in sorted(exporter.formats, key=lambda each: each.name != imported.format)
     ]
-    preview = stored_preview(imported.preview)
     answers = answers_of(imported.answers, preview.file_name if preview else "")
     try:
         file = StoredFile(raws, formats, answers, imported.created_at.date())
