@@ -78,10 +78,10 @@ def _check_size_of_gzip(file: IO[bytes]) -> None:
         raise BadFile(_CUT_OR_TOO_LARGE, limit=MAX_FILE_BYTES // MEGABYTE)
 
 
-def open_zip(file: IO[bytes]) -> zipfile.ZipFile:
+def open_zip(file: IO[bytes], max_directory_bytes: int = _MAX_DIRECTORY_BYTES) -> zipfile.ZipFile:
     """`zipfile` never gives more of a member than its stated size."""
     ending = _tail_of(file, _LONGEST_ENDING).rpartition(_END_OF_DIRECTORY)
-    if ending[1] and int.from_bytes(ending[2][8:12], "little") > _MAX_DIRECTORY_BYTES:
+    if ending[1] and int.from_bytes(ending[2][8:12], "little") > max_directory_bytes:
         raise BadFile(gettext_noop("The archive holds too many files. Unpack it, and import one at a time."))
     try:
         archive = zipfile.ZipFile(file)

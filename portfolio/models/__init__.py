@@ -9,7 +9,7 @@ from portfolio.models.cards import Card
 from portfolio.models.checklist import ChecklistDecision, ChecklistItem
 from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.gains import Disposal, GainsReport
-from portfolio.models.imports import Import, ImportChunk
+from portfolio.models.imports import ColumnMapping, Import, ImportChunk, Upload
 from portfolio.models.instructions import Instruction, State
 from portfolio.models.invoices import (
     Invoice,
