@@ -4,10 +4,12 @@ import io
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
+from django.urls import reverse
 
 from exchanges.amounts import plain
-from portfolio.books.imports import foreground, workflow
+from portfolio.books.imports import foreground, tasks, workflow
 from portfolio.books.imports.duplicates import Acknowledgement
 from portfolio.books.imports.preview import stored_preview
 from portfolio.books.ledger.totals import rebuild_totals
@@ -52,6 +54,23 @@ def bring(portfolio, content, name="Files", **answers):
     foreground.finish(imported := confirmed(portfolio, content, name, **answers))
     assert imported.state == Import.State.DONE
     return imported
+
+
+def work_through():
+    """Does what the workers would."""
+    while imported := Import.objects.filter(state__in=Import.IN_PROGRESS).order_by("id").first():
+        tasks.work(imported.pk)
+
+
+def post_files(client, portfolio, files, account=""):
+    """The page that an upload leads to, once its files are checked."""
+    uploads = [
+        SimpleUploadedFile(name, content.encode() if isinstance(content, str) else content)
+        for name, content in files.items()
+    ]
+    response = client.post(reverse("imports", args=[portfolio.pk]), {"account": account, "file": uploads})
+    work_through()
+    return client.get(response.url) if response.status_code == 302 else response
 
 
 def undo(imported):

@@ -49,7 +49,7 @@ def test_a_killed_import_is_finished_by_the_server_and_files_go_through_the_brow
 
         # Over what any other page takes.
         saved = (ORDERS + (" " * 999 + "\n") * 600).encode("utf-16-le")
-        page.get_by_label("File", exact=True).set_input_files(
+        page.get_by_label("Files", exact=True).set_input_files(
             {"name": "orders.csv", "mimeType": "text/csv", "buffer": saved}
         )
         page.get_by_role("button", name="Upload and preview").click()

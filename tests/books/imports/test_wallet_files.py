@@ -97,7 +97,7 @@ def test_the_extended_key_is_stored_nowhere(portfolio, monkeypatch, way, layout)
     chunks = b"".join(map(bytes, ImportChunk.objects.values_list("content", flat=True))).decode()
     assert "hidden" in chunks
     assert XPUB[:12] not in f"{chunks}{[*Import.objects.values()]}{[*SourceRecord.objects.values()]}"
-    assert imported.state == ("refused" if way in ("a column lost", "only the key") else "done")
+    assert imported.state == {"a column lost": "unmapped", "only the key": "refused"}.get(way, "done")
 
 
 def test_a_key_of_another_shape_goes_by_its_column():
