@@ -64,7 +64,7 @@ def test_files_and_hashes_that_would_count_twice_are_asked_about(page, embedded,
         click(page, "Accounts")
         click(page, "Import")
         page.get_by_label("Account", exact=True).fill(name)
-        page.get_by_label("File", exact=True).set_input_files(file)
+        page.get_by_label("Files", exact=True).set_input_files(file)
         click(page, "Upload and preview", "button")
 
     def read_in(zone):

@@ -73,15 +73,15 @@ def _zone_of(heading: str) -> tzinfo | None:
 
 def _asset_of(mapping: TableMapping, file_name: str, headings: Mapping[str, str]) -> str:
     """Wallets export each coin under the same headings, so another file's coin is never assumed."""
-    named = {word for text in (file_name, *headings.values()) for word in words_in(text)}
+    named = {word for text in (file_name, *mapping.columns.values()) for word in words_in(text)}
     return mapping.asset if mapping.asset in named else ""
 
 
-def source_of(mapping: TableMapping) -> ExportSource:
+def source_of(mapping: TableMapping, name: str = "") -> ExportSource:
     columns = mapping.columns
     has_legs = not mapping.has_prices and any(meaning in TRADES for meaning in mapping.types.values())
     layout = MappedFormat(
-        name=mapping.format_name,
+        name=name or mapping.format_name,
         label=LABEL,
         header="",
         mapping=mapping,
@@ -101,4 +101,4 @@ def source_of(mapping: TableMapping) -> ExportSource:
 
 def source_of_stored_rows(mapping: TableMapping) -> ExportSource:
     """Stored rows have only the mapped columns."""
-    return source_of(replace(mapping, headings=tuple(mapping.columns.values())))
+    return source_of(replace(mapping, headings=tuple(mapping.columns.values())), mapping.format_name)

@@ -1,6 +1,7 @@
 """Django takes in a whole body before it asks who sent it, so only an owner's upload may be large."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from channels.db import database_sync_to_async
@@ -14,16 +15,18 @@ MAX_UPLOAD_BYTES = MAX_FILE_BYTES + 64 * 1024
 _PATH = re.compile(r"/p/([0-9]{1,18})/imports/")
 
 
-async def is_owners_upload(scope: dict[str, Any], path: re.Pattern[str] = _PATH) -> bool:
+async def is_owners_upload(
+    scope: dict[str, Any], path: re.Pattern[str] = _PATH, roles: Collection[Role] = (Role.OWNER,)
+) -> bool:
     match = path.fullmatch(scope["path"])
     if not match or scope["method"] != "POST":
         return False
-    is_owner: bool = await database_sync_to_async(_is_owner)(dict(scope["headers"]), int(match[1]))
+    is_owner: bool = await database_sync_to_async(_is_owner)(dict(scope["headers"]), int(match[1]), roles)
     return is_owner
 
 
-def _is_owner(headers: dict[bytes, bytes], portfolio_id: int) -> bool:
+def _is_owner(headers: dict[bytes, bytes], portfolio_id: int, roles: Collection[Role]) -> bool:
     signed_in = user_from_headers(headers)
     return bool(
-        signed_in and signed_in[0].memberships.filter(portfolio=portfolio_id, role=Role.OWNER).exists()
+        signed_in and signed_in[0].memberships.filter(portfolio=portfolio_id, role__in=roles).exists()
     )

@@ -70,6 +70,8 @@ class Action(models.TextChoices):
     CANCEL_FAILED = "order.cancel_failed", _("A cancellation failed")
     IMPORTED = "import.confirmed", _("Imported a file")
     IMPORT_UNDONE = "import.undone", _("Undid an import")
+    MAPPING_SAVED = "mapping.saved", _("Mapped a file's columns")
+    MAPPING_FORGOTTEN = "mapping.forgotten", _("Forgot a mapping of columns")
     BALANCE_STATED = "account.balance_stated", _("Entered a balance to reconcile with")
     ACCOUNT_CLOSED = "account.closed", _("Closed an account")
     ACCOUNT_REOPENED = "account.reopened", _("Reopened an account")

@@ -50,7 +50,9 @@ def submit(client, action, **values):
     """As the browser would, with the page's own fields."""
     url = Upload.objects.latest("id").get_absolute_url()
     page = client.get(url).context["page"]
-    shown = {each.account_form["account"].html_name: each.account_form["account"].value() for each in page.groups}
+    shown = {
+        each.account_form["account"].html_name: each.account_form["account"].value() for each in page.groups
+    }
     files = [file.shown.imported.pk for file in page.ready if not file.preview.bad_count]
     client.post(url, shown | {"action": action, "file": files} | values)
     work_through()
@@ -74,7 +76,9 @@ def test_a_zip_of_two_sources_is_confirmed_once_and_undone_at_once(portfolio, ow
 
 
 def test_bad_files_and_copies_do_not_lose_the_others(portfolio, owner):
-    damaged = zipped({"cut.csv": koinly("2020-01-01 10:00,,,1,MXN") * 9, "good.csv": koinly("2020-01-01 10:00,,,2,MXN")})
+    damaged = zipped(
+        {"cut.csv": koinly("2020-01-01 10:00,,,1,MXN") * 9, "good.csv": koinly("2020-01-01 10:00,,,2,MXN")}
+    )
     files = {
         "ledgers.csv": KRAKEN,
         "ledgers (1).csv": KRAKEN,
@@ -103,7 +107,11 @@ def test_a_source_is_asked_once_and_its_account_can_be_renamed(portfolio, owner)
     post_files(owner, portfolio, {"a.csv": bitfinex(2), "b.csv": bitfinex(3)})
     group = f"group{Import.objects.earliest('id').pk}"
 
-    submit(owner, "save", **{f"{group}-timezone": "-06:00", f"{group}-date_order": "dmy", f"{group}-account": "Old"})
+    submit(
+        owner,
+        "save",
+        **{f"{group}-timezone": "-06:00", f"{group}-date_order": "dmy", f"{group}-account": "Old"},
+    )
     submit(owner, "confirm")
 
     assert books() == {"Old": amounts(BTC="2", USD="-18000")}
@@ -150,7 +158,9 @@ def test_too_many_files_are_refused_before_any_is_stored(portfolio, owner):
 
 
 def test_another_sheet_of_a_workbook_can_be_chosen(portfolio, owner):
-    sheets = [[line.split(",") for line in koinly(f"2021-03-1{n} 12:00,,,{n},MXN").splitlines()] for n in (1, 2)]
+    sheets = [
+        [line.split(",") for line in koinly(f"2021-03-1{n} 12:00,,,{n},MXN").splitlines()] for n in (1, 2)
+    ]
     book = as_xlsx(*sheets)
     bring(portfolio, book)
     page = post_files(owner, portfolio, {"book.xlsx": book}, account="Files")
@@ -184,7 +194,11 @@ def test_the_command_takes_a_zip_again_and_undoes_it(import_csv):
 
 
 def test_the_command_goes_past_a_bad_file_and_gives_a_zone_only_to_files_that_ask(import_csv):
-    files = {"letter.txt": "Dear customer,", "a.csv": bitfinex(2), "b.csv": koinly("2021-03-10 12:00,,,5,MXN")}
+    files = {
+        "letter.txt": "Dear customer,",
+        "a.csv": bitfinex(2),
+        "b.csv": koinly("2021-03-10 12:00,,,5,MXN"),
+    }
 
     with pytest.raises(Refusal, match=r"1 of 3 files failed: letter\.txt"):
         import_csv(files, "--timezone=-06:00", "--date-order", "dmy")

@@ -44,7 +44,12 @@ SHAPES = {
     "trades of one day, each on two rows": (
         table(
             "Date (UTC),Type,Amount,Coin",
-            *("2024-01-16,Buy,1,ETH", "2024-01-16,Buy,-10,USD", "2024-01-16,Sell,-1,ETH", "2024-01-16,Sell,12,USD"),
+            *(
+                "2024-01-16,Buy,1,ETH",
+                "2024-01-16,Buy,-10,USD",
+                "2024-01-16,Sell,-1,ETH",
+                "2024-01-16,Sell,12,USD",
+            ),
         ),
         {},
         [("trade", "buy 1 ETH/USD", ["-10 USD", "1 ETH"]), ("trade", "sell 1 ETH/USD", ["-1 ETH", "12 USD"])],
@@ -101,7 +106,9 @@ SHAPES = {
 def save(client, url, **typed):
     """Posts the form as it is shown. A value is typed into the field that has that name or label."""
     form = client.get(url).context["form"]
-    values = {each.name: typed.get(each.name, typed.get(str(each.label), each.value() or "")) for each in form}
+    values = {
+        each.name: typed.get(each.name, typed.get(str(each.label), each.value() or "")) for each in form
+    }
     response = client.post(url, values)
     work_through()
     return response
@@ -184,7 +191,13 @@ def test_what_is_ambiguous_is_asked_and_so_is_the_next_files_coin(portfolio, own
 def test_rows_that_would_be_a_guess_are_named(portfolio, owner):
     header, good = "Date,Side,Pair,Amount,Price,Total,Fee", "2024-01-15T10:00:01Z,Buy,BTC/USD,2,100,200,1"
     mapped(owner, portfolio, table(header, good), fee_side="quote", **BESIDES)
-    spoiled = [("Buy,BTC/USD", "Bonus,BTC"), (",200,", ",2000,"), (",2,", ",-2,"), ("200,1", "200,-1"), ("BTC/USD", "ARBUSD")]
+    spoiled = [
+        ("Buy,BTC/USD", "Bonus,BTC"),
+        (",200,", ",2000,"),
+        (",2,", ",-2,"),
+        ("200,1", "200,-1"),
+        ("BTC/USD", "ARBUSD"),
+    ]
 
     found = causes(checked(portfolio, table(header, *(good.replace(*each) for each in spoiled))))
 
@@ -222,7 +235,10 @@ def test_columns_that_are_not_mapped_are_stored_nowhere(portfolio, owner):
         (b"%PDF-1.4\n\xff\xfe\x00\x81", "Upload another file"),
         (SIGNED, "Map the columns"),
         ("Date,Sent Amount,Sent Currency,Received Amount,Received Currency\n", "Upload another file"),
-        ("Date,Sent Amount,Sent Currency,Received Amount,Received Currency\nsoon,1,BTC,,\n", "Map the columns"),
+        (
+            "Date,Sent Amount,Sent Currency,Received Amount,Received Currency\nsoon,1,BTC,,\n",
+            "Map the columns",
+        ),
     ],
 )
 def test_no_upload_ends_with_only_discard(portfolio, owner, content, way_on):

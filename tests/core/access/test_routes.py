@@ -63,7 +63,8 @@ RULES = [
     (SIGNED_IN | {SIGNED_OUT}, "api_root api_docs api_openapi"),
     (set(), "alert_address alert_address_new api"),
     ({OWNER}, "account_add_manual account_add_wallet account_new_entry entry_reverse account_typed_reverse"),
-    ({OWNER}, "imports import answer_question account_state_balance account_close account_reopen"),
+    ({OWNER}, "imports import upload import_columns column_mapping"),
+    ({OWNER}, "answer_question account_state_balance account_close account_reopen"),
     ({OWNER, TRADER}, "settle convert order_total"),
     (MEMBERS, "instruction payouts payout_request recipients policy"),
     ({OWNER, TRADER}, "payout_new payout_batch payout_template payout_again"),
@@ -144,6 +145,8 @@ def arguments(db, sim, remote):
     looser = replace(PolicyTerms.of(policy_of(portfolio)), waiting_hours=0)
     return portfolio, {
         "import_id": checked(portfolio, koinly("2021-03-10 12:00,,,5,MXN"), MARKS[1]).pk,
+        "upload_id": portfolio.uploads.create().pk,
+        "mapping_id": portfolio.column_mappings.create(terms={"headings": [], "columns": {}}).pk,
         "record_id": account.records.earliest("id").pk,
         "change_id": account.changed_rows.get().pk,
         "recipient_id": recipient.pk,
