@@ -65,6 +65,12 @@ class Portfolio(models.Model):
         PERSONAL = "personal", _("Personal")
         COMPANY = "company", _("Company")
 
+    class Method(models.TextChoices):
+        FIFO = "fifo", _("FIFO")
+        LIFO = "lifo", _("LIFO")
+        HIFO = "hifo", _("HIFO")
+        AVERAGE = "average", _("Average cost")
+
     name = models.CharField(_("name"), max_length=MAX_NAME_LENGTH, unique=True)
     # It decides what the menu offers, never what a member may do.
     kind = models.CharField(max_length=16, choices=Kind, default=Kind.PERSONAL, db_default="personal")
@@ -75,6 +81,7 @@ class Portfolio(models.Model):
     time_zone = models.CharField(_("time zone"), max_length=64, default=DEFAULT_TIME_ZONE)
     # The general price source that an owner has turned on. While this is empty, none is asked anything.
     price_source = models.CharField(max_length=32, default="", db_default="")
+    gains_method = models.CharField(max_length=16, choices=Method, default=Method.FIFO, db_default="fifo")
     # Nothing is sent to any exchange, except cancellations.
     is_frozen = models.BooleanField(default=False)
     created_at = models.DateTimeField(default=timezone.now)

@@ -1,5 +1,7 @@
 """The last computed gains. All of this can be rebuilt from the books."""
 
+from typing import TypeAlias
+
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
@@ -8,15 +10,13 @@ from portfolio.models.access import Portfolio
 
 
 class GainsReport(models.Model):
-    class Method(models.TextChoices):
-        FIFO = "fifo", _("FIFO")
-        LIFO = "lifo", _("LIFO")
-        HIFO = "hifo", _("HIFO")
-        AVERAGE = "average", _("Average cost")
+    Method: TypeAlias = Portfolio.Method
 
     portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="gains_reports", db_index=False)
     method = models.CharField(max_length=16, choices=Method)
     currency = models.CharField(max_length=32)
+    # Dollars count at the DOF's rate, and not at the market's.
+    official_rate = models.BooleanField(default=False, db_default=False)
     # The report is out of date, and a worker is to rebuild it.
     needs_rebuild = models.BooleanField(default=False)
     # A digest of the books and prices that the report was built from.
@@ -25,10 +25,14 @@ class GainsReport(models.Model):
     # The report shows this run's disposals; the next run's are written beside them.
     run = models.BigIntegerField(default=0)
     summary = models.TextField(default="")
+    # Apart from the summary, since only the yearly report reads it.
+    years = models.TextField(default="", db_default="")
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["portfolio", "method", "currency"], name="one_report_a_method")
+            models.UniqueConstraint(
+                fields=["portfolio", "method", "currency", "official_rate"], name="one_report_a_method"
+            )
         ]
 
 
@@ -64,6 +68,11 @@ class Disposal(models.Model):
     account_id = models.BigIntegerField()
     entry_id = models.BigIntegerField()
     lot_entry_id = models.BigIntegerField(null=True)
+    # The part of `cost` that is the purchase's fees.
+    buy_fees = ExactDecimalField(null=True)
+    # The days whose official dollar rates went into the proceeds and the cost.
+    rate_day = models.DateField(null=True)
+    lot_rate_day = models.DateField(null=True)
 
     class Meta:
         indexes = [models.Index(fields=["report", "run", "number"], name="disposal_in_order")]

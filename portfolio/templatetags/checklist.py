@@ -5,7 +5,6 @@ from typing import Any
 from django import template
 
 from portfolio.reporting.checklist.listing import open_count
-from portfolio.reporting.gains.forms import remembered_method
 
 register = template.Library()
 
@@ -13,7 +12,7 @@ register = template.Library()
 @register.inclusion_tag("reporting/checklist/pointer.html", takes_context=True)
 def checklist_pointer(context: template.Context) -> dict[str, Any]:
     portfolio = context["portfolio"]
-    return {"portfolio": portfolio, "count": open_count(portfolio, remembered_method(context["request"]))}
+    return {"portfolio": portfolio, "count": open_count(portfolio)}
 
 
 @register.filter

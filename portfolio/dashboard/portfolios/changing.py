@@ -10,11 +10,20 @@ from portfolio.models import Portfolio
 
 @transaction.atomic
 def change_portfolio(
-    *, portfolio: Portfolio, name: str, kind: str, currency: str, time_zone: str, actor: audit.Actor
+    *,
+    portfolio: Portfolio,
+    name: str,
+    kind: str,
+    currency: str,
+    time_zone: str,
+    gains_method: str = "",
+    actor: audit.Actor,
 ) -> None:
+    """An empty `gains_method` keeps the saved one."""
     portfolio.lock()
     before = Portfolio.objects.get(pk=portfolio.pk)
     values = {"name": clean_name(name), "kind": kind, "currency": currency, "time_zone": time_zone}
+    values["gains_method"] = gains_method or before.gains_method
     with refuse_duplicate_name(values["name"]):
         Portfolio.objects.filter(pk=portfolio.pk).update(**values)
     for field, value in values.items():

@@ -37,3 +37,12 @@ class PortfolioForm(EditForm):
     )
     currency = forms.ChoiceField(label=_("Reporting currency"), choices=CURRENCIES, initial=DEFAULT_CURRENCY)
     time_zone = forms.ChoiceField(label=_("Time zone"), choices=_time_zones, initial=DEFAULT_TIME_ZONE)
+
+
+class SettingsForm(PortfolioForm):
+    gains_method = forms.ChoiceField(
+        label=_("Method for gains"),
+        choices=Portfolio.Method.choices,
+        required=False,
+        help_text=_("Which coins count as sold first. Changing it changes the gains of every year."),
+    )

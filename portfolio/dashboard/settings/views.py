@@ -7,13 +7,13 @@ from django.utils.translation import gettext as _
 from portfolio.core.access.permissions import FORM, OWNERS, MemberRequest, portfolio_view
 from portfolio.core.forms import form_for, refusal_as_form_error
 from portfolio.dashboard.portfolios import changing
-from portfolio.dashboard.portfolios.forms import PortfolioForm
+from portfolio.dashboard.portfolios.forms import SettingsForm
 
 
 @portfolio_view(OWNERS, FORM)
 def portfolio_settings(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
-    form = form_for(request, PortfolioForm, initial=vars(portfolio))
+    form = form_for(request, SettingsForm, initial=vars(portfolio))
     if form.is_valid():
         with refusal_as_form_error(form):
             changing.change_portfolio(portfolio=portfolio, actor=request.actor, **form.cleaned_data)

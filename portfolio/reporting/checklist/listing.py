@@ -7,7 +7,7 @@ import msgspec
 from django.db.models import Count, F, QuerySet
 
 from portfolio.books.valuation.holdings import combined, value_accounts
-from portfolio.models import ChecklistItem, GainsReport, Portfolio
+from portfolio.models import ChecklistItem, Portfolio
 from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, unpriced_key
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import performance_of
@@ -16,17 +16,21 @@ from portfolio.reporting.prices.coins import may_mark, open_doubts
 _decode = msgspec.json.Decoder(Item).decode
 
 
-def items_for_year(portfolio: Portfolio, year: int, *, method: str, currency: str) -> list[Item]:
+def items_for_year(
+    portfolio: Portfolio, year: int, *, method: str, currency: str, official_rate: bool = False
+) -> list[Item]:
     """What can still move that year's gain: the largest effect first, then what cannot be valued.
 
     As with the gains, a worker may still be catching up: see `gains_of(...).is_current`.
     """
-    return _decoded(_of_year(gains_of(portfolio, method, currency).checklist, year))
+    return _decoded(
+        _of_year(gains_of(portfolio, method, currency, official_rate=official_rate).checklist, year)
+    )
 
 
-def open_count(portfolio: Portfolio, method: str = GainsReport.Method.FIFO) -> int:
+def open_count(portfolio: Portfolio) -> int:
     """The items that can move the gain of any year."""
-    return gains_of(portfolio, method, portfolio.currency).summary.open_items()
+    return gains_of(portfolio, portfolio.gains_method, portfolio.currency).summary.open_items()
 
 
 class Checklist:

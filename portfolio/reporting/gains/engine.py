@@ -1,6 +1,6 @@
 """One pass over the books that opens lots and uses them up. docs/guide/reports.md states its rules."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
@@ -19,15 +19,17 @@ from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import keys_of
 from portfolio.models import Disposal, Entry, EntryLabel, OwnTransfer, Portfolio
 from portfolio.reporting.gains.entry_prices import EntryPrices
-from portfolio.reporting.gains.lots import Lot, Pool, share
+from portfolio.reporting.gains.lots import SMALLEST, Lot, Pool, fee_fraction, share
+from portfolio.reporting.gains.years import FeeUse, Held, Removal, YearRecord, add_to
 
 MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
 SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
 INCOME, GIFT, OWN_WALLET, SOLD, LOST = (
     str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET", "SOLD", "LOST")
 )
-# A kind of disposal that uses up lots with no gain or loss.
-_REMOVAL = ""
+IN_COST, IN_SALE, SEPARATE = FeeUse.values
+# The kinds of disposal that use up lots with no gain or loss.
+_REMOVALS = frozenset(Removal.values)
 # A kind of disposal that moves lots to another asset, with their cost and date.
 _CARRIED = "carried"
 _SECOND, _NOON = timedelta(seconds=1), time_of_day(12)
@@ -52,6 +54,11 @@ class LotDisposal(msgspec.Struct, gc=False):
     account_id: int
     entry_id: int
     lot_entry_id: int | None
+    # The part of `cost` that is the purchase's fees.
+    buy_fees: Decimal | None
+    # The days whose official dollar rates went into the proceeds and the cost.
+    rate_day: date | None
+    lot_rate_day: date | None
 
 
 class Unexplained(msgspec.Struct, gc=False):
@@ -68,11 +75,12 @@ class Unexplained(msgspec.Struct, gc=False):
 class Engine:
     """The public attributes are complete only after `pieces` has been iterated to its end."""
 
-    def __init__(self, portfolio: Portfolio, method: str, currency: str) -> None:
+    def __init__(
+        self, portfolio: Portfolio, method: str, currency: str, *, official_rate: bool = False
+    ) -> None:
         self.pools: defaultdict[str, Pool] = defaultdict(lambda: Pool(method))
-        # By year and asset.
-        self.income: defaultdict[tuple[int, str], Decimal] = defaultdict(Decimal)
-        self.unpriced_income: Counter[tuple[int, str]] = Counter()
+        # Only the years that have entries.
+        self.years: defaultdict[int, YearRecord] = defaultdict(YearRecord)
         self.unexplained: list[Unexplained] = []
         # By asset and year, the last disposal that can have a gain.
         self.last_disposals: defaultdict[str, dict[int, datetime]] = defaultdict(dict)
@@ -96,14 +104,16 @@ class Engine:
             self._transfers[trip.account_id, trip.return_event] = ZERO
         self._excesses = {move.key: move.excess for move in wallet_moves(portfolio, presume_returns=False)}
         self.prices = EntryPrices(portfolio, currency, self._conversions)
-        self._day = date.min
+        self._day, self._year, self._cash = date.min, YearRecord(), ZERO
         self._pending: list[tuple[int, PlainEntry, str, Decimal, Decimal | None, Decimal | None, str]] = []
 
     def pieces(self) -> Iterator[LotDisposal]:
         zone = self._portfolio.zone
         entries = plain_entries(Entry.objects.filter(portfolio=self._portfolio))
         for day, of_day in groupby(entries, lambda entry: entry.time.astimezone(zone).date()):
-            self._day, listed = day, list(of_day)
+            if day.year != self._day.year:
+                self._close_year()
+            self._day, self._year, listed = day, self.years[day.year], list(of_day)
             self.prices.start_day(day, listed)
             previous = listed[0].time
             for entry in listed:
@@ -113,9 +123,17 @@ class Engine:
                 self._read(entry)
                 previous = time
             yield from self._use_lots()
+        self._close_year()
+
+    def _close_year(self) -> None:
+        self._year.cash = self._cash
+        for asset, pool in self.pools.items():
+            if pool.quantity or pool.without_cost:
+                self._year.closing[asset] = Held(pool.quantity, pool.cost, pool.without_cost)
 
     def _read(self, entry: PlainEntry) -> None:
         principal = entry.principal
+        self._cash += principal.get(self._currency, ZERO) - entry.fees.get(self._currency, ZERO)
         if len(principal) == 2:
             one, other = principal.values()
             self._trade(entry) if one.is_signed() != other.is_signed() else self._read_each_leg(entry)
@@ -139,7 +157,10 @@ class Engine:
             value = self.prices.value_of_trade(entry, coin, abs(amount), money, paid)
             if in_money:
                 money_fee = None if value is None else share(value, in_money, paid)
-        fees = _plus(money_fee, self._pay_fees(entry, entry.fees)) if entry.fees else money_fee
+        use = IN_COST if amount > ZERO else IN_SALE
+        fees = _plus(money_fee, self._pay_fees(entry, entry.fees, use=use)) if entry.fees else money_fee
+        self._note_fee(use, money, in_money, value, -paid)
+        self._note_fee(use, coin, in_coin, value, amount)
         if amount > ZERO:
             self._open(entry, coin, amount - in_coin, _plus(value, fees), value, amount)
             if is_foreign:
@@ -161,10 +182,12 @@ class Engine:
                 )
             if value is None:
                 value = self.prices.value(entry, abs(amount), asset)
+            fee = ZERO if asset == self._currency else fees.pop(asset, ZERO)
+            self._note_fee(IN_COST if amount > 0 else IN_SALE, asset, fee, value, amount)
             if amount > 0:
-                self._open(entry, asset, amount - fees.pop(asset, ZERO), value, value, amount)
+                self._open(entry, asset, amount - fee, value, value, amount)
             else:
-                self._dispose(entry, asset, fees.pop(asset, ZERO) - amount, value, ZERO, SALE)
+                self._dispose(entry, asset, fee - amount, value, ZERO, SALE)
         self._pay_fees(entry, fees)
 
     def _move(self, entry: PlainEntry) -> None:
@@ -189,13 +212,21 @@ class Engine:
             self.unexplained.append(self._movement(entry, asset, amount))
         if amount > 0:
             flag = MISSING_PRICE if is_valued else UNKNOWN_COST
-            kept = amount - fees.pop(asset, ZERO)
-            self._open(entry, asset, kept, value, value, amount, flag, label.acquired if label else None)
+            fee = ZERO if asset == self._currency else fees.pop(asset, ZERO)
+            self._note_fee(IN_COST, asset, fee, value, amount)
+            self._open(
+                entry, asset, amount - fee, value, value, amount, flag, label.acquired if label else None
+            )
             if name == INCOME:
-                self._add_income(asset, value)
+                add_to(self._year.income, asset, amount, value)
+            else:
+                self._note_off_market(asset, amount, value)
+        elif is_removal:
+            self._dispose(entry, asset, -amount, None, None, name or Removal.ADJUSTMENT.value)
         else:
-            kind = _REMOVAL if is_removal else SALE if name == SOLD else PAYMENT if is_valued else WITHDRAWAL
+            kind = SALE if name == SOLD else PAYMENT if is_valued else WITHDRAWAL
             self._dispose(entry, asset, -amount, value, ZERO, kind)
+            self._note_off_market(asset, amount, value)
         self._pay_fees(entry, fees)
 
     def _move_between_own(self, entry: PlainEntry, asset: str, label: EntryLabel | None) -> None:
@@ -205,6 +236,7 @@ class Engine:
             cost = self._given_value(entry, label)
             flag = UNKNOWN_COST if label.value is None else MISSING_PRICE
             self._open(entry, asset, excess, cost, cost, excess, flag, label.acquired)
+            self._note_off_market(asset, excess, cost)
             if label.value is None:
                 self.unexplained.append(self._movement(entry, asset, excess, is_excess=True))
         fees[asset] = fees.get(asset, ZERO) + self._transfers.get(key, ZERO)
@@ -238,9 +270,11 @@ class Engine:
         pool = self.pools[self._conversions[entry.account_id, entry.event].received_asset]
         for lot, piece, cost in self.pools[asset].take(quantity):
             lot = lot or Lot(entry.id, entry.time, piece, None, UNKNOWN_COST)
-            pool.add_older(Lot(lot.entry_id, lot.acquired, piece, cost, lot.flag))
+            pool.add_older(Lot(lot.entry_id, lot.acquired, piece, cost, lot.flag, lot.fee_fraction))
 
-    def _pay_fees(self, entry: PlainEntry, fees: dict[str, Decimal], kind: str = FEE) -> Decimal | None:
+    def _pay_fees(
+        self, entry: PlainEntry, fees: dict[str, Decimal], kind: str = FEE, use: str = SEPARATE
+    ) -> Decimal | None:
         """A fee in a coin is a disposal of it, and a rebate opens a lot. Returns the fees' value."""
         total: Decimal | None = ZERO
         for asset, fee in fees.items():
@@ -250,14 +284,24 @@ class Engine:
                     self._dispose(entry, asset, fee, value, ZERO, kind)
                 else:
                     self._open(entry, asset, -fee, value, value, -fee)
-                total = _plus(total, None if value is None else value.copy_sign(fee))
+                value = None if value is None else value.copy_sign(fee)
+                add_to(self._year.fees.setdefault(use, {}), asset, fee, value)
+                total = _plus(total, value)
         return total
 
-    def _add_income(self, asset: str, value: Decimal | None) -> None:
-        if value is None:
-            self.unpriced_income[self._day.year, asset] += 1
-        else:
-            self.income[self._day.year, asset] += value
+    def _note_fee(self, use: str, asset: str, fee: Decimal, value: Decimal | None, amount: Decimal) -> None:
+        """For a fee in an asset of which the entry moved `amount`, worth `value`."""
+        if fee:
+            if ZERO < amount <= fee:
+                # No lot is left to bear the fee, and `_open` pays the rest of it.
+                use, fee = SEPARATE, amount
+            worth = None if value is None else share(value, fee, abs(amount))
+            add_to(self._year.fees.setdefault(use, {}), asset, fee, worth)
+
+    def _note_off_market(self, asset: str, amount: Decimal, value: Decimal | None) -> None:
+        if value is not None and asset != self._currency:
+            if (market := self.prices.estimate(amount, asset, self._day)) is not None:
+                self._year.off_market += value - market if amount > 0 else market - value
 
     def _open(
         self,
@@ -274,12 +318,14 @@ class Engine:
             self._pay_fees(entry, {asset: -quantity})
         elif quantity and asset != self._currency:
             lot = Lot(entry.id, entry.time, quantity, cost, flag if cost is None else "")
+            self._year.acquired += cost or ZERO
             if acquired:
                 lot.acquired = min(
                     datetime.combine(acquired, _NOON, self._portfolio.zone).astimezone(UTC), entry.time
                 )
                 self.pools[asset].add_older(lot)
             else:
+                lot.fee_fraction = fee_fraction(cost, value, quantity, bought)
                 self.pools[asset].add(lot, value, bought)
 
     def _dispose(
@@ -295,20 +341,22 @@ class Engine:
             self._pending.append((_DISPOSAL_ORDER.get(kind, 0), entry, asset, quantity, proceeds, fees, kind))
 
     def _use_lots(self) -> list[LotDisposal]:
-        pieces, year = [], self._day.year
+        pieces, year, rate_days = [], self._day.year, self.prices.rate_days
         if len(self._pending) > 1:
             self._pending.sort(key=itemgetter(0))
         for _, entry, asset, left, proceeds, fees, kind in self._pending:
             if kind == _CARRIED:
                 self._carry(entry, asset, left)
                 continue
-            if kind != _REMOVAL:
+            if kind not in _REMOVALS:
                 self.last_disposals[asset][year] = entry.time
             for lot, quantity, cost in self.pools[asset].take(left):
                 if lot is None:
                     since, missing = self.uncovered.get((entry.account_id, asset), (entry.time, ZERO))
                     self.uncovered[entry.account_id, asset] = since, missing + quantity
-                if kind == _REMOVAL:
+                if kind in _REMOVALS:
+                    add_to(self._year.removed.setdefault(kind, {}), asset, quantity, cost)
+                    self._note_off_market(asset, -quantity, cost)
                     continue
                 lot_proceeds = paid = gain = None
                 if proceeds is not None:
@@ -323,6 +371,9 @@ class Engine:
                 else:
                     flag, gain = "", lot_proceeds - cost - paid
                 acquired, lot_id = (lot.acquired, lot.entry_id) if lot else (None, None)
+                buy_fees = None
+                if lot and cost is not None:
+                    buy_fees = lot.fee_fraction and (cost * lot.fee_fraction).quantize(SMALLEST)
                 pieces.append(
                     LotDisposal(
                         asset,
@@ -339,6 +390,9 @@ class Engine:
                         entry.account_id,
                         entry.id,
                         lot_id,
+                        buy_fees,
+                        rate_days.get(entry.id),
+                        rate_days.get(lot.entry_id) if lot else None,
                     )
                 )
         self._pending.clear()

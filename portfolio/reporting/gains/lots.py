@@ -20,10 +20,18 @@ _NO_PRICE = Decimal("Infinity")
 _LAST_MOMENT = datetime.max.replace(tzinfo=UTC)
 # Fills at one price must tie, though each total was rounded by itself.
 _RANKS = Context(prec=9)
+_FRACTIONS = Context(prec=28)
 
 
 def share(value: Decimal, part: Decimal, whole: Decimal) -> Decimal:
     return value if part == whole else _divide(value * part, whole).quantize(SMALLEST)
+
+
+def fee_fraction(cost: Decimal | None, value: Decimal | None, kept: Decimal, bought: Decimal) -> Decimal:
+    """`value` and `bought` are before fees. A fee taken from the coins themselves counts too."""
+    if not cost or value is None or (cost == value and kept == bought):
+        return ZERO
+    return max(ZERO, _FRACTIONS.divide(cost - share(value, kept, bought), cost))
 
 
 class Lot(msgspec.Struct, gc=False):
@@ -34,6 +42,8 @@ class Lot(msgspec.Struct, gc=False):
     cost: Decimal | None
     # Why the cost is not known.
     flag: str
+    # The fraction of the cost that is the purchase's fees.
+    fee_fraction: Decimal = ZERO
 
 
 class Pool:
@@ -45,12 +55,15 @@ class Pool:
         self._is_averaged = method == Method.AVERAGE
         # Totals of the lots whose cost is known.
         self.quantity = self.cost = ZERO
+        self.without_cost = ZERO
 
     def add(self, lot: Lot, value: Decimal | None, bought: Decimal) -> None:
         """`value` and `bought` are before fees. HIFO ranks lots by their ratio."""
         if lot.cost is not None:
             self.quantity += lot.quantity
             self.cost += lot.cost
+        else:
+            self.without_cost += lot.quantity
         if self._is_by_price:
             self._added += 1
             rank = _NO_PRICE if value is None else -_RANKS.divide(value, bought)
@@ -80,6 +93,8 @@ class Pool:
                 lot.cost -= cost
                 self.cost -= cost
                 self.quantity -= piece
+            else:
+                self.without_cost -= piece
             lot.quantity -= piece
             quantity -= piece
             if not lot.quantity:

@@ -22,6 +22,7 @@ from portfolio.reporting.gains.causes.finding import find_items
 from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.summary import Summary, Totals, summary_of
+from portfolio.reporting.gains.years import YearRecord
 from portfolio.reporting.prices.daily_prices import inputs_digest
 
 MAX_STORED_REPORTS = 12
@@ -41,6 +42,11 @@ class Gains:
     is_current: bool
     # What could still change these figures, the largest effect first.
     checklist: QuerySet[ChecklistItem]
+    stored_years: str
+
+    def years(self) -> dict[int, YearRecord]:
+        """Only the years that have entries."""
+        return msgspec.json.decode(self.stored_years or "{}", type=dict[int, YearRecord])
 
 
 @dataclass(frozen=True)
@@ -72,9 +78,14 @@ def disposals(
     )
 
 
-def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
-    report, _ = portfolio.gains_reports.get_or_create(method=GainsReport.Method(method), currency=currency)
-    is_current = report.inputs_digest == inputs_digest(portfolio)
+def gains_of(portfolio: Portfolio, method: str, currency: str, *, official_rate: bool = False) -> Gains:
+    """With `official_rate`, gains in pesos take dollars at the DOF's rate. Other currencies ignore it."""
+    report, _ = portfolio.gains_reports.get_or_create(
+        method=GainsReport.Method(method),
+        currency=currency,
+        official_rate=official_rate and currency == "MXN",
+    )
+    is_current = report.inputs_digest == _digest(portfolio, report)
     if not is_current and is_small(portfolio):
         is_current = rebuild(report)
     if not is_current and GainsReport.objects.filter(pk=report.pk, needs_rebuild=False).update(
@@ -84,7 +95,11 @@ def gains_of(portfolio: Portfolio, method: str, currency: str) -> Gains:
     summary = msgspec.json.decode(report.summary or "{}", type=Summary)
     rows = Disposal.objects.filter(report=report, run=report.run).order_by("number")
     checklist = ChecklistItem.objects.filter(report=report, run=report.run).order_by("number")
-    return Gains(summary, rows, report.made_at, is_current, checklist)
+    return Gains(summary, rows, report.made_at, is_current, checklist, report.years)
+
+
+def _digest(portfolio: Portfolio, report: GainsReport) -> str:
+    return inputs_digest(portfolio)
 
 
 def rebuild(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:
@@ -99,7 +114,7 @@ def rebuild(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: Fa
 def _rebuild(report: GainsReport, may_continue: Callable[[], bool]) -> bool:
     portfolio = Portfolio.objects.get(pk=report.portfolio_id)
     # Take the digest first, so that any change during the run leaves the report out of date.
-    digest, made_at, run = inputs_digest(portfolio), timezone.now(), report.run + 1
+    digest, made_at, run = _digest(portfolio, report), timezone.now(), report.run + 1
     if digest == report.inputs_digest:
         _notify_waiting_pages(report)
         return True
@@ -108,7 +123,7 @@ def _rebuild(report: GainsReport, may_continue: Callable[[], bool]) -> bool:
         _delete(rows.filter(run__lt=report.run))
         _delete(rows.filter(run__gt=report.run))
     match_transfers(portfolio)
-    engine = Engine(portfolio, report.method, report.currency)
+    engine = Engine(portfolio, report.method, report.currency, official_rate=report.official_rate)
     counted: defaultdict[tuple[int, str], Totals] = defaultdict(Totals)
     stored = 0
     for batch in batches(engine.pieces(), _BATCH):
@@ -130,7 +145,8 @@ def _rebuild(report: GainsReport, may_continue: Callable[[], bool]) -> bool:
         if not may_continue():
             return False
         report.inputs_digest, report.made_at, report.run, report.summary = digest, made_at, run, summary
-        report.save(update_fields=["inputs_digest", "made_at", "run", "summary"])
+        report.years = msgspec.json.encode(engine.years).decode()
+        report.save(update_fields=["inputs_digest", "made_at", "run", "summary", "years"])
         _notify_waiting_pages(report)
     _drop_unused_reports(portfolio)
     return True

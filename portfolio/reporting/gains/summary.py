@@ -8,6 +8,7 @@ from decimal import Decimal
 import msgspec
 
 from exchanges.amounts import ZERO
+from portfolio.models import Disposal
 from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.lots import Lot
@@ -15,7 +16,7 @@ from portfolio.reporting.gains.lots import Lot
 MAX_STORED_LOTS = 10
 
 
-class Totals(msgspec.Struct):
+class Totals(msgspec.Struct, omit_defaults=True):
     """Sums of the disposals whose gain is known. `flagged` counts the others by their flag."""
 
     proceeds: Decimal = ZERO
@@ -25,6 +26,11 @@ class Totals(msgspec.Struct):
     disposals: int = 0
     flagged: dict[str, int] = {}
     unpriced_income: int = 0
+    quantity: Decimal = ZERO
+    # What is known of the disposals that are left out.
+    left_out_quantity: Decimal = ZERO
+    left_out_proceeds: Decimal = ZERO
+    left_out_cost: Decimal = ZERO
 
     @property
     def gain(self) -> Decimal:
@@ -34,10 +40,14 @@ class Totals(msgspec.Struct):
     def left_out(self) -> int:
         return sum(self.flagged.values()) + self.unpriced_income
 
-    def count(self, piece: LotDisposal) -> None:
+    def count(self, piece: LotDisposal | Disposal) -> None:
         if piece.proceeds is None or piece.cost is None or piece.fees is None:
             self.flagged[piece.flag] = self.flagged.get(piece.flag, 0) + 1
+            self.left_out_quantity += piece.quantity
+            self.left_out_proceeds += piece.proceeds or ZERO
+            self.left_out_cost += piece.cost or ZERO
         else:
+            self.quantity += piece.quantity
             self.proceeds += piece.proceeds
             self.cost += piece.cost
             self.fees += piece.fees
@@ -47,11 +57,14 @@ class Totals(msgspec.Struct):
     def of(cls, parts: Iterable["Totals"]) -> "Totals":
         whole = cls()
         for part in parts:
-            for name in ("proceeds", "cost", "fees", "income", "disposals", "unpriced_income"):
+            for name in _SUMMED:
                 setattr(whole, name, getattr(whole, name) + getattr(part, name))
             for flag, count in part.flagged.items():
                 whole.flagged[flag] = whole.flagged.get(flag, 0) + count
         return whole
+
+
+_SUMMED = [name for name in Totals.__struct_fields__ if name != "flagged"]
 
 
 class OpenLots(msgspec.Struct):
@@ -106,16 +119,14 @@ def summary_of(
     summary = Summary(missing_prices={asset: sorted(days) for asset, days in engine.prices.missing.items()})
     reaches = Counter((tuple(item.assets), tuple(item.years)) for item in items if item.years)
     summary.reaches = [Reach(*reach, count) for reach, count in reaches.items()]
-    for key, income in engine.income.items():
-        counted[key].income = income
-    for key, count in engine.unpriced_income.items():
-        counted[key].unpriced_income = count
+    for year, record in engine.years.items():
+        for asset, income in record.income.items():
+            counted[year, asset].income, counted[year, asset].unpriced_income = income.value, income.unvalued
     for year, asset in sorted(counted):
         summary.totals.setdefault(year, {})[asset] = counted[year, asset]
     for asset, pool in engine.pools.items():
         if lots := list(pool.open_lots()):
-            without_cost = sum((lot.quantity for lot in lots if lot.cost is None), ZERO)
             summary.positions[asset] = OpenLots(
-                pool.quantity, pool.cost, without_cost, len(lots), lots[:MAX_STORED_LOTS]
+                pool.quantity, pool.cost, pool.without_cost, len(lots), lots[:MAX_STORED_LOTS]
             )
     return summary
