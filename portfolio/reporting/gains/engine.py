@@ -20,7 +20,9 @@ from portfolio.books.own_transfers.matching import keys_of
 from portfolio.models import Disposal, Entry, EntryLabel, OwnTransfer, Portfolio
 from portfolio.reporting.gains.entry_prices import EntryPrices
 from portfolio.reporting.gains.lots import SMALLEST, Lot, Pool, fee_fraction, share
+from portfolio.reporting.gains.official_prices import OfficialPrices
 from portfolio.reporting.gains.years import FeeUse, Held, Removal, YearRecord, add_to
+from portfolio.reporting.official.dollar_rates import PESO
 
 MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
 SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
@@ -103,7 +105,9 @@ class Engine:
             self._transfers[trip.account_id, trip.withdrawal_event] = trip.sent - trip.received
             self._transfers[trip.account_id, trip.return_event] = ZERO
         self._excesses = {move.key: move.excess for move in wallet_moves(portfolio, presume_returns=False)}
-        self.prices = EntryPrices(portfolio, currency, self._conversions)
+        self.prices = (OfficialPrices if official_rate and currency == PESO else EntryPrices)(
+            portfolio, currency, self._conversions
+        )
         self._day, self._year, self._cash = date.min, YearRecord(), ZERO
         self._pending: list[tuple[int, PlainEntry, str, Decimal, Decimal | None, Decimal | None, str]] = []
 
@@ -299,9 +303,10 @@ class Engine:
             add_to(self._year.fees.setdefault(use, {}), asset, fee, worth)
 
     def _note_off_market(self, asset: str, amount: Decimal, value: Decimal | None) -> None:
-        if value is not None and asset != self._currency:
-            if (market := self.prices.estimate(amount, asset, self._day)) is not None:
-                self._year.off_market += value - market if amount > 0 else market - value
+        if value is None or asset == self._currency:
+            return
+        if (market := self.prices.estimate(amount, asset, self._day)) is not None:
+            self._year.off_market += value - market if amount > 0 else market - value
 
     def _open(
         self,

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from hashlib import sha256
 from typing import Any
 
 import msgspec
@@ -23,6 +24,7 @@ from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.summary import Summary, Totals, summary_of
 from portfolio.reporting.gains.years import YearRecord
+from portfolio.reporting.official.dollar_rates import PESO, rates_version
 from portfolio.reporting.prices.daily_prices import inputs_digest
 
 MAX_STORED_REPORTS = 12
@@ -83,7 +85,7 @@ def gains_of(portfolio: Portfolio, method: str, currency: str, *, official_rate:
     report, _ = portfolio.gains_reports.get_or_create(
         method=GainsReport.Method(method),
         currency=currency,
-        official_rate=official_rate and currency == "MXN",
+        official_rate=official_rate and currency == PESO,
     )
     is_current = report.inputs_digest == _digest(portfolio, report)
     if not is_current and is_small(portfolio):
@@ -99,7 +101,10 @@ def gains_of(portfolio: Portfolio, method: str, currency: str, *, official_rate:
 
 
 def _digest(portfolio: Portfolio, report: GainsReport) -> str:
-    return inputs_digest(portfolio)
+    digest = inputs_digest(portfolio)
+    return (
+        sha256(f"{digest}{rates_version(portfolio)}".encode()).hexdigest() if report.official_rate else digest
+    )
 
 
 def rebuild(report: GainsReport, *, should_stop: Callable[[], bool] = lambda: False) -> bool:

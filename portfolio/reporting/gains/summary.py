@@ -12,6 +12,8 @@ from portfolio.models import Disposal
 from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine, LotDisposal
 from portfolio.reporting.gains.lots import Lot
+from portfolio.reporting.gains.official_prices import OfficialPrices
+from portfolio.reporting.official.dollar_rates import DollarRate
 
 MAX_STORED_LOTS = 10
 
@@ -96,6 +98,8 @@ class Summary(msgspec.Struct):
     positions: dict[str, OpenLots] = {}
     missing_prices: dict[str, list[date]] = {}
     reaches: list[Reach] = []
+    # By the day that needed one, the official rate, or None if it is missing.
+    dollar_rates: dict[date, DollarRate | None] = {}
 
     def open_items(self, *, year: int | None = None, asset: str | None = None) -> int:
         return sum(
@@ -117,6 +121,8 @@ def summary_of(
     engine: Engine, counted: defaultdict[tuple[int, str], Totals], items: Iterable[Item]
 ) -> Summary:
     summary = Summary(missing_prices={asset: sorted(days) for asset, days in engine.prices.missing.items()})
+    if isinstance(engine.prices, OfficialPrices):
+        summary.dollar_rates = engine.prices.official.used
     reaches = Counter((tuple(item.assets), tuple(item.years)) for item in items if item.years)
     summary.reaches = [Reach(*reach, count) for reach, count in reaches.items()]
     for year, record in engine.years.items():
