@@ -24,7 +24,8 @@ class Role(models.TextChoices):
 TRADING_ROLES = (Role.OWNER, Role.TRADER)
 APPROVING_ROLES = (Role.OWNER, Role.APPROVER)
 BOOKKEEPING_ROLES = (Role.OWNER, Role.TRADER, Role.BOOKKEEPER)
-SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER)
+IMPORTING_ROLES = (Role.OWNER, Role.BOOKKEEPER)
+SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER, Role.BOOKKEEPER)
 
 
 class UserManager(BaseUserManager["User"]):
@@ -127,6 +128,10 @@ class Membership(models.Model):
     @property
     def may_keep_books(self) -> bool:
         return self.role in BOOKKEEPING_ROLES
+
+    @property
+    def may_import(self) -> bool:
+        return self.role in IMPORTING_ROLES
 
     @property
     def may_pass_limit(self) -> bool:

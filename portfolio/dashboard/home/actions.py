@@ -65,5 +65,5 @@ def _actions(membership: Membership, accounts: Sequence[Account]) -> Iterator[Ac
         yield Action(_("Statement"), "table", url("statements"))
     else:
         yield Action(_("Yearly gains"), "income", url("gains"))
-    if membership.is_owner:
+    if membership.may_import:
         yield Action(_("Import a file"), "file", url("imports"))

@@ -23,7 +23,7 @@ from portfolio.models import (
     ReconciliationLine,
     State,
 )
-from portfolio.models.access import APPROVING_ROLES, SYNCING_ROLES, TRADING_ROLES
+from portfolio.models.access import APPROVING_ROLES, IMPORTING_ROLES, TRADING_ROLES
 from portfolio.models.operations import Correction
 from portfolio.sending.instructions.kinds import KINDS as INSTRUCTION_KINDS
 from portfolio.sending.payouts import approvals, workflow
@@ -87,7 +87,7 @@ KINDS = (
         rows=workflow.awaiting_approval,
         template="dashboard/inbox/payouts.html",
         symbol="clock",
-        roles=SYNCING_ROLES,
+        roles={*TRADING_ROLES, *APPROVING_ROLES},
         for_member=_to_approve_or_start,
         alerts=Q(kind=Alert.Kind.APPROVAL),
     ),
@@ -204,6 +204,7 @@ KINDS = (
         ).order_by("id"),
         describe=describe.failed_import,
         symbol="file",
+        roles=IMPORTING_ROLES,
     ),
     ItemKind(
         name="questions",
