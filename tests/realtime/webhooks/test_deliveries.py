@@ -278,7 +278,7 @@ def test_accounts_that_catch_up_one_after_another_share_one_summary(post, accoun
 
     [toast] = json.loads(updates_for([position])[position].text)["toasts"]
 
-    assert (toast["title"][:10], toast["text"], toast["tone"]) == ("8 fundings", "Bitso, Other", "summary")
+    assert (toast["title"][:10], toast["text"], toast["tone"]) == ("8 deposits", "Bitso, Other", "summary")
 
 
 def test_a_deposit_is_told_even_if_the_sync_that_booked_it_fails(post, account, remote, sim):
