@@ -11,7 +11,9 @@ from config.body_limit import Receive, Send, with_body_limit
 from config.concurrency_limit import with_concurrency_limit
 from config.in_memory_uploads import InMemoryHandler
 from portfolio.books.imports.uploads import MAX_UPLOAD_BYTES, is_owners_upload
+from portfolio.books.invoices.files import UPLOAD_PATH as INVOICES_PATH
 from portfolio.core.events import bus
+from portfolio.models.access import BOOKKEEPING_ROLES
 from portfolio.realtime.live.consumer import LiveConsumer
 from portfolio.realtime.live.feed_service import FeedService
 from portfolio.realtime.live.hub import Hub
@@ -38,8 +40,10 @@ async def application(scope: dict[str, Any], receive: Receive, send: Send) -> No
         await _webhooks(scope, receive, send)
     elif await is_owners_upload(scope, documents.UPLOAD_PATH):
         await _documents(scope, receive, send)
+    elif await is_owners_upload(scope) or await is_owners_upload(scope, INVOICES_PATH, BOOKKEEPING_ROLES):
+        await _uploads(scope, receive, send)
     else:
-        await (_uploads if await is_owners_upload(scope) else _pages)(scope, receive, send)
+        await _pages(scope, receive, send)
 
 
 @asynccontextmanager

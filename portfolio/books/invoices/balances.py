@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet, Subquery
-from django.db.models.functions import Upper
 
 from exchanges.amounts import ZERO
 from portfolio.books.ledger.bulk_writes import batches
@@ -16,6 +16,13 @@ from portfolio.models import Invoice, InvoiceLink, Movement, Portfolio, ReceiptL
 
 DEFAULT_TERMS = 30
 _DERIVED = ("due", "paid", "written_off", "open", "linkable", "status")
+_DAYS_APART = timedelta(days=7)
+
+
+class _Payment(NamedTuple):
+    key: str
+    day: date
+    amount: Decimal
 
 
 def invoices_of(portfolio: Portfolio) -> QuerySet[Invoice]:
@@ -70,36 +77,34 @@ def work_out(invoice: Invoice, linked: Decimal = ZERO, receipted: Decimal = ZERO
 
 
 def _payments(portfolio: Portfolio, ids: list[int]) -> tuple[dict[int, Decimal], dict[int, Decimal]]:
-    """For each invoice, what its links pay, and what its receipts tell of beyond those links.
-
-    A receipt's payment and a linked one are taken to be the same, so that no payment counts twice. That
-    holds for a linked payment that came back too, which the receipt must not keep alive.
-    """
-    linked: dict[int, Decimal] = defaultdict(Decimal)
-    beyond: dict[int, Decimal] = defaultdict(Decimal)
-    named = set()
+    """For each invoice, what its links pay, and what its receipts tell of beyond those links."""
     same_key = Movement.objects.filter(account__portfolio=portfolio, tracking_key=OuterRef("tracking_key"))
-    lines = ReceiptLine.objects.filter(invoice__in=ids).annotate(
-        is_unfinished=Exists(same_key.exclude(tracking_key="").exclude(status=Movement.Status.COMPLETE))
-    )
+    unfinished = same_key.exclude(tracking_key="").exclude(status=Movement.Status.COMPLETE)
     payment = Movement.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
-    links = list(
-        InvoiceLink.objects.filter(invoice__in=ids, state=InvoiceLink.State.CONFIRMED).annotate(
-            key=Upper(Subquery(payment.values("tracking_key")))
-        )
-    )
-    linked_keys = {(link.invoice_id, link.key) for link in links if link.key}
-    for invoice_id, key, amount, is_unfinished in lines.values_list(
-        "invoice", "tracking_key", "amount", "is_unfinished"
-    ):
-        if is_unfinished or (invoice_id, key) in linked_keys:
-            named.add((invoice_id, key))
-        else:
-            beyond[invoice_id] += amount
-    for link in links:
+    confirmed = InvoiceLink.objects.filter(invoice__in=ids, state=InvoiceLink.State.CONFIRMED)
+    links, lines = defaultdict(list), defaultdict(list)
+    linked: dict[int, Decimal] = defaultdict(Decimal)
+    for link in confirmed.annotate(key=Subquery(payment.values("tracking_key"))):
         if link.is_active:
             linked[link.invoice_id] += link.amount + link.excess
-        is_in_the_books = link.is_active or link.key is not None
-        if is_in_the_books and (link.invoice_id, link.key) not in named:
-            beyond[link.invoice_id] -= link.amount + link.excess
-    return linked, defaultdict(Decimal, {pk: amount for pk, amount in beyond.items() if amount > 0})
+        # A payment that came back is still in the books, and its receipt must not keep it alive.
+        if link.is_active or link.key is not None:
+            told = _Payment((link.key or "").upper(), link.time.date(), link.amount + link.excess)
+            links[link.invoice_id].append(told)
+    for line in ReceiptLine.objects.filter(~Exists(unfinished), invoice__in=ids):
+        lines[line.invoice_id].append(_Payment(line.tracking_key, line.paid_on, line.amount))
+    return linked, {pk: _beyond_links(lines[pk], links[pk]) for pk in ids}
+
+
+def _beyond_links(receipted: list[_Payment], linked: list[_Payment]) -> Decimal:
+    """A receipt's payment is taken to be a linked one, unless both their keys and their days are apart."""
+    named = {each.key for each in receipted if each.key} & {each.key for each in linked}
+    unnamed = [each for each in receipted if each.key not in named]
+
+    def may_be_receipted(link: _Payment) -> bool:
+        return link.key not in named and any(
+            not (link.key and each.key) or abs(link.day - each.day) <= _DAYS_APART for each in unnamed
+        )
+
+    counted = sum((each.amount for each in linked if may_be_receipted(each)), ZERO)
+    return max(sum((each.amount for each in unnamed), ZERO) - counted, ZERO)

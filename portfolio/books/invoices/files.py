@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ from portfolio.books.invoices.metadata import is_metadata, read_metadata
 from portfolio.core.errors import Refusal
 from portfolio.core.rfc import GENERIC_RFCS
 
+# The requests that may be larger than a page's.
+UPLOAD_PATH = re.compile(r"/p/([0-9]{1,18})/invoices/upload/(?:rfc/)?")
 MAX_XML_BYTES = 10 * archives.MEGABYTE
 MAX_DOCUMENTS = 100_000
 # Room for that many files, each with its PDF.
@@ -126,7 +129,7 @@ class Reading:
     def _read_zip(self, name: str, file: IO[bytes], depth: int) -> None:
         if depth >= _MAX_ZIP_DEPTH:
             raise Refusal(_("It is a zip inside two others. Unpack it first."))
-        with archives.open_zip(file) as archive:
+        with archives.open_zip(file, _MAX_DIRECTORY_BYTES) as archive:
             members = [each for each in archive.infolist() if not each.filename.endswith("/")]
             self._unpacked_bytes += sum(member.file_size for member in members)
             archives.check_size(self._unpacked_bytes)

@@ -7,8 +7,8 @@ from portfolio.books.invoices import ageing, editing
 from portfolio.books.invoices.balances import refresh
 from portfolio.books.ledger.versions import move_event_references
 from portfolio.core.access.audit import COMMAND_LINE
-from portfolio.dashboard.accounts.settings import delete_account
 from portfolio.dashboard.accounts.keys import remove_key
+from portfolio.dashboard.accounts.settings import delete_account
 from portfolio.models import Account, Movement
 from tests.support.books import connect, sync
 from tests.support.invoices import credit_note, import_files, make_invoice, make_link, receipt, uuid_of
@@ -83,6 +83,18 @@ def test_a_receipt_for_a_payment_at_another_bank_adds_to_the_linked_one(company,
     import_files(company, here, receipt(uuid_of(2), {invoice.uuid: "560"}, tracking_key="OTHER"))
 
     assert state(invoice) == ("paid", 1160, 0)
+
+
+@pytest.mark.parametrize(("days_before", "paid"), [(1, 600), (30, 1100)])
+def test_a_receipt_with_another_key_is_another_payment_only_on_another_day(
+    company, deposit, days_before, paid
+):
+    make_link(invoice := make_invoice(company), deposit)
+    day = deposit.time.date() - timedelta(days=days_before)
+
+    import_files(company, receipt(uuid_of(1), {invoice.uuid: "500"}, tracking_key="OTHER", paid_on=str(day)))
+
+    assert state(invoice) == ("partial", paid, 1160 - paid)
 
 
 @pytest.mark.parametrize(("settlement", "paid", "lost"), [("elsewhere", 1160, 0), ("written_off", 600, 560)])
