@@ -127,6 +127,7 @@ def bring_files(portfolio):
     )
     gains.book(gains.row("2020-02-10T18:30:00Z", received="0.5 BTC", tx="ab" * 32), account="B")
     gains.price(portfolio, "2020-04-10,BTC,MXN,160000.5")
+    portfolio.coins.create(asset="SPAM", mark="hidden", marked_on="2020-04-10")
     label_entry(entry=gains.entry_of("funding"), name="gift", value=None, actor=COMMAND_LINE)
     with transaction.atomic():
         set_stated_balances(

@@ -37,7 +37,7 @@ def latest_quotes(portfolio: Portfolio, renames: Renames, *, now: datetime) -> l
     recent = DailyPrice.objects.filter(series=OuterRef("pk"), day__gte=today - PRICE_TTL).order_by("-day")
     # The source's days are those of UTC.
     last_days = {False: today, True: now.astimezone(UTC).date()}
-    steps = []
+    steps: list[Step] = []
     for is_fetched, last_day in last_days.items():
         chosen = portfolio.price_series.filter if is_fetched else portfolio.price_series.exclude
         last = recent.filter(day__lte=last_day)[:1]

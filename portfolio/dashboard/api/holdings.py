@@ -57,7 +57,8 @@ def _summary(valuation: Valuation, now: datetime, *, has_unread: bool) -> dict[s
         valuation.shortfalls,
         valuation.lacks_positions,
     )
-    times = [freshness and freshness.at, *(each.rate and each.rate.priced_at for each in valuation.not_live)]
+    times = [each.rate.priced_at for each in valuation.not_live if each.rate]
+    times.append(freshness.at if freshness else None)
     return {
         "total": _rounded(valuation.total),
         "observed_at": min(filter(None, times), default=None),
