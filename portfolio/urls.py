@@ -35,6 +35,7 @@ portfolio_patterns = [
     path("", include("portfolio.reporting.gains.urls")),
     path("", include("portfolio.reporting.prices.urls")),
     path("", include("portfolio.reporting.statements.urls")),
+    path("", include("portfolio.reporting.yearly.urls")),
     path("", include("portfolio.sending.actions.urls")),
     path("", include("portfolio.sending.instructions.urls")),
     path("", include("portfolio.sending.lending.urls")),

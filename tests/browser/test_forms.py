@@ -1,12 +1,7 @@
-import codecs
-
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.books import csv_rows
 from tests.support.browser import become_owner, go
-from tests.support.files import KOINLY
-from tests.support.gains import row
 from tests.support.payouts import clabe
 from tests.support.people import PASSWORD
 
@@ -83,22 +78,3 @@ def test_nothing_typed_is_lost_or_sent_twice(page, embedded, remote):
     page.once("dialog", lambda dialog: dialog.accept())
     revoke.click()
     expect(page.get_by_text("The invitation no longer works.")).to_be_visible()
-
-
-def test_the_gains_download_is_the_filtered_page_and_opens_in_excel(page, embedded):
-    bought = [row("2024-01-05", sent="100 MXN", received=f"1 {asset}") for asset in ("BTC", "ETH")]
-    sold = [row("2024-02-05", sent=f"1 {asset}", received="150 MXN") for asset in ("BTC", "ETH")]
-    (file := embedded.folder / "history.csv").write_text("\n".join([KOINLY, *bought, *sold]) + "\n")
-    embedded.run("import_csv", str(file), "--account", "Peña")
-    embedded.serve()
-    become_owner(page, embedded)
-
-    go(page, "Reports", "ETH")
-    expect(page.get_by_role("link", name="Only ETH")).to_be_visible()
-    with page.expect_download() as download:
-        page.get_by_role("link", name="Download CSV").click()
-
-    content = download.value.path().read_bytes()
-    assert content.startswith(codecs.BOM_UTF8)
-    assert [(each["asset"], each["account"]) for each in csv_rows(content.decode())] == [("ETH", "Peña")]
-    assert embedded.run("export", "gains").stdout.startswith("asset,")

@@ -95,6 +95,7 @@ _GAINS = (
 )
 _REPORTS = (
     Tab("gains", _("Gains"), tabs=_GAINS),
+    Tab("yearly_report", _("Yearly report")),
     Tab("checklist", _("Checklist")),
     Tab("statements", _("Statements")),
     Tab("prices", _("Prices")),

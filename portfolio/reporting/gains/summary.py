@@ -6,16 +6,18 @@ from datetime import date
 from decimal import Decimal
 
 import msgspec
+from django.utils.translation import gettext_lazy as _
 
 from exchanges.amounts import ZERO
 from portfolio.models import Disposal
 from portfolio.reporting.gains.causes.items import Item
-from portfolio.reporting.gains.engine import Engine, LotDisposal
+from portfolio.reporting.gains.engine import MISSING_PRICE, UNKNOWN_COST, UNLABELLED, Engine, LotDisposal
 from portfolio.reporting.gains.lots import Lot
 from portfolio.reporting.gains.official_prices import OfficialPrices
 from portfolio.reporting.official.dollar_rates import DollarRate
 
 MAX_STORED_LOTS = 10
+FLAGS = {MISSING_PRICE: _("No price"), UNKNOWN_COST: _("Unknown cost"), UNLABELLED: _("No label")}
 
 
 class Totals(msgspec.Struct, omit_defaults=True):

@@ -29,8 +29,6 @@ def gains(
     method: str,
     currency: str,
     year: int | None = None,
-    asset: str | None = None,
-    only_flagged: bool = False,
     flags: Counter[str] | None = None,
     open_items: list[Item] | None = None,
 ) -> Table:
@@ -47,8 +45,6 @@ def gains(
         for piece in engine.pieces():
             if year and piece.year > year and open_items is None:
                 return
-            if asset not in (None, piece.asset) or (only_flagged and not piece.flag):
-                continue
             if year in (None, piece.year) and piece.account_id in names:
                 if piece.flag and flags is not None:
                     flags[piece.flag] += 1

@@ -1,38 +1,22 @@
 from typing import Any
 
-from django.http import HttpResponseBase
+from django.http import HttpResponse
 from django.shortcuts import render
-from django.utils.translation import gettext_lazy as _
+from django.utils import timezone
 
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.core.pagination import PAGE_SIZE
 from portfolio.models import GainsReport
-from portfolio.reporting.exports.downloads import download
-from portfolio.reporting.exports.writers import csv_chunks
-from portfolio.reporting.gains import tables
-from portfolio.reporting.gains.engine import MISSING_PRICE, UNKNOWN_COST, UNLABELLED
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.stored import Gains, gains_of
-
-FLAGS = {MISSING_PRICE: _("No price"), UNKNOWN_COST: _("Unknown cost"), UNLABELLED: _("No label")}
+from portfolio.reporting.gains.summary import FLAGS
+from portfolio.reporting.gains.years import last_full_year
 
 
 @portfolio_view()
-def gains_page(request: MemberRequest) -> HttpResponseBase:
+def gains_page(request: MemberRequest) -> HttpResponse:
     portfolio, chosen = request.portfolio, gains_filters(request)
     year, asset = chosen["year"], chosen["asset"] or None
-    if request.GET.get("format") == "csv":
-        accounts, method = list(portfolio.accounts.all()), chosen["method"]
-        table = tables.gains(
-            portfolio,
-            accounts,
-            method=method,
-            currency=portfolio.currency,
-            year=year,
-            asset=asset,
-            only_flagged=chosen["flagged"],
-        )
-        return download(f"gains-{method}-{year or 'all'}.csv", csv_chunks(table))
     gains = gains_of(portfolio, chosen["method"], portfolio.currency)
     summary = gains.summary
     assets = {
@@ -46,6 +30,7 @@ def gains_page(request: MemberRequest) -> HttpResponseBase:
         "chosen": chosen,
         "methods": GainsReport.Method.choices,
         "gains": gains,
+        "report_year": year or last_full_year(summary.totals, timezone.localdate()),
         "total": summary.total(year=year, asset=asset),
         "by_year": [
             (each, summary.total(year=each, asset=asset), summary.open_items(year=each, asset=asset))

@@ -1,5 +1,7 @@
 """What a run of the engine notes about each year, besides its disposals."""
 
+from collections.abc import Iterable
+from datetime import date
 from decimal import Decimal
 
 import msgspec
@@ -61,3 +63,8 @@ def add_to(tallies: dict[str, Tally], asset: str, quantity: Decimal, value: Deci
         tally.unvalued += 1
     else:
         tally.value += value
+
+
+def last_full_year(years: Iterable[int], today: date) -> int:
+    """Last year, unless the history only starts in this one."""
+    return today.year - any(year < today.year for year in years)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
-from itertools import accumulate, dropwhile
+from itertools import accumulate, dropwhile, groupby
 from typing import Generic, TypeVar
 
 from django.core.cache import cache
@@ -60,8 +60,17 @@ class Period:
 
 
 @dataclass(frozen=True)
+class Year:
+    # None if history is missing.
+    gain: Decimal | None
+    # Those of its last day.
+    prices: dict[str, Decimal]
+
+
+@dataclass(frozen=True)
 class Performance:
     periods: dict[str, Period]
+    years: dict[int, Year]
     unpriced: list[str]
     estimated: list[str]
     short: list[str]
@@ -116,7 +125,15 @@ def _performance(history: ValueHistory) -> Performance:
         name: _period(days[-count:], points[-count - 1 :] if count else points)
         for name, count in _DAYS.items()
     }
-    return Performance(periods, sorted(history.unpriced), sorted(history.estimated), sorted(history.short))
+    years = {year: _year(list(of_year)) for year, of_year in groupby(days, lambda day: day.day.year)}
+    return Performance(
+        periods, years, sorted(history.unpriced), sorted(history.estimated), sorted(history.short)
+    )
+
+
+def _year(days: list[Day]) -> Year:
+    is_withheld = any(day.short_accounts for day in days)
+    return Year(None if is_withheld else sum((day.gain for day in days), ZERO), days[-1].prices)
 
 
 def _period(days: list[Day], points: list[Point]) -> Period:

@@ -49,7 +49,7 @@ def test_only_the_browsers_csv_has_the_mark_for_excel(owner, portfolio):
     assert not b"".join(owner.get(reverse("beancount", args=[portfolio.pk]))).startswith(codecs.BOM_UTF8)
 
 
-def test_the_gains_download_has_the_rows_of_the_filtered_page(owner, portfolio):
+def test_the_gains_page_filters_its_rows(owner, portfolio):
     book(
         row("2023-01-05", sent="100 MXN", received="2 BTC"),
         row("2023-01-06", received="1 ETH"),
@@ -64,9 +64,8 @@ def test_the_gains_download_has_the_rows_of_the_filtered_page(owner, portfolio):
         ("flagged=1", ["10"]),
     ]:
         url = f"{reverse('gains', args=[portfolio.pk])}?{query}"
-        rows = csv_rows(download_on(owner, url, "Download CSV").decode())
-        assert [each["proceeds"] for each in rows] == proceeds
-        assert len(owner.get(url).context["page"]["rows"]) == len(proceeds)
+        rows = owner.get(url).context["page"]["rows"]
+        assert [each.proceeds for each, _flag in reversed(rows)] == list(map(Decimal, proceeds))
 
 
 def test_the_recipients_download_follows_the_search_and_imports_again(owner, portfolio):

@@ -1,0 +1,69 @@
+"""Two sums that a reader can check with a pencil. Their lines add up as printed."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from django.utils.translation import gettext as _
+
+from exchanges.amounts import ZERO
+from portfolio.core.numbers import places_of
+from portfolio.reporting.gains.years import FeeUse
+from portfolio.reporting.yearly.report import YearlyReport
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    amount: Decimal
+    # The sum of the lines above it, from the last such line on.
+    is_sum: bool = False
+
+
+def from_overview(report: YearlyReport) -> list[Line]:
+    """From the gain on Home to the realised gain. Empty where Home withholds the year's gain."""
+    figures, year = report.history.figures, {"year": report.year}
+    chart = figures.years.get(report.year)
+    if chart is None or chart.gain is None:
+        return []
+    of_year = Line(_("Gain in %(year)d, realised or not") % year, chart.gain)
+    unrealised = report.closing.unrealised - report.opening.unrealised
+    steps = [
+        Line(_("Change in the gain on what you have not sold"), -unrealised),
+        Line(_("Income, which is listed apart"), -report.total.income),
+        Line(_("Fees that no gain deducts"), report.fees(FeeUse.SEPARATE)),
+        Line(_("Gifts, losses, and amounts not at the day's market price"), -report.record.off_market),
+    ]
+    rest = _("Coins with no cost, label or price, and prices that differ from the chart's")
+    lines = _leading(report, of_year, steps, Line(_("Realised gain"), report.total.gain), rest)
+    if (overall := figures.periods["all"].gain) is None:
+        return lines
+    home = Line(_("Gain on Home today, for all years"), overall)
+    return _leading(report, home, [], of_year, _("Gain of the other years")) + lines[1:]
+
+
+def cost_movement(report: YearlyReport) -> list[Line]:
+    """Each line has a source of its own, so an error in any of them shows as a difference."""
+    removed = (each.value for by_asset in report.record.removed.values() for each in by_asset.values())
+    steps = [
+        Line(_("Cost of what was acquired"), report.record.acquired),
+        Line(_("Cost of what was sold or spent"), -report.total.cost),
+        Line(_("Cost of disposals that are left out"), -report.total.left_out_cost),
+        Line(_("Cost of gifts, losses and adjustments"), -sum(removed, ZERO)),
+    ]
+    opening = Line(_("Cost at the start of the year"), report.opening.cost)
+    closing = Line(
+        _("Cost today") if report.is_unfinished else _("Cost at the end of the year"), report.closing.cost
+    )
+    return _leading(report, opening, steps, closing, _("Unexplained difference"))
+
+
+def _leading(report: YearlyReport, start: Line, steps: list[Line], end: Line, rest: str) -> list[Line]:
+    """What the steps leave unexplained gets a line named `rest`, unless rounding alone made it."""
+    places = places_of(report.portfolio.currency)
+    exact = [start, *(step for step in steps if step.amount)]
+    lines = [Line(line.label, round(line.amount, places) + 0) for line in exact]
+    total = round(end.amount, places) + 0
+    if left := total - sum(line.amount for line in lines):
+        is_rounding = not round(end.amount - sum(line.amount for line in exact), places)
+        lines.append(Line(_("Rounding") if is_rounding else rest, left))
+    return [*lines, Line(end.label, total, is_sum=True)]

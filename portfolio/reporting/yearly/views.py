@@ -1,0 +1,90 @@
+from datetime import date, datetime
+from decimal import Decimal
+from itertools import islice, zip_longest
+from typing import Any
+
+from django.contrib import messages
+from django.http import Http404, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.utils import timezone
+from django.utils.formats import date_format
+from django.utils.http import urlencode
+from django.utils.text import slugify
+from django.utils.translation import gettext as _
+
+from exchanges.client.parsing import EARLIEST_YEAR
+from portfolio.core import numbers
+from portfolio.core.access.permissions import MemberRequest, portfolio_view
+from portfolio.models import Portfolio
+from portfolio.reporting.exports.downloads import download
+from portfolio.reporting.exports.workbooks import Bold, workbook_chunks
+from portfolio.reporting.gains.forms import gains_filters
+from portfolio.reporting.gains.years import FeeUse
+from portfolio.reporting.yearly import cover, proofs, workbook
+from portfolio.reporting.yearly.report import YearlyReport
+from portfolio.reporting.yearly.sections import NO_PAGE, WIDE_PAGES, Field, Section, Sections
+
+MAX_SALES_LISTED = 1000
+MAX_ITEMS_LISTED = 50
+
+
+@portfolio_view()
+def yearly_report(request: MemberRequest) -> HttpResponseBase:
+    portfolio, chosen = request.portfolio, gains_filters(request)
+    if chosen["year"] and not EARLIEST_YEAR <= chosen["year"] <= timezone.localdate().year:
+        raise Http404
+    report = YearlyReport(portfolio, chosen["year"], chosen["method"])
+    if request.GET.get("format") == "xlsx":
+        if report.is_ready:
+            name = slugify(f"{report.year} {report.method} {portfolio.name}")
+            return download(f"{name}.xlsx", workbook_chunks(workbook.sheets(report), portfolio.zone))
+        messages.info(request, _("The report is still being worked out. Download it here in a moment."))
+        return redirect(f"{request.path}?{urlencode({'year': report.year, 'method': report.method})}")
+    context = {"report": report, "gains": report.gains, "methods": Portfolio.Method.choices}
+    return render(
+        request, "reporting/yearly/report.html", context | (_content(report) if report.has_entries else {})
+    )
+
+
+def _content(report: YearlyReport) -> dict[str, Any]:
+    sections, currency = Sections(report), report.portfolio.currency
+    tables = [_table(each, currency) for each in (*sections.figures(), sections.accounts())]
+    tables.append(_table(sections.checklist(), currency, MAX_ITEMS_LISTED))
+    sales = _table(sections.by_sale(), currency, MAX_SALES_LISTED)
+    return {
+        "title": cover.title(report),
+        "basis": cover.basis(report),
+        "warnings": cover.warnings(report),
+        "rates": report.rates,
+        "separate_fees": report.fees(FeeUse.SEPARATE),
+        "from_overview": proofs.from_overview(report),
+        "cost_movement": proofs.cost_movement(report),
+        "tables": [*tables, sales] if sales["rows"] else tables,
+    }
+
+
+def _table(section: Section, currency: str, most: int | None = None) -> dict[str, Any]:
+    """A column of text that is empty in every row is left off the page."""
+    rows = list(islice(section.rows, most and most + 1))
+    is_cut = bool(most and len(rows) > most and not isinstance(rows[-1], Bold))
+    rows = rows[:most] if is_cut else rows
+    columns = [
+        (field, cells, " ".join(["number"] * field.is_number + ["not-phone"] * (field.shown == WIDE_PAGES)))
+        for field, *cells in zip_longest(section.columns, *rows)
+        if field.shown != NO_PAGE and (field.is_number or any(cells))
+    ]
+    texts = [[(_text(cell, field, currency), style) for cell in cells] for field, cells, style in columns]
+    return {
+        "section": section,
+        "headings": [(field.heading, style) for field, _cells, style in columns],
+        "rows": [(isinstance(row, Bold), cells) for row, *cells in zip(rows, *texts, strict=True)],
+        "cut_at": most if is_cut else None,
+    }
+
+
+def _text(cell: object, field: Field, currency: str) -> str:
+    if isinstance(cell, Decimal):
+        return numbers.amount(cell.normalize()) if field.places is None else numbers.money(cell, currency)
+    if isinstance(cell, date):
+        return date_format(timezone.localdate(cell) if isinstance(cell, datetime) else cell, "j M Y")
+    return str(cell or "")
