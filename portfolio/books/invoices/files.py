@@ -76,7 +76,7 @@ class Reading:
 
     def likely_companies(self) -> list[Taxpayer]:
         """Whoever is named in the most documents. One invoice alone leaves two."""
-        counts, names = Counter[str](), {}
+        counts, names = Counter[str](), dict[str, Taxpayer]()
         for _place, document in self.documents:
             named = {each.rfc: each for each in (document.issuer, document.receiver)}
             counts.update(named.keys() - set(GENERIC_RFCS))

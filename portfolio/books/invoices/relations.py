@@ -40,7 +40,9 @@ def apply_relations(portfolio: Portfolio) -> set[int]:
             return target
         return None
 
-    stored = list(relations.values_list("id", "document", "code", "uuid", "target", "amount", named=True))
+    stored: list[Row] = list(
+        relations.values_list("id", "document", "code", "uuid", "target", "amount", named=True)
+    )
     targets = {each.id: target_of(each.document, each.uuid) for each in stored}
     pairs = [(each, rows[each.document], targets[each.id]) for each in stored if targets[each.id]]
     replaced_by = _replacements([(new, old) for each, new, old in pairs if each.code == REPLACES])

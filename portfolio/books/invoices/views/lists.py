@@ -25,6 +25,8 @@ _VIEWS = {
     ALL: (pgettext_lazy("invoices", "All"), Q()),
 }
 _MAX_SEARCH_WORDS = 10
+# Anything shorter is more likely a folio, which some UUID would match by chance.
+_SHORTEST_UUID = 8
 
 
 def list_route(direction: str) -> str:
@@ -55,7 +57,10 @@ def invoice_list(request: MemberRequest, direction: str) -> HttpResponse:
     search, show, age = search_of(request), request.GET.get("show"), request.GET.get("age", "")
     if show not in _VIEWS:
         show = ALL if search else UNPAID
-    rows = documents.filter(_VIEWS[show][1], having_words(search, "search", "party__search"))
+    matches = having_words(search, "search", "party__search")
+    if len(search) >= _SHORTEST_UUID:
+        matches |= Q(uuid__startswith=search.upper())
+    rows = documents.filter(_VIEWS[show][1], matches)
     if show == UNPAID and age in ageing.AGES:
         rows = rows.filter(ageing.of_age(age, today))
     order = ("due", "id") if show == UNPAID else ("-issued", "-id")
