@@ -23,6 +23,7 @@ COMMANDS = {
     "import_csv": _("import a file that an exchange exported"),
     "import_recipients": _("save the recipients of payouts from a file"),
     "import_prices": _("import daily prices from a file"),
+    "import_rates": _("import the official dollar rate from a file"),
     "order": _("place an order"),
     "export": _("print balances, ledger, gains, movements, orders or reconciliation"),
     "webhook": _("print, register or change an account's webhook URL"),

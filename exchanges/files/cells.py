@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from typing import TypeVar
 
@@ -182,6 +182,12 @@ class Cells:
                     gettext_noop("The clocks changed at %(value)s, so that time may be an hour off."), name
                 )
         return moment.astimezone(UTC)
+
+    def day(self, name: str) -> date:
+        """The day as it is written, whatever zone comes with it. The conventions' own zone must be UTC."""
+        moment, conventions = self.time(name), self._conventions
+        written = read_date(self.text(name), today=conventions.today).on(conventions.order)
+        return (moment + (written.utcoffset() or timedelta())).date()
 
     def epoch(self, name: str, *, otherwise: str) -> datetime:
         cell, conventions = self._cells.get(name, ""), self._conventions

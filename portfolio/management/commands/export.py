@@ -22,12 +22,14 @@ from portfolio.reporting.exports.tables import EXPORTS, Cell, Table, recipients
 from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_chunks
 from portfolio.reporting.gains import tables
 from portfolio.reporting.gains.causes.items import Item
+from portfolio.reporting.official.dollar_rates import PESO
+from portfolio.reporting.worksheet import export as gains_mx
 from portfolio.reporting.statements.monthly import Statement, month_before, parse_month
 from portfolio.reporting.statements.tables import in_one_table, sections
 
 STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES = "statement", "beancount", "recipients", "invoices"
-GAINS, MISSING_PRICES = IN_A_CURRENCY = ("gains", "missing_prices")
-_TAKEN_BY = {"method": (GAINS,), "year": (GAINS,), "currency": IN_A_CURRENCY}
+GAINS, GAINS_MX, MISSING_PRICES = IN_A_CURRENCY = ("gains", "gains_mx", "missing_prices")
+_TAKEN_BY = {"method": (GAINS, GAINS_MX), "year": (GAINS, GAINS_MX), "currency": IN_A_CURRENCY}
 
 
 class Command(base.Command):
@@ -97,6 +99,8 @@ def _chunks(
         table = invoices(portfolio)
     elif what == RECIPIENTS:
         table = recipients(portfolio)
+    elif what == GAINS_MX:
+        table = _worksheet_table(portfolio, accounts, options, notify)
     elif what in IN_A_CURRENCY:
         table = _gains_table(what, portfolio, accounts, options, notify)
     else:
@@ -140,32 +144,60 @@ def _gains_table(
 
     def rows() -> Iterator[Sequence[Cell]]:
         yield from table.rows
-        if count := flags.total():
-            causes = ", ".join(f"{flag}: {each}" for flag, each in flags.most_common())
-            message = ngettext(
-                "%(count)d row has no gain (%(causes)s).", "%(count)d rows have no gain (%(causes)s).", count
-            )
-            notify(message % {"count": count, "causes": causes})
-        if count := portfolio.own_transfers.filter(state=OwnTransfer.State.DOUBTFUL).count():
-            message = ngettext(
-                "%(count)d transfer does not count yet: its amounts differ.",
-                "%(count)d transfers do not count yet: their amounts differ.",
-                count,
-            )
-            notify(message % {"count": count})
-        if count := portfolio.own_transfers.filter(state=OwnTransfer.State.PROPOSED).count():
-            message = ngettext(
-                "%(count)d proposed transfer is taken to be right.",
-                "%(count)d proposed transfers are taken to be right.",
-                count,
-            )
-            notify(message % {"count": count})
-        if count := len(open_items):
-            message = ngettext(
-                "%(count)d item of the checklist can still change these gains.",
-                "%(count)d items of the checklist can still change these gains.",
-                count,
-            )
-            notify(message % {"count": count})
+        _say_what_is_open(portfolio, flags, open_items, notify)
 
     return Table(table.columns, rows())
+
+
+def _worksheet_table(
+    portfolio: Portfolio | None,
+    accounts: Sequence[Account],
+    options: dict[str, Any],
+    notify: Callable[[str], None],
+) -> Table:
+    if (year := options["year"]) is None:
+        raise Refusal(_("gains_mx needs --year."))
+    if options["currency"] not in (None, PESO):
+        raise Refusal(_("gains_mx is always in pesos; leave out --currency."))
+    if options["method"] == GainsReport.Method.AVERAGE:
+        raise Refusal(_("Average cost has no month of purchase to index from. Choose fifo, lifo or hifo."))
+    if portfolio is None:
+        return Table(gains_mx.COLUMNS, [])
+    result = gains_mx.worksheet_now(portfolio, accounts, year, options["method"] or portfolio.gains_method)
+    for warning in result.warnings:
+        notify(warning)
+    flags = Counter(line.flag for line in result.worksheet.lines if line.flag)
+    _say_what_is_open(portfolio, flags, result.open_items, notify)
+    return gains_mx.table_of(result.worksheet)
+
+
+def _say_what_is_open(
+    portfolio: Portfolio, flags: Counter[str], open_items: Sequence[Item], notify: Callable[[str], None]
+) -> None:
+    if count := flags.total():
+        causes = ", ".join(f"{flag}: {each}" for flag, each in flags.most_common())
+        message = ngettext(
+            "%(count)d row has no gain (%(causes)s).", "%(count)d rows have no gain (%(causes)s).", count
+        )
+        notify(message % {"count": count, "causes": causes})
+    if count := portfolio.own_transfers.filter(state=OwnTransfer.State.DOUBTFUL).count():
+        message = ngettext(
+            "%(count)d transfer does not count yet: its amounts differ.",
+            "%(count)d transfers do not count yet: their amounts differ.",
+            count,
+        )
+        notify(message % {"count": count})
+    if count := portfolio.own_transfers.filter(state=OwnTransfer.State.PROPOSED).count():
+        message = ngettext(
+            "%(count)d proposed transfer is taken to be right.",
+            "%(count)d proposed transfers are taken to be right.",
+            count,
+        )
+        notify(message % {"count": count})
+    if count := len(open_items):
+        message = ngettext(
+            "%(count)d item of the checklist can still change these gains.",
+            "%(count)d items of the checklist can still change these gains.",
+            count,
+        )
+        notify(message % {"count": count})

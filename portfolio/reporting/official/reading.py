@@ -18,7 +18,7 @@ from portfolio.core.events import publish
 from portfolio.core.events.broker import queue
 from portfolio.models import DofYear, Portfolio, PublishedRate
 from portfolio.reporting.official.banking_days import DAY, previous_banking_day
-from portfolio.reporting.official.dollar_rates import PESO, DollarRate
+from portfolio.reporting.official.dollar_rates import DollarRate
 
 FIRST_YEAR = 1993
 RETRY_AFTER_FAILURE, RETRY_AFTER_SUCCESS = timedelta(minutes=5), timedelta(hours=1)
@@ -68,7 +68,7 @@ def read_wanted(should_stop: Callable[[], bool] = lambda: False) -> None:
         while lease and not should_stop() and (year := wanted.order_by("-year").first()) and lease.renew():
             if problem := _read(year.year):
                 _postpone(wanted, problem)
-    for portfolio_id in Portfolio.objects.filter(currency=PESO).values_list("id", flat=True):
+    for portfolio_id in Portfolio.objects.values_list("id", flat=True):
         publish.changed(portfolio_id)
 
 

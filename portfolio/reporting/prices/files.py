@@ -1,11 +1,11 @@
 """Importing daily prices from a file. A file is imported whole or not at all."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from datetime import UTC, date, timedelta
 from decimal import Decimal
-from typing import IO
+from typing import IO, NamedTuple
 
 from django.db import transaction
 from django.utils import timezone
@@ -30,7 +30,6 @@ LAYOUT = Layout(
     header="date|day|fecha,asset|activo,currency|moneda,price|close|precio,needed_for",
     optional="needed_for",
 )
-_COLUMN_TYPES = ColumnTypes(numbers=("price",), dates=("date",), zone=UTC, is_precise=False)
 
 
 @dataclass(frozen=True)
@@ -45,31 +44,49 @@ class PriceFile:
         return sum(map(len, self.prices.values()))
 
 
+class RowsRead(NamedTuple):
+    headings: list[str]
+    # Rows whose price was left empty.
+    blanks: int
+    warnings: list[str]
+
+
 def read_prices(file: IO[bytes], answers: Answers) -> PriceFile:
     prices: defaultdict[tuple[str, str], dict[date, Decimal]] = defaultdict(dict)
+    read = read_priced_rows(file, LAYOUT, "price", answers, lambda cells: _add(cells, prices))
+    if not prices:
+        raise Refusal(_("The file has no prices. Fill in its price column first."))
+    return PriceFile(prices, read.blanks, read.warnings)
+
+
+def read_priced_rows(
+    file: IO[bytes], layout: Layout, price_column: str, answers: Answers, add: Callable[[Cells], None]
+) -> RowsRead:
+    """Hands `add` each row that has a price. The layout has a column `date`."""
+    types = ColumnTypes(numbers=(price_column,), dates=("date",), zone=UTC, is_precise=False)
     blanks = 0
     try:
-        with open_table(file, [LAYOUT]) as table:
-            found = survey_table(table, _COLUMN_TYPES, answers, today=timezone.now().date())
+        with open_table(file, [layout]) as table:
+            found = survey_table(table, types, answers, today=timezone.now().date())
             if found.rows > MAX_ROWS:
                 raise Refusal(_("The file has more than %(most)d rows. Split it.") % {"most": MAX_ROWS})
             if found.questions:
                 raise Refusal(_question_text(found.questions[0]))
             for row in table.rows():
-                if not row.fault and not row.cells["price"]:
-                    blanks += 1
-                    continue
                 try:
-                    _add(row, found.conventions, prices)
+                    if row.fault:
+                        raise BadRow(row.fault.template, **row.fault.values)
+                    if row.cells[price_column]:
+                        add(Cells(row, found.conventions))
+                    else:
+                        blanks += 1
                 except BadRow as cause:
                     message = _("Line %(line)d: %(cause)s. No price was imported.")
                     raise Refusal(message % {"line": row.line, "cause": cause.render(_)}) from None
             warnings = [warning.render(_) for warning in (*table.warnings, *found.warnings)]
+            return RowsRead([*table.headings.values()], blanks, warnings)
     except BadFile as error:
         raise Refusal(error.render(_)) from None
-    if not prices:
-        raise Refusal(_("The file has no prices. Fill in its price column first."))
-    return PriceFile(prices, blanks, warnings)
 
 
 def _question_text(question: Question) -> str:
@@ -80,18 +97,11 @@ def _question_text(question: Question) -> str:
     return message % {"value": clean_text(question.example)}
 
 
-def _add(row: TableRow, conventions: Conventions, prices: dict[tuple[str, str], dict[date, Decimal]]) -> None:
-    if row.fault:
-        raise BadRow(row.fault.template, **row.fault.values)
-    cells = Cells(row, conventions)
+def _add(cells: Cells, prices: dict[tuple[str, str], dict[date, Decimal]]) -> None:
     asset, currency, price = cells.asset("asset"), cells.asset("currency"), cells.positive("price")
     if asset == currency:
         raise cells.bad("currency", gettext_noop("it is the asset itself"))
-    # The day as it is written, whatever zone comes with it.
-    moment = cells.time("date")
-    written = read_date(cells.text("date"), today=conventions.today).on(conventions.order)
-    day = (moment + (written.utcoffset() or timedelta())).date()
-    if prices[asset, currency].setdefault(day, price) != price:
+    if prices[asset, currency].setdefault(cells.day("date"), price) != price:
         raise cells.bad("price", gettext_noop("an earlier line has another price for that day"))
 
 

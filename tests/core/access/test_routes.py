@@ -52,6 +52,8 @@ RULES = [
     (MEMBERS, "attention account_changed_rows"),
     ({OWNER}, "changed_row_answer"),
     (MEMBERS, "market_star"),
+    (MEMBERS, "worksheet official_figures"),
+    ({OWNER}, "official_figures_remove"),
     (MEMBERS, "corrections coin_renames"),
     ({OWNER}, "corrections_dismiss answer_return coin_rename_remove"),
     (MEMBERS, "asset gains prices own_transfers labels label checklist"),

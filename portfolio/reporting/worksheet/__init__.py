@@ -1,0 +1,1 @@
+"""The worksheet for an individual's Mexican return: gains indexed for inflation. It computes no tax."""

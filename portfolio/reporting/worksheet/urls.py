@@ -1,0 +1,5 @@
+from django.urls import path
+
+from portfolio.reporting.worksheet import views
+
+urlpatterns = [path("worksheet/", views.worksheet_page, name="worksheet")]
