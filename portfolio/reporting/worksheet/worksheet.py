@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cached_property
@@ -75,7 +75,6 @@ class Sale:
     first: Line
     quantity: Decimal = ZERO
     proceeds: Decimal = ZERO
-    entry_ids: set[int] = field(default_factory=set)
 
 
 def method_with_months(method: str) -> str:
@@ -186,7 +185,6 @@ class Worksheet:
                 sale = sales.get(key) or sales.setdefault(key, Sale(line))
                 sale.quantity += piece.quantity
                 sale.proceeds += piece.proceeds
-                sale.entry_ids.add(piece.entry_id)
         return [sale for sale in sales.values() if round(sale.proceeds, 2) >= ADVANCE_PAYMENT_THRESHOLD]
 
 
