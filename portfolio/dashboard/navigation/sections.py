@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from django.utils.translation import pgettext_lazy
 
 from portfolio.models import Membership, Portfolio, Proposal
+from portfolio.reporting.official.dollar_rates import PESO
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -18,6 +19,10 @@ Condition = Callable[[Membership], bool]
 
 def always(member: Membership) -> bool:
     return True
+
+
+def is_in_pesos(member: Membership) -> bool:
+    return member.portfolio.currency == PESO
 
 
 def is_company(member: Membership) -> bool:
@@ -93,9 +98,11 @@ _GAINS = (
     Tab("labels", _("Labels")),
     Tab("coin_renames", _("Renamed coins")),
 )
+_MEXICO = (Tab("worksheet", _("Worksheet")), Tab("official_figures", _("Official figures")))
 _REPORTS = (
     Tab("gains", _("Gains"), tabs=_GAINS),
     Tab("yearly_report", _("Yearly report")),
+    Tab("worksheet", _("Mexico"), is_used=is_in_pesos, tabs=_MEXICO),
     Tab("checklist", _("Checklist")),
     Tab("statements", _("Statements")),
     Tab("prices", _("Prices")),

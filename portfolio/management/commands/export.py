@@ -23,9 +23,9 @@ from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_ch
 from portfolio.reporting.gains import tables
 from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.official.dollar_rates import PESO
-from portfolio.reporting.worksheet import export as gains_mx
 from portfolio.reporting.statements.monthly import Statement, month_before, parse_month
 from portfolio.reporting.statements.tables import in_one_table, sections
+from portfolio.reporting.worksheet import export as gains_mx
 
 STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES = "statement", "beancount", "recipients", "invoices"
 GAINS, GAINS_MX, MISSING_PRICES = IN_A_CURRENCY = ("gains", "gains_mx", "missing_prices")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from datetime import UTC, date, timedelta
+from datetime import UTC, date
 from decimal import Decimal
 from typing import IO, NamedTuple
 
@@ -13,11 +13,10 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
 from exchanges.client.parsing import clean_text
-from exchanges.files.cells import Cells, Conventions
-from exchanges.files.dates import read_date
+from exchanges.files.cells import Cells
 from exchanges.files.messages import BadFile, BadRow
 from exchanges.files.survey import Answers, ColumnTypes, Question, QuestionTopic, survey_table
-from exchanges.files.tables import Layout, TableRow, open_table
+from exchanges.files.tables import Layout, open_table
 from portfolio.books.ledger.bulk_writes import batches, insert_columns
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal

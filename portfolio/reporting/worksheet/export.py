@@ -10,14 +10,14 @@ from django.utils.translation import gettext as _
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.models import Account, Portfolio
 from portfolio.reporting.exports.tables import Cell, Table
+from portfolio.reporting.gains.causes.finding import find_items
+from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.gains.engine import Engine
 from portfolio.reporting.gains.official_prices import OfficialPrices
 from portfolio.reporting.gains.tables import GAINS
 from portfolio.reporting.official.dollar_rates import PESO, rates_version
 from portfolio.reporting.official.reading import read_now
 from portfolio.reporting.worksheet.notes import warnings_of
-from portfolio.reporting.gains.causes.finding import find_items
-from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.worksheet.worksheet import Line, Worksheet, method_with_months
 
 COLUMNS = (
@@ -48,7 +48,9 @@ def worksheet_now(portfolio: Portfolio, accounts: Sequence[Account], year: int, 
     if missing := _days_without_rate(worksheet):
         if problem:
             warnings.append(_("The DOF's service could not be read (%(cause)s).") % {"cause": problem})
-        message = _("Days with no official dollar rate: %(count)d, from %(first)s. `import_rates` adds rates.")
+        message = _(
+            "Days with no official dollar rate: %(count)d, from %(first)s. `import_rates` adds rates."
+        )
         warnings.append(message % {"count": len(missing), "first": min(missing)})
     return Result(worksheet, warnings, [item for item in find_items(portfolio, engine) if year in item.years])
 

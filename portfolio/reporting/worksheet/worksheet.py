@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 
@@ -108,7 +108,10 @@ class Worksheet:
         line.bought = piece.acquired.astimezone(self._zone).date() if piece.acquired else None
         if line.bought is None or piece.cost is None:
             return line
-        line.years_held, line.factor = whole_years(line.bought, line.sold), self._factor(line.bought, line.sold)
+        line.years_held, line.factor = (
+            whole_years(line.bought, line.sold),
+            self._factor(line.bought, line.sold),
+        )
         buy_fees = piece.buy_fees or ZERO
         line.price = piece.cost - buy_fees
         if piece.gain is not None:
@@ -172,7 +175,7 @@ class Worksheet:
 
     @cached_property
     def large_sales(self) -> list[Sale]:
-        """Sales of coins that reach the threshold of the advance payment, whether or not their cost is known."""
+        """Sales of coins that reach the threshold of the advance payment, even with no known cost."""
         if not (times := [line.piece.disposed for line in self.lines]):
             return []
         entries = Entry.objects.filter(portfolio=self.portfolio, time__range=(min(times), max(times)))

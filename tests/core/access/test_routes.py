@@ -56,7 +56,7 @@ RULES = [
     ({OWNER}, "official_figures_remove"),
     (MEMBERS, "corrections coin_renames"),
     ({OWNER}, "corrections_dismiss answer_return coin_rename_remove"),
-    (MEMBERS, "asset gains prices own_transfers labels label checklist"),
+    (MEMBERS, "yearly_report asset gains prices own_transfers labels label checklist"),
     ({OWNER, TRADER}, "own_transfer_decide checklist_undo prices_coin"),
     ({OWNER}, "prices_remove prices_read_again prices_source"),
     (MEMBERS, "account_difference account_typed statements beancount account_beancount"),

@@ -86,7 +86,10 @@ def test_a_file_corrects_the_service_for_its_own_portfolio_until_it_is_removed(p
 
     for rate in ("20.5", "20.6"):
         file = SimpleUploadedFile("fix.csv", f"date,rate\n2025-01-08,{rate}\n".encode())
-        assert "Rates imported: 1" in post(owner, portfolio, form="rates", file=file, dated_by="publication").text
+        assert (
+            "Rates imported: 1"
+            in post(owner, portfolio, form="rates", file=file, dated_by="publication").text
+        )
         assert DollarRates(portfolio).for_day(THURSDAY).rate == Decimal(rate)
         versions.add(rates_version(portfolio))
     assert DollarRates(other).for_day(THURSDAY).rate == Decimal("20.3440")
@@ -115,7 +118,9 @@ def test_the_table_has_no_gap_and_no_jump():
 
 def test_the_table_has_the_published_indices(samples):
     with (samples / "mexico-indices/inpc.csv").open() as file:
-        real = {date.fromisoformat(f"{row['month']}-01"): Decimal(row["inpc"]) for row in csv.DictReader(file)}
+        real = {
+            date.fromisoformat(f"{row['month']}-01"): Decimal(row["inpc"]) for row in csv.DictReader(file)
+        }
 
     assert real.items() <= shipped()[INPC].items()
 

@@ -4,20 +4,21 @@ from decimal import Decimal
 
 import openpyxl
 import pytest
-from django.core.management import CommandError, call_command
+from django.core.management import call_command
 from django.urls import reverse
 
 from exchanges.simulator.faults import Fault
 from portfolio.books.labels.labelling import label_entry
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.access.portfolios import create_portfolio
+from portfolio.core.errors import Refusal
 from portfolio.models import Entry
 from portfolio.reporting.gains.tables import GAINS
 from portfolio.reporting.official.figures import INPC, UMA, Figure, Figures, save_figure, shipped
 from portfolio.reporting.official.reading import read_wanted
 from portfolio.reporting.worksheet.indexing import factor_between
 from portfolio.reporting.worksheet.worksheet import official_gains, stored_worksheet
-from tests.support.files import csv_rows
+from tests.support.books import csv_rows
 from tests.support.gains import book, entry_of, price, row
 
 FIGURES = ("years_held", "factor", "gain", "gain_indexed", "gain_indexed_reduced")
@@ -40,7 +41,10 @@ def worked(export):
     def run(year, *options):
         rows, _ = export("gains_mx", "--year", year, *options)
         return [
-            " ".join(f"{Decimal(each[name]):.{places}f}" for name, places in zip(FIGURES, (0, 4, 2, 2, 2), strict=True))
+            " ".join(
+                f"{Decimal(each[name]):.{places}f}"
+                for name, places in zip(FIGURES, (0, 4, 2, 2, 2), strict=True)
+            )
             for each in rows
         ]
 
@@ -120,7 +124,9 @@ def test_worked_cases(portfolio, worked, bought, sold, cost, proceeds, expected)
         ),
     ],
 )
-def test_commissions_are_indexed_from_their_own_month_and_not_cut(portfolio, worked, purchase, sale, expected):
+def test_commissions_are_indexed_from_their_own_month_and_not_cut(
+    portfolio, worked, purchase, sale, expected
+):
     book(row(*purchase), row(*sale))
 
     assert worked(sale[0][:4]) == [expected]
@@ -154,7 +160,7 @@ def test_the_export_starts_with_the_rows_of_gains_and_keeps_their_flags(portfoli
     ],
 )
 def test_what_the_export_cannot_do_is_refused(portfolio, export, options, cause):
-    with pytest.raises(CommandError, match=cause):
+    with pytest.raises(Refusal, match=cause):
         export("gains_mx", *options)
 
 
@@ -174,7 +180,9 @@ def test_a_portfolio_on_average_cost_gets_fifo_and_is_told(portfolio, owner, exp
     assert "so this worksheet uses FIFO" in page_of(owner, portfolio, year=2024).text
 
 
-def test_a_missing_month_is_provisional_until_this_portfolios_owner_adds_it(portfolio, owner, export, to_october):
+def test_a_missing_month_is_provisional_until_this_portfolios_owner_adds_it(
+    portfolio, owner, export, to_october
+):
     book(
         row("2024-11-20", "20000 MXN", "2 BTC"),
         row("2026-11-10", "1 BTC", "11000 MXN"),
