@@ -20,6 +20,7 @@ from portfolio.sending.policy.rules import PolicyTerms, policy_of
 from portfolio.sending.recipients import recipients
 from tests.support.books import sync
 from tests.support.imports import checked, koinly
+from tests.support.invoices import make_invoice
 from tests.support.payouts import supplier
 from tests.support.people import signed_in
 from tests.support.trading import Desk
@@ -73,6 +74,10 @@ RULES = [
     ({OWNER, TRADER}, "recipient_add recipient_import recipient_edit recipient_remove"),
     ({OWNER}, "payouts_allow payouts_forbid policy_edit"),
     ({OWNER, APPROVER}, "proposal"),
+    (MEMBERS, "invoices bills invoice parties party"),
+    ({OWNER, TRADER, BOOKKEEPER}, "invoice_upload invoice_suggest_rfc invoice_new bill_new invoice_remove"),
+    ({OWNER, TRADER, BOOKKEEPER}, "invoice_settle invoice_reopen party_terms party_forget_account"),
+    ({OWNER}, "company"),
     (MEMBERS, "remitting"),
     ({OWNER, TRADER}, "remitting_transfer remitting_cash"),
     ({OWNER}, "remitting_switch account_document"),
@@ -145,7 +150,10 @@ def arguments(db, sim, remote):
     )
     portfolio.payout_requests.update(requested_at=asked.created_at)
     looser = replace(PolicyTerms.of(policy_of(portfolio)), waiting_hours=0)
+    invoice = make_invoice(portfolio, party=("", MARKS[2]), source="typed")
     return portfolio, {
+        "invoice_id": invoice.pk,
+        "party_id": invoice.party_id,
         "import_id": checked(portfolio, koinly("2021-03-10 12:00,,,5,MXN"), MARKS[1]).pk,
         "upload_id": portfolio.uploads.create().pk,
         "mapping_id": portfolio.column_mappings.create(terms={"headings": [], "columns": {}}).pk,
