@@ -101,6 +101,8 @@ class Source(ExportSource):
     # Its files have every wallet's running balance, so they prove the books with no balance typed in.
     files_state_balances: bool = False
     price_service: PriceService | None = None
+    # It keeps several accounts, and names each file after one of them.
+    has_a_file_for_each_account: bool = False
     # Turns a movement's method and asset into words that a person would say.
     method_name: Callable[[str, str], str] = lambda method, asset: method
 

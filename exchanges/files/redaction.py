@@ -83,8 +83,12 @@ def _redacted(content: IO[bytes], formats: Sequence[ExportFormat]) -> str | None
         changed = [
             text for sheet in sheets if (text := _without(_secrets_in([sheet], formats), _text_of(sheet)))
         ]
-    if len(changed) > 1:
-        raise BadFile(gettext_noop("Several sheets hold a wallet's extended key. Save each as a CSV file."))
+        filled = sum(any(line.cells for line in sheet.read()) for sheet in sheets) if changed else 0
+    # Only one sheet can be kept as text, and the history may be in another.
+    if filled > 1:
+        raise BadFile(
+            gettext_noop("The workbook holds a wallet's extended key. Save each of its sheets as a CSV file.")
+        )
     return changed[0] if changed else None
 
 

@@ -56,7 +56,9 @@ def test_a_zip_of_two_sources_and_a_table_to_map_reach_the_books(page, embedded)
     expect(page.get_by_label("Monto")).to_have_value("signed_amount")
     expect(page.get_by_label("Cliente")).to_have_value("")
     page.get_by_label("Bono de bienvenida").select_option(label="Income")
-    page.get_by_label("Do the amounts already count the fee?").select_option(label="No: the fee is paid besides")
+    page.get_by_label("Do the amounts already count the fee?").select_option(
+        label="No: the fee is paid besides"
+    )
     click(page, "Save and preview")
     page.get_by_label("In which time zone").fill("America/Mexico_City")
     click(page, "Continue")

@@ -169,7 +169,7 @@ def _settle_amounts(found: dict[Role, Column]) -> None:
     unused = [Role.AMOUNT, Role.PAIR, Role.PRICE, Role.TOTAL, Role.QUOTE_ASSET]
     if Role.AMOUNT in found and not has_sides:
         unused = [Role.RECEIVED, Role.RECEIVED_ASSET, Role.SENT, Role.SENT_ASSET]
-        if found[Role.AMOUNT].signs[True] or Role.TYPE not in found:
+        if found[Role.AMOUNT].signs[True]:
             found[Role.SIGNED_AMOUNT] = found.pop(Role.AMOUNT)
     if Role.WORTH in found and not (
         Role.WORTH_CURRENCY in found or asset_named_in(found[Role.WORTH].heading)

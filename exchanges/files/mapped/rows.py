@@ -116,6 +116,9 @@ class _Row:
     def _sides(self) -> tuple[Money | None, Money | None]:
         """What was sent and what was received, both positive."""
         if self._amount not in self._mapping.columns:
+            for role in (Role.SENT, Role.RECEIVED):
+                if self._has(ASSET_COLUMNS[role][0]) and self._column(role) and not self._has(role):
+                    raise self._cells.bad(self._column(role), "")
             sent, received = self._size(Role.SENT), self._size(Role.RECEIVED)
             return self._money(Role.SENT, sent), self._money(Role.RECEIVED, received)
         if not (amount := self._number(self._amount)):
@@ -178,7 +181,8 @@ class _Row:
 
     def _fee_alone(self) -> list[HistoryRecord]:
         amounts = [role for role in (self._amount, Role.SENT, Role.RECEIVED) if self._column(role)]
-        if not any(map(self._has, (*amounts, Role.FEE))):
+        may_be_fee = self._meaning is Meaning.FEE or Role.TYPE not in self._mapping.columns
+        if not (any(map(self._has, amounts)) or (may_be_fee and self._size(Role.FEE))):
             raise BadRow(gettext_noop("it has no amount"))
         is_named = self._has(Role.FEE_ASSET) or self._mapping.asset_in_heading(Role.FEE)
         return self._fee_rows(
@@ -207,7 +211,7 @@ class _Row:
             details=MovementDetails(
                 concept=self._text(Role.DESCRIPTION),
                 address=self._text(Role.ADDRESS),
-                tx_hash=self._text(Role.TX_HASH),
+                tx_hash=self._cells.link(self._column(Role.TX_HASH)),
             ),
             fee=fee.amount if fee else None,
             fee_asset=fee.asset if fee and fee.asset != change.asset else "",

@@ -11,7 +11,7 @@ from portfolio.models import Account, AuditEvent, Entry, Import, Upload
 from tests.support.books import booked
 from tests.support.files import amounts, as_xlsx, zipped
 from tests.support.imports import BITFINEX_TRADES, bring, koinly, post_files, table, work_through
-from tests.support.other_files import KRAKEN_YEAR, binance_history, binance_name, kraken_ledger
+from tests.support.other_files import KRAKEN_YEAR, binance_history, binance_name, kraken_ledger, trezor_suite
 
 DEPOSITS = [(f"2024-0{month}-20 03:00:07", "Spot", "Deposit", "BTC", str(month)) for month in (1, 2, 3)]
 KRAKEN = kraken_ledger(KRAKEN_YEAR[:1])
@@ -126,6 +126,20 @@ def test_each_source_goes_to_the_account_that_it_has(portfolio, owner, typed):
     submit(owner, "confirm")
 
     assert books() == {"Binance": BOOKED["Binance"], "Ana's Kraken": BOOKED["Kraken"]}
+
+
+def test_each_of_a_trezors_accounts_gets_its_own(portfolio, owner):
+    first, second, third = (
+        trezor_suite([(f"2024-0{n}-15 10:00:01", "RECV", f"aa{n}", f"{n} BTC")]) for n in (1, 2, 3)
+    )
+    bring(portfolio, first, "Savings", file_name="Bitcoin_1_20240201T100000.csv")
+
+    post_files(
+        owner, portfolio, {"Bitcoin_1_20240401T100000.csv": third, "Bitcoin_2_20240401T100000.csv": second}
+    )
+    submit(owner, "confirm")
+
+    assert books() == {"Savings": amounts(BTC="4"), "Trezor Suite Bitcoin 2": amounts(BTC="2")}
 
 
 def test_a_file_that_repeats_another_of_the_upload_in_a_second_account_is_held(portfolio, owner):

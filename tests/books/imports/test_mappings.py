@@ -14,7 +14,7 @@ from tests.operations.corrections.test_rereading import spoil_readings
 from tests.support.books import booked, books_of
 from tests.support.corrections import upgrade
 from tests.support.files import amounts, as_xlsx
-from tests.support.imports import checked, entries_of, table, work_through
+from tests.support.imports import checked, entries_of, post_files, table, work_through
 from tests.support.other_files import XPUB
 
 BESIDES, INCLUDED = {"amounts_include_fee": "False"}, {"amounts_include_fee": "True"}
@@ -183,7 +183,11 @@ def test_what_is_ambiguous_is_asked_and_so_is_the_next_files_coin(portfolio, own
 
     content = table("When;Amount", "03/04/2024 10:00;1,500")
 
-    assert asked(mapped(owner, portfolio, content, asset="BTC")) == {"date_order", "timezone", "decimal_mark"}
+    assert asked(mapped(owner, portfolio, content, asset="BTC", Amount="signed_amount")) == {
+        "date_order",
+        "timezone",
+        "decimal_mark",
+    }
     assert "asset" in asked(checked(portfolio, content, file_name="litecoin.csv"))
     assert "asset" not in asked(checked(portfolio, content, file_name="wallet_btc.csv"))
 
@@ -197,11 +201,20 @@ def test_rows_that_would_be_a_guess_are_named(portfolio, owner):
         (",2,", ",-2,"),
         ("200,1", "200,-1"),
         ("BTC/USD", "ARBUSD"),
+        (",2,", ",,"),
     ]
 
     found = causes(checked(portfolio, table(header, *(good.replace(*each) for each in spoiled))))
 
-    assert [cause.split()[0] for cause in found] == ["Side", "Total", "Amount", "Fee", "Pair"]
+    assert [cause.split()[0] for cause in found] == ["Side", "Total", "Amount", "Fee", "Pair", "it"]
+
+
+def test_amounts_with_no_sign_and_no_type_are_not_taken_for_deposits(portfolio, owner):
+    imported = checked(portfolio, table("Date,What,Amount,Coin", "2024-01-15,Withdrawal,5,BTC"))
+
+    page = save(owner, reverse("import_columns", args=[portfolio.pk, imported.pk]))
+
+    assert "needs a column with the type" in page.text
 
 
 def test_a_new_type_column_shows_its_values_before_anything_is_saved(portfolio, owner):
@@ -217,7 +230,7 @@ def test_a_new_type_column_shows_its_values_before_anything_is_saved(portfolio, 
 
 def test_columns_that_are_not_mapped_are_stored_nowhere(portfolio, owner):
     rows = [f"{day},5,BTC,{XPUB},hunter2-secret" for day in ("2024-01-15T10:00:01Z", "someday")]
-    imported = mapped(owner, portfolio, table("Date,Amount,Coin,Wallet,Login", *rows))
+    imported = mapped(owner, portfolio, table("Date,Amount,Coin,Wallet,Login", *rows), Amount="signed_amount")
 
     owner.post(imported.get_absolute_url(), {"action": "confirm", "skip": "on"})
     work_through()
@@ -226,6 +239,12 @@ def test_columns_that_are_not_mapped_are_stored_nowhere(portfolio, owner):
     stored = str([list(model.objects.values()) for model in apps.get_app_config("portfolio").get_models()])
     assert "hunter2" not in stored
     assert XPUB not in stored
+
+
+def test_a_key_in_one_sheet_does_not_silently_lose_the_others(portfolio, owner):
+    book = as_xlsx([["Wallet", XPUB]], [["Date", "Amount"], ["2024-01-15", 5]])
+
+    assert "Save each of its sheets" in post_files(owner, portfolio, {"book.xlsx": book}).text
 
 
 @pytest.mark.parametrize(
