@@ -41,7 +41,7 @@ def indexed_gains(
 ) -> tuple[Decimal, Decimal]:
     """The indexed gain without the yearly cut, and with it.
 
-    The purchase's commission is indexed and never cut. The sale's is of the sale's own month, so it is
+    The purchase's fee is indexed and never cut. The sale's is of the sale's own month, so it is
     already out of `net_proceeds` as it was paid.
     """
     reduced = price * max(1 - YEARLY_CUT * years, ZERO)

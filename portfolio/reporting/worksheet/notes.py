@@ -31,7 +31,7 @@ RULES = (
         "for each whole year held (LISR article 124)."
     ),
     gettext_lazy(
-        "Commissions are apart from the cost and are never cut. A commission on buying is indexed from the "
+        "Fees are kept apart from the cost and are never cut. A fee on buying is indexed from the "
         "month of purchase, and one on selling counts as paid."
     ),
     gettext_lazy("A gift counts from the giver's date and cost if you entered them on its label."),

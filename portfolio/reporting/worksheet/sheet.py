@@ -30,7 +30,7 @@ def worksheet_sheet(portfolio: Portfolio, year: int, method: str) -> Sheet:
 
 
 def _columns() -> list[Column]:
-    money = (_("Proceeds"), _("Cost"), _("Commission on buying"), _("Commission on selling"))
+    money = (_("Proceeds"), _("Cost"), _("Fee on buying"), _("Fee on selling"))
     return [
         Column(_("Disposed"), width=14),
         Column(_("Asset"), width=10),

@@ -37,7 +37,7 @@ class Line(msgspec.Struct, gc=False):
     bought: date | None = None
     years_held: int | None = None
     factor: Factor | None = None
-    # The cost without the purchase's commission.
+    # The cost without the purchase's fee.
     price: Decimal | None = None
     # Nominal, indexed, and indexed after the yearly cut. Empty if the line has a flag.
     gains: tuple[Decimal, ...] = ()
@@ -60,7 +60,7 @@ class Reading:
 class Exemption:
     uma: Figure
     is_provisional: bool
-    # The year's sales of coins less their cost, neither indexed nor with commissions.
+    # The year's sales of coins less their cost, neither indexed nor with fees.
     sales_less_cost: Decimal
 
     @property

@@ -110,13 +110,13 @@ def test_worked_cases(portfolio, worked, bought, sold, cost, proceeds, expected)
             ("2026-10-10", "1 BTC", "150000 MXN", "1500 MXN"),
             "4 1.2497 17200.00 -15585.61 49398.79",
         ),
-        # Half of a lot whose commission was taken in coins: 49,000 of cost and 1,000 of commission.
+        # Half of a lot whose fee was taken in coins: 49,000 of cost and 1,000 of fee.
         (
             ("2017-12-01", "100000 MXN", "2 BTC", "0.04 BTC"),
             ("2024-12-15", "0.98 BTC", "600000 MXN"),
             "7 1.3983 550000.00 530085.00 578046.69",
         ),
-        # After ten years only the commission is left: 40 x 1.6566.
+        # After ten years only the fee is left: 40 x 1.6566.
         (
             ("2015-01-10", "4000 MXN", "1 BTC", "40 MXN"),
             ("2026-03-10", "1 BTC", "1200000 MXN"),
@@ -124,7 +124,7 @@ def test_worked_cases(portfolio, worked, bought, sold, cost, proceeds, expected)
         ),
     ],
 )
-def test_commissions_are_indexed_from_their_own_month_and_not_cut(
+def test_fees_are_indexed_from_their_own_month_and_not_cut(
     portfolio, worked, purchase, sale, expected
 ):
     book(row(*purchase), row(*sale))
