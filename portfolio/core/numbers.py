@@ -1,8 +1,10 @@
 """Numbers for people, in their language's spelling. Rounding never turns something into zero."""
 
 import re
+from datetime import date
 from decimal import ROUND_HALF_EVEN, Decimal
 
+from babel.dates import format_skeleton
 from babel.numbers import (
     format_compact_decimal,
     format_currency,
@@ -68,6 +70,16 @@ def money(value: Decimal | None, currency: str) -> str:
         smallest = _in_currency(Decimal(1).scaleb(-places), currency, places=places)
         return _with_minus_sign(f"{'-' if value < 0 else ''}<{smallest}")
     return _in_currency(value, currency, places=places)
+
+
+def cash(value: Decimal | None, currency: str) -> str:
+    """`money` without the currency's sign, for a table that names it once."""
+    return amount(None if value is None else _rounded(value, places_of(currency)), currency)
+
+
+def month(day: date) -> str:
+    """For the middle of a sentence, where Django's own names of months would have a capital in Spanish."""
+    return format_skeleton("yMMMM", day, locale=locale())
 
 
 def signed_money(value: Decimal | None, currency: str) -> str:

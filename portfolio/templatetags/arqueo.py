@@ -28,6 +28,8 @@ register = template.Library()
 
 for _format in (
     numbers.money,
+    numbers.cash,
+    numbers.month,
     numbers.signed_money,
     numbers.price,
     numbers.percent,

@@ -1,6 +1,5 @@
 """What the worksheet says in words. The page, the workbook and the command share these sentences."""
 
-from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
@@ -81,7 +80,7 @@ def warnings_of(worksheet: Worksheet) -> list[str]:
             "The INPC is missing for %(months)s. The latest index stands in, and the figures that rest on "
             "it are provisional."
         )
-        names = ", ".join(date_format(month, "YEAR_MONTH_FORMAT") for month in months)
+        names = ", ".join(map(numbers.month, months))
         found.append(message % {"months": names})
     return found
 
@@ -100,10 +99,10 @@ def basis_note(worksheet: Worksheet) -> str:
         "In pesos, by %(method)s. Months and years are those of %(zone)s. "
         "The INPC is INEGI's (July 2018 = 100), through %(month)s."
     )
-    month = date_format(worksheet.inpc.periods[-1], "YEAR_MONTH_FORMAT")
+    month = numbers.month(worksheet.inpc.periods[-1])
     text = message % {"method": worksheet.method.label, "zone": worksheet.portfolio.time_zone, "month": month}
     if own := sorted(worksheet.inpc.own):
-        names = ", ".join(f"{month:%Y-%m}" for month in own)
+        names = ", ".join(map(numbers.month, own))
         text += " " + _("An owner typed the index of %(months)s.") % {"months": names}
     return text
 

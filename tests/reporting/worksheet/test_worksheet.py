@@ -124,9 +124,7 @@ def test_worked_cases(portfolio, worked, bought, sold, cost, proceeds, expected)
         ),
     ],
 )
-def test_fees_are_indexed_from_their_own_month_and_not_cut(
-    portfolio, worked, purchase, sale, expected
-):
+def test_fees_are_indexed_from_their_own_month_and_not_cut(portfolio, worked, purchase, sale, expected):
     book(row(*purchase), row(*sale))
 
     assert worked(sale[0][:4]) == [expected]
