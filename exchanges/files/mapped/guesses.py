@@ -123,18 +123,18 @@ def _pairs_in(column: Column) -> list[tuple[str, str]]:
 
 def guess_mapping(outline: Outline) -> TableMapping:
     found: dict[Role, Column] = {}
-    previous = None
+    own_asset: Role | None = None
     for column in outline.columns:
         words = _plain_words(column.heading)
         fitting = (role for pattern, role in _HEADINGS if re.search(pattern, words) and _fits(role, column))
         role = next(fitting, Role.AMOUNT if asset_named_in(words) and column.signs else None)
-        if role is Role.ASSET and previous in _ASSET_AFTER and _is_one_of_several(column, outline, found):
-            role = _ASSET_AFTER[previous]
+        if role is Role.ASSET and own_asset and _is_one_of_several(column, outline, found):
+            role = own_asset
         if role is Role.TYPE and role in found and _known_types(column) > _known_types(found[role]):
             del found[role]
         if role:
             found.setdefault(role, column)
-        previous = role
+        own_asset = role and _ASSET_AFTER.get(role)
     _settle_amounts(found)
     dated = (
         column for column in outline.columns if column not in found.values() and _fits(Role.DATE, column)

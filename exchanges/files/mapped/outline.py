@@ -90,7 +90,7 @@ def _header_of(sheet: Sheet) -> tuple[int, Line] | None:
 def open_tables(file: IO[bytes], on_wait: Callable[[], None] | None = None) -> Iterator[list[Table[Layout]]]:
     """One for each sheet that has a table, the widest first. Raises BadFile."""
     with open_sheets(file, on_wait) as sheets:
-        found = [(*header, sheet) for sheet in split_ways(sheets) if (header := _header_of(sheet))]
+        found = [(*best, sheet) for sheet in split_ways(sheets) if (best := _header_of(sheet))]
         tables: dict[str, Table[Layout]] = {}
         for width, header, sheet in sorted(found, key=lambda each: -each[0]):
             if width > MAX_COLUMNS:

@@ -68,6 +68,7 @@ _FEE_INCLUSIONS = {
     "True": _("Yes: they are what the balance moved by"),
 }
 _FEE_SIDES = {
+    "": "…",
     FeeSide.QUOTE: _("The currency of the price"),
     FeeSide.RECEIVED: _("The asset received"),
     FeeSide.SENT: _("The asset sent"),
@@ -154,7 +155,7 @@ class MappingForm(forms.Form):
             if has_trades and not (Role.FEE_ASSET in draft.columns or draft.asset_in_heading(Role.FEE)):
                 fields["fee_side"] = forms.ChoiceField(
                     label=_("What is a trade's fee paid in?"),
-                    choices={"": "…", **_FEE_SIDES},
+                    choices=_FEE_SIDES,
                     initial=start.fee_side if self._saved else "",
                 )
         if Role.PAIR in draft.columns:

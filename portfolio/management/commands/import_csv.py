@@ -24,18 +24,17 @@ from exchanges.files.survey import QuestionTopic
 from exchanges.records import Direction
 from portfolio.books.imports import foreground, storage, workflow
 from portfolio.books.imports.accounts import likely_accounts, suggested_name
-from portfolio.books.imports.duplicates import Acknowledgement, DuplicateWarning, duplicates_of
+from portfolio.books.imports.duplicates import Acknowledgement, duplicates_of
 from portfolio.books.imports.mappings import saved_mappings
 from portfolio.books.imports.preview import Preview, StoredMessage, preview_of, stored_preview
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.access.portfolios import find_or_make_portfolio, find_portfolio
 from portfolio.core.errors import Refusal
 from portfolio.core.text import clean_name
-from portfolio.management import base
+from portfolio.management import base, import_messages
 from portfolio.models import Account, Import, Portfolio
 
 _PROGRESS_SECONDS = 2
-_BAD_ROWS_NAMED = 5
 
 
 def _zone(name: str) -> str:
@@ -180,11 +179,11 @@ class Command(base.Command):
         name = self._name or _only_likely_name(portfolio, preview, file_name)
         account = portfolio.accounts.filter(name=name).first() if portfolio else None
         workflow.check_importable(account, preview)
-        _refuse_open_questions(preview)
+        import_messages.refuse_open_questions(preview)
         if options["dry_run"]:
             self._describe(preview, name)
         if preview.bad_count and not options["skip_bad_rows"]:
-            raise Refusal(_bad_rows(preview))
+            raise Refusal(import_messages.bad_rows_message(preview))
         digest, claims = storage.digest_of(content), [claim for claim in Acknowledgement if options[claim]]
         earlier = workflow.earlier_import(account, digest, sheet)
         is_read_anew = earlier and (earlier.answers != answers or preview.mapping)
@@ -205,7 +204,7 @@ class Command(base.Command):
                 sheet=sheet,
                 answers=answers,
             )
-            _refuse_duplicates([each for each in duplicates if each.claim not in claims])
+            import_messages.refuse_duplicates([each for each in duplicates if each.claim not in claims])
         if options["dry_run"]:
             return
         if earlier:
@@ -269,7 +268,9 @@ class Command(base.Command):
         if not self._name:
             lines.append(_("Account: %(name)s") % {"name": name})
         # As UTF-8 like the exports, since the locale may lack the file's letters.
-        sys.stdout.buffer.writelines(f"{line}\n".encode() for line in [*lines, *_remarks(preview)])
+        sys.stdout.buffer.writelines(
+            f"{line}\n".encode() for line in [*lines, *import_messages.remarks_on(preview)]
+        )
         sys.stdout.buffer.flush()
 
     def _report(self, imported: Import) -> None:
@@ -277,7 +278,7 @@ class Command(base.Command):
         preview = stored_preview(imported.preview)
         if imported.state != Import.State.DONE or preview is None:
             raise Refusal(_("Someone undid the import before it was finished."))
-        for remark in _remarks(preview):
+        for remark in import_messages.remarks_on(preview):
             self.notify(remark)
         account = Account.objects.get(pk=imported.account_id or 0)
         if shortfall := account.first_shortfall:
@@ -287,55 +288,3 @@ class Command(base.Command):
         done = _("%(name)s: %(rows)d rows read as %(format)s, %(new)d new entries, books: %(state)s")
         counts = {"rows": preview.records, "new": max(imported.entries_added, 0), "state": account.book_state}
         self.notify(done % {"name": account.name, "format": _(preview.label), **counts})
-
-
-def _remarks(preview: Preview) -> list[str]:
-    bad = [
-        _("Bad row, line %(line)d: %(cause)s") % {"line": each.line, "cause": each.cause}
-        for each in preview.bad_lines
-    ]
-    return [*(_("Warning: %(concern)s") % {"concern": each} for each in preview.warnings), *bad]
-
-
-def _refuse_open_questions(preview: Preview) -> None:
-    wording = {
-        QuestionTopic.DATE_ORDER: _(
-            "the date order of “%(example)s” is ambiguous: give --date-order %(choices)s"
-        ),
-        QuestionTopic.TIMEZONE: _("“%(example)s” names no time zone: give --timezone"),
-        QuestionTopic.DECIMAL_MARK: _(
-            "the decimal mark of “%(example)s” is ambiguous: give --decimal-mark %(choices)s"
-        ),
-        QuestionTopic.ASSET: _("“%(example)s” names no coin: give --asset"),
-        QuestionTopic.DIRECTION: _(
-            "“%(example)s” may list deposits or withdrawals: give --direction %(choices)s"
-        ),
-    }
-    if asked := [
-        wording[each.topic] % {"example": each.example, "choices": "|".join(each.choices)}
-        for each in preview.questions
-    ]:
-        raise Refusal(_("Nothing was booked, since %(why)s.") % {"why": "; ".join(asked)})
-
-
-def _refuse_duplicates(duplicates: list[DuplicateWarning]) -> None:
-    if duplicates:
-        why = " ".join(f"{each.text} {_advice_for(each)}" for each in duplicates)
-        raise Refusal(_("Nothing was booked. %(why)s") % {"why": why})
-
-
-def _advice_for(duplicate: DuplicateWarning) -> str:
-    if duplicate.account:
-        way = _("Give --account %(name)s, or --separate-account if this is an account with its own money.")
-        return way % {"name": shlex.quote(duplicate.account.name)}
-    return _("Correct the file or --timezone, --undo the earlier file, or give --separate-rows to book both.")
-
-
-def _bad_rows(preview: Preview) -> str:
-    named = [
-        _("line %(line)d: %(cause)s") % {"line": each.line, "cause": each.cause} for each in preview.bad_lines
-    ]
-    message = _("Nothing was booked. Bad rows (%(count)d): %(rows)s. Fix them, or give --skip-bad-rows.")
-    if preview.bad_count > _BAD_ROWS_NAMED:
-        message += " " + _("--dry-run lists more of them.")
-    return message % {"count": preview.bad_count, "rows": "; ".join(named[:_BAD_ROWS_NAMED])}
