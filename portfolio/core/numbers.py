@@ -74,7 +74,11 @@ def money(value: Decimal | None, currency: str) -> str:
 
 def cash(value: Decimal | None, currency: str) -> str:
     """`money` without the currency's sign, for a table that names it once."""
-    return amount(None if value is None else _rounded(value, places_of(currency)), currency)
+    if value is None:
+        return MISSING
+    if value and not _rounded(value, places := places_of(currency)):
+        return f"{'−' if value < 0 else ''}<{amount(Decimal(1).scaleb(-places))}"
+    return amount(_rounded(value, places_of(currency)), currency)
 
 
 def month(day: date) -> str:

@@ -333,3 +333,17 @@ def test_the_workbook_has_dates_numbers_and_totals(portfolio, owner):
         "Gains": (17200, 0, 49398.79),
         "Losses": (0, -15585.61, 0),
     }
+
+
+def test_a_files_value_in_dollars_takes_the_official_rate_or_none(portfolio, export, sim):
+    sim.dof.values |= {date(2025, 1, 8): ["20.3440"], date(2025, 1, 10): ["N/E"]}
+    swaps = [
+        row(day, "1 ETH", "15 SOL").replace(",,,,,,,", ",,,3000,USD,,,")
+        for day in ("2025-01-09", "2025-01-13")
+    ]
+    book(row("2025-01-02", "100000 MXN", "2 ETH"), *swaps)
+    price(portfolio, "2025-01-09,ETH,MXN,70000", "2025-01-13,ETH,MXN,70000")
+
+    rows, _ = export("gains_mx", "--year", 2025)
+
+    assert [(each["proceeds"], each["flag"]) for each in rows] == [("61032", ""), ("", "missing_rate")]
