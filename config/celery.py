@@ -8,7 +8,13 @@ def make_app() -> Celery:
     subjects = (
         *("books.sync", "books.imports", "realtime.webhooks", "realtime.alerts", "sending.instructions"),
         *("sending.trading", "sending.payouts", "sending.margin", "sending.remittances", "reporting.prices"),
-        *("reporting.gains", "reporting.official", "operations.backups", "operations.health"),
+        *(
+            "reporting.gains",
+            "reporting.official",
+            "operations.backups",
+            "operations.health",
+            "books.invoices",
+        ),
     )
     made = Celery("arqueo", include=[f"portfolio.{name}.tasks" for name in subjects], set_as_current=False)
     made.config_from_object("django.conf:settings", namespace="CELERY")

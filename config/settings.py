@@ -304,6 +304,7 @@ CELERY_BEAT_SCHEDULE = {
         "instructions.sweep": 2,
         "trading.sweep": 2,
         "imports.sweep": 15,
+        "invoices.sweep": 5,
         "gains.sweep": 5 if IS_DEMO else 30,
         "prices.sweep": 4 if IS_DEMO else 60,
         "official.sweep": 30,

@@ -291,6 +291,8 @@ class MovementDetails(Record, frozen=True, kw_only=True):
     counterparty_tax_id: str = ""
     # The coin sent on the network, if it differs from the booked asset: Bitso's dollars move as USDC.
     network_asset: str = ""
+    # On a withdrawal that sends a deposit back: that deposit's id, or else its tracking key.
+    refund_of: str = ""
 
 
 class ReturnOf(Record, frozen=True, kw_only=True):

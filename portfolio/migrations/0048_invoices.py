@@ -136,6 +136,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("settled_on", models.DateField(null=True)),
+                ("dismissed_warning", models.CharField(default="", max_length=16)),
                 ("search", models.TextField(default="")),
                 ("credited", exchanges.fields.ExactDecimalField(default=Decimal("0"))),
                 ("due", models.DateField()),
@@ -328,7 +329,7 @@ class Migration(migrations.Migration):
                             ("payout", "Paid from Arqueo"),
                             ("concept", "The concepto names the invoice"),
                             ("note", "Someone typed the invoice number"),
-                            ("party", "Same customer or supplier"),
+                            ("party", "Same customer or supplier, and same amount"),
                             ("amount", "Same amount"),
                             ("person", "Chosen by a person"),
                         ],
@@ -340,6 +341,9 @@ class Migration(migrations.Migration):
                 ("amount", exchanges.fields.ExactDecimalField()),
                 ("excess", exchanges.fields.ExactDecimalField(default=Decimal("0"))),
                 ("payment_amount", exchanges.fields.ExactDecimalField()),
+                ("alternative", models.PositiveSmallIntegerField(default=0)),
+                ("party_number", models.TextField(default="")),
+                ("is_warning_dismissed", models.BooleanField(default=False)),
                 ("asset", models.CharField(max_length=32)),
                 ("time", models.DateTimeField()),
                 (
@@ -395,5 +399,50 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="partyaccount",
             constraint=models.UniqueConstraint(fields=("party", "number"), name="one_party_account_a_number"),
+        ),
+        migrations.AddIndex(
+            model_name="invoicelink",
+            index=models.Index(fields=["account", "state", "time"], name="invoice_link_by_state"),
+        ),
+        migrations.CreateModel(
+            name="QueuedPayment",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("event", models.CharField(max_length=200)),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="portfolio.account"
+                    ),
+                ),
+            ],
+        ),
+        migrations.AddField(
+            model_name="movement",
+            name="refund_of",
+            field=models.TextField(db_default="", default=""),
+        ),
+        migrations.AddIndex(
+            model_name="movement",
+            index=models.Index(
+                condition=models.Q(("refund_of", ""), _negated=True),
+                fields=["portfolio"],
+                name="movement_refunds",
+            ),
+        ),
+        migrations.AddField(
+            model_name="payout",
+            name="bill",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="payouts",
+                to="portfolio.invoice",
+            ),
         ),
     ]

@@ -101,6 +101,8 @@ class Invoice(models.Model):
     settlement = models.CharField(max_length=16, choices=Settlement, default="")
     settled_on = models.DateField(null=True)
     search = models.TextField(default="")
+    # The inbox's warning that a person has put away: "unpaid" or "cancelled".
+    dismissed_warning = models.CharField(max_length=16, default="")
 
     # `books.invoices.relations` keeps these two. For a credit note, `credited` is how much of it applies.
     replaced_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="replaces")
@@ -215,7 +217,7 @@ class InvoiceLink(models.Model):
         PAYOUT = "payout", _("Paid from Arqueo")
         CONCEPT = "concept", _("The concepto names the invoice")
         NOTE = "note", _("Someone typed the invoice number")
-        PARTY = "party", _("Same customer or supplier")
+        PARTY = "party", _("Same customer or supplier, and same amount")
         AMOUNT = "amount", _("Same amount")
         PERSON = "person", _("Chosen by a person")
 
@@ -233,6 +235,12 @@ class InvoiceLink(models.Model):
     excess = ExactDecimalField(default=ZERO)
     # What those two take of the payment, in its asset.
     payment_amount = ExactDecimalField()
+    # Where a payment has equal candidates, each way to allot it has a number from 1.
+    alternative = models.PositiveSmallIntegerField(default=0)
+    # The CLABE or address that this link has shown to be the party's.
+    party_number = models.TextField(default="")
+    # A person has put away the warning that the payment has no receipt.
+    is_warning_dismissed = models.BooleanField(default=False)
     # Copied from the payment.
     asset = models.CharField(max_length=32)
     time = models.DateTimeField()
@@ -241,7 +249,10 @@ class InvoiceLink(models.Model):
         constraints = [
             models.UniqueConstraint(fields=["invoice", "account", "event"], name="one_link_a_pair")
         ]
-        indexes = [models.Index(fields=["account", "event"], name="invoice_link_by_event")]
+        indexes = [
+            models.Index(fields=["account", "event"], name="invoice_link_by_event"),
+            models.Index(fields=["account", "state", "time"], name="invoice_link_by_state"),
+        ]
 
     @property
     def counts(self) -> bool:

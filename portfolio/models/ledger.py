@@ -234,6 +234,8 @@ class Movement(EventRow):
     receiving_account = models.TextField(_("Received at"), default="", db_default="")
     counterparty_tax_id = models.TextField(_("RFC or CURP"), default="", db_default="")
     network_asset = models.TextField(_("Sent as"), default="", db_default="")
+    # The id or the tracking key of the deposit that this withdrawal sends back.
+    refund_of = models.TextField(default="", db_default="")
 
     # A funding that is yield, or that the exchange marks as a withdrawal coming back. Neither is a deposit.
     is_income = models.BooleanField(default=False, db_default=False)
@@ -274,6 +276,7 @@ class Movement(EventRow):
                 name="movement_unbooked",
             ),
             models.Index(fields=["tracking_key", "account"], name="movement_by_tracking_key"),
+            models.Index(fields=["portfolio"], condition=~models.Q(refund_of=""), name="movement_refunds"),
         ]
 
     def get_absolute_url(self) -> str:
@@ -294,6 +297,13 @@ class Movement(EventRow):
         """A withdrawal that a bank has refused, whose money is not back yet."""
         is_refused = self.status == self.Status.COMPLETE and bool(self.reason)
         return self.direction == self.Direction.WITHDRAWAL and (is_refused or bool(self.refund_due_since))
+
+
+class QueuedPayment(models.Model):
+    """A deposit or withdrawal that has changed since it was last matched with invoices."""
+
+    account = models.ForeignKey(Account, models.CASCADE, related_name="+")
+    event = models.CharField(max_length=MAX_EVENT_LENGTH)
 
 
 class BookedTotal(models.Model):

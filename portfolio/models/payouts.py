@@ -126,6 +126,8 @@ class Payout(models.Model):
     name_in_file = models.TextField(default="")
     invoice = models.CharField(max_length=MAX_INVOICE_LENGTH, default="")
     invoice_key = models.TextField(default="")
+    # The bill that it pays, if it was made from one.
+    bill = models.ForeignKey("Invoice", models.SET_NULL, null=True, related_name="payouts")
     # The value that counts against the policy's limits.
     worth = ExactDecimalField(null=True)
     worth_currency = models.CharField(max_length=32, default="")

@@ -164,6 +164,7 @@ def _parse_details(row: Fields, *, is_funding: bool) -> MovementDetails:
         receiving_account=details.text("receive_clabe") if is_funding else "",
         counterparty_tax_id="" if tax_id.upper() == _NOT_AVAILABLE else tax_id,
         network_asset="" if network_asset == _asset_of(row) else network_asset,
+        refund_of="" if is_funding else details.text("origin_fid", "clave_de_rastreo_origen"),
     )
 
 

@@ -26,6 +26,7 @@ from portfolio.books.imports.preview import (
     preview_of,
     stored_preview,
 )
+from portfolio.books.invoices.matching.runner import try_to_match
 from portfolio.books.ledger.coverage import records_missing_from_ledger
 from portfolio.books.ledger.ingest import ingest
 from portfolio.books.ledger.recheck import recheck_books
@@ -242,6 +243,7 @@ class _Worker:
 
     def _finish(self, account: Account, **values: object) -> None:
         """Until this commits, the books are called unverified."""
+        try_to_match(account.portfolio)
         with self._committing(account):
             self._imported.change(problem=None, **values)
             if self._imported.state == State.UNDONE:

@@ -18,13 +18,14 @@ from portfolio.books.ledger.rematch_window import needs_matching
 from portfolio.books.ledger.renames import renamed
 from portfolio.books.ledger.returns import denied_returns_among, link_returns, returned_among
 from portfolio.books.ledger.totals import TotalsUpdate
-from portfolio.books.ledger.versions import bump_ledger_version, move_event_references
+from portfolio.books.ledger.versions import bump_ledger_version, move_event_references, queue_payments
 from portfolio.models import Account, Entry, Leg, Movement, SourceRecord
 from portfolio.models.imports import IMPORT_SOURCE_PREFIX
 from portfolio.models.renames import renames_of
 
 _BATCH = 2500
 _MOVEMENT_EVENTS = tuple(event_key(direction, "") for direction in Movement.Direction.values)
+_PAYMENT_KINDS = frozenset(Movement.Direction.values)
 
 
 def rebook(
@@ -158,6 +159,9 @@ def _book_entries(account: Account, events: Collection[str], wanted: dict[str, C
         legs += [{"entry_id": pk, **posting._asdict()} for posting in composed.postings]
     insert_rows(Leg, legs)
     totals.save()
+    payments = {event for event, (_, _, old) in stored.items() if old.kind in _PAYMENT_KINDS}
+    payments |= {event for event, composed in wanted.items() if composed.entry.kind in _PAYMENT_KINDS}
+    queue_payments(account, payments | {event for event in events if event.startswith(_MOVEMENT_EVENTS)})
     return len(wanted) - len(stored)
 
 

@@ -4,11 +4,18 @@ from collections.abc import Collection, Mapping
 
 from django.db.models import F
 
+from portfolio.books.ledger.bulk_writes import insert_rows
 from portfolio.models import Account, EntryLabel, InvoiceLink, MovementNote, OwnTransfer
+from portfolio.models.ledger import QueuedPayment
 
 
 def bump_ledger_version(account_ids: Collection[int]) -> None:
     Account.objects.filter(pk__in=account_ids).update(ledger_version=F("ledger_version") + 1)
+
+
+def queue_payments(account: Account, events: Collection[str]) -> None:
+    """Matching them with invoices takes the portfolio's lock, so it waits until the account's is free."""
+    insert_rows(QueuedPayment, [{"event": event} for event in events], account_id=account.pk)
 
 
 def move_event_references(account: Account, renames: Mapping[str, str]) -> None:

@@ -9,6 +9,7 @@ from django.db.models import OuterRef, QuerySet, TextField, Value
 from django.db.models.functions import Coalesce
 from django.utils.translation import gettext as _
 
+from portfolio.books.invoices.matching.runner import match_after_commit
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal
 from portfolio.core.text import searchable_text
@@ -70,6 +71,8 @@ def annotate(
         account.notes.update_or_create(event=current.event, defaults=own | {"search": search})
     else:
         account.notes.filter(event=current.event).delete()
+    if after.invoice != before.invoice:
+        match_after_commit(account, current.event)
     subject = f"{account.name}: {current.external_id or current.time.date()}"
     detail = changes.diff(asdict(before), asdict(after))
     audit.record(account.portfolio, actor, audit.Action.MOVEMENT_ANNOTATED, subject, **detail)

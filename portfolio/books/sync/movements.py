@@ -8,6 +8,7 @@ from django.utils import timezone
 from exchanges.capabilities.base import Client, HistorySource
 from exchanges.errors import ExchangeError
 from exchanges.records import Page
+from portfolio.books.invoices.matching.runner import try_to_match
 from portfolio.books.ledger.ingest import ingest
 from portfolio.books.sync.progress import source_name
 from portfolio.books.sync.snapshots import store_balances
@@ -35,6 +36,7 @@ def notify_movements(account: Account, client: Client) -> None:
     except ExchangeError:
         balances = None
     now = timezone.now()
+    try_to_match(account.portfolio)
     with transaction.atomic():
         account.lock()
         if balances:

@@ -16,6 +16,7 @@ from exchanges.client.http import MAX_CALL_SECONDS
 from exchanges.errors import BadCredentials, ExchangeError, MissingPermission, RateLimited
 from exchanges.store.clients import client_for
 from exchanges.store.leases import LeaseLock, try_lease
+from portfolio.books.invoices.matching.runner import try_to_match
 from portfolio.books.sync.movements import SYNC_AFTER
 from portfolio.books.sync.progress import Progress, Superseded, SyncJob
 from portfolio.books.sync.steps import reconcile_run, reschedule_unfinished, steps_of
@@ -158,6 +159,8 @@ def _wait_after(job: SyncJob) -> timedelta:
 
 
 def _finish(job: SyncJob) -> Result:
+    # Before the movements are announced, so that a deposit's toast can name its invoice.
+    try_to_match(job.account.portfolio)
     account, now = job.account, timezone.now()
     with job.committing():
         reconcile_run(job)

@@ -13,6 +13,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from exchanges.records import Direction, EventKind, MovementStatus, Side
+from portfolio.books.invoices.matching.listing import invoices_paid_by
 from portfolio.core import numbers
 from portfolio.core.events.publish import MAX_SINGLE_NOTIFICATIONS
 from portfolio.models import AccountEvent, Membership, Order, Revision, Role
@@ -106,9 +107,20 @@ def _toast(event: AccountEvent) -> dict[str, str]:
     words = (detail["counterparty"][:80], detail.get("reason", "")[:80], event.account.name)
     return {
         "title": title % {"amount": numbers.quantity(Decimal(detail["amount"]), detail["asset"])},
-        "text": " · ".join(filter(None, words)),
+        "text": " · ".join(filter(None, (_what_it_paid(detail["id"]), *words))),
         "url": reverse("movement", args=[event.portfolio_id, detail["id"]]),
         "tone": tone,
+    }
+
+
+def _what_it_paid(movement_id: int) -> str:
+    if not (invoices := invoices_paid_by(movement_id)):
+        return ""
+    if len(invoices) == 1 and invoices[0].is_unpaid:
+        return _("Pays part of invoice %(number)s") % {"number": invoices[0].number}
+    listed = ", ".join(each.number for each in invoices[:3]) + ("…" if invoices[3:] else "")
+    return ngettext("Pays invoice %(numbers)s", "Pays invoices %(numbers)s", len(invoices)) % {
+        "numbers": listed
     }
 
 

@@ -6,6 +6,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils import timezone
 
+from portfolio.books.invoices.matching.runner import match_after_commit
 from portfolio.books.notes.annotations import MAX_COUNTERPARTY_LENGTH, annotate, annotation_of
 from portfolio.books.sync.tasks import request_sync
 from portfolio.core import clock
@@ -97,6 +98,8 @@ def track(payout: Payout) -> bool:
         mistaken.update(movement=None, was_paid=False, check_at=now)
         if movement and instruction.external_id:
             _annotate_from_payout(movement, payout)
+            if payout.bill_id:
+                match_after_commit(movement.account, movement.event)
     payout.movement = movement
     payout.was_paid |= status == Movement.Status.COMPLETE
     payout.check_at = now + min(max(age / 2, MIN_CHECK_INTERVAL), MAX_CHECK_INTERVAL) if is_tracked else None

@@ -66,8 +66,9 @@ def test_paying_too_much_or_a_later_credit_note_makes_an_invoice_overpaid(compan
 def test_a_payment_and_its_receipt_count_once_and_not_at_all_when_it_comes_back(company, deposit, key):
     invoice = make_invoice(company)
     import_files(company, receipt(uuid_of(1), {invoice.uuid: "600"}, tracking_key=key))
-    assert (*state(invoice), invoice.linkable) == ("partial", 600, 560, 1160)
+    assert (*state(invoice), invoice.linkable) == ("partial", 600, 560, 560 if key else 1160)
 
+    invoice.links.all().delete()
     make_link(invoice, deposit)
     assert (*state(invoice), invoice.linkable) == ("partial", 600, 560, 560)
 

@@ -1,0 +1,1 @@
+"""Linking payments with the invoices that they pay."""
