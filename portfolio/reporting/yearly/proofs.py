@@ -31,7 +31,7 @@ def from_overview(report: YearlyReport) -> list[Line]:
         Line(_("Change in the gain on what you have not sold"), -unrealised),
         Line(_("Income, which is listed apart"), -report.total.income),
         Line(_("Fees that no gain deducts"), report.fees(FeeUse.SEPARATE)),
-        Line(_("Gifts, losses, and amounts not at the day's market price"), -report.record.off_market),
+        Line(_("Coins given away, lost, or not valued at the day's price"), -report.record.off_market),
     ]
     rest = _("Coins with no cost, label or price, and prices that differ from the chart's")
     lines = _leading(report, of_year, steps, Line(_("Realised gain"), report.total.gain), rest)
@@ -48,7 +48,7 @@ def cost_movement(report: YearlyReport) -> list[Line]:
         Line(_("Cost of what was acquired"), report.record.acquired),
         Line(_("Cost of what was sold or spent"), -report.total.cost),
         Line(_("Cost of disposals that are left out"), -report.total.left_out_cost),
-        Line(_("Cost of gifts, losses and adjustments"), -sum(removed, ZERO)),
+        Line(_("Cost of what was given away, lost or adjusted"), -sum(removed, ZERO)),
     ]
     opening = Line(_("Cost at the start of the year"), report.opening.cost)
     closing = Line(

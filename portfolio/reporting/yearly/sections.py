@@ -149,7 +149,7 @@ class Sections:
     def _removals(self) -> Section:
         groups = [(str(why.label), self._report.record.removed.get(why, {})) for why in Removal]
         return Section(
-            _("Gifts and losses"),
+            _("Given away or lost"),
             self._tally_fields(_("Cost")),
             list(self._tallies(groups, _("Unknown cost"))),
             notes=[_("These coins left with no gain or loss, so their cost is deducted nowhere.")],

@@ -75,7 +75,7 @@ def test_the_workbook_has_the_years_sales_income_fees_and_holdings(books, page):
         ["Already taken off the gain of a sale", 60],
         ["Not deducted anywhere", 5],
     ]
-    assert table(workbook["Gifts and losses"]) == [["Lost or stolen", 50], ["ETH", 0.5, 50]]
+    assert table(workbook["Given away or lost"]) == [["Lost or stolen", 50], ["ETH", 0.5, 50]]
     assert table(workbook["Opening holdings"]) == [
         ["BTC", 1, 1500, 1010, 1500, 490],
         ["MXN", 8990, 8990],
@@ -100,7 +100,7 @@ def test_the_page_leads_from_homes_gain_to_the_realised_one_and_from_opening_to_
         ("Change in the gain on what you have not sold", -640),
         ("Income, which is listed apart", -200),
         ("Fees that no gain deducts", 5),
-        ("Gifts, losses, and amounts not at the day's market price", -10),
+        ("Coins given away, lost, or not valued at the day's price", -10),
         ("Realised gain", 2910),
     ]
     assert [amount for _label, amount in lines(shown, "cost_movement")] == [1010, 4240, -3030, -50, 2170]
@@ -189,7 +189,7 @@ def test_a_long_list_is_cut_on_the_page_and_whole_in_the_workbook(books, page, m
 
 def test_pesos_take_dollars_at_the_official_rate_and_never_at_the_markets(portfolio, page, sim):
     days = [date(2024, 1, 1) + timedelta(days) for days in range(366)]
-    sim.dof.values |= {day: [f"{16 + day.month}"] for day in days if day.weekday() < 5}
+    sim.dof.values |= {day: [f"{16 + day.month}.0000"] for day in days if day.weekday() < 5}
     book(
         row("2024-01-05", received="1800 MXN"),
         row("2024-01-10", "1800 MXN", "100 USD"),
