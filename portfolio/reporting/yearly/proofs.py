@@ -33,7 +33,7 @@ def from_overview(report: YearlyReport) -> list[Line]:
         Line(_("Fees that no gain deducts"), report.fees(FeeUse.SEPARATE)),
         Line(_("Coins given away, lost, or not valued at the day's price"), -report.record.off_market),
     ]
-    rest = _("Coins with no cost, label or price, and prices that differ from the chart's")
+    rest = _("The rest: coins with no cost, label or price, and prices other than the chart's")
     lines = _leading(report, of_year, steps, Line(_("Realised gain"), report.total.gain), rest)
     if (overall := figures.periods["all"].gain) is None:
         return lines

@@ -1,4 +1,4 @@
-from datetime import date, datetime
+from datetime import date
 from decimal import Decimal
 from itertools import islice, zip_longest
 from typing import Any
@@ -7,7 +7,6 @@ from django.contrib import messages
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
-from django.utils.formats import date_format
 from django.utils.http import urlencode
 from django.utils.text import slugify
 from django.utils.translation import gettext as _
@@ -20,9 +19,11 @@ from portfolio.reporting.exports.downloads import download
 from portfolio.reporting.exports.workbooks import Bold, workbook_chunks
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.years import FeeUse
+from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.yearly import cover, proofs, workbook
 from portfolio.reporting.yearly.report import YearlyReport
 from portfolio.reporting.yearly.sections import NO_PAGE, WIDE_PAGES, Field, Section, Sections
+from portfolio.templatetags.arqueo import amount, day
 
 MAX_SALES_LISTED = 1000
 MAX_ITEMS_LISTED = 50
@@ -56,6 +57,7 @@ def _content(report: YearlyReport) -> dict[str, Any]:
         "basis": cover.basis(report),
         "warnings": cover.warnings(report),
         "rates": report.rates,
+        "has_worksheet": currency == PESO,
         "separate_fees": report.fees(FeeUse.SEPARATE),
         "from_overview": proofs.from_overview(report),
         "cost_movement": proofs.cost_movement(report),
@@ -73,7 +75,11 @@ def _table(section: Section, currency: str, most: int | None = None) -> dict[str
         for field, *cells in zip_longest(section.columns, *rows)
         if field.shown != NO_PAGE and (field.is_number or any(cells))
     ]
-    texts = [[(_text(cell, field, currency), style) for cell in cells] for field, cells, style in columns]
+    assets = next((cells for field, cells, _style in columns if field.heading == _("Asset")), [""] * len(rows))
+    texts = [
+        [(_text(cell, field, asset, currency), style) for cell, asset in zip(cells, assets, strict=True)]
+        for field, cells, style in columns
+    ]
     return {
         "section": section,
         "headings": [(field.heading, style) for field, _cells, style in columns],
@@ -82,9 +88,9 @@ def _table(section: Section, currency: str, most: int | None = None) -> dict[str
     }
 
 
-def _text(cell: object, field: Field, currency: str) -> str:
+def _text(cell: object, field: Field, asset: str, currency: str) -> str:
     if isinstance(cell, Decimal):
-        return numbers.amount(cell.normalize()) if field.places is None else numbers.money(cell, currency)
+        return amount(cell.normalize(), asset) if field.places is None else numbers.money(cell, currency)
     if isinstance(cell, date):
-        return date_format(timezone.localdate(cell) if isinstance(cell, datetime) else cell, "j M Y")
+        return day(cell)
     return str(cell or "")

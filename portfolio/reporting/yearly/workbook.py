@@ -8,7 +8,9 @@ from django.utils.translation import ngettext
 
 from portfolio.reporting.exports.workbooks import Bold, Column, Sheet
 from portfolio.reporting.gains.years import FeeUse
+from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.official.reading import RatesUsed
+from portfolio.reporting.worksheet.sheet import worksheet_sheet
 from portfolio.reporting.yearly import cover, proofs
 from portfolio.reporting.yearly.report import YearlyReport
 from portfolio.reporting.yearly.sections import Row, Sections
@@ -24,6 +26,8 @@ def sheets(report: YearlyReport) -> Iterator[Sheet]:
     for section in (by_asset, sections.by_sale(), *others, sections.accounts(), sections.checklist()):
         rows = _or_else(iter(section.rows), section.if_empty or by_asset.if_empty)
         yield replace(section, title=section.title or section.name, notes=[basis, *section.notes], rows=rows)
+    if portfolio.currency == PESO:
+        yield worksheet_sheet(portfolio, report.year, report.method)
     if report.rates.known or report.rates.missing:
         yield _dollar_rates(report.rates)
 

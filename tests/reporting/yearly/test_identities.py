@@ -172,5 +172,5 @@ def test_with_every_cost_and_price_known_the_named_lines_alone_lead_to_the_reali
     for method in Portfolio.Method:
         for year in YEARS[:-1]:
             lines = proofs.from_overview(YearlyReport(portfolio, year, method))
-            assert not [line for line in lines if line.label.startswith("Coins with no")], (method, year)
+            assert not [line for line in lines if line.label.startswith("The rest")], (method, year)
             assert_adds_up(lines)

@@ -83,6 +83,7 @@ def test_the_workbook_has_the_years_sales_income_fees_and_holdings(books, page):
     ]
     assert table(workbook["Closing holdings"])[-1] == ["Total", 2170, 14085, 1130]
     assert table(workbook["Accounts"]) == [[ACCOUNT, "Other", "Unverified"]]
+    assert [each[3] for each in workbook["Mexican worksheet"].values if each[1] == "BTC"] == [first, last]
     assert not [cell for sheet in workbook for each in sheet.rows for cell in each if cell.data_type == "f"]
 
 
