@@ -68,7 +68,7 @@ class Disposal(models.Model):
     account_id = models.BigIntegerField()
     entry_id = models.BigIntegerField()
     lot_entry_id = models.BigIntegerField(null=True)
-    # The part of `cost` that is the purchase's fees.
+    # The part of `cost` that is the purchase's fees. Only reports at the official rate have it.
     buy_fees = ExactDecimalField(null=True)
     # The days whose official dollar rates went into the proceeds and the cost.
     rate_day = models.DateField(null=True)

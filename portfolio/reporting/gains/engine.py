@@ -1,12 +1,10 @@
 """One pass over the books that opens lots and uses them up. docs/guide/reports.md states its rules."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from datetime import time as time_of_day
 from decimal import Decimal
 from itertools import groupby
-from operator import itemgetter
 
 import msgspec
 
@@ -17,50 +15,30 @@ from portfolio.books.ledger.bulk_reads import PlainEntry, plain_entries
 from portfolio.books.ledger.returns import round_trips
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import keys_of
-from portfolio.models import Disposal, Entry, EntryLabel, OwnTransfer, Portfolio
+from portfolio.models import Entry, EntryLabel, OwnTransfer, Portfolio
 from portfolio.reporting.gains.entry_prices import EntryPrices
-from portfolio.reporting.gains.lots import SMALLEST, Lot, Pool, fee_fraction, share
+from portfolio.reporting.gains.inventory import (
+    CARRIED,
+    FEE,
+    MISSING_PRICE,
+    PAYMENT,
+    SALE,
+    TRANSFER_FEE,
+    UNKNOWN_COST,
+    WITHDRAWAL,
+    Inventory,
+    LotDisposal,
+)
+from portfolio.reporting.gains.lots import Lot, fee_fraction, share
 from portfolio.reporting.gains.official_prices import OfficialPrices
-from portfolio.reporting.gains.years import FeeUse, Held, Removal, YearRecord, add_to
+from portfolio.reporting.gains.years import FeeUse, Removal, add_to
 from portfolio.reporting.official.dollar_rates import PESO
 
-MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
-SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
 INCOME, GIFT, OWN_WALLET, SOLD, LOST = (
     str(EntryLabel.Name[name]) for name in ("INCOME", "GIFT", "OWN_WALLET", "SOLD", "LOST")
 )
 IN_COST, IN_SALE, SEPARATE = FeeUse.values
-# The kinds of disposal that use up lots with no gain or loss.
-_REMOVALS = frozenset(Removal.values)
-# A kind of disposal that moves lots to another asset, with their cost and date.
-_CARRIED = "carried"
 _SECOND, _NOON = timedelta(seconds=1), time_of_day(12)
-# The order of disposals within one second. They run after all of that second's lots are open.
-_DISPOSAL_ORDER = {_CARRIED: -1, FEE: 1, TRANSFER_FEE: 2}
-
-
-class LotDisposal(msgspec.Struct, gc=False):
-    """What one entry used up of one lot. Unless it has a flag, gain = proceeds - cost - fees."""
-
-    asset: str
-    acquired: datetime | None
-    disposed: datetime
-    quantity: Decimal
-    proceeds: Decimal | None
-    cost: Decimal | None
-    fees: Decimal | None
-    gain: Decimal | None
-    kind: str
-    flag: str
-    year: int
-    account_id: int
-    entry_id: int
-    lot_entry_id: int | None
-    # The part of `cost` that is the purchase's fees.
-    buy_fees: Decimal | None
-    # The days whose official dollar rates went into the proceeds and the cost.
-    rate_day: date | None
-    lot_rate_day: date | None
 
 
 class Unexplained(msgspec.Struct, gc=False):
@@ -74,21 +52,14 @@ class Unexplained(msgspec.Struct, gc=False):
     is_excess: bool
 
 
-class Engine:
+class Engine(Inventory):
     """The public attributes are complete only after `pieces` has been iterated to its end."""
 
     def __init__(
         self, portfolio: Portfolio, method: str, currency: str, *, official_rate: bool = False
     ) -> None:
-        self.pools: defaultdict[str, Pool] = defaultdict(lambda: Pool(method))
-        # Only the years that have entries.
-        self.years: defaultdict[int, YearRecord] = defaultdict(YearRecord)
         self.unexplained: list[Unexplained] = []
-        # By asset and year, the last disposal that can have a gain.
-        self.last_disposals: defaultdict[str, dict[int, datetime]] = defaultdict(dict)
-        # By account and asset, the first time that more left than every lot held, and how much in all.
-        self.uncovered: dict[tuple[int, str], tuple[datetime, Decimal]] = {}
-        self._portfolio, self._currency = portfolio, currency
+        self._portfolio = portfolio
         labels = EntryLabel.objects.filter(account__portfolio=portfolio)
         self._labels = {(label.account_id, label.event): label for label in labels}
         # For both ends of each transfer, what was lost on the way.
@@ -105,11 +76,10 @@ class Engine:
             self._transfers[trip.account_id, trip.withdrawal_event] = trip.sent - trip.received
             self._transfers[trip.account_id, trip.return_event] = ZERO
         self._excesses = {move.key: move.excess for move in wallet_moves(portfolio, presume_returns=False)}
-        self.prices = (OfficialPrices if official_rate and currency == PESO else EntryPrices)(
-            portfolio, currency, self._conversions
+        prices = OfficialPrices if official_rate and currency == PESO else EntryPrices
+        super().__init__(
+            method, currency, prices(portfolio, currency, self._conversions), splits_fees=official_rate
         )
-        self._day, self._year, self._cash = date.min, YearRecord(), ZERO
-        self._pending: list[tuple[int, PlainEntry, str, Decimal, Decimal | None, Decimal | None, str]] = []
 
     def pieces(self) -> Iterator[LotDisposal]:
         zone = self._portfolio.zone
@@ -128,12 +98,6 @@ class Engine:
                 previous = time
             yield from self._use_lots()
         self._close_year()
-
-    def _close_year(self) -> None:
-        self._year.cash = self._cash
-        for asset, pool in self.pools.items():
-            if pool.quantity or pool.without_cost:
-                self._year.closing[asset] = Held(pool.quantity, pool.cost, pool.without_cost)
 
     def _read(self, entry: PlainEntry) -> None:
         principal = entry.principal
@@ -164,7 +128,8 @@ class Engine:
         use = IN_COST if amount > ZERO else IN_SALE
         fees = _plus(money_fee, self._pay_fees(entry, entry.fees, use=use)) if entry.fees else money_fee
         self._note_fee(use, money, in_money, value, -paid)
-        self._note_fee(use, coin, in_coin, value, amount)
+        if in_coin:
+            self._note_fee(use, coin, in_coin, value, amount)
         if amount > ZERO:
             self._open(entry, coin, amount - in_coin, _plus(value, fees), value, amount)
             if is_foreign:
@@ -268,13 +233,8 @@ class Engine:
         elif transfer.received_asset == self._currency:
             self._dispose(entry, transfer.asset, quantity, quantity, ZERO, SALE)
         else:
-            self._dispose(entry, transfer.asset, quantity, None, None, _CARRIED)
-
-    def _carry(self, entry: PlainEntry, asset: str, quantity: Decimal) -> None:
-        pool = self.pools[self._conversions[entry.account_id, entry.event].received_asset]
-        for lot, piece, cost in self.pools[asset].take(quantity):
-            lot = lot or Lot(entry.id, entry.time, piece, None, UNKNOWN_COST)
-            pool.add_older(Lot(lot.entry_id, lot.acquired, piece, cost, lot.flag, lot.fee_fraction))
+            self._dispose(entry, transfer.asset, quantity, None, None, CARRIED)
+            self._carried_to[entry.id] = transfer.received_asset
 
     def _pay_fees(
         self, entry: PlainEntry, fees: dict[str, Decimal], kind: str = FEE, use: str = SEPARATE
@@ -299,14 +259,10 @@ class Engine:
             if ZERO < amount <= fee:
                 # No lot is left to bear the fee, and `_open` pays the rest of it.
                 use, fee = SEPARATE, amount
-            worth = None if value is None else share(value, fee, abs(amount))
+            worth: Decimal | None = fee
+            if asset != self._currency:
+                worth = None if value is None else share(value, fee, abs(amount))
             add_to(self._year.fees.setdefault(use, {}), asset, fee, worth)
-
-    def _note_off_market(self, asset: str, amount: Decimal, value: Decimal | None) -> None:
-        if value is None or asset == self._currency:
-            return
-        if (market := self.prices.estimate(amount, asset, self._day)) is not None:
-            self._year.off_market += value - market if amount > 0 else market - value
 
     def _open(
         self,
@@ -330,78 +286,9 @@ class Engine:
                 )
                 self.pools[asset].add_older(lot)
             else:
-                lot.fee_fraction = fee_fraction(cost, value, quantity, bought)
+                if self._splits_fees:
+                    lot.fee_fraction = fee_fraction(cost, value, quantity, bought)
                 self.pools[asset].add(lot, value, bought)
-
-    def _dispose(
-        self,
-        entry: PlainEntry,
-        asset: str,
-        quantity: Decimal,
-        proceeds: Decimal | None,
-        fees: Decimal | None,
-        kind: str,
-    ) -> None:
-        if quantity > ZERO and asset != self._currency:
-            self._pending.append((_DISPOSAL_ORDER.get(kind, 0), entry, asset, quantity, proceeds, fees, kind))
-
-    def _use_lots(self) -> list[LotDisposal]:
-        pieces, year, rate_days = [], self._day.year, self.prices.rate_days
-        if len(self._pending) > 1:
-            self._pending.sort(key=itemgetter(0))
-        for _, entry, asset, left, proceeds, fees, kind in self._pending:
-            if kind == _CARRIED:
-                self._carry(entry, asset, left)
-                continue
-            if kind not in _REMOVALS:
-                self.last_disposals[asset][year] = entry.time
-            for lot, quantity, cost in self.pools[asset].take(left):
-                if lot is None:
-                    since, missing = self.uncovered.get((entry.account_id, asset), (entry.time, ZERO))
-                    self.uncovered[entry.account_id, asset] = since, missing + quantity
-                if kind in _REMOVALS:
-                    add_to(self._year.removed.setdefault(kind, {}), asset, quantity, cost)
-                    self._note_off_market(asset, -quantity, cost)
-                    continue
-                lot_proceeds = paid = gain = None
-                if proceeds is not None:
-                    proceeds -= (lot_proceeds := share(proceeds, quantity, left))
-                if fees is not None:
-                    fees -= (paid := share(fees, quantity, left) if fees else ZERO)
-                left -= quantity
-                if lot_proceeds is None or paid is None:
-                    flag = UNLABELLED if kind == WITHDRAWAL else MISSING_PRICE
-                elif cost is None:
-                    flag = lot.flag if lot else UNKNOWN_COST
-                else:
-                    flag, gain = "", lot_proceeds - cost - paid
-                acquired, lot_id = (lot.acquired, lot.entry_id) if lot else (None, None)
-                buy_fees = None
-                if lot and cost is not None:
-                    buy_fees = lot.fee_fraction and (cost * lot.fee_fraction).quantize(SMALLEST)
-                pieces.append(
-                    LotDisposal(
-                        asset,
-                        acquired,
-                        entry.time,
-                        quantity,
-                        lot_proceeds,
-                        cost,
-                        paid,
-                        gain,
-                        kind,
-                        flag,
-                        year,
-                        entry.account_id,
-                        entry.id,
-                        lot_id,
-                        buy_fees,
-                        rate_days.get(entry.id),
-                        rate_days.get(lot.entry_id) if lot else None,
-                    )
-                )
-        self._pending.clear()
-        return pieces
 
 
 def _is_quote(entry: PlainEntry, asset: str, other: str) -> bool:

@@ -21,7 +21,8 @@ from portfolio.core.events import publish
 from portfolio.models import ChecklistItem, Disposal, GainsReport, Portfolio
 from portfolio.reporting.gains.causes.finding import find_items
 from portfolio.reporting.gains.causes.items import Item
-from portfolio.reporting.gains.engine import Engine, LotDisposal
+from portfolio.reporting.gains.engine import Engine
+from portfolio.reporting.gains.inventory import LotDisposal
 from portfolio.reporting.gains.summary import Summary, Totals, summary_of
 from portfolio.reporting.gains.years import YearRecord
 from portfolio.reporting.official.dollar_rates import PESO, rates_version

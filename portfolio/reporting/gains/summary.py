@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.amounts import ZERO
 from portfolio.models import Disposal
 from portfolio.reporting.gains.causes.items import Item
-from portfolio.reporting.gains.engine import MISSING_PRICE, UNKNOWN_COST, UNLABELLED, Engine, LotDisposal
+from portfolio.reporting.gains.engine import Engine
+from portfolio.reporting.gains.inventory import MISSING_PRICE, UNKNOWN_COST, UNLABELLED, LotDisposal
 from portfolio.reporting.gains.lots import Lot
 from portfolio.reporting.gains.official_prices import OfficialPrices
 from portfolio.reporting.official.dollar_rates import DollarRate

@@ -13,7 +13,7 @@ from exchanges.amounts import ZERO
 from exchanges.currencies import FIAT
 from portfolio.books.ledger.bulk_reads import plain_rows
 from portfolio.models import Entry, GainsReport, Portfolio
-from portfolio.reporting.gains.engine import MISSING_PRICE, PAYMENT, SALE, LotDisposal
+from portfolio.reporting.gains.inventory import MISSING_PRICE, PAYMENT, SALE, LotDisposal
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.official.dollar_rates import PESO, DollarRate
 from portfolio.reporting.official.figures import INPC, UMA, Figure, Figures

@@ -143,7 +143,11 @@ class Sections:
         )
         rows = list(self._tallies(groups, _("No price")))
         return Section(
-            _("Fees"), self._tally_fields(_("Value")), rows, notes=[note, _("A sale's fee that was paid in the coin sold is part of that sale's cost.")], if_empty=_("No fees were paid.")
+            _("Fees"),
+            self._tally_fields(_("Value")),
+            rows,
+            notes=[note, _("A sale's fee that was paid in the coin sold is part of that sale's cost.")],
+            if_empty=_("No fees were paid."),
         )
 
     def _removals(self) -> Section:

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from itertools import islice, zip_longest
 from typing import Any
@@ -7,6 +7,7 @@ from django.contrib import messages
 from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
+from django.utils.formats import date_format
 from django.utils.http import urlencode
 from django.utils.text import slugify
 from django.utils.translation import gettext as _
@@ -23,7 +24,6 @@ from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.yearly import cover, proofs, workbook
 from portfolio.reporting.yearly.report import YearlyReport
 from portfolio.reporting.yearly.sections import NO_PAGE, WIDE_PAGES, Field, Section, Sections
-from portfolio.templatetags.arqueo import amount, day
 
 MAX_SALES_LISTED = 1000
 MAX_ITEMS_LISTED = 50
@@ -75,7 +75,9 @@ def _table(section: Section, currency: str, most: int | None = None) -> dict[str
         for field, *cells in zip_longest(section.columns, *rows)
         if field.shown != NO_PAGE and (field.is_number or any(cells))
     ]
-    assets = next((cells for field, cells, _style in columns if field.heading == _("Asset")), [""] * len(rows))
+    assets = next(
+        (cells for field, cells, _style in columns if field.heading == _("Asset")), [""] * len(rows)
+    )
     texts = [
         [(_text(cell, field, asset, currency), style) for cell, asset in zip(cells, assets, strict=True)]
         for field, cells, style in columns
@@ -90,7 +92,9 @@ def _table(section: Section, currency: str, most: int | None = None) -> dict[str
 
 def _text(cell: object, field: Field, asset: str, currency: str) -> str:
     if isinstance(cell, Decimal):
-        return amount(cell.normalize(), asset) if field.places is None else numbers.money(cell, currency)
+        if field.places is None:
+            return numbers.amount(numbers.to_cents(cell.normalize(), asset), asset)
+        return numbers.money(cell, currency)
     if isinstance(cell, date):
-        return day(cell)
+        return date_format(timezone.localdate(cell) if isinstance(cell, datetime) else cell)
     return str(cell or "")
