@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import IO
+from typing import IO, Any
 
 from django.db import models, transaction
 from django.utils.translation import gettext as _
@@ -105,7 +105,7 @@ def store_rates(*, portfolio: Portfolio, name: str, read: RateFile, actor: audit
     name = clean_text(name)[:255]
     for days in batches(read.rates):
         portfolio.published_rates.filter(day__in=days).delete()
-    columns = {"day": [*read.rates], "rate": [*read.rates.values()]}
+    columns: dict[str, list[Any]] = {"day": [*read.rates], "rate": [*read.rates.values()]}
     insert_columns(PublishedRate, columns, portfolio_id=portfolio.pk, file_name=name)
     audit.record(portfolio, actor, audit.Action.RATES_IMPORTED, name, dated_by=read.dated_by.value)
 

@@ -5,7 +5,7 @@ from django.utils.translation import gettext_lazy, ngettext
 
 from portfolio.core import numbers
 from portfolio.models import Disposal
-from portfolio.reporting.gains.views import FLAGS as GAINS_FLAGS
+from portfolio.reporting.gains.summary import FLAGS as GAINS_FLAGS
 from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.worksheet.worksheet import ADVANCE_PAYMENT_THRESHOLD, MISSING_RATE, Worksheet
 

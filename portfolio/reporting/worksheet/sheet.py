@@ -25,7 +25,7 @@ def worksheet_sheet(portfolio: Portfolio, year: int, method: str) -> Sheet:
         _columns(),
         _rows(worksheet),
         title=f"{_('Mexican worksheet')} {year}: {portfolio.name}",
-        notes=[line for line in (*lines, notes.left_out_note(worksheet)) if line],
+        notes=[str(line) for line in (*lines, notes.left_out_note(worksheet)) if line],
     )
 
 
