@@ -138,7 +138,7 @@ class Invoice(models.Model):
         return reverse("invoice", args=[self.portfolio_id, self.pk])
 
     def searchable_text(self) -> str:
-        return searchable_text(f"{self.number} {self.uuid} {self.description}")
+        return searchable_text(f"{self.number} {self.description}")
 
     @property
     def number(self) -> str:
