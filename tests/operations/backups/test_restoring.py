@@ -8,6 +8,7 @@ from portfolio.models import Import, ImportChunk
 from portfolio.operations.backups.write import write_backup
 from tests.support.backups import PASSPHRASE, restore, sql
 from tests.support.books import exported, sync
+from tests.support.invoices import as_company, cfdi, import_files, receipt, uuid_of
 
 pytestmark = pytest.mark.processes
 BIG = "123456789012.123456789012345678"
@@ -20,6 +21,9 @@ def test_a_backup_moves_to_either_database_whole_and_only_into_an_empty_one(arqu
     remote.make_history(trades=30, fundings=5, withdrawals=3)
     remote.fund("BIG", BIG, details={"sender_name": "Peña \\N\t'100%s' 🦊"})
     sync(account)
+    old, new = uuid_of("old"), uuid_of("new")
+    invoices = cfdi(old), cfdi(new, related=[("04", old)]), receipt(uuid_of("paid"), {new: "160"})
+    import_files(as_company(account.portfolio), *invoices)
     upload = Import.objects.create(portfolio=account.portfolio)
     ImportChunk.objects.create(of=upload, content=bytes(range(256)))
     deleted_id = ImportChunk.objects.create(of=upload, content=b"").pk
@@ -34,6 +38,10 @@ def test_a_backup_moves_to_either_database_whole_and_only_into_an_empty_one(arqu
     assert "already" in arqueo.refusal("restore", path, ARQUEO_BACKUP_PASSPHRASE=PASSPHRASE)
 
     assert arqueo.export("movements") == exported(account, "movements")
+    assert [(row["open"], row["replaced_by"]) for row in arqueo.export("invoices")] == [
+        ("0", new),
+        ("1000", ""),
+    ]
     assert [
         str(row[0]) for row in sql(arqueo, "SELECT amount FROM portfolio_bookedtotal WHERE asset = 'BIG'")
     ] == [BIG]
