@@ -11,7 +11,16 @@ from portfolio.models import Account, AuditEvent, Entry, Import, Upload
 from tests.support.books import booked
 from tests.support.files import amounts, as_xlsx, zipped
 from tests.support.imports import BITFINEX_TRADES, bring, koinly, post_files, table, work_through
-from tests.support.other_files import KRAKEN_YEAR, binance_history, binance_name, kraken_ledger, trezor_suite
+from tests.support.other_files import (
+    BINANCE_YEAR,
+    KRAKEN_YEAR,
+    binance_deposits,
+    binance_history,
+    binance_name,
+    binance_withdrawals,
+    kraken_ledger,
+    trezor_suite,
+)
 
 DEPOSITS = [(f"2024-0{month}-20 03:00:07", "Spot", "Deposit", "BTC", str(month)) for month in (1, 2, 3)]
 KRAKEN = kraken_ledger(KRAKEN_YEAR[:1])
@@ -73,6 +82,20 @@ def test_a_zip_of_two_sources_is_confirmed_once_and_undone_at_once(portfolio, ow
     assert [each.actor for each in confirmations] == [owner.user.username] * 3
     submit(owner, "undo")
     assert not Entry.objects.exists()
+
+
+def test_binances_three_files_add_up_to_its_history_alone(portfolio, owner):
+    files = {
+        binance_name("Deposit"): binance_deposits([("2024-02-10 11:58:00", "BNB", "0.5", "aa11")]),
+        binance_name(): binance_history(BINANCE_YEAR, "2026"),
+        binance_name("Withdraw"): binance_withdrawals(
+            [("2024-07-14 18:00:30", "BTC", "0.01", "0.0002", "bb22")]
+        ),
+    }
+    post_files(owner, portfolio, files)
+
+    assert "3 files are in the books" in submit(owner, "confirm")
+    assert books()["Binance"] == booked(bring(portfolio, binance_history(BINANCE_YEAR), "Alone").account)
 
 
 def test_bad_files_and_copies_do_not_lose_the_others(portfolio, owner):
