@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from exchanges.capabilities.withdrawals import Payee, Rail, TravelRule, WalletOwner
 from portfolio.core.access.audit import COMMAND_LINE, Actor
-from portfolio.models import Account, Role, User
+from portfolio.models import Account, Recipient, Role, User
 from portfolio.sending.payouts import workflow
 from portfolio.sending.payouts.account_settings import set_payouts
 from portfolio.sending.payouts.inputs import PayoutInput
@@ -14,11 +14,19 @@ from portfolio.sending.payouts.validation import RequestValidation
 from portfolio.sending.policy import proposals, rules
 from portfolio.sending.recipients import recipients
 
-_BILLS = (
-    ("Fletes Simulados SA de CV", "012180000000001179", "8450.00", "Fletes de la semana", "F-2041"),
-    ("Papelería de Ejemplo SA de CV", "072180000000002176", "1276.50", "Papeleria", "A-377"),
-    ("Inmobiliaria Ficticia SC", "002180000000003174", "18000.00", "Renta de oficina", "R-112"),
+# Each has an RFC, a name and a CLABE.
+SUPPLIERS = (
+    ("FSI150312AB4", "Fletes Simulados SA de CV", "012180000000001179"),
+    ("PEJ090820KL7", "Papelería de Ejemplo SA de CV", "072180000000002176"),
+    ("IFI110405QR2", "Inmobiliaria Ficticia SC", "002180000000003174"),
 )
+# For the first three suppliers.
+_WAITING = (
+    ("8450.00", "Fletes de la semana", "F-2041"),
+    ("1276.50", "Papeleria", "A-377"),
+    ("18000.00", "Renta de oficina", "R-112"),
+)
+_STAFF = (("Ana Ejemplo Uno", "014180000000004174"), ("Beto Ejemplo Dos", "021180000000005179"))
 # An example from the specification of these addresses.
 _WALLET = Payee(
     rail=Rail.CRYPTO,
@@ -42,16 +50,17 @@ def set_up_payouts(accounts: list[Account]) -> None:
     for account in accounts:
         set_payouts(account, allowed=True, actor=COMMAND_LINE)
     recipients.save(portfolio, _WALLET, actor=COMMAND_LINE)
+
+    def save(name: str, clabe: str, profile: recipients.Profile) -> Recipient:
+        payee = Payee(rail=Rail.SPEI, name=name, number=clabe)
+        return recipients.save(portfolio, payee, profile=profile, actor=COMMAND_LINE)
+
+    suppliers = [save(name, clabe, recipients.Profile(rfc, "Proveedores")) for rfc, name, clabe in SUPPLIERS]
+    for name, clabe in _STAFF:
+        save(name, clabe, recipients.Profile(group="Nómina"))
     wanted = [
-        PayoutInput(
-            recipient=recipients.save(
-                portfolio, Payee(rail=Rail.SPEI, name=name, number=clabe), actor=COMMAND_LINE
-            ),
-            amount=Decimal(amount),
-            concept=concept,
-            invoice=invoice,
-        )
-        for name, clabe, amount, concept, invoice in _BILLS
+        PayoutInput(recipient=supplier, amount=Decimal(amount), concept=concept, invoice=invoice)
+        for supplier, (amount, concept, invoice) in zip(suppliers, _WAITING, strict=False)
     ]
     request = preview(accounts[0], wanted, asset="MXN", user=clerk)
     workflow.submit(request, seen=RequestValidation(request).digest, actor=Actor(clerk.username))

@@ -16,10 +16,9 @@ from portfolio.core.errors import Refusal
 from portfolio.core.text import MAX_NAME_LENGTH, alphanumeric_key
 from portfolio.models import Portfolio
 from portfolio.sending import uploads
-from portfolio.sending.payouts.inputs import PayoutInput, clean_input
+from portfolio.sending.payouts.inputs import MAX_BATCH_ROWS, PayoutInput, clean_input
 from portfolio.sending.recipients import bank_numbers, recipients
 
-MAX_ROWS = 500
 COLUMNS = ("name", "clabe", "amount", "concept", "reference", "invoice")
 _WITH_EMPTY_DECIMALS = re.compile(r"\d[\d., ]*[.,]00?")
 _LAYOUT = Layout(
@@ -31,7 +30,7 @@ _LAYOUT = Layout(
 
 
 def read_batch(portfolio: Portfolio, file: IO[bytes]) -> list[PayoutInput]:
-    rows = uploads.read_rows(file, _LAYOUT, most=MAX_ROWS)
+    rows = uploads.read_rows(file, _LAYOUT, most=MAX_BATCH_ROWS)
     if not rows:
         raise Refusal(_("The file has no rows below its header."))
     saved, survey = recipients.by_clabe(portfolio), NumberSurvey()

@@ -6,7 +6,7 @@ from django.utils.translation import gettext_noop
 from portfolio.core import clock
 from portfolio.models import Account, Instruction, Payout, Policy, State
 from portfolio.sending.instructions.kinds import Declined
-from portfolio.sending.payouts import limits
+from portfolio.sending.payouts import bills, limits
 from portfolio.sending.payouts.duplicates import Duplicate, unconfirmed
 from portfolio.sending.recipients import recipients
 
@@ -33,8 +33,9 @@ def check_row(payout: Payout, policy: Policy) -> None:
     recipient = payout.recipient
     if recipient.is_removed:
         raise Declined(gettext_noop("The recipient has been removed."))
-    if not recipient.payee.is_same_as(payout.terms.payee):
+    if not recipient.payee.is_same_as(payout.terms.payee) or recipient.rfc != payout.recipient_rfc:
         raise Declined(gettext_noop("The recipient was edited after this payout was prepared."))
+    bills.check_bill(payout)
     _check_route(payout)
     if timezone.now() < recipients.payable_from(recipient, policy):
         raise Declined(IS_WAITING)

@@ -1,6 +1,5 @@
 """What a payout would repeat: an invoice that was ever paid, or a recent payment of the same amount."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,9 +12,10 @@ from exchanges.capabilities.withdrawals import WithdrawalTerms
 from portfolio.books.notes.annotations import annotation_of
 from portfolio.core import clock
 from portfolio.core.text import alphanumeric_key
-from portfolio.models import Card, Movement, MovementNote, Payout, State
-from portfolio.models.payouts import WITHDRAWING_KINDS
+from portfolio.models import Card, Invoice, Movement, MovementNote, Payout, State
+from portfolio.models.payouts import WITHDRAWING_KINDS, invoice_key
 from portfolio.sending.instructions.states import with_external_id
+from portfolio.sending.payouts.bill_payments import BillPayments, OtherPayment
 from portfolio.sending.payouts.tracking import FAILED_AND_REFUNDED
 
 LOOKBACK = timedelta(days=7)
@@ -27,8 +27,12 @@ _Amount = tuple[str, Decimal]
 
 @dataclass(frozen=True)
 class Duplicate:
-    of: Payout | Movement
+    of: Payout | Movement | OtherPayment
     is_same_invoice: bool = False
+    # The earlier payment is only proposed as this bill's.
+    is_proposed: bool = False
+    # The invoice that the earlier payment paid, if this bill replaces it.
+    replaced: Invoice | None = None
     # The exchange does not say where that withdrawal went.
     is_only_amount: bool = False
 
@@ -37,26 +41,29 @@ class Duplicate:
         return isinstance(self.of, Payout)
 
     @property
+    def is_of_withdrawal(self) -> bool:
+        return isinstance(self.of, Movement)
+
+    @property
     def payee(self) -> str:
         """Whom the earlier payment went to, as far as anyone has said."""
         earlier = self.of
         if isinstance(earlier, Payout):
             return f"{earlier.terms.payee.full_name} · {earlier.number}"
+        if isinstance(earlier, OtherPayment):
+            return ""
         known = (_name_of(earlier), earlier.counterparty_account or earlier.address)
         return " · ".join(filter(None, known))
 
     @property
-    def sent(self) -> WithdrawalTerms | Movement:
+    def sent(self) -> WithdrawalTerms | Movement | OtherPayment:
         return self.of.terms if isinstance(self.of, Payout) else self.of
 
     @property
     def key(self) -> str:
+        if isinstance(self.of, OtherPayment):
+            return self.of.key
         return f"{'payout' if self.is_of_payout else 'movement'}:{self.of.pk}"
-
-
-def invoice_key(invoice: str) -> str:
-    """Without the leading zeros that a spreadsheet drops."""
-    return re.sub(r"(?<!\d)0+(?=\d)", "", alphanumeric_key(invoice))
 
 
 def find_duplicates(payouts: Sequence[Payout]) -> dict[int, list[Duplicate]]:
@@ -66,37 +73,53 @@ def find_duplicates(payouts: Sequence[Payout]) -> dict[int, list[Duplicate]]:
     since, found = clock.earliest_now() - LOOKBACK, {}
     by_invoice: defaultdict[str, list[Payout]] = defaultdict(list)
     by_amount: defaultdict[_Amount, list[Payout]] = defaultdict(list)
+    bills = BillPayments(payouts)
 
     def remember(payout: Payout) -> None:
         by_invoice[payout.invoice_key].append(payout)
+        bills.remember(payout)
         instruction = payout.instruction
         if not instruction or instruction.state == State.UNKNOWN or (instruction.sent_at or since) >= since:
             by_amount[_amount_of(payout)].append(payout)
 
-    for earlier in _earlier_payouts(payouts):
+    for earlier in _earlier_payouts(payouts, bills):
         remember(earlier)
     outside = list(
         _external_withdrawals(payouts[0])
         .filter(asset=payouts[0].booked_as[0], time__gte=since)
         .order_by("id")
     )
-    noted = _by_noted_invoice(payouts)
+    noted = _by_noted_invoice(payouts[0], {each.invoice_key for each in payouts} | bills.keys)
     for payout in payouts:
-        key = payout.invoice_key
-        numbered: list[Payout | Movement] = [*by_invoice[key], *noted[key]] if key else []
-        same_invoice = [each for each in numbered if _may_be_same_debt(each, payout)]
+        numbered: list[Payout | Movement] = [*by_invoice[payout.invoice_key]] if payout.invoice_key else []
+        numbered += bills.numbered_like(payout)
+        for key in sorted({payout.invoice_key, *bills.keys_of(payout)} - {""}):
+            numbered += noted[key] + [each for each in by_invoice[key] if each.bill_id is None]
+        same_invoice = [
+            each
+            for each in numbered
+            if _may_be_same_debt(each, payout) and not bills.is_deducted(each, payout)
+        ]
         same_payment = [
             each
             for each in by_amount[_amount_of(payout)]
             if _has_same_payee(each, payout)
-            and each not in same_invoice
             and not _is_redirection_of(each, payout)
         ]
-        found[payout.pk] = [
+        repeats = [
+            *(
+                Duplicate(each.payment, True, each.is_proposed, each.replaced)
+                for each in bills.payments_of(payout)
+            ),
             *(Duplicate(each, is_same_invoice=True) for each in same_invoice),
             *(Duplicate(each) for each in same_payment),
             *_among_withdrawals(payout, outside),
         ]
+        # Of several reasons to suspect one payment, the first says most.
+        distinct: dict[str, Duplicate] = {}
+        for repeat in repeats:
+            distinct.setdefault(repeat.key, repeat)
+        found[payout.pk] = list(distinct.values())
         remember(payout)
     return found
 
@@ -181,7 +204,7 @@ def _may_be_same_debt(earlier: Payout | Movement, payout: Payout) -> bool:
     return has_amount or bool(went_there) or _is_named(payout, name) or names_nobody
 
 
-def _earlier_payouts(payouts: Sequence[Payout]) -> list[Payout]:
+def _earlier_payouts(payouts: Sequence[Payout], bills: BillPayments) -> list[Payout]:
     first = payouts[0]
     is_recent = _UNDER_WAY | Q(instruction__sent_at__gte=clock.earliest_now() - LOOKBACK)
     goes_there = (
@@ -189,7 +212,8 @@ def _earlier_payouts(payouts: Sequence[Payout]) -> list[Payout]:
         | Q(recipient__in={each.recipient_id for each in payouts})
         | Q(recipient__is_removed=True)
     )
-    alike = Q(invoice_key__in={each.invoice_key for each in payouts} - {""}) | (goes_there & is_recent)
+    keys = ({each.invoice_key for each in payouts} | bills.keys) - {""}
+    alike = Q(invoice_key__in=keys) | Q(bill__in=bills.ids) | (goes_there & is_recent)
     earlier = Payout.objects.filter(alike, _MAY_HAVE_PAID, portfolio=first.portfolio_id)
     if first.instruction_id:
         # Later payouts were already checked against this request.
@@ -208,12 +232,12 @@ def _withdrawals(payout: Payout) -> QuerySet[Movement]:
     return made.exclude(FAILED_AND_REFUNDED)
 
 
-def _by_noted_invoice(payouts: Sequence[Payout]) -> defaultdict[str, list[Movement]]:
+def _by_noted_invoice(payout: Payout, keys: set[str]) -> defaultdict[str, list[Movement]]:
     """Withdrawals on which a person has written one of these invoices, unless their payout has it too."""
     found: defaultdict[str, list[Movement]] = defaultdict(list)
-    if keys := {each.invoice_key for each in payouts} - {""}:
-        withdrawals = _withdrawals(payouts[0])
-        notes = MovementNote.objects.filter(account__portfolio=payouts[0].portfolio_id).exclude(invoice="")
+    if keys := keys - {""}:
+        withdrawals = _withdrawals(payout)
+        notes = MovementNote.objects.filter(account__portfolio=payout.portfolio_id).exclude(invoice="")
         # Most notes were copied from payouts. Leave those out in SQL, since this runs for every send.
         of_note = withdrawals.filter(account=OuterRef("account"), event=OuterRef("event"))
         by_hand = notes.filter(Exists(of_note.exclude(payout__invoice=OuterRef("invoice"))))

@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from typing import Any
 
 from django import forms
@@ -6,13 +7,15 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.capabilities.withdrawals import Rail
 from exchanges.client.parsing import MAX_ASSET_LENGTH
 from exchanges.registry import PROTOCOLS
+from portfolio.books.invoices.forms import DayField
 from portfolio.core.forms import AmountField
+from portfolio.core.text import MAX_SEARCH_LENGTH
 from portfolio.models import Account, PayoutRequest, Portfolio, Recipient
 from portfolio.models.payouts import MAX_INVOICE_LENGTH
-from portfolio.sending.payouts.inputs import MAX_CONCEPT_LENGTHS, MAX_REFERENCE_DIGITS, PayoutInput
+from portfolio.sending.payouts.inputs import MAX_CONCEPT_LENGTHS, MAX_REFERENCE_DIGITS, PESOS, PayoutInput
+from portfolio.sending.payouts.listing import Filters, Outcome, Size
 from portfolio.sending.uploads import FileForm
 
-PESOS = "MXN"
 _FIELDS = {
     **dict.fromkeys((Rail.SPEI, Rail.CARD, Rail.PHONE), ("concept", "reference")),
     Rail.CRYPTO: ("asset", "max_fee"),
@@ -25,7 +28,7 @@ def paying_accounts(portfolio: Portfolio, rail: Rail) -> list[Account]:
     return [each for each in allowed if each.connection and rail in PROTOCOLS[each.connection.protocol].rails]
 
 
-class _FromAccount(forms.Form):
+class FromAccountForm(forms.Form):
     account = forms.TypedChoiceField(label=_("From"), coerce=int)
 
     def __init__(self, *arguments: Any, accounts: list[Account], **options: Any) -> None:
@@ -40,11 +43,11 @@ class _FromAccount(forms.Form):
         return self._accounts[self.cleaned_data["account"]]
 
 
-class BatchForm(_FromAccount, FileForm):
+class BatchForm(FromAccountForm, FileForm):
     field_order = ["account", "file"]
 
 
-class PayoutForm(_FromAccount):
+class PayoutForm(FromAccountForm):
     """It has only the fields that its recipient's rail takes."""
 
     asset = forms.RegexField(
@@ -92,6 +95,31 @@ class PayoutForm(_FromAccount):
             name: value for name, value in self.cleaned_data.items() if name not in ("account", "asset")
         }
         return PayoutInput(recipient=self._recipient, **values)
+
+
+class FilterForm(forms.Form):
+    search = forms.CharField(
+        label=_("Search"),
+        required=False,
+        max_length=MAX_SEARCH_LENGTH,
+        widget=forms.SearchInput(attrs={"placeholder": _("Recipient, CLABE or invoice")}),
+    )
+    outcome = forms.ChoiceField(label=_("Status"), required=False, choices=[("", _("All")), *Outcome.choices])
+    size = forms.ChoiceField(label=_("Kind"), required=False, choices=[("", _("All")), *Size.choices])
+    group = forms.ChoiceField(label=_("Group"), required=False)
+    since = DayField(label=_("From"), required=False)
+    until = DayField(label=_("To"), required=False)
+
+    def __init__(self, *arguments: Any, groups: Iterable[str], **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        field: Any = self.fields["group"]
+        field.choices = [("", _("All")), *((name, name) for name in groups)]
+
+    @property
+    def filters(self) -> Filters:
+        """A field with an error filters nothing, and the page shows the error."""
+        self.is_valid()
+        return Filters(**self.cleaned_data)
 
 
 class ReasonForm(forms.Form):

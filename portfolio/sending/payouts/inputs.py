@@ -8,11 +8,13 @@ from django.utils.translation import gettext as _
 
 from exchanges.capabilities.withdrawals import ExtraField, Rail
 from portfolio.core.errors import Refusal
-from portfolio.models import Payout, Recipient
+from portfolio.models import Invoice, Payout, Recipient
 from portfolio.models.payouts import MAX_INVOICE_LENGTH
 
 MAX_CONCEPT_LENGTHS = {Rail.SPEI: 40, Rail.CARD: 40, Rail.PHONE: 40, Rail.WIRE: 140}
 MAX_REFERENCE_DIGITS = 7
+MAX_BATCH_ROWS = 500
+PESOS = "MXN"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,7 @@ class PayoutInput:
     concept: str = ""
     reference: str = ""
     invoice: str = ""
+    bill: Invoice | None = None
     max_fee: Decimal | None = None
     is_express: bool = False
     details: tuple[ExtraField, ...] = ()
@@ -35,6 +38,7 @@ class PayoutInput:
         return cls(
             recipient=payout.recipient,
             invoice=payout.invoice,
+            bill=payout.bill,
             line=payout.line,
             name_in_file=payout.name_in_file,
             **{name: getattr(payout.terms, name) for name in of_terms},

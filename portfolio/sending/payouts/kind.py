@@ -29,8 +29,9 @@ from portfolio.sending.recipients import cards
 
 
 def _payout_of(instruction: Instruction) -> Payout:
-    """Read afresh, since the recipient may have been edited."""
-    return Payout.objects.select_related("recipient", "request", "instruction").get(instruction=instruction)
+    """Read afresh, since the recipient or the bill may have changed."""
+    payouts = Payout.objects.select_related("recipient", "request", "instruction", "bill__party")
+    return payouts.get(instruction=instruction)
 
 
 class PayoutKind(Kind):

@@ -20,10 +20,10 @@ from portfolio.books.valuation.rates import Rate, rates_at
 from portfolio.core import numbers
 from portfolio.core.errors import Refusal, explain
 from portfolio.models import Account, Payout, PayoutRequest, Policy, User
+from portfolio.models.payouts import invoice_key
 from portfolio.sending import uploads
 from portfolio.sending.instructions import guards
 from portfolio.sending.payouts import checks, limits
-from portfolio.sending.payouts.duplicates import invoice_key
 from portfolio.sending.payouts.inputs import PayoutInput, clean_input
 from portfolio.sending.payouts.kind import PAYOUT
 from portfolio.sending.payouts.recent_withdrawals import refresh_withdrawals_and_funds
@@ -41,6 +41,7 @@ def preview(
     asset: str,
     user: User,
     file_name: str = "",
+    title: str = "",
     method: WithdrawalMethod | None = None,
 ) -> PayoutRequest:
     """All `inputs` use one rail. Raises a Refusal that names what is wrong. It sends nothing."""
@@ -58,6 +59,7 @@ def preview(
             account=account,
             requester=user,
             file_name=file_name,
+            title=title,
             stored_method=msgspec.to_builtins(routes.method),
             identity=guards.identity_of(connection),
         )
@@ -66,6 +68,9 @@ def preview(
                 portfolio=account.portfolio,
                 request=request,
                 recipient=each.recipient,
+                recipient_rfc=each.recipient.rfc,
+                bill=each.bill,
+                bill_open=each.bill.open if each.bill else None,
                 stored_terms=msgspec.to_builtins(row_terms),
                 destination=row_terms.payee.number.lower(),
                 line=each.line,

@@ -13,7 +13,7 @@ from portfolio.models import Payout, PayoutRequest, State
 from portfolio.models.instructions import UNSENT
 from portfolio.sending.instructions import funds
 from portfolio.sending.instructions.kinds import Declined
-from portfolio.sending.payouts import checks, limits
+from portfolio.sending.payouts import bills, checks, limits
 from portfolio.sending.payouts.approvals import digest_of
 from portfolio.sending.payouts.duplicates import Duplicate, find_duplicates
 from portfolio.sending.policy import rules
@@ -30,6 +30,11 @@ class CheckedRow:
     @property
     def problem(self) -> str:
         return str(self.obstacle or "")
+
+    @property
+    def is_paid_without_rfc(self) -> bool:
+        bill = self.payout.bill
+        return bill is not None and not (bills.identifying_rfc(bill.party) and self.payout.recipient_rfc == bill.party.rfc)
 
     @property
     def odd_characters(self) -> str:
@@ -68,7 +73,7 @@ class RequestValidation:
 
     def __init__(self, request: PayoutRequest) -> None:
         self.request, self.policy = request, rules.policy_of(request.portfolio)
-        payouts = request.payouts.select_related("recipient", "instruction").order_by("id")
+        payouts = request.payouts.select_related("recipient", "instruction", "bill__party").order_by("id")
         if request.requested_at:
             payouts = payouts.filter(instruction__state=State.AWAITING_APPROVAL)
         repeats = find_duplicates(list(payouts))

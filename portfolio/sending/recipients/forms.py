@@ -8,8 +8,11 @@ from django.utils.translation import gettext_lazy as _
 
 from exchanges.capabilities.withdrawals import Bank, Payee, Rail, TravelRule, WalletOwner, WireBank
 from exchanges.chains.networks import NETWORKS
+from portfolio.books.invoices.forms import CleanedField
 from portfolio.core.forms import EditForm
+from portfolio.core.rfc import clean_rfc
 from portfolio.core.text import MAX_NAME_LENGTH
+from portfolio.sending.recipients.recipients import Profile
 
 MAX_NUMBER_LENGTH = 200
 _BANK_FIELDS = {
@@ -34,12 +37,20 @@ class RecipientForm(EditForm):
     rail: Rail
     reviews_merges = True
     name = _text(_("Company name, or given names"))
+    rfc = CleanedField(
+        clean_rfc,
+        label=_("RFC (optional)"),
+        required=False,
+        help_text=_("Bills from this RFC are paid to this recipient. Changing it restarts the wait."),
+    )
+    group = _text(_("Group (optional)"), required=False, help_text=_("Such as Payroll, to pay them together."))
 
     def __init__(self, *arguments: Any, banks: list[Bank], **options: Any) -> None:
         super().__init__(*arguments, **options)
         self._banks = {bank.code: bank.name for bank in banks}
         if field := self.fields.get("bank_code"):
             field.choices = [("", "—"), *self._banks.items()]  # type: ignore[attr-defined]
+        self.fields["group"].widget.attrs["list"] = "groups"
 
     @classmethod
     def initial_for(cls, payee: Payee) -> dict[str, Any]:
@@ -47,7 +58,12 @@ class RecipientForm(EditForm):
 
     @property
     def payee(self) -> Payee:
-        return Payee(rail=self.rail, **self.cleaned_data)
+        values = {name: value for name, value in self.cleaned_data.items() if name not in Profile._fields}
+        return Payee(rail=self.rail, **values)
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.cleaned_data["rfc"], self.cleaned_data["group"])
 
     @property
     def bank_name(self) -> str:

@@ -1,22 +1,25 @@
 """The saved recipients, which are the only ones that a payout can go to."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
 from datetime import datetime
+from typing import NamedTuple
 
 import msgspec
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Count, QuerySet
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
 from exchanges.capabilities.withdrawals import Payee, Rail, TravelRule, WireBank, masked_card
 from exchanges.chains import addresses
+from portfolio.books.ledger.bulk_writes import batches, update_rows
 from portfolio.core import clock
 from portfolio.core.access import audit, changes
 from portfolio.core.errors import Refusal
+from portfolio.core.rfc import clean_rfc
 from portfolio.core.text import clean_name, folded
 from portfolio.models import Policy, Portfolio, Recipient
-from portfolio.models.payouts import display_number
 from portfolio.sending.recipients import bank_numbers, cards, travel_rule
 
 MAX_RECIPIENTS = 20_000
@@ -33,8 +36,40 @@ _CLEANERS: dict[Rail, Callable[[str], str]] = {
 }
 
 
+class Profile(NamedTuple):
+    """What Arqueo knows of a recipient, and never sends to an exchange."""
+
+    rfc: str = ""
+    group: str = ""
+
+
 def active_recipients(portfolio: Portfolio) -> QuerySet[Recipient]:
     return portfolio.recipients.filter(is_removed=False)
+
+
+def groups_of(portfolio: Portfolio) -> dict[str, int]:
+    """Each group's size."""
+    sizes = active_recipients(portfolio).exclude(group="").values_list("group").annotate(Count("id"))
+    return dict(sorted(sizes, key=lambda pair: folded(pair[0])))
+
+
+def group_spellings(portfolio: Portfolio) -> dict[str, str]:
+    return {folded(name): name for name in groups_of(portfolio)}
+
+
+def clean_profile(profile: Profile, spellings: dict[str, str]) -> Profile:
+    """A group keeps its first spelling, so "nomina" joins "Nómina". A new one is added to `spellings`."""
+    group = profile.group.strip() and clean_name(profile.group)
+    return Profile(profile.rfc and clean_rfc(profile.rfc), spellings.setdefault(folded(group), group))
+
+
+def profile_of(recipient: Recipient) -> Profile:
+    return Profile(recipient.rfc, recipient.group)
+
+
+def matching(portfolio: Portfolio, search: str = "", group: str = "") -> QuerySet[Recipient]:
+    found = active_recipients(portfolio).filter(search__contains=folded(search))
+    return found.filter(group=group) if group else found
 
 
 def by_clabe(portfolio: Portfolio) -> dict[str, Recipient]:
@@ -68,10 +103,11 @@ def save(
     payee: Payee,
     *,
     bank_name: str = "",
+    profile: Profile | None = None,
     edits: Recipient | None = None,
     actor: audit.Actor,
 ) -> Recipient:
-    """An edit starts its waiting period again, unless it only gives the first Travel Rule details."""
+    """An edit restarts the wait, unless it changes only the group or first gives Travel Rule details."""
     portfolio.lock()
     old = active_recipients(portfolio).filter(pk=edits.pk).first() if edits else None
     if edits and not old:
@@ -86,14 +122,18 @@ def save(
     if payee.rail is Rail.CARD:
         card_id = twin.payee.card_id if twin else cards.store(portfolio, payee.number)
         payee = msgspec.structs.replace(payee, number=masked_card(payee.number), card_id=card_id)
-    recipient = _row(portfolio, payee, bank_name, actor)
+    if profile is None:
+        profile = profile_of(old) if old else Profile()
+    else:
+        profile = clean_profile(profile, group_spellings(portfolio))
+    recipient = _row(portfolio, payee, profile, bank_name, actor)
     if old is None:
         recipient.save()
         audit.record(portfolio, actor, audit.Action.RECIPIENT_ADDED, _subject_of(recipient))
         return recipient
-    if old.payee == payee:
+    if old.payee == payee and profile_of(old) == profile:
         return old
-    if payee.is_same_as(old.payee):
+    if payee.is_same_as(old.payee) and profile.rfc == old.rfc:
         recipient.changed_at, recipient.changed_by = old.changed_at, old.changed_by
     recipient.pk = old.pk
     recipient.save()
@@ -132,11 +172,29 @@ def key_of(payee: Payee) -> str:
     )
 
 
-def add_all(portfolio: Portfolio, payees: list[Payee], *, actor: audit.Actor) -> None:
+def add_all(portfolio: Portfolio, payees: list[tuple[Payee, Profile]], *, actor: audit.Actor) -> None:
     """The payees must be cleaned and not yet saved. The caller holds the portfolio's lock."""
     _check_room(portfolio, len(payees))
-    rows = Recipient.objects.bulk_create([_row(portfolio, payee, "", actor) for payee in payees])
+    rows = Recipient.objects.bulk_create([_row(portfolio, *each, "", actor) for each in payees])
     audit.record_each(portfolio, actor, audit.Action.RECIPIENT_ADDED, map(_subject_of, rows))
+
+
+def change_profiles(
+    portfolio: Portfolio, profiles: Iterable[tuple[Recipient, Profile]], *, actor: audit.Actor
+) -> None:
+    """The profiles must be cleaned. The caller holds the portfolio's lock."""
+    values, lines, with_new_rfc = [], [], []
+    for old, profile in profiles:
+        new = copy(old)
+        new.rfc, new.group = profile
+        values.append((*profile, _searchable(new), new.pk))
+        lines.append((_subject_of(new), changes.diff(profile_of(old)._asdict(), profile._asdict())))
+        if new.rfc != old.rfc:
+            with_new_rfc.append(new.pk)
+    update_rows(Recipient, ("rfc", "group", "search"), values)
+    for ids in batches(with_new_rfc):
+        portfolio.recipients.filter(pk__in=ids).update(changed_at=clock.latest_now(), changed_by=actor.name)
+    audit.record_lines(portfolio, actor, audit.Action.RECIPIENT_EDITED, lines)
 
 
 @transaction.atomic
@@ -149,20 +207,27 @@ def remove(recipient: Recipient, *, actor: audit.Actor) -> None:
         audit.record(recipient.portfolio, actor, audit.Action.RECIPIENT_REMOVED, _subject_of(recipient))
 
 
-def _row(portfolio: Portfolio, payee: Payee, bank_name: str, actor: audit.Actor) -> Recipient:
+def _row(portfolio: Portfolio, payee: Payee, profile: Profile, bank_name: str, actor: audit.Actor) -> Recipient:
     if payee.rail is Rail.SPEI:
         bank_name = bank_numbers.bank_of(payee.number)
     bank_name = payee.bank.name if payee.bank else bank_name
-    return Recipient(
+    recipient = Recipient(
         portfolio=portfolio,
         stored_payee=msgspec.to_builtins(payee),
         rail=payee.rail,
         key=key_of(payee),
         bank_name=bank_name,
-        search=folded(f"{payee.full_name} {display_number(payee)} {bank_name}"),
+        rfc=profile.rfc,
+        group=profile.group,
         changed_at=clock.latest_now(),
         changed_by=actor.name,
     )
+    recipient.search = _searchable(recipient)
+    return recipient
+
+
+def _searchable(recipient: Recipient) -> str:
+    return folded(f"{recipient} {recipient.number} {recipient.bank_name} {recipient.rfc}".rstrip())
 
 
 def _check_room(portfolio: Portfolio, count: int) -> None:
@@ -184,10 +249,11 @@ def _for_audit(recipient: Recipient) -> dict[str, str]:
         "intermediary": spelled(payee.intermediary),
         "address": ", ".join(filter(None, (payee.street, payee.city, payee.state))),
         "travel_rule": travel_rule.summary_of(payee.travel_rule) if payee.travel_rule else "",
+        **profile_of(recipient)._asdict(),
     }
 
 
 def _subject_of(recipient: Recipient) -> str:
     payee = recipient.payee
     wallet = travel_rule.summary_of(payee.travel_rule) if payee.travel_rule else ""
-    return " ".join(filter(None, (recipient.number, payee.tag, f"({recipient})", wallet)))
+    return " ".join(filter(None, (recipient.number, payee.tag, f"({recipient})", recipient.rfc, wallet)))

@@ -9,7 +9,7 @@ from exchanges.capabilities.withdrawals import Rail
 from portfolio.core.access.permissions import ACTION, FORM, MemberRequest, portfolio_view
 from portfolio.core.forms import form_for, refusal_as_form_error, refusal_as_message
 from portfolio.core.pagination import PAGE_SIZE
-from portfolio.core.text import MAX_SEARCH_LENGTH, folded
+from portfolio.core.text import query_text
 from portfolio.models.access import TRADING_ROLES
 from portfolio.models.payouts import RailName
 from portfolio.sending.policy import rules
@@ -22,14 +22,22 @@ from portfolio.sending.uploads import FileForm, row_errors_on
 
 @portfolio_view()
 def recipient_list(request: MemberRequest) -> HttpResponse:
-    search = request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]
-    found = recipients.active_recipients(request.portfolio).filter(search__contains=folded(search))
+    search, group = query_text(request.GET, "search"), query_text(request.GET, "group")
+    found = recipients.matching(request.portfolio, search, group)
     page = Paginator(found.order_by("search", "id"), PAGE_SIZE).get_page(request.GET.get("page"))
     policy, now = rules.policy_of(request.portfolio), timezone.now()
     rows = [
         (each, until if (until := recipients.payable_from(each, policy)) > now else None) for each in page
     ]
-    return render(request, "sending/recipients/list.html", {"page": page, "rows": rows, "search": search})
+    context = {
+        "page": page,
+        "rows": rows,
+        "search": search,
+        "group": group,
+        "groups": list(recipients.groups_of(request.portfolio).items()),
+        "may_tick": request.membership.may_trade and any(each.rail == Rail.SPEI for each in page),
+    }
+    return render(request, "sending/recipients/list.html", context)
 
 
 @portfolio_view(TRADING_ROLES, FORM)
@@ -45,12 +53,16 @@ def edit(request: MemberRequest, recipient_id: int | None = None) -> HttpRespons
     if "bank_code" in form_class.base_fields:
         with refusal_as_message(request):
             banks = banks_for(portfolio)
-    initial = form_class.initial_for(recipient.payee) if recipient else {}
+    if recipient:
+        initial = form_class.initial_for(recipient.payee) | recipients.profile_of(recipient)._asdict()
+    else:
+        # A bill's supplier lends its name and RFC, and never an account.
+        initial = {name: query_text(request.GET, name) for name in ("name", "rfc")}
     form = form_for(request, form_class, banks=banks, initial=initial)
     if form.is_valid():
         with refusal_as_form_error(form):
             saved = recipients.save(
-                portfolio, form.payee, bank_name=form.bank_name, edits=recipient, actor=request.actor
+                portfolio, form.payee, bank_name=form.bank_name, profile=form.profile, edits=recipient, actor=request.actor
             )
             messages.success(request, _("Saved %(name)s.") % {"name": saved})
             return redirect("recipients", portfolio.pk)
@@ -59,6 +71,7 @@ def edit(request: MemberRequest, recipient_id: int | None = None) -> HttpRespons
         "recipient": recipient,
         "rail": rail,
         "rails": RailName.choices,
+        "groups": recipients.groups_of(portfolio),
         "policy": rules.policy_of(portfolio),
     }
     return render(request, "sending/recipients/edit.html", context)

@@ -1,4 +1,4 @@
-"""The three ways to a preview: one payout, a file, and the unpaid rows of an earlier request."""
+"""Three ways to a preview: one payout, a file, and the unpaid rows of an earlier request."""
 
 from django.contrib import messages
 from django.http import HttpResponse
@@ -15,8 +15,8 @@ from portfolio.models import Recipient
 from portfolio.models.access import TRADING_ROLES
 from portfolio.sending.instructions import funds
 from portfolio.sending.payouts import batch_files, workflow
-from portfolio.sending.payouts.forms import PESOS, BatchForm, PayoutForm, paying_accounts
-from portfolio.sending.payouts.inputs import PayoutInput
+from portfolio.sending.payouts.forms import BatchForm, PayoutForm, paying_accounts
+from portfolio.sending.payouts.inputs import MAX_BATCH_ROWS, PESOS, PayoutInput
 from portfolio.sending.payouts.previews import preview
 from portfolio.sending.recipients import recipients
 from portfolio.sending.recipients.forms import TravelRuleForm
@@ -97,7 +97,7 @@ def new_batch(request: MemberRequest) -> HttpResponse:
             account, file = form.cleaned_data["account"], form.cleaned_data["file"]
             inputs = batch_files.read_batch(request.portfolio, file)
             return redirect(preview(account, inputs, asset=PESOS, user=request.user, file_name=file.name))
-    context = {"form": form, "accounts": accounts, "most_rows": batch_files.MAX_ROWS}
+    context = {"form": form, "accounts": accounts, "most_rows": MAX_BATCH_ROWS}
     return render(request, "sending/payouts/batch.html", context)
 
 
@@ -115,16 +115,15 @@ def batch_template(request: MemberRequest) -> HttpResponse:
 @portfolio_view(TRADING_ROLES, ACTION)
 def request_again(request: MemberRequest, request_id: int) -> HttpResponse:
     earlier = get_object_or_404(request.portfolio.payout_requests, pk=request_id)
-    payouts = earlier.payouts.select_related("instruction", "movement", "recipient").order_by("id")
+    payouts = earlier.payouts.select_related("instruction", "movement", "recipient", "bill").order_by("id")
     unpaid = workflow.to_request_again(payouts)
     inputs = [PayoutInput.again(each) for each in unpaid]
     if not inputs:
         messages.error(request, _("No payout here is known to be unpaid."))
         return redirect(earlier)
     with refusal_as_message(request):
-        asset, name = earlier.method.asset, earlier.file_name
         try:
-            return redirect(preview(earlier.account, inputs, asset=asset, user=request.user, file_name=name))
+            return redirect(preview(earlier.account, inputs, asset=earlier.method.asset, user=request.user, file_name=earlier.file_name, title=earlier.title))
         except TravelRuleMissing as missing:
             if missing.recipient.is_removed:
                 raise Refusal(_("The recipient has been removed.")) from None

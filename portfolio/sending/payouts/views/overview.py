@@ -1,7 +1,6 @@
 """The list of payouts, and the switch that allows them on an account."""
 
 from django.contrib import messages
-from django.db.models import Q
 from django.http import Http404, HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
@@ -9,29 +8,27 @@ from django.utils.translation import gettext as _
 from portfolio.core.access.permissions import ACTION, OWNERS, MemberRequest, portfolio_view
 from portfolio.core.forms import refusal_as_message
 from portfolio.core.pagination import page_of
-from portfolio.core.text import MAX_SEARCH_LENGTH, folded
-from portfolio.models import Account, State
-from portfolio.sending.payouts import limits, workflow
+from portfolio.models import Account
+from portfolio.sending.payouts import limits, listing, workflow
 from portfolio.sending.payouts.account_settings import set_payouts
-from portfolio.sending.payouts.duplicates import invoice_key
+from portfolio.sending.payouts.forms import FilterForm
 from portfolio.sending.policy import rules
+from portfolio.sending.recipients.recipients import groups_of
 
 
 @portfolio_view()
 def payout_list(request: MemberRequest) -> HttpResponse:
     portfolio = request.portfolio
-    payouts = portfolio.payouts.filter(instruction__isnull=False).exclude(
-        instruction__state=State.AWAITING_APPROVAL
-    )
-    if search := request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]:
-        by_invoice = Q(invoice_key__contains=invoice_key(search) or search)
-        payouts = payouts.filter(Q(recipient__search__contains=folded(search)) | by_invoice)
+    form = FilterForm(request.GET, groups=groups_of(portfolio))
+    filters = form.filters
+    page = page_of(listing.requests_of(portfolio, filters), ("requested_at", "id"), request.GET)
     policy = rules.policy_of(portfolio)
     context = {
-        "page": page_of(
-            payouts.select_related("instruction", "movement", "recipient"), ("time", "id"), request.GET
-        ),
-        "search": search,
+        "form": form,
+        "is_filtered": form.has_changed(),
+        "folded_count": len(set(form.changed_data) - {"search"}),
+        "page": page,
+        "lines": listing.lines_of(portfolio, page.rows, filters),
         "waiting": workflow.awaiting_approval(portfolio),
         "is_allowed": portfolio.accounts.filter(payouts_allowed=True).exists(),
         "policy": policy,

@@ -15,7 +15,7 @@ from portfolio.core.forms import form_for, refusal_as_form_error, refusal_as_mes
 from portfolio.models import PayoutRequest, State
 from portfolio.models.instructions import UNSENT
 from portfolio.models.operations import was_restored_since
-from portfolio.sending.payouts import approvals, limits, previews, workflow
+from portfolio.sending.payouts import approvals, limits, previews, selection, workflow
 from portfolio.sending.payouts.duplicates import later_payouts
 from portfolio.sending.payouts.forms import ReasonForm
 from portfolio.sending.payouts.recent_withdrawals import count_unreadable
@@ -55,6 +55,8 @@ def request_page(request: MemberRequest, request_id: int) -> HttpResponse:
         context = _approval_context(request, payout_request, confirmed)
     context |= {"payout_request": payout_request, "form": form}
     if payout_request.requested_at is None:
+        payouts = [row.payout for row in context["validation"].rows]
+        context["is_edited_as_batch"] = selection.is_edited_as_batch(payout_request, payouts)
         return render(request, "sending/payouts/preview.html", context)
     return render(
         request, "sending/payouts/request.html", context | _progress_context(request, payout_request)
@@ -98,7 +100,7 @@ def _approval_context(
 
 def _progress_context(request: MemberRequest, payout_request: PayoutRequest) -> dict[str, Any]:
     payouts = list(
-        payout_request.payouts.select_related("instruction", "movement", "recipient").order_by("id")
+        payout_request.payouts.select_related("instruction", "movement", "recipient", "bill__party").order_by("id")
     )
     states = [each.instruction.state if each.instruction else "" for each in payouts]
     valid_approvals = approvals.valid_approvals(payout_request)
@@ -114,6 +116,11 @@ def _progress_context(request: MemberRequest, payout_request: PayoutRequest) -> 
         "approvals": [(each, each in valid_approvals) for each in payout_request.approvals.order_by("id")],
         "approved": len(valid_approvals),
         "may_have_left": any(each.instruction and each.instruction.sent_at for each in payouts),
+        "paid": sum(each.is_paid for each in payouts),
+        "may_repeat": request.membership.may_trade
+        and State.ACCEPTED in states
+        and State.UNKNOWN not in states
+        and selection.can_be_repeated(payout_request, payouts),
         "unknown": states.count(State.UNKNOWN),
         "unpaid": len(unpaid) - len(later),
         "is_older_than_a_restore": was_restored_since(payout_request.created_at),
