@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from django.http import QueryDict
 from django.utils.translation import gettext as _
 
 from portfolio.core.errors import Refusal
@@ -23,6 +24,11 @@ def clean_name(name: str) -> str:
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
         raise Refusal(_("A name cannot hold control characters, or text that is not UTF-8."))
     return name
+
+
+def query_text(query: QueryDict, name: str) -> str:
+    """A search or a filter, as a database can take it."""
+    return query.get(name, "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]
 
 
 def folded(text: str) -> str:

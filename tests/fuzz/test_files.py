@@ -154,7 +154,7 @@ def test_a_changed_history_is_read_rightly_or_refused(recordings):
 def recipients_in(portfolio, file):
     import_recipients(portfolio, file, actor=COMMAND_LINE)
     saved = list(rows_of(portfolio))
-    assert {number for _, number in saved} <= {clabe(1), clabe(2)}, "another CLABE was saved"
+    assert {number for _, number, *_ in saved} <= {clabe(1), clabe(2)}, "another CLABE was saved"
     return saved
 
 

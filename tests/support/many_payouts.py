@@ -29,11 +29,12 @@ def add_earlier_payouts(company, count):
         ({"external_id": f"h{n}", "event": f"withdrawal:h{n}", "time": time} for n, time in times.items()),
     )
     _copies(MovementNote.objects.get(), ({"event": f"withdrawal:h{n}", "invoice": f"H-{n}"} for n in times))
+    requests = _copies(payout.request, ({"requested_at": time} for time in times.values()))
     _copies(
         Payout.objects.get(pk=payout.pk),
         (
-            {"instruction_id": sent.pk, "movement_id": made.pk, "time": times[n]}
+            {"instruction_id": sent.pk, "movement_id": made.pk, "request_id": asked.pk, "time": times[n]}
             | {"invoice": f"H-{n}", "invoice_key": f"h{n}"}
-            for n, sent, made in zip(times, instructions, movements, strict=True)
+            for n, sent, made, asked in zip(times, instructions, movements, requests, strict=True)
         ),
     )

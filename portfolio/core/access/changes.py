@@ -18,6 +18,7 @@ _LABELS = {
     "counterparty": gettext_noop("Counterparty"),
     "terms": gettext_noop("Days to pay"),
     "rfc": gettext_noop("RFC"),
+    "group": gettext_noop("Group"),
     "label": gettext_noop("Label"),
     "value": gettext_noop("Value"),
     "acquired": gettext_noop("Date of purchase"),

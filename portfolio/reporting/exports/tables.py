@@ -138,8 +138,8 @@ def _placed_elsewhere(accounts: Sequence[Account]) -> Iterator[dict[str, Any]]:
             yield row | {"account": row["account__name"], "market": f"{row['base']}/{row['quote']}"}
 
 
-def recipients(portfolio: Portfolio | None, search: str = "") -> Table:
-    return Table(import_export.COLUMNS, import_export.rows_of(portfolio, search) if portfolio else ())
+def recipients(portfolio: Portfolio | None, search: str = "", group: str = "") -> Table:
+    return Table(import_export.COLUMNS, import_export.rows_of(portfolio, search, group) if portfolio else ())
 
 
 def deliveries(account: Account) -> Table:

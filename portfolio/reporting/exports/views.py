@@ -4,7 +4,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
-from portfolio.core.text import MAX_SEARCH_LENGTH
+from portfolio.core.text import query_text
 from portfolio.models import Account
 from portfolio.reporting.exports import beancount, tables
 from portfolio.reporting.exports.downloads import dated_csv, download
@@ -28,8 +28,8 @@ def downloads(request: MemberRequest) -> HttpResponse:
 @portfolio_view()
 def export(request: MemberRequest, name: str, account: Account | None = None) -> HttpResponseBase:
     if name == "recipients" and account is None:
-        search = request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]
-        return dated_csv(name, tables.recipients(request.portfolio, search))
+        search, group = query_text(request.GET, "search"), query_text(request.GET, "group")
+        return dated_csv(name, tables.recipients(request.portfolio, search, group))
     if name == "invoices" and account is None:
         return dated_csv(name, invoices(request.portfolio))
     if name not in tables.EXPORTS:

@@ -35,7 +35,8 @@ def due_bills(portfolio: Portfolio) -> QuerySet[Invoice]:
 
 def payouts_under_way(portfolio: Portfolio, bills: Collection[Invoice]) -> dict[int | None, Payout]:
     """By a bill's id, a payout that may pay it and is not linked with it yet."""
-    return {each.bill_id: each for each in _under_way(portfolio).filter(bill__in=bills).order_by("id")}
+    payouts = _under_way(portfolio).filter(bill__in=bills).select_related("instruction", "movement")
+    return {each.bill_id: each for each in payouts.order_by("id")}
 
 
 def _under_way(portfolio: Portfolio) -> QuerySet[Payout]:

@@ -42,8 +42,38 @@ def test_recipients_go_in_once_and_come_out_as_they_can_go_in_again(portfolio):
     first = imported(portfolio, text.encode("cp1252"))
 
     assert (first.added, first.known) == (2, 1)
-    assert list(rows_of(portfolio)) == [("Peña, S.A.", clabe(1)), ("=Suma", f"646 {ENDS_IN_ZEROS[3:]}")]
+    assert list(rows_of(portfolio)) == [("Peña, S.A.", clabe(1), "", ""), ("=Suma", f"646 {ENDS_IN_ZEROS[3:]}", "", "")]
     assert imported(portfolio, f"name,clabe\n'=Suma,{ENDS_IN_ZEROS}\n").added == 0
+
+
+def test_a_file_gives_groups_and_rfcs_and_only_a_new_rfc_restarts_the_wait(portfolio):
+    imported(portfolio, f"name,clabe,RFC,Grupo\nUno,{clabe(1)},pap-991103-qx8,Nómina\nDos,{clabe(2)},,nomina\n")
+    first, second = portfolio.recipients.order_by("id")
+    assert [row[2:] for row in rows_of(portfolio)] == [("PAP991103QX8", "Nómina"), ("", "Nómina")]
+
+    result = imported(
+        portfolio, f"name,clabe,rfc,group\nUno,{clabe(1)},,Fletes\nDos,{clabe(2)},OTR120704M20,\n"
+    )
+
+    assert [row[2:] for row in rows_of(portfolio)] == [("PAP991103QX8", "Fletes"), ("OTR120704M20", "Nómina")]
+    assert (result.added, result.regrouped, result.given_rfc) == (0, 1, 1)
+    assert list(portfolio.recipients.filter(changed_at__gt=second.changed_at)) == [second]
+    assert [row[0] for row in rows_of(portfolio, "otr12", "Nómina")] == ["Dos"]
+    assert portfolio.audit_events.latest("id").detail == {"old_rfc": "", "new_rfc": "OTR120704M20"}
+    for rfc, cause in (("OTR120704M20", f"has the RFC {first.rfc}"), ("12", "is not an RFC")):
+        with pytest.raises(Refusal, match=f"^Line 2: .*{cause}"):
+            imported(portfolio, f"name,clabe,rfc\nUno,{clabe(1)},{rfc}\n")
+
+
+def test_editing_an_rfc_restarts_the_wait_and_editing_a_group_does_not(portfolio):
+    saved = recipients.save(portfolio, supplier(1), actor=COMMAND_LINE)
+
+    def edited(*profile):
+        profile = recipients.Profile(*profile)
+        return recipients.save(portfolio, supplier(1), profile=profile, edits=saved, actor=COMMAND_LINE)
+
+    assert edited("", "Fletes").changed_at == saved.changed_at
+    assert saved.changed_at < edited("PAP991103QX8", "Fletes").changed_at < edited("", "Fletes").changed_at
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from django.utils.translation import pgettext_lazy
 from portfolio.books.invoices import ageing
 from portfolio.core.access.permissions import MemberRequest, portfolio_view
 from portfolio.core.pagination import PAGE_SIZE
-from portfolio.core.text import MAX_SEARCH_LENGTH, folded
+from portfolio.core.text import folded, query_text
 from portfolio.models import Invoice
 from portfolio.models.invoices import UNPAID_STATUSES
 
@@ -34,7 +34,7 @@ def list_route(direction: str) -> str:
 
 
 def search_of(request: HttpRequest) -> str:
-    return request.GET.get("search", "").replace("\0", "").strip()[:MAX_SEARCH_LENGTH]
+    return query_text(request.GET, "search")
 
 
 def having_words(search: str, *columns: str) -> Q:
