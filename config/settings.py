@@ -167,6 +167,8 @@ SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
 # Django keeps a temporary file open for each, and a process may have as few as 1,024.
 DATA_UPLOAD_MAX_NUMBER_FILES = 500
+# A batch of 500 payouts has up to four fields a row.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 2100
 CONTENT_SECURITY_POLICY = {
     "DIRECTIVES": {
         "default-src": [NONE],

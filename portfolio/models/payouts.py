@@ -1,3 +1,4 @@
+import re
 from datetime import timedelta
 from decimal import Decimal
 
@@ -28,6 +29,7 @@ MAX_INVOICE_LENGTH = 100
 ENDED_STATUSES = (Movement.Status.COMPLETE, Movement.Status.FAILED)
 # A payout that is under way for longer is overdue.
 SLOW_PAYOUT, SLOW_WIRE = timedelta(days=1), timedelta(days=7)
+CEP_FORM_URL = "https://www.banxico.org.mx/cep/"
 
 
 class RailName(models.TextChoices):
@@ -44,6 +46,11 @@ def display_number(payee: Payee) -> str:
     return f"•••• {payee.number[-4:]}" if payee.rail is Rail.CARD else payee.number
 
 
+def invoice_key(invoice: str) -> str:
+    """Without the leading zeros that a spreadsheet drops."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", alphanumeric_key(invoice))
+
+
 class Recipient(models.Model):
     portfolio = models.ForeignKey(Portfolio, models.CASCADE, related_name="recipients")
     stored_payee = models.JSONField()
@@ -51,6 +58,9 @@ class Recipient(models.Model):
     # What identifies the recipient: the rail, network, number and tag.
     key = models.TextField()
     bank_name = models.TextField(default="")
+    # Bills find their recipient by it.
+    rfc = models.CharField(max_length=13, default="", db_default="")
+    group = models.TextField(default="", db_default="")
     search = models.TextField()
     # The waiting period runs from here.
     changed_at = models.DateTimeField(default=timezone.now)
@@ -87,14 +97,22 @@ class PayoutRequest(models.Model):
     account = models.ForeignKey(Account, models.CASCADE, related_name="payout_requests")
     requester = models.ForeignKey(User, models.PROTECT, related_name="+")
     file_name = models.CharField(max_length=255, default="")
+    title = models.TextField(default="", db_default="")
     stored_method = models.JSONField()
     # The account's identity at the exchange when the preview was made.
     identity = models.TextField()
     created_at = models.DateTimeField(default=timezone.now)
     requested_at = models.DateTimeField(null=True)
 
+    class Meta:
+        indexes = [models.Index(fields=["portfolio", "requested_at", "id"], name="payout_request_by_time")]
+
     def get_absolute_url(self) -> str:
         return reverse("payout_request", args=[self.portfolio_id, self.pk])
+
+    @property
+    def name(self) -> str:
+        return self.title or self.file_name
 
     @cached_property
     def method(self) -> WithdrawalMethod:
@@ -116,6 +134,8 @@ class Payout(models.Model):
     request = models.ForeignKey(PayoutRequest, models.CASCADE, related_name="payouts")
     instruction = models.OneToOneField(Instruction, models.CASCADE, null=True, related_name="payout")
     recipient = models.ForeignKey(Recipient, models.PROTECT, related_name="payouts")
+    # As it was at the preview.
+    recipient_rfc = models.CharField(max_length=13, default="", db_default="")
     # For a row that was left out, the reason is under the key "left_out".
     stored_terms = models.JSONField()
     # The payee's number in lower case, by which repeats are looked up.
@@ -128,6 +148,8 @@ class Payout(models.Model):
     invoice_key = models.TextField(default="")
     # The bill that it pays, if it was made from one.
     bill = models.ForeignKey("Invoice", models.SET_NULL, null=True, related_name="payouts")
+    # What the bill had open at the preview. It stays if the bill is removed.
+    bill_open = ExactDecimalField(null=True)
     # The value that counts against the policy's limits.
     worth = ExactDecimalField(null=True)
     worth_currency = models.CharField(max_length=32, default="")
@@ -222,6 +244,18 @@ class Payout(models.Model):
             else alphanumeric_key(each) == self.destination
             for each in stated
         )
+
+    @property
+    def is_paid(self) -> bool:
+        is_complete = self.movement is not None and self.movement.status == Movement.Status.COMPLETE
+        return is_complete and not self.is_awaiting_refund
+
+    @property
+    def cep_url(self) -> str:
+        """The exchange's link to the CEP, or else Banxico's form, which finds one by its tracking key."""
+        if (movement := self.movement) is None:
+            return ""
+        return movement.receipt_url or (CEP_FORM_URL if movement.tracking_key and not self.terms.is_internal else "")
 
     @property
     def is_awaiting_refund(self) -> bool:

@@ -8,6 +8,7 @@ from exchanges.simulator import Fault
 from tests.support.browser import (
     allow_payouts_at_once,
     become_owner,
+    click,
     click_with_code,
     go,
     invite_approver,
@@ -15,6 +16,7 @@ from tests.support.browser import (
     set_up_second_factor,
     set_waiting_hours,
 )
+from tests.support.invoices import SUPPLIER, US, cfdi, uuid_of, zipped
 from tests.support.payouts import clabe
 
 pytestmark = pytest.mark.processes
@@ -83,3 +85,51 @@ def test_one_member_requests_another_approves_and_a_corrected_batch_pays_nobody_
     approver.set_viewport_size({"width": 360, "height": 740})
     expect(approver.get_by_role("button", name="Approve")).to_be_visible()
     assert approver.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_due_bills_are_ticked_approved_paid_and_given_receipts(page, embedded, remote):
+    remote.allow_withdrawals()
+    remote.fund("MXN", "100000")
+    embedded.connect(remote)
+    names = embedded.folder / "names.csv"
+    names.write_text(f"name,clabe,rfc\nPapelera Peninsular,{clabe(1)},{SUPPLIER[0]}\n")
+    embedded.run("import_recipients", str(names))
+    bills = {
+        f"{folio}.xml": cfdi(uuid_of(folio), total, folio=folio, issuer=SUPPLIER, receiver=US)
+        for folio, total in (("1041", "1160.00"), ("1042", "580.50"), ("1043", "99.00"))
+    }
+    (embedded.folder / "bills.zip").write_bytes(zipped(bills))
+    embedded.run("import_invoices", str(embedded.folder / "bills.zip"), "--rfc", US[0])
+    embedded.serve()
+    become_owner(page, embedded)
+    owners_code = set_up_second_factor(page)
+    approver = invite_approver(page)
+    approvers_code = set_up_second_factor(approver)
+    allow_payouts_at_once(page)
+
+    go(page, "Payments", "Bills")
+    page.get_by_label("Tick all on this page").check()
+    page.get_by_label("Tick A-1043").uncheck()
+    expect(page.locator("#ticked")).to_contain_text("Ticked: 2")
+    click(page, "Pay the ticked")
+    click(page, "Preview")
+    expect(page.locator(".total")).to_contain_text("1,740.50")
+    click_with_code(page, "Request approval", owners_code)
+    expect(page.get_by_text("0 of 1")).to_be_visible()
+    open_waiting_request(approver)
+    click_with_code(approver, "Approve and send", approvers_code)
+
+    page.bring_to_front()
+    expect(page.get_by_text("On its way")).to_have_count(2)
+    for each in remote.withdrawals_accepted:
+        remote.complete_withdrawal(each.id)
+    page.get_by_role("link", name="Print all receipts").click()
+    expect(page.get_by_role("article").first).to_contain_text("Factura A-1041")
+    expect(page.get_by_role("link", name="banxico.org.mx/cep")).to_have_count(2)
+    assert len(re.findall(rb"/Type /Page\b", page.pdf())) == 2
+    go(page, "Payments", "Bills")
+    expect(page.get_by_role("link", name="Pay the 1 that is due")).to_be_visible()
+    paid = sorted((each.payout.destination, each.payout.amount) for each in remote.withdrawals_accepted)
+    assert paid == [(clabe(1), Decimal("580.50")), (clabe(1), 1160)]
+    statuses = {row["folio"]: row["status"] for row in embedded.export("invoices")}
+    assert statuses == {"1041": "paid", "1042": "paid", "1043": "open"}

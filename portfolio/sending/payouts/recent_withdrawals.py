@@ -6,6 +6,7 @@ from exchanges.capabilities.base import Client, HistorySource
 from exchanges.records import Direction
 from exchanges.registry import PROTOCOLS
 from exchanges.store.clients import client_for
+from portfolio.books.invoices.matching.runner import match_pending
 from portfolio.books.ledger.ingest import all_unreadable_records
 from portfolio.books.sync import movements
 from portfolio.books.sync.progress import source_name
@@ -27,6 +28,8 @@ def refresh_withdrawals_and_funds(account: Account, asset: str) -> None:
     with exchange_error_as_refusal(failure), client_for(connection, urgent=True) as client:
         read_withdrawals(account, client, asset)
         funds.read_available(account, client)
+    # One of those withdrawals may have paid a bill.
+    match_pending(account.portfolio)
 
 
 def read_withdrawals(account: Account, client: Client, asset: str) -> None:
