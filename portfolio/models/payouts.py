@@ -255,7 +255,9 @@ class Payout(models.Model):
         """The exchange's link to the CEP, or else Banxico's form, which finds one by its tracking key."""
         if (movement := self.movement) is None:
             return ""
-        return movement.receipt_url or (CEP_FORM_URL if movement.tracking_key and not self.terms.is_internal else "")
+        return movement.receipt_url or (
+            CEP_FORM_URL if movement.tracking_key and not self.terms.is_internal else ""
+        )
 
     @property
     def is_awaiting_refund(self) -> bool:

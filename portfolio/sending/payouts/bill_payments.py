@@ -36,7 +36,7 @@ class BillPayment(NamedTuple):
 
 
 class BillPayments:
-    """For the rows of one request. A row has a bill if it was made from one, or its invoice is a bill's UUID."""
+    """For one request. A row has a bill if it was made from one, or if its invoice is a bill's UUID."""
 
     def __init__(self, payouts: Sequence[Payout]) -> None:
         self._bill_of = {each.pk: each.bill for each in payouts if each.bill}
@@ -74,7 +74,9 @@ class BillPayments:
         for bill in bills:
             by_uuid[bill.uuid] = bill
             self._by_key[invoice_key(bill.folio)].append(bill.pk)
-        self._bill_of |= {each.pk: by_uuid[uuid] for each in payouts if (uuid := each.invoice.upper()) in by_uuid}
+        self._bill_of |= {
+            each.pk: by_uuid[uuid] for each in payouts if (uuid := each.invoice.upper()) in by_uuid
+        }
 
     def _read_links(self, ids: list[int]) -> None:
         self._links: defaultdict[int, list[InvoiceLink]] = defaultdict(list)
@@ -83,7 +85,9 @@ class BillPayments:
         for link in found:
             self._links[link.invoice_id].append(link)
         accounts = {each.account_id for each in found}
-        movements = list(Movement.objects.filter(account__in=accounts, event__in={each.event for each in found}))
+        movements = list(
+            Movement.objects.filter(account__in=accounts, event__in={each.event for each in found})
+        )
         # By the exchange's id, since a payout finds its withdrawal only a moment after the books do.
         payouts = Payout.objects.filter(
             instruction__account__in=accounts,
@@ -135,7 +139,9 @@ class BillPayments:
         invoices = self._with_replaced(payout)
         for invoice in invoices:
             replaced = None if invoice is invoices[0] else invoice
-            typed = [each for uuid in self._uuids_of(invoice) for each in self._by_typed_invoice[invoice_key(uuid)]]
+            typed = [
+                each for uuid in self._uuids_of(invoice) for each in self._by_typed_invoice[invoice_key(uuid)]
+            ]
             for earlier in (*self._payouts[invoice.pk], *typed):
                 if not self.is_deducted(earlier, payout):
                     yield BillPayment(earlier, replaced=replaced)

@@ -103,8 +103,7 @@ def find_duplicates(payouts: Sequence[Payout]) -> dict[int, list[Duplicate]]:
         same_payment = [
             each
             for each in by_amount[_amount_of(payout)]
-            if _has_same_payee(each, payout)
-            and not _is_redirection_of(each, payout)
+            if _has_same_payee(each, payout) and not _is_redirection_of(each, payout)
         ]
         repeats = [
             *(

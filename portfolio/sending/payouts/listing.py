@@ -96,9 +96,13 @@ def requests_of(portfolio: Portfolio, filters: Filters) -> QuerySet[PayoutReques
         is_batch = Exists(others.exclude(pk=OuterRef("pk")))
         rows = rows.filter(is_batch if filters.size == Size.BATCH else ~is_batch)
     if filters.since:
-        requests = requests.filter(requested_at__gte=datetime.combine(filters.since, time.min, portfolio.zone))
+        requests = requests.filter(
+            requested_at__gte=datetime.combine(filters.since, time.min, portfolio.zone)
+        )
     if filters.until:
-        requests = requests.filter(requested_at__lte=datetime.combine(filters.until, time.max, portfolio.zone))
+        requests = requests.filter(
+            requested_at__lte=datetime.combine(filters.until, time.max, portfolio.zone)
+        )
     return requests.filter(pk__in=rows.values("request"))
 
 
@@ -106,7 +110,9 @@ def lines_of(portfolio: Portfolio, requests: Sequence[PayoutRequest], filters: F
     lines, rows = {each.pk: Line(each) for each in requests}, _decided(portfolio).filter(request__in=requests)
     ids = defaultdict(list)
     columns = ("id", "request", "stored_terms", "bill", "outcome")
-    for pk, request_id, terms, bill_id, outcome in rows.annotate(outcome=models.F("outcome")).values_list(*columns):
+    for pk, request_id, terms, bill_id, outcome in rows.annotate(outcome=models.F("outcome")).values_list(
+        *columns
+    ):
         line = lines[request_id]
         line.amount += Decimal(terms["amount"])
         line.bills += bill_id is not None

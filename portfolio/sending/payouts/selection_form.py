@@ -37,11 +37,15 @@ _LEAVE_OUT = "none"
 class SelectionForm(FromAccountForm):
     """A text that all rows share has one field. A row without an amount is left out."""
 
-    title = forms.CharField(label=_("Name of the batch (optional)"), max_length=MAX_NAME_LENGTH, required=False)
+    title = forms.CharField(
+        label=_("Name of the batch (optional)"), max_length=MAX_NAME_LENGTH, required=False
+    )
 
     def __init__(self, *arguments: Any, selection: Selection, **options: Any) -> None:
         initial = {"title": selection.title, "account": selection.account_id}
-        super().__init__(*arguments, initial={name: each for name, each in initial.items() if each}, **options)
+        super().__init__(
+            *arguments, initial={name: each for name, each in initial.items() if each}, **options
+        )
         self._selection = selection
         self.payable = [row for row in selection.rows if not row.problem]
         self.inputs: list[PayoutInput] = []
@@ -61,10 +65,14 @@ class SelectionForm(FromAccountForm):
             if len(distinct := set(texts.values())) == 1:
                 texts = {} if name == "invoice" and distinct == {""} else {name: distinct.pop()}
             for key, text in texts.items():
-                self.fields[key] = forms.CharField(label=label, max_length=longest, required=False, initial=text)
+                self.fields[key] = forms.CharField(
+                    label=label, max_length=longest, required=False, initial=text
+                )
 
     def _add_question(self, question: Question) -> None:
-        choices = [(str(each.pk), f"{each} · {each.number} · {each.bank_name}") for each in question.candidates]
+        choices = [
+            (str(each.pk), f"{each} · {each.number} · {each.bank_name}") for each in question.candidates
+        ]
         self.fields[f"payee-{question.party.pk}"] = forms.ChoiceField(
             label=gettext("Where is %(name)s paid?") % {"name": question.party},
             choices=[("", "—"), *choices, (_LEAVE_OUT, gettext("Leave their bills out"))],

@@ -34,7 +34,9 @@ class CheckedRow:
     @property
     def is_paid_without_rfc(self) -> bool:
         bill = self.payout.bill
-        return bill is not None and not (bills.identifying_rfc(bill.party) and self.payout.recipient_rfc == bill.party.rfc)
+        return bill is not None and not (
+            bills.identifying_rfc(bill.party) and self.payout.recipient_rfc == bill.party.rfc
+        )
 
     @property
     def odd_characters(self) -> str:

@@ -43,7 +43,9 @@ class RecipientForm(EditForm):
         required=False,
         help_text=_("Bills from this RFC are paid to this recipient. Changing it restarts the wait."),
     )
-    group = _text(_("Group (optional)"), required=False, help_text=_("Such as Payroll, to pay them together."))
+    group = _text(
+        _("Group (optional)"), required=False, help_text=_("Such as Payroll, to pay them together.")
+    )
 
     def __init__(self, *arguments: Any, banks: list[Bank], **options: Any) -> None:
         super().__init__(*arguments, **options)

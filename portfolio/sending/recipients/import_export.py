@@ -107,7 +107,9 @@ def import_recipients(portfolio: Portfolio, file: IO[bytes], *, actor: audit.Act
         uploads.read_each(rows, read)
         recipients.add_all(portfolio, [(known[key], profiles[key]) for key in new], actor=actor)
         changed = [
-            (each, profiles[key]) for key, each in saved.items() if profiles[key] != recipients.profile_of(each)
+            (each, profiles[key])
+            for key, each in saved.items()
+            if profiles[key] != recipients.profile_of(each)
         ]
         recipients.change_profiles(portfolio, changed, actor=actor)
     return ImportResult(

@@ -207,7 +207,9 @@ def remove(recipient: Recipient, *, actor: audit.Actor) -> None:
         audit.record(recipient.portfolio, actor, audit.Action.RECIPIENT_REMOVED, _subject_of(recipient))
 
 
-def _row(portfolio: Portfolio, payee: Payee, profile: Profile, bank_name: str, actor: audit.Actor) -> Recipient:
+def _row(
+    portfolio: Portfolio, payee: Payee, profile: Profile, bank_name: str, actor: audit.Actor
+) -> Recipient:
     if payee.rail is Rail.SPEI:
         bank_name = bank_numbers.bank_of(payee.number)
     bank_name = payee.bank.name if payee.bank else bank_name

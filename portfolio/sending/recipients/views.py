@@ -62,7 +62,12 @@ def edit(request: MemberRequest, recipient_id: int | None = None) -> HttpRespons
     if form.is_valid():
         with refusal_as_form_error(form):
             saved = recipients.save(
-                portfolio, form.payee, bank_name=form.bank_name, profile=form.profile, edits=recipient, actor=request.actor
+                portfolio,
+                form.payee,
+                bank_name=form.bank_name,
+                profile=form.profile,
+                edits=recipient,
+                actor=request.actor,
             )
             messages.success(request, _("Saved %(name)s.") % {"name": saved})
             return redirect("recipients", portfolio.pk)

@@ -157,6 +157,18 @@ def test_a_proposed_payment_makes_a_repeat_until_it_is_decided(billed, state, co
     assert [each.is_proposed for each in repeats(billed, paying(billed, bill))] == [True] * count
 
 
+def test_a_bill_paid_on_the_exchanges_site_since_the_last_sync_is_not_paid_again(billed):
+    sync(billed.account)
+    request = billed.request(paying(billed, upload(billed, OLD)))
+    billed.remote.withdraw("MXN", "1160", details={"concepto": "Pago A-1042"})
+
+    with pytest.raises(Refusal, match="Something has changed"):
+        billed.approve(request)
+
+    assert billed.portfolio.invoices.get().links.get().amount == 1160
+    assert billed.paid == []
+
+
 def test_a_proposed_payment_from_a_file_is_a_repeat_too(billed):
     bill = upload(billed, OLD)
     link = make_link(bill, withdrawn_by_hand(billed), state="proposed")
@@ -172,7 +184,6 @@ def test_a_proposed_payment_from_a_file_is_a_repeat_too(billed):
     [
         lambda company, bill: company.pay(paying(company, bill)),
         lambda company, bill: make_link(bill, withdrawn_by_hand(company)),
-        propose_a_payment,
         pay_elsewhere,
     ],
 )

@@ -42,12 +42,17 @@ def test_recipients_go_in_once_and_come_out_as_they_can_go_in_again(portfolio):
     first = imported(portfolio, text.encode("cp1252"))
 
     assert (first.added, first.known) == (2, 1)
-    assert list(rows_of(portfolio)) == [("Peña, S.A.", clabe(1), "", ""), ("=Suma", f"646 {ENDS_IN_ZEROS[3:]}", "", "")]
+    assert list(rows_of(portfolio)) == [
+        ("Peña, S.A.", clabe(1), "", ""),
+        ("=Suma", f"646 {ENDS_IN_ZEROS[3:]}", "", ""),
+    ]
     assert imported(portfolio, f"name,clabe\n'=Suma,{ENDS_IN_ZEROS}\n").added == 0
 
 
 def test_a_file_gives_groups_and_rfcs_and_only_a_new_rfc_restarts_the_wait(portfolio):
-    imported(portfolio, f"name,clabe,RFC,Grupo\nUno,{clabe(1)},pap-991103-qx8,Nómina\nDos,{clabe(2)},,nomina\n")
+    imported(
+        portfolio, f"name,clabe,RFC,Grupo\nUno,{clabe(1)},pap-991103-qx8,Nómina\nDos,{clabe(2)},,nomina\n"
+    )
     first, second = portfolio.recipients.order_by("id")
     assert [row[2:] for row in rows_of(portfolio)] == [("PAP991103QX8", "Nómina"), ("", "Nómina")]
 

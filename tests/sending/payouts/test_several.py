@@ -85,7 +85,10 @@ def test_ticked_bills_go_to_the_recipient_with_their_rfc_and_never_to_a_learnt_a
     clerk.choose(edit=PayoutRequest.objects.get().pk)
     clerk.preview()
     assert previewed() == [(clabe(1), 1160, "Factura A-1042"), (clabe(1), 200, "Factura A-7")]
-    assert [each.bill for each in PayoutRequest.objects.latest("id").payouts.order_by("id")] == [first, second]
+    assert [each.bill for each in PayoutRequest.objects.latest("id").payouts.order_by("id")] == [
+        first,
+        second,
+    ]
 
 
 def test_a_supplier_with_several_recipients_is_asked_about(billed, clerk):
@@ -236,7 +239,9 @@ def test_only_a_paid_row_has_a_receipt_with_its_tracking_key_and_cep(billed, cle
     page = clerk.get("payout_receipts", payroll.pk)
 
     assert page.count('receipt">') == 1
-    assert all(text in page for text in (paid.movement.tracking_key, "banxico.org.mx/cep?", clabe(2), "20.00"))
+    assert all(
+        text in page for text in (paid.movement.tracking_key, "banxico.org.mx/cep?", clabe(2), "20.00")
+    )
     assert "Only a payout that is paid" in clerk.get("payout_receipts", payroll.pk, payout=under_way.pk)
     billed.remote.return_withdrawal(billed.remote.withdrawals_accepted[0].id)
     billed.follow(paid.instruction)

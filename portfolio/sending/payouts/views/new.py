@@ -123,7 +123,16 @@ def request_again(request: MemberRequest, request_id: int) -> HttpResponse:
         return redirect(earlier)
     with refusal_as_message(request):
         try:
-            return redirect(preview(earlier.account, inputs, asset=earlier.method.asset, user=request.user, file_name=earlier.file_name, title=earlier.title))
+            return redirect(
+                preview(
+                    earlier.account,
+                    inputs,
+                    asset=earlier.method.asset,
+                    user=request.user,
+                    file_name=earlier.file_name,
+                    title=earlier.title,
+                )
+            )
         except TravelRuleMissing as missing:
             if missing.recipient.is_removed:
                 raise Refusal(_("The recipient has been removed.")) from None

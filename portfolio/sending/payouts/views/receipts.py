@@ -19,4 +19,6 @@ def receipts(request: MemberRequest, request_id: int) -> HttpResponse:
     if not (paid := [each for each in payouts.order_by("id") if each.is_paid]):
         messages.error(request, _("Only a payout that is paid has a receipt."))
         return redirect(payout_request)
-    return render(request, "sending/payouts/receipts.html", {"payout_request": payout_request, "payouts": paid})
+    return render(
+        request, "sending/payouts/receipts.html", {"payout_request": payout_request, "payouts": paid}
+    )

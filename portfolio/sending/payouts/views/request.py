@@ -100,7 +100,9 @@ def _approval_context(
 
 def _progress_context(request: MemberRequest, payout_request: PayoutRequest) -> dict[str, Any]:
     payouts = list(
-        payout_request.payouts.select_related("instruction", "movement", "recipient", "bill__party").order_by("id")
+        payout_request.payouts.select_related("instruction", "movement", "recipient", "bill__party").order_by(
+            "id"
+        )
     )
     states = [each.instruction.state if each.instruction else "" for each in payouts]
     valid_approvals = approvals.valid_approvals(payout_request)
