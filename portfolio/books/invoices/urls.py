@@ -1,4 +1,4 @@
-from django.urls import path
+from django.urls import include, path
 
 from portfolio.books.invoices.views import invoice, lists, parties, upload
 from portfolio.models import Invoice
@@ -16,6 +16,7 @@ urlpatterns = [
     path("invoices/<id:invoice_id>/settle/", invoice.settle, name="invoice_settle"),
     path("invoices/<id:invoice_id>/reopen/", invoice.reopen, name="invoice_reopen"),
     path("invoices/<id:invoice_id>/remove/", invoice.remove, name="invoice_remove"),
+    path("", include("portfolio.books.invoices.matching.urls")),
     path("parties/", parties.party_list, name="parties"),
     path("parties/<id:party_id>/", parties.detail, name="party"),
     path("parties/<id:party_id>/terms/", parties.terms, name="party_terms"),

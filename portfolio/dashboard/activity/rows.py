@@ -1,7 +1,7 @@
 """One line of activity: an entry, a movement or both, with what people have added to it."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
@@ -10,9 +10,10 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from exchanges.registry import EXCHANGES
+from portfolio.books.invoices.matching.listing import invoices_paid_at
 from portfolio.books.labels.labelling import active_labels
 from portfolio.books.notes.annotations import with_annotations
-from portfolio.models import Entry, EntryLabel, Leg, Movement, MovementNote, Portfolio
+from portfolio.models import Entry, EntryLabel, Invoice, Leg, Movement, MovementNote, Portfolio
 from portfolio.reporting.prices.daily_prices import DailyRates
 
 
@@ -23,7 +24,9 @@ class Row:
     entry: Entry | None = None
     movement: Movement | None = None
     note: str = ""
+    # As someone typed it.
     invoice: str = ""
+    paid_invoices: list[Invoice] = field(default_factory=list)
     # The name that a person gave, or else the exchange's.
     counterparty: str = ""
     label: EntryLabel | None = None
@@ -115,11 +118,11 @@ def rows_of(events: Sequence[Entry | Movement]) -> list[Row]:
     entries = by_event(Entry.objects.prefetch_related("legs"), booked)
     movements = by_event(with_annotations(Movement.objects.all()))
     notes, labels = by_event(MovementNote.objects.all()), by_event(active_labels())
-    rows = []
+    rows, paid = [], invoices_paid_at([(each.account_id, each.event) for each in events])
     for event in events:
         key = event.account_id, event.event
         entry = event if isinstance(event, Entry) else entries.get(key)
-        row = Row(event, entry, movements.get(key), label=labels.get(key))
+        row = Row(event, entry, movements.get(key), label=labels.get(key), paid_invoices=paid[key])
         if note := notes.get(key):
             row.note, row.invoice, row.counterparty = note.note, note.invoice, note.counterparty
         if movement := movements.get(key):

@@ -4,6 +4,7 @@ from django.db.models import CharField, Exists, OuterRef, Q, Value
 from django.db.models.functions import Cast, Concat
 from django.utils.translation import ngettext_lazy
 
+from portfolio.books.invoices.matching import deadlines
 from portfolio.books.ledger.ambiguous_matches import ambiguous_records
 from portfolio.books.ledger.changed_rows import waiting_changes
 from portfolio.books.ledger.ingest import all_unreadable_records
@@ -23,7 +24,7 @@ from portfolio.models import (
     ReconciliationLine,
     State,
 )
-from portfolio.models.access import APPROVING_ROLES, IMPORTING_ROLES, TRADING_ROLES
+from portfolio.models.access import APPROVING_ROLES, BOOKKEEPING_ROLES, IMPORTING_ROLES, TRADING_ROLES
 from portfolio.models.operations import Correction
 from portfolio.sending.instructions.kinds import KINDS as INSTRUCTION_KINDS
 from portfolio.sending.payouts import approvals, workflow
@@ -227,6 +228,30 @@ KINDS = (
         template="dashboard/inbox/transfers.html",
         symbol="transfer",
         roles=TRADING_ROLES,
+    ),
+    ItemKind(
+        name=deadlines.NO_RECEIPT,
+        headline=ngettext_lazy("%(count)d payment has no payment receipt", "%(count)d payments have no payment receipt", "count"),
+        rows=deadlines.payments_without_receipt,
+        template="dashboard/inbox/invoice_warnings.html",
+        symbol="file",
+        roles=BOOKKEEPING_ROLES,
+    ),
+    ItemKind(
+        name=deadlines.UNPAID,
+        headline=ngettext_lazy("%(count)d PUE invoice is unpaid at the end of its month", "%(count)d PUE invoices are unpaid at the end of their month", "count"),
+        rows=deadlines.unpaid_pue,
+        template="dashboard/inbox/invoice_warnings.html",
+        symbol="file",
+        roles=BOOKKEEPING_ROLES,
+    ),
+    ItemKind(
+        name=deadlines.CANCELLED,
+        headline=ngettext_lazy("%(count)d cancelled invoice was paid", "%(count)d cancelled invoices were paid", "count"),
+        rows=deadlines.cancelled_but_paid,
+        template="dashboard/inbox/invoice_warnings.html",
+        symbol="file",
+        roles=BOOKKEEPING_ROLES,
     ),
     ItemKind(
         name="unreadable",

@@ -88,6 +88,7 @@ _PAY = (
     Tab("invoices", _("Invoices"), is_used=uses_invoices),
     Tab("bills", _("Bills"), is_used=uses_invoices),
     Tab("payouts", _("Payouts")),
+    Tab("matching", _("Match payments"), is_used=uses_invoices),
     Tab("parties", _("Customers and suppliers"), is_used=uses_invoices),
     Tab("recipients", _("Recipients")),
     Tab("policy", _("Policy")),

@@ -113,13 +113,17 @@ class Rates:
         is_close = abs(estimate - invoice.owed) <= invoice.owed * RATE_TOLERANCE
         return invoice.owed if is_close else estimate or None
 
+    def share(self, payment: Payment, amount: Decimal, invoice: Candidate, *, may_overpay: bool) -> Share | None:
+        if amount <= ZERO or not (worth := self.worth(payment, amount, invoice)):
+            return None
+        paid = worth if may_overpay else min(worth, invoice.owed)
+        return Share(invoice, paid, taken) if (taken := scaled(amount, paid, worth)) else None
+
     def shares(self, payment: Payment, amount: Decimal, invoices: Collection[Candidate]) -> list[Share]:
         """Pays each invoice in turn. The last one gets whatever is left, even if that is too much."""
         shares = []
         for position, invoice in enumerate(invoices, start=1):
-            if amount > ZERO and (worth := self.worth(payment, amount, invoice)):
-                paid = worth if position == len(invoices) else min(worth, invoice.owed)
-                if taken := scaled(amount, paid, worth):
-                    shares.append(Share(invoice, paid, taken))
-                    amount -= taken
+            if share := self.share(payment, amount, invoice, may_overpay=position == len(invoices)):
+                shares.append(share)
+                amount -= share.taken
         return shares

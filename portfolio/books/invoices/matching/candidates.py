@@ -22,6 +22,10 @@ def _read(invoices: QuerySet[Invoice]) -> dict[int, Candidate]:
     return {row[0]: Candidate(*row) for row in invoices.values_list(*_COLUMNS)}
 
 
+def candidate_of(invoice: Invoice) -> Candidate:
+    return _read(Invoice.objects.filter(pk=invoice.pk))[invoice.pk]
+
+
 class Candidates:
     """Of one direction: those that are open or cancelled, and those with the given ids."""
 

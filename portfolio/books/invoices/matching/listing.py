@@ -10,6 +10,7 @@ from django.db.models import Exists, Min, QuerySet, Subquery
 
 from exchanges.amounts import ZERO
 from portfolio.books.invoices.balances import invoices_of
+from portfolio.books.invoices.matching.payers import Payers, Verdict
 from portfolio.books.invoices.matching.payments import (
     ENTRY_KINDS,
     Payment,
@@ -33,6 +34,7 @@ class Choice:
     links: list[InvoiceLink]
     # Another payment is proposed for the same invoice, and it cannot take both.
     is_contested: bool
+    is_from_another_party: bool
 
     @property
     def ids(self) -> str:
@@ -49,10 +51,13 @@ class Proposal:
     choices: list[Choice]
 
     @property
+    def has_rivals(self) -> bool:
+        """A person has to choose, so it is never confirmed in bulk."""
+        return len(self.choices) > 1 or self.choices[0].is_contested or bool(self.choices[0].links[0].alternative)
+
+    @property
     def is_clear(self) -> bool:
-        """Only these are confirmed in bulk."""
-        [first, *others] = self.choices
-        return not (others or first.is_contested or first.links[0].alternative)
+        return not (self.has_rivals or self.choices[0].is_from_another_party)
 
 
 def proposals(portfolio: Portfolio) -> QuerySet[InvoiceLink]:
@@ -64,7 +69,7 @@ def proposed_payments(portfolio: Portfolio) -> QuerySet[InvoiceLink, tuple[int, 
     return proposals(portfolio).values_list("account", "event", "time").distinct().order_by("-time", "event")
 
 
-def contested_invoices(links: Collection[InvoiceLink]) -> set[int]:
+def _contested_invoices(links: Collection[InvoiceLink]) -> set[int]:
     """Those with proposals from several payments, for more than they have open."""
     offered = defaultdict(list)
     for batch in batches({link.invoice_id for link in links}):
@@ -81,20 +86,22 @@ def contested_invoices(links: Collection[InvoiceLink]) -> set[int]:
 def proposals_for(portfolio: Portfolio, keys: Sequence[EventKey]) -> list[Proposal]:
     rows = proposals(portfolio).select_related("invoice__party").order_by("alternative", "id")
     links = [link for batch in rows_at(rows, keys) for link in batch]
-    contested, payments = contested_invoices(links), payments_at(portfolio, keys)
+    if not links:
+        return []
+    contested, payments, payers = _contested_invoices(links), payments_at(portfolio, keys), Payers(portfolio)
     grouped: defaultdict[EventKey, defaultdict[int, list[InvoiceLink]]] = defaultdict(
         lambda: defaultdict(list)
     )
     for link in links:
         grouped[key_of(link)][link.alternative].append(link)
+
+    def choice(group: list[InvoiceLink], payment: Payment) -> Choice:
+        payer, parties = payers.of(payment), [link.invoice.party for link in group]
+        is_other = any(payer.verdict(party.pk, party.rfc) is Verdict.OTHER for party in parties)
+        return Choice(group, any(link.invoice_id in contested for link in group), is_other)
+
     return [
-        Proposal(
-            payments[key],
-            [
-                Choice(group, any(link.invoice_id in contested for link in group))
-                for group in grouped[key].values()
-            ],
-        )
+        Proposal(payments[key], [choice(group, payments[key]) for group in grouped[key].values()])
         for key in keys
         if key in grouped and key in payments
     ]
@@ -123,9 +130,18 @@ def counted_links() -> QuerySet[InvoiceLink]:
     return CONFIRMED.filter(is_active=True).select_related("invoice").order_by("id")
 
 
+def invoices_paid_at(keys: Collection[EventKey]) -> defaultdict[EventKey, list[Invoice]]:
+    """For a page of events, in one query."""
+    paid = defaultdict(list)
+    accounts, events = {key[0] for key in keys}, [key[1] for key in keys]
+    for link in counted_links().filter(account__in=accounts, event__in=events):
+        paid[key_of(link)].append(link.invoice)
+    return paid
+
+
 def invoices_paid_by(movement_id: int) -> list[Invoice]:
-    keys = list(Movement.objects.filter(pk=movement_id).values_list("account", "event"))
-    return [link.invoice for links in rows_at(counted_links(), keys) for link in links]
+    key = Movement.objects.filter(pk=movement_id).values_list("account", "event").first()
+    return invoices_paid_at([key])[key] if key else []
 
 
 def unallotted(payments: Collection[Payment], *, but_for: Invoice | None = None) -> dict[EventKey, Decimal]:

@@ -95,8 +95,9 @@ class Payers:
         return True
 
 
-def unlearn(party_id: int, number: str) -> None:
-    """Forgets the account unless another confirmed link has taught it too."""
+def unlearn(party_id: int, number: str) -> bool:
+    """Forgets the account, and says so, unless another confirmed link has taught it too."""
     taught = InvoiceLink.objects.filter(invoice__party=party_id, party_number=number)
-    if number and not taught.filter(state=InvoiceLink.State.CONFIRMED).exists():
-        PartyAccount.objects.filter(party=party_id, number=number).delete()
+    if not number or taught.filter(state=InvoiceLink.State.CONFIRMED).exists():
+        return False
+    return bool(PartyAccount.objects.filter(party=party_id, number=number).delete()[0])

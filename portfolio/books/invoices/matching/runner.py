@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from datetime import date, datetime, time
 
 from django.db import transaction
-from django.db.models import Exists, F, Min, Q, Sum
+from django.db.models import Exists, F, Min, Q
 from django.db.models.functions import Upper
 
 from exchanges.amounts import ZERO
@@ -23,12 +23,12 @@ from portfolio.books.invoices.matching.payments import (
     rows_at,
     same_event,
 )
-from portfolio.books.invoices.matching.upkeep import CONFIRMED, follow_payments, key_of, spread_over_totals
+from portfolio.books.invoices.matching.upkeep import follow_payments, is_spent, key_of, spread_over_totals
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.versions import queue_payments
 from portfolio.books.own_transfers.ends import EventKey, not_in_a_transfer
 from portfolio.core.events import publish
-from portfolio.models import Account, Entry, InvoiceLink, Movement, MovementNote, Portfolio, ReceiptLine
+from portfolio.models import Account, Entry, Invoice, InvoiceLink, Movement, MovementNote, Portfolio, ReceiptLine
 from portfolio.models.ledger import QueuedPayment
 
 logger = logging.getLogger(__name__)
@@ -93,22 +93,18 @@ def payments_that_may_pay(portfolio: Portfolio, invoice_ids: Collection[int]) ->
             with_keys = movements.annotate(key=Upper("tracking_key")).filter(key__in=named)
             keys.update(with_keys.values_list("account", "event"))
         invoices = balances.invoices_of(portfolio).filter(pk__in=batch)
-        unpaid = invoices.filter(Q(linkable__gt=0) | Q(status="cancelled"))
+        unpaid = invoices.filter(Q(linkable__gt=0) | Q(status=Invoice.Status.CANCELLED))
         for direction, first in unpaid.values_list("direction").annotate(Min("issued")):
             since[direction] = min(first, since.get(direction, first))
     for direction, first in since.items():
-        start = datetime.combine(max(first, date(1971, 1, 1)) - rules.NAMED_ADVANCE, time.min, portfolio.zone)
+        start = datetime.combine(first - rules.NAMED_ADVANCE, time.min, portfolio.zone)
         is_typed = Exists(MovementNote.objects.filter(**same_event()).exclude(invoice=""))
         keys |= _unsettled(portfolio, Q(kind=ENTRY_KINDS[direction]) & (Q(time__gte=start) | is_typed))
     return keys
 
 
 def _unsettled(portfolio: Portfolio, condition: Q) -> set[EventKey]:
-    """Leaves out a payment whose links take all of it, which is most of them."""
-    taken = CONFIRMED.filter(is_active=True, **same_event()).values("event")
-    taken = taken.annotate(total=Sum("payment_amount")).values("total")
-    is_spent = Movement.objects.filter(**same_event()).annotate(taken=taken).filter(taken__gte=F("amount"))
-    entries = Entry.objects.filter(condition, ~Exists(is_spent), portfolio=portfolio)
+    entries = Entry.objects.filter(condition, ~is_spent(), portfolio=portfolio)
     return set(entries.values_list("account", "event"))
 
 

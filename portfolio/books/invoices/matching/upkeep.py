@@ -4,19 +4,28 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from decimal import Decimal
 
+from django.db.models import Exists, F, Sum
+
 from exchanges.amounts import ZERO
 from portfolio.books.invoices.balances import invoices_of
 from portfolio.books.invoices.matching.amounts import scaled
-from portfolio.books.invoices.matching.payments import Payment, rows_at
+from portfolio.books.invoices.matching.payments import Payment, rows_at, same_event
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.ends import EventKey
-from portfolio.models import InvoiceLink, Portfolio
+from portfolio.models import InvoiceLink, Movement, Portfolio
 
 CONFIRMED = InvoiceLink.objects.filter(state=InvoiceLink.State.CONFIRMED)
 
 
 def key_of(link: InvoiceLink) -> EventKey:
     return link.account_id, link.event
+
+
+def is_spent() -> Exists:
+    """For entries: links take all of the payment, as they do of most."""
+    taken = CONFIRMED.filter(is_active=True, **same_event()).values("event")
+    total = taken.annotate(total=Sum("payment_amount")).values("total")
+    return Exists(Movement.objects.filter(**same_event()).annotate(taken=total).filter(taken__gte=F("amount")))
 
 
 def follow_payments(keys: Collection[EventKey], payments: Mapping[EventKey, Payment]) -> set[int]:
