@@ -45,11 +45,14 @@ def test_a_person_saves_a_method_then_downloads_and_prints_the_year(page, embedd
     assert ("Realised gain", 145) in [each[:2] for each in workbook["Summary"].values]
 
     follow(page, "Yearly report", "2023")
+    expect(page.get_by_role("heading", name="Yearly report 2023")).to_be_visible()
     _name, workbook = downloaded(page, "Download for Excel")
     assert ("Cost at the end of the year", 100) in [each[:2] for each in workbook["Summary"].values]
 
+    follow(page, "2024")
+    expect(gain).to_contain_text("145.00")
     follow(page, "in the Mexican worksheet")
-    expect(page.get_by_role("link", name="2023").first).to_have_attribute("aria-current", "true")
+    expect(page.get_by_role("heading", name="2024", exact=True)).to_be_visible()
     follow(page, "Yearly report", "2023")
     expect(page.get_by_role("heading", name="Yearly report 2023")).to_be_visible()
     page.wait_for_load_state()

@@ -21,9 +21,9 @@ from portfolio.core.numbers import places_of
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
+    from xlsxwriter.worksheet import Worksheet
 
     Value = StrOrPromise | Decimal | int | date | None
-    Worksheet = xlsxwriter.worksheet.Worksheet
 
 _CHUNK_SIZE = 64 * 1024
 _SPOOLED_ROWS = 1000

@@ -22,7 +22,7 @@ from portfolio.reporting.yearly.report import YearlyReport
 
 Row = Sequence[Any]
 # Where a column appears besides the workbook.
-EVERYWHERE, WIDE_PAGES, NO_PAGE = "everywhere", "wide", "none"
+EVERYWHERE, WIDE_PAGES, UNDER_ASSET, NO_PAGE = "everywhere", "wide", "under", "none"
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ class Sections:
         return [
             *(self._money(heading, WIDE_PAGES) for heading in (_("Proceeds"), _("Cost"), _("Fees"))),
             self._money(_("Gain")),
-            Field(_("Left out"), 24),
+            Field(_("Left out"), 24, shown=UNDER_ASSET),
             _quantity(_("Quantity left out"), NO_PAGE),
-            self._money(_("Proceeds left out"), NO_PAGE),
+            self._money(_("Proceeds left out"), WIDE_PAGES),
         ]
 
     def _by_asset(self) -> Section:
@@ -92,10 +92,11 @@ class Sections:
             sale = None
             for sale in self._report.sales():
                 account, totals = self._accounts.get(sale.account_id), sale.totals
-                days = [each.astimezone(zone).date() for each in sale.acquired] or [None]
+                days = [each.astimezone(zone).date() for each in sale.acquired]
+                first, last = (days[0], days[-1]) if days else (None, None)
                 yield (
                     *(sale.time, kinds[sale.kind], account and account.name, sale.asset),
-                    *(totals.quantity + totals.left_out_quantity, days[0], days[-1], *_gain_cells(totals)),
+                    *(totals.quantity + totals.left_out_quantity, first, last, *_gain_cells(totals)),
                 )
             if sale:
                 yield Bold((_("Total"), *[None] * 6, *_gain_cells(self._report.total, is_total=True)))
@@ -123,7 +124,12 @@ class Sections:
                 yield asset, each.quantity, value, f"{lacking} ({each.unvalued})" if each.unvalued else None
 
     def _tally_fields(self, value: str) -> list[Field]:
-        return [Field(_("Asset"), 46), _quantity(_("Quantity")), self._money(value), Field(_("Left out"), 24)]
+        return [
+            Field(_("Asset"), 46),
+            _quantity(_("Quantity")),
+            self._money(value),
+            Field(_("Left out"), 24, shown=UNDER_ASSET),
+        ]
 
     def _income(self) -> Section:
         rows = list(self._tallies([(_("Total"), self._report.record.income)], _("No price")))
@@ -194,7 +200,7 @@ class Sections:
             self._money(_("Cost")),
             self._money(_("Value")),
             self._money(_("Unrealised gain"), WIDE_PAGES),
-            Field(_("Note"), 40),
+            Field(_("Note"), 40, shown=UNDER_ASSET),
         ]
         title = _("Holdings on %(day)s") % {"day": date_format(day)}
         return Section(name, columns, list(rows()), title, notes, _("Nothing was held."))

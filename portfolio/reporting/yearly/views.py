@@ -1,6 +1,7 @@
+from collections.abc import Iterator
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import islice, zip_longest
+from itertools import islice
 from typing import Any
 
 from django.contrib import messages
@@ -8,7 +9,6 @@ from django.http import Http404, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.utils import timezone
 from django.utils.formats import date_format
-from django.utils.http import urlencode
 from django.utils.text import slugify
 from django.utils.translation import gettext as _
 
@@ -23,7 +23,7 @@ from portfolio.reporting.gains.years import FeeUse
 from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.yearly import cover, proofs, workbook
 from portfolio.reporting.yearly.report import YearlyReport
-from portfolio.reporting.yearly.sections import NO_PAGE, WIDE_PAGES, Field, Section, Sections
+from portfolio.reporting.yearly.sections import EVERYWHERE, UNDER_ASSET, WIDE_PAGES, Field, Section, Sections
 
 MAX_SALES_LISTED = 1000
 MAX_ITEMS_LISTED = 50
@@ -40,7 +40,7 @@ def yearly_report(request: MemberRequest) -> HttpResponseBase:
             name = slugify(f"{report.year} {report.method} {portfolio.name}")
             return download(f"{name}.xlsx", workbook_chunks(workbook.sheets(report), portfolio.zone))
         messages.info(request, _("The report is still being worked out. Download it here in a moment."))
-        return redirect(f"{request.path}?{urlencode({'year': report.year, 'method': report.method})}")
+        return redirect(f"{request.path}?year={report.year}&method={report.method}")
     context = {"report": report, "gains": report.gains, "methods": Portfolio.Method.choices}
     return render(
         request, "reporting/yearly/report.html", context | (_content(report) if report.has_entries else {})
@@ -66,26 +66,29 @@ def _content(report: YearlyReport) -> dict[str, Any]:
 
 
 def _table(section: Section, currency: str, most: int | None = None) -> dict[str, Any]:
-    """A column of text that is empty in every row is left off the page."""
-    rows = list(islice(section.rows, most and most + 1))
-    is_cut = bool(most and len(rows) > most and not isinstance(rows[-1], Bold))
-    rows = rows[:most] if is_cut else rows
-    columns = [
-        (field, cells, " ".join(["number"] * field.is_number + ["not-phone"] * (field.shown == WIDE_PAGES)))
-        for field, *cells in zip_longest(section.columns, *rows)
-        if field.shown != NO_PAGE and (field.is_number or any(cells))
-    ]
-    assets = next(
-        (cells for field, cells, _style in columns if field.heading == _("Asset")), [""] * len(rows)
-    )
-    texts = [
-        [(_text(cell, field, asset, currency), style) for cell, asset in zip(cells, assets, strict=True)]
-        for field, cells, style in columns
-    ]
+    """A column that is empty in every row is left off the page."""
+    found = list(islice(section.rows, most and most + 1))
+    is_cut = bool(most and len(found) > most and not isinstance(found[-1], Bold))
+    found = found[:most] if is_cut else found
+    rows = [dict(enumerate(row)) for row in found]
+    fields = dict(enumerate(section.columns))
+    asset = next((index for index, field in fields.items() if field.heading == _("Asset")), -1)
+    remark = next((index for index, field in fields.items() if field.shown == UNDER_ASSET), -1)
+    styles = {
+        index: " ".join(["number"] * field.is_number + ["not-phone"] * (field.shown == WIDE_PAGES))
+        for index, field in fields.items()
+        if field.shown in (EVERYWHERE, WIDE_PAGES) and any(row.get(index) not in (None, "") for row in rows)
+    }
+
+    def cells(row: dict[int, Any]) -> Iterator[tuple[str, str, str | None]]:
+        for index, style in styles.items():
+            text = _text(row.get(index), fields[index], row.get(asset) or "", currency)
+            yield text, style, row.get(remark) if index == asset else None
+
     return {
         "section": section,
-        "headings": [(field.heading, style) for field, _cells, style in columns],
-        "rows": [(isinstance(row, Bold), cells) for row, *cells in zip(rows, *texts, strict=True)],
+        "headings": [(fields[index].heading, style) for index, style in styles.items()],
+        "rows": [(isinstance(each, Bold), list(cells(row))) for each, row in zip(found, rows, strict=True)],
         "cut_at": most if is_cut else None,
     }
 
@@ -96,5 +99,6 @@ def _text(cell: object, field: Field, asset: str, currency: str) -> str:
             return numbers.amount(numbers.to_cents(cell.normalize(), asset), asset)
         return numbers.money(cell, currency)
     if isinstance(cell, date):
-        return date_format(timezone.localdate(cell) if isinstance(cell, datetime) else cell)
+        day = timezone.localdate(cell) if isinstance(cell, datetime) else cell
+        return date_format(day).replace(" ", "\N{NO-BREAK SPACE}")
     return str(cell or "")
