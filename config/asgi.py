@@ -10,10 +10,11 @@ from django.core.asgi import get_asgi_application
 from config.body_limit import Receive, Send, with_body_limit
 from config.concurrency_limit import with_concurrency_limit
 from config.in_memory_uploads import InMemoryHandler
-from portfolio.books.imports.uploads import MAX_UPLOAD_BYTES, is_owners_upload
+from portfolio.books.imports.uploads import IMPORTS_PATH, MAX_UPLOAD_BYTES, is_members_upload
 from portfolio.books.invoices.files import UPLOAD_PATH as INVOICES_PATH
+from portfolio.core.access.permissions import OWNERS
 from portfolio.core.events import bus
-from portfolio.models.access import BOOKKEEPING_ROLES
+from portfolio.models.access import BOOKKEEPING_ROLES, IMPORTING_ROLES
 from portfolio.realtime.live.consumer import LiveConsumer
 from portfolio.realtime.live.feed_service import FeedService
 from portfolio.realtime.live.hub import Hub
@@ -24,6 +25,7 @@ from portfolio.sending.verification import documents
 # WhiteNoise's files are small enough to be held whole, and it runs without collected files.
 warnings.filterwarnings("ignore", message="StreamingHttpResponse must consume synchronous iterators")
 
+_LARGE_UPLOADS = ((IMPORTS_PATH, IMPORTING_ROLES), (INVOICES_PATH, BOOKKEEPING_ROLES))
 _hub = Hub()
 _django = with_concurrency_limit(get_asgi_application())
 _pages = with_body_limit(_django, settings.DATA_UPLOAD_MAX_MEMORY_SIZE)
@@ -38,9 +40,9 @@ async def application(scope: dict[str, Any], receive: Receive, send: Send) -> No
         await _sockets(scope, receive, send)
     elif scope["path"].startswith(PATH_PREFIX):
         await _webhooks(scope, receive, send)
-    elif await is_owners_upload(scope, documents.UPLOAD_PATH):
+    elif await is_members_upload(scope, documents.UPLOAD_PATH, OWNERS):
         await _documents(scope, receive, send)
-    elif await is_owners_upload(scope) or await is_owners_upload(scope, INVOICES_PATH, BOOKKEEPING_ROLES):
+    elif any([await is_members_upload(scope, path, roles) for path, roles in _LARGE_UPLOADS]):
         await _uploads(scope, receive, send)
     else:
         await _pages(scope, receive, send)

@@ -1,4 +1,4 @@
-"""Django takes in a whole body before it asks who sent it, so only an owner's upload may be large."""
+"""Django takes in a whole body before it asks who sent it, so a large one needs a member who may upload."""
 
 import re
 from collections.abc import Collection
@@ -12,20 +12,18 @@ from portfolio.models import Role
 
 # With room for the form around the files.
 MAX_UPLOAD_BYTES = MAX_FILE_BYTES + 64 * 1024
-_PATH = re.compile(r"/p/([0-9]{1,18})/imports/")
+IMPORTS_PATH = re.compile(r"/p/([0-9]{1,18})/imports/")
 
 
-async def is_owners_upload(
-    scope: dict[str, Any], path: re.Pattern[str] = _PATH, roles: Collection[Role] = (Role.OWNER,)
-) -> bool:
+async def is_members_upload(scope: dict[str, Any], path: re.Pattern[str], roles: Collection[Role]) -> bool:
     match = path.fullmatch(scope["path"])
     if not match or scope["method"] != "POST":
         return False
-    is_owner: bool = await database_sync_to_async(_is_owner)(dict(scope["headers"]), int(match[1]), roles)
-    return is_owner
+    has_role: bool = await database_sync_to_async(_has_role)(dict(scope["headers"]), int(match[1]), roles)
+    return has_role
 
 
-def _is_owner(headers: dict[bytes, bytes], portfolio_id: int, roles: Collection[Role]) -> bool:
+def _has_role(headers: dict[bytes, bytes], portfolio_id: int, roles: Collection[Role]) -> bool:
     signed_in = user_from_headers(headers)
     return bool(
         signed_in and signed_in[0].memberships.filter(portfolio=portfolio_id, role__in=roles).exists()

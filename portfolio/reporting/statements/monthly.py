@@ -1,45 +1,29 @@
 """The monthly statement. Its balances come from rollups, so a long history costs next to nothing."""
 
-import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime, time, timedelta, tzinfo
+from datetime import date, datetime, tzinfo
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
+import msgspec
 from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
-from django.utils.translation import gettext as _
 
 from exchanges.amounts import ZERO
-from exchanges.client.parsing import EARLIEST_YEAR, LATEST_YEAR
 from portfolio.books.notes.annotations import with_annotations
-from portfolio.core.errors import Refusal
-from portfolio.models import Account, BookedTotal, DailyRollup, Entry, Leg, MonthlyRollup, Movement
-from portfolio.reporting.exports.tables import of_accounts
+from portfolio.core.months import during, month_after
+from portfolio.core.pagination import chunks_of
+from portfolio.models import Account, BookedTotal, DailyRollup, Entry, Leg, MonthlyRollup, Movement, Portfolio
+from portfolio.reporting.exports.tables import MOVEMENT_ORDER, of_accounts
 
 _IS_FUNDING = Q(direction=Movement.Direction.FUNDING)
 # Neither yield nor a withdrawal that came back is somebody's payment.
 _IS_PAID = Q(outcome=Movement.Status.COMPLETE, is_return=False, is_income=False)
 SPEI = _IS_FUNDING & _IS_PAID & (~Q(tracking_key="") | Q(method__icontains="spei"))
+PAID_BY = ("asset", "direction", "known_as", "counterparty_account", "counterparty")
 _MAX_ATTEMPTS = 3
-
-
-def parse_month(text: str) -> date:
-    found = re.fullmatch(r"([0-9]{4})-(0[1-9]|1[0-2])", text)
-    if not (found and EARLIEST_YEAR <= int(found[1]) <= LATEST_YEAR):
-        message = _("Write the month as YYYY-MM, from %(first)d to %(last)d.")
-        raise Refusal(message % {"first": EARLIEST_YEAR, "last": LATEST_YEAR})
-    return date(int(found[1]), int(found[2]), 1)
-
-
-def month_after(month: date) -> date:
-    return (month + timedelta(days=31)).replace(day=1)
-
-
-def month_before(month: date) -> date:
-    return (month - timedelta(days=1)).replace(day=1)
 
 
 @dataclass(frozen=True)
@@ -58,11 +42,62 @@ class AssetSummary:
     flows: list[Flow] = field(default_factory=list)
     fees: Decimal = ZERO
     closing: Decimal = ZERO
+    # By how much the closed months before this one have changed since they were closed.
+    corrections: Decimal = ZERO
 
     @property
     def discrepancy(self) -> Decimal:
         moved = sum((flow.inflow + flow.outflow for flow in self.flows), ZERO)
-        return self.closing - (self.opening + moved + self.fees)
+        return self.closing - (self.opening + self.corrections + moved + self.fees)
+
+
+class ListedMovement(msgspec.Struct):
+    """A movement as a statement lists it, and as a closed month keeps it."""
+
+    id: int
+    account_id: int
+    account_name: str
+    time: datetime
+    direction: str
+    asset: str
+    amount: Decimal
+    fee: Decimal | None
+    counterparty: str
+    known_as: str
+    counterparty_account: str
+    bank: str
+    method: str
+    tracking_key: str
+    tx_hash: str
+    reference: str
+    concept: str
+    reason: str
+    invoice: str
+    note: str
+    external_id: str
+    outcome: str
+    raw_status: str
+    is_return: bool
+    is_income: bool
+    returned_at: datetime | None
+    refund_due_since: datetime | None
+
+    @property
+    def is_paid(self) -> bool:
+        return self.outcome == Movement.Status.COMPLETE and not (self.is_return or self.is_income)
+
+    @property
+    def change(self) -> Decimal:
+        """What it did to the balance, without its fee."""
+        if self.outcome == Movement.Status.FAILED and not self.returned_at:
+            return ZERO
+        return self.amount if self.direction == Movement.Direction.FUNDING else -self.amount
+
+    @property
+    def as_movement(self) -> Movement:
+        """Unsaved, for what only a movement knows how to show."""
+        names = ("direction", "raw_status", "reason", "is_return", "returned_at", "refund_due_since")
+        return Movement(status=self.outcome, **{name: getattr(self, name) for name in names})
 
 
 @dataclass
@@ -108,7 +143,7 @@ class Statement:
             account__in=self.accounts, day__gte=self.month, day__lt=month_after(self.month)
         )
         sums = days.values_list("asset", "kind").annotate(Sum("inflow"), Sum("outflow"), Sum("fees"))
-        for asset, kind, inflow, outflow, fees in sorted(sums, key=lambda row: _kind_order(row[1])):
+        for asset, kind, inflow, outflow, fees in sorted(sums, key=lambda row: kind_order(row[1])):
             of(asset).fees += fees
             if inflow or outflow:
                 of(asset).flows.append(Flow(Entry.Kind(kind), inflow, outflow))
@@ -121,11 +156,13 @@ class Statement:
         shown = self._of_the_month().filter(Q(status=Movement.Status.COMPLETE) | Q(is_booked=True))
         return with_annotations(shown.annotate(outcome=outcome))
 
+    def listed(self, *, is_spei: bool) -> Iterator[ListedMovement]:
+        movements = self.movements().filter(SPEI if is_spei else ~SPEI)
+        rows = movements.annotate(account_name=F("account__name")).values(*ListedMovement.__struct_fields__)
+        return (ListedMovement(**row) for chunk in chunks_of(rows, MOVEMENT_ORDER) for row in chunk)
+
     def _of_the_month(self) -> QuerySet[Movement]:
-        start, end = (
-            datetime.combine(day, time.min, self.zone) for day in (self.month, month_after(self.month))
-        )
-        return Movement.objects.filter(**of_accounts(self.accounts), time__gte=start, time__lt=end)
+        return Movement.objects.filter(**of_accounts(self.accounts), **during(self.month, self.zone))
 
     @cached_property
     def _returned(self) -> list[int]:
@@ -149,9 +186,7 @@ class Statement:
         """Grouped by the name that a member gave, else by bank account, else by the exchange's name."""
         totals: dict[tuple[str, str], CounterpartyTotal] = {}
         bank_accounts: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
-        columns = ("asset", "direction", "known_as", "counterparty_account", "counterparty")
-        groups = self.movements().filter(_IS_PAID).values_list(*columns).annotate(Count("id"), Sum("amount"))
-        for asset, direction, known_as, bank_account, stated, count, amount in sorted(groups):
+        for asset, direction, known_as, bank_account, stated, count, amount in sorted(self._paid()):
             # Two people's cards may end in the same four digits.
             holder = f"{bank_account} {stated}" if bank_account.startswith("*") else bank_account
             key = asset, known_as or holder or stated
@@ -167,6 +202,21 @@ class Statement:
         named = (total for (_asset, who), total in totals.items() if who)
         return sorted(named, key=lambda each: (each.asset, -each.received - each.paid, each.name))
 
+    def _paid(self) -> Iterable[tuple[Any, ...]]:
+        """`PAID_BY`, then a count and an amount."""
+        return self.movements().filter(_IS_PAID).values_list(*PAID_BY).annotate(Count("id"), Sum("amount"))
 
-def _kind_order(kind: str) -> int:
+
+def balances_before(portfolio: Portfolio, month: date) -> dict[tuple[int, str], Decimal]:
+    """By account id and asset, according to today's books."""
+    months = MonthlyRollup.objects.filter(account__portfolio=portfolio, month__lt=month)
+    sums = months.values_list("account", "asset").annotate(Sum("change"))
+    return {(account_id, asset): amount for account_id, asset, amount in sums if amount}
+
+
+def kind_order(kind: str) -> int:
     return [Entry.Kind.OPENING, Entry.Kind.FUNDING, *Entry.Kind].index(Entry.Kind(kind))
+
+
+def cash_first(summaries: Iterable[AssetSummary], currency: str) -> list[AssetSummary]:
+    return sorted(summaries, key=lambda each: (each.asset != "MXN", each.asset != currency, each.asset))

@@ -13,13 +13,14 @@ from portfolio.books.imports.forms import AccountForm, AnswersForm, UploadForm
 from portfolio.books.imports.listing import ImportRow, import_rows
 from portfolio.books.imports.preview import StoredMessage, stored_preview
 from portfolio.books.imports.tasks import enqueue_import, enqueue_next
-from portfolio.core.access.permissions import FORM, OWNERS, MemberRequest, account_of, portfolio_view
+from portfolio.core.access.permissions import FORM, MemberRequest, account_of, portfolio_view
+from portfolio.models.access import IMPORTING_ROLES
 from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, posted_id, refusal_as_form_error, refusal_as_message
 from portfolio.models import Import, Upload
 
 
-@portfolio_view(OWNERS, FORM)
+@portfolio_view(IMPORTING_ROLES, FORM)
 def upload(request: MemberRequest) -> HttpResponse:
     exchange = EXCHANGES.get(request.GET.get("exchange", ""))
     initial = {"account": request.GET.get("account", exchange.label if exchange else "")}
@@ -61,7 +62,7 @@ def _zones(request: MemberRequest) -> list[str]:
     return ["UTC", request.portfolio.time_zone, *sorted(available_timezones())]
 
 
-@portfolio_view(OWNERS, FORM)
+@portfolio_view(IMPORTING_ROLES, FORM)
 def upload_page(request: MemberRequest, upload_id: int) -> HttpResponse:
     upload = get_object_or_404(request.portfolio.uploads, pk=upload_id)
     action = request.POST.get("action")
@@ -88,7 +89,7 @@ def _act_on_upload(request: MemberRequest, upload: Upload, page: UploadPage, act
         enqueue_next(upload)
 
 
-@portfolio_view(OWNERS, FORM)
+@portfolio_view(IMPORTING_ROLES, FORM)
 def import_page(request: MemberRequest, import_id: int) -> HttpResponse:
     imported = get_object_or_404(request.portfolio.imports, pk=import_id)
     preview, account = stored_preview(imported.preview), workflow.account_for(imported)

@@ -15,14 +15,15 @@ from portfolio.books.imports.accounts import name_after
 from portfolio.books.imports.mapping_form import MappingForm, outline_from
 from portfolio.books.imports.preview import StoredMessage
 from portfolio.books.imports.tasks import enqueue_import
-from portfolio.core.access.permissions import FORM, OWNERS, MemberRequest, portfolio_view
+from portfolio.core.access.permissions import FORM, MemberRequest, portfolio_view
+from portfolio.models.access import IMPORTING_ROLES
 from portfolio.core.forms import refusal_as_form_error
 from portfolio.models import Import
 
 _TEMPLATE = "books/imports/mapping.html"
 
 
-@portfolio_view(OWNERS, FORM)
+@portfolio_view(IMPORTING_ROLES, FORM)
 def map_columns(request: MemberRequest, import_id: int) -> HttpResponse:
     imported = get_object_or_404(request.portfolio.imports, pk=import_id)
     if imported.state not in Import.UNDECIDED:
@@ -59,7 +60,7 @@ def map_columns(request: MemberRequest, import_id: int) -> HttpResponse:
     )
 
 
-@portfolio_view(OWNERS, FORM)
+@portfolio_view(IMPORTING_ROLES, FORM)
 def change_mapping(request: MemberRequest, mapping_id: int) -> HttpResponse:
     saved = get_object_or_404(request.portfolio.column_mappings, pk=mapping_id)
     mapping = mappings.mapping_of(saved)

@@ -1,0 +1,37 @@
+"""Who a movement's counterparty is, for remembering its category."""
+
+from typing import Any
+
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, TextField, Value, When
+from django.db.models.functions import Concat
+
+from portfolio.books.notes.annotations import same_event_filter
+from portfolio.models import CategoryRule, EventCategory, Movement
+
+
+def with_remembered_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
+    """Adds `counterparty_key`, empty if nobody is named, and `remembered`, a category or null."""
+
+    def joined(first: str, second: str) -> Concat:
+        return Concat(first, Value(" "), second, output_field=TextField())
+
+    key = Case(
+        # Two people's cards may end in the same four digits.
+        When(counterparty_account__startswith="*", then=joined("counterparty_account", "counterparty")),
+        When(~Q(counterparty_account=""), then=F("counterparty_account")),
+        # A deposit's address is our own.
+        When(~Q(address="") & Q(direction=Movement.Direction.WITHDRAWAL), then=joined("address", "tag")),
+        default=F("counterparty"),
+        output_field=TextField(),
+    )
+    rules = CategoryRule.objects.filter(
+        portfolio=OuterRef("portfolio"),
+        direction=OuterRef("direction"),
+        counterparty=OuterRef("counterparty_key"),
+    )
+    return movements.annotate(counterparty_key=key).annotate(remembered=rules.values("category"))
+
+
+def without_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
+    has_own = Exists(EventCategory.objects.filter(**same_event_filter()))
+    return with_remembered_category(movements).filter(~has_own, remembered__isnull=True)

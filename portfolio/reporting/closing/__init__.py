@@ -1,0 +1,1 @@
+"""Closing a month: its checklist, its categories, and the alert when a closed month changes."""

@@ -1,0 +1,49 @@
+"""What should be done before a month is closed."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from portfolio.books.categories.assigning import Group, uncategorised
+from portfolio.books.categories.payments import payments_in
+from portfolio.core.months import during, month_after, start_of
+from portfolio.models import Account, BookState, InvoiceLink, Portfolio
+from portfolio.reporting.statements.in_pesos import MonthInPesos
+
+
+@dataclass(frozen=True)
+class Checklist:
+    unreconciled: list[Account]
+    # Proposed links of the month's payments that nobody has confirmed or rejected.
+    proposals: int
+    uncategorised: list[Group]
+
+    @property
+    def uncategorised_count(self) -> int:
+        return sum(len(group.payments) for group in self.uncategorised)
+
+    @property
+    def is_done(self) -> bool:
+        return not (self.unreconciled or self.proposals or self.uncategorised)
+
+
+def checklist_of(portfolio: Portfolio, pesos: MonthInPesos) -> Checklist:
+    used = {each.account_id for each in pesos.holdings}
+    accounts = [each for each in portfolio.accounts.all() if each.pk in used or each.connection_id]
+    proposals = InvoiceLink.objects.filter(
+        account__portfolio=portfolio,
+        state=InvoiceLink.State.PROPOSED,
+        is_active=True,
+        **during(pesos.month, portfolio.zone),
+    )
+    return Checklist(
+        [each for each in accounts if not _is_reconciled(each, portfolio, pesos.month)],
+        proposals.count(),
+        uncategorised(payments_in(portfolio, pesos.month)),
+    )
+
+
+def _is_reconciled(account: Account, portfolio: Portfolio, month: date) -> bool:
+    """A sync from before the month's end proves nothing about its last days."""
+    end = start_of(month_after(month), portfolio.zone)
+    is_recent = not account.connection_id or (account.synced_at is not None and account.synced_at >= end)
+    return is_recent and account.book_state == BookState.RECONCILED
