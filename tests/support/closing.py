@@ -28,7 +28,9 @@ def publish_fix(rate_of):
 
 def give_prices(portfolio, asset, price_of):
     series = portfolio.price_series.create(source="prices.csv", base=asset, quote="MXN", version=1)
-    DailyPrice.objects.bulk_create(DailyPrice(series=series, day=day, price=Decimal(price_of(day))) for day in DAYS)
+    DailyPrice.objects.bulk_create(
+        DailyPrice(series=series, day=day, price=Decimal(price_of(day))) for day in DAYS
+    )
 
 
 def choose(portfolio, external_id, category, *, remember=False):

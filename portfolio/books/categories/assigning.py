@@ -50,7 +50,9 @@ def uncategorised(payments: Iterable[Payment]) -> list[Group]:
 
 
 @transaction.atomic
-def categorise(portfolio: Portfolio, chosen: Mapping[int, str], *, remember: bool, actor: audit.Actor) -> None:
+def categorise(
+    portfolio: Portfolio, chosen: Mapping[int, str], *, remember: bool, actor: audit.Actor
+) -> None:
     """`chosen` has a category for each entry's id. An empty one removes the entry's category."""
     portfolio.lock()
     names = dict(Chart(portfolio).choices()) | {"": ""}
@@ -59,7 +61,9 @@ def categorise(portfolio: Portfolio, chosen: Mapping[int, str], *, remember: boo
     payments = _payments_with_ids(portfolio, chosen)
     store_categories({(each.entry.account_id, each.entry.event): chosen[each.entry.id] for each in payments})
     if remember:
-        _remember(portfolio, {each.counterparty: chosen[each.entry.id] for each in payments if each.counterparty})
+        _remember(
+            portfolio, {each.counterparty: chosen[each.entry.id] for each in payments if each.counterparty}
+        )
     lines = (
         (
             f"{each.entry.time.astimezone(portfolio.zone).date()} {each.name}",

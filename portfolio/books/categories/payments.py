@@ -149,7 +149,9 @@ class _Facts:
             invoice = link.invoice
             category = chart.CUSTOMERS if invoice.direction == Invoice.Direction.ISSUED else chart.SUPPLIERS
             if amount := min(link.payment_amount, total):
-                payment.shares.append(Share(category, amount, invoice.uuid, invoice.party.rfc, invoice.number))
+                payment.shares.append(
+                    Share(category, amount, invoice.uuid, invoice.party.rfc, invoice.number)
+                )
                 total -= amount
         payment.category, payment.basis = self._chosen.get(payment.source, category), Basis.INVOICES
         payment.name, payment.rfc = str(invoice.party), invoice.party.rfc

@@ -30,7 +30,11 @@ def _announce_corrections(portfolio: Portfolio) -> None:
     if not latest or unfinished_imports(portfolio.imports.all()) or not match_if_quick(portfolio):
         return
     if corrections := corrections_to(latest, portfolio):
-        lines = [(each.event, line.category, line.amount.normalize()) for each in corrections for line in each.lines]
+        lines = [
+            (each.event, line.category, line.amount.normalize())
+            for each in corrections
+            for line in each.lines
+        ]
         key = f"closed-month:{latest.pk}:{hashlib.sha256(repr(lines).encode()).hexdigest()[:32]}"
         month = f"{month_after(latest.month):%Y-%m}"
         path = f"{reverse('statements', args=[portfolio.pk])}?month={month}"

@@ -55,7 +55,9 @@ def _check_can_be_closed(portfolio: Portfolio, month: date) -> None:
     if month >= this_month(portfolio.zone):
         raise Refusal(_("The month is not over yet."))
     if closed_months(portfolio).exists() and month != (due := next_to_close(portfolio)):
-        raise Refusal(_("Months are closed in order, and the next is %(month)s.") % {"month": month_name(due)})
+        raise Refusal(
+            _("Months are closed in order, and the next is %(month)s.") % {"month": month_name(due)}
+        )
     if unfinished := unfinished_imports(portfolio.imports.all()):
         raise Refusal(_("%(name)s is only partly in the books.") % {"name": unfinished[0].file_name})
 
@@ -76,7 +78,9 @@ def _store(portfolio: Portfolio, pesos: MonthInPesos, actor: audit.Actor) -> Non
     if any(each.discrepancy for found in summaries.values() for each in found):
         raise Refusal(_("The statement does not add up, so the month cannot be closed."))
     statement = snapshots.statement_of(portfolio, month)
-    movements = snapshots.Movements(list(statement.listed(is_spei=True)), list(statement.listed(is_spei=False)))
+    movements = snapshots.Movements(
+        list(statement.listed(is_spei=True)), list(statement.listed(is_spei=False))
+    )
     is_done = checklist_of(portfolio, pesos).is_done
     # A counterparty's next category must not reach back into a closed month.
     remembered = [each for each in payments_in(portfolio, month) if each.basis is Basis.REMEMBERED]
@@ -105,7 +109,9 @@ def reopen_month(portfolio: Portfolio, month: date, *, actor: audit.Actor) -> No
 
 
 @transaction.atomic
-def type_rates(portfolio: Portfolio, rates: Mapping[tuple[str, date], Decimal | None], *, actor: audit.Actor) -> None:
+def type_rates(
+    portfolio: Portfolio, rates: Mapping[tuple[str, date], Decimal | None], *, actor: audit.Actor
+) -> None:
     """None removes a typed rate."""
     portfolio.lock()
     for (asset, day), rate in rates.items():

@@ -45,7 +45,9 @@ class Rates:
         self._today = timezone.localdate(timezone=portfolio.zone)
         # An own transfer may have left some days before the period.
         first, last = min(first, self._today) - 31 * DAY, min(last, self._today)
-        days = None if last - first > _LONG_PERIOD else [first + n * DAY for n in range((last - first).days + 1)]
+        days = (
+            None if last - first > _LONG_PERIOD else [first + n * DAY for n in range((last - first).days + 1)]
+        )
         self.prices = PesoPrices(portfolio, days=days)
         self._traded: dict[date, dict[str, tuple[str, Decimal]]] = {}
         # All that was asked for, with None where the rate is missing.

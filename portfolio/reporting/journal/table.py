@@ -46,7 +46,9 @@ class Described(NamedTuple):
 def title_of(entry: JournalEntry) -> str:
     if entry.kind == REVALUATION:
         return _("Rounding") if entry.name == PESO else _("Revaluation of %(asset)s") % {"asset": entry.name}
-    kind = _("Balance before the first closed month") if entry.kind == EARLIER else Entry.Kind(entry.kind).label
+    kind = (
+        _("Balance before the first closed month") if entry.kind == EARLIER else Entry.Kind(entry.kind).label
+    )
     return " · ".join(filter(None, (str(kind), entry.name, entry.concept)))
 
 
@@ -85,10 +87,13 @@ def described(portfolio: Portfolio, corrections: Sequence[JournalEntry]) -> list
     categories = Chart(portfolio).categories
     found = []
     for entry in corrections:
-        changes = {asset: change for (_account, asset), change in changes_in([entry]).items() if change.amount}
+        changes = {
+            asset: change for (_account, asset), change in changes_in([entry]).items() if change.amount
+        }
         others = [line for line in entry.lines if line.category != HOLDING]
         accounts = [
-            (" ".join(filter(None, (str(categories[line.category].name), line.memo))), line) for line in others
+            (" ".join(filter(None, (str(categories[line.category].name), line.memo))), line)
+            for line in others
         ]
         found.append(Described(entry.day, title_of(entry), changes, accounts))
     return found

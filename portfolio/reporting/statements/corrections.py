@@ -37,7 +37,9 @@ from portfolio.reporting.statements.snapshots import closed_months, decoded_jour
 Quantities = frozenset[tuple[tuple[str, str, str], Decimal]]
 
 
-def corrections_to(latest: ClosedMonth, portfolio: Portfolio, rates: Rates | None = None) -> list[JournalEntry]:
+def corrections_to(
+    latest: ClosedMonth, portfolio: Portfolio, rates: Rates | None = None
+) -> list[JournalEntry]:
     """With `rates`, they are found anew. Otherwise they are kept until the closed period's inputs change."""
     inputs = _inputs(portfolio, month_after(latest.month))
     if rates is None and latest.corrections_inputs == inputs:
@@ -92,7 +94,9 @@ def _compare(portfolio: Portfolio, rates: Rates) -> list[JournalEntry]:
         old = before.lines if before else []
         if _quantities(old) != _quantities(entry.lines):
             found.append(replace(entry, lines=_netted(_reversed(old), entry.lines)))
-    found += [replace(each, lines=_reversed(each.lines)) for each in closed.values() if _quantities(each.lines)]
+    found += [
+        replace(each, lines=_reversed(each.lines)) for each in closed.values() if _quantities(each.lines)
+    ]
     kept = [replace(each, is_correction=True) for each in _without_renames(found)]
     return sorted(kept, key=lambda each: (each.day, each.account_id, each.event))
 

@@ -26,7 +26,9 @@ class MonthForm(forms.Form):
             raise forms.ValidationError(str(refusal)) from None
 
     def clean(self) -> None:
-        times = Entry.objects.filter(portfolio=self._portfolio).order_by("time").values_list("time", flat=True)
+        times = (
+            Entry.objects.filter(portfolio=self._portfolio).order_by("time").values_list("time", flat=True)
+        )
         first, months = timezone.localdate(times.first()), [this_month(self._portfolio.zone)]
         while months[-1] > first:
             months.append(month_before(months[-1]))

@@ -107,7 +107,9 @@ def month_in_pesos(portfolio: Portfolio, month: date, *, is_thorough: bool = Fal
     if closed and month_after(closed.month) == month:
         stored = figures_of(closed)
         names = stored.account_names | names
-        opening = {(each.account_id, each.asset): each.closing for each in stored.holdings if each.closing.amount}
+        opening = {
+            (each.account_id, each.asset): each.closing for each in stored.holdings if each.closing.amount
+        }
         entries = _corrections(portfolio, closed, rates, is_thorough=is_thorough)
     else:
         before, entries = balances_before(portfolio, month), []

@@ -55,7 +55,9 @@ def journal_for_command(
         pesos = month_in_pesos(portfolio, month)
     pesos = pesos.of_account(account)
     for asset, day in pesos.missing:
-        message = _("Warning: there is no rate for %(asset)s on %(day)s, so its rows have no debit or credit.")
+        message = _(
+            "Warning: there is no rate for %(asset)s on %(day)s, so its rows have no debit or credit."
+        )
         notify(message % {"asset": asset, "day": day})
     return journal_table(journal_of(portfolio, pesos))
 

@@ -10,9 +10,9 @@ from portfolio.core.months import this_month
 from portfolio.reporting.exports.downloads import download
 from portfolio.reporting.exports.workbooks import workbook_chunks
 from portfolio.reporting.exports.writers import csv_chunks
+from portfolio.reporting.journal.table import described
 from portfolio.reporting.official.reading import rates_used
 from portfolio.reporting.statements import tables, workbook
-from portfolio.reporting.journal.table import described
 from portfolio.reporting.statements.forms import StatementForm
 from portfolio.reporting.statements.in_pesos import keeps_accounts, month_in_pesos
 from portfolio.reporting.statements.monthly import cash_first
@@ -39,7 +39,9 @@ def statement_page(request: MemberRequest) -> HttpResponseBase:
         sheets = workbook.sheets(portfolio, account, statement, pesos)
         return download(f"statement-{name}.xlsx", workbook_chunks(sheets, statement.zone))
     if wanted == "journal" and pesos:
-        return download(f"journal-{name}.csv", csv_chunks(tables.journal_table(tables.journal_of(portfolio, pesos))))
+        return download(
+            f"journal-{name}.csv", csv_chunks(tables.journal_table(tables.journal_of(portfolio, pesos)))
+        )
     context = {
         "form": form,
         "account": account,

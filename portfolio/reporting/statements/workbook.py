@@ -43,16 +43,25 @@ def _in_pesos(pesos: MonthInPesos) -> Sheet:
     def values(each: AssetValue) -> Row:
         return each.opening.value, each.corrected.value, each.moved.value, each.gain, each.closing.value
 
-    headings = (_("Opening value"), _("Corrections"), _("In and out"), _("Exchange gain or loss"), _("Closing value"))
+    headings = (
+        _("Opening value"),
+        _("Corrections"),
+        _("In and out"),
+        _("Exchange gain or loss"),
+        _("Closing value"),
+    )
     columns = [
         Column(_("Asset"), 12),
         *(Column.money(heading, PESO) for heading in headings),
         *(Column(_("Closing balance")), Column(_("Rate"))),
     ]
     rows: list[Row] = [
-        (each.asset, *values(each), each.closing.amount, each.rate and each.rate.pesos) for each in pesos.assets
+        (each.asset, *values(each), each.closing.amount, each.rate and each.rate.pesos)
+        for each in pesos.assets
     ]
-    return Sheet(_("In pesos"), columns, [*rows, Bold((_("Total"), *values(pesos.total)))], notes=_missing_note(pesos))
+    return Sheet(
+        _("In pesos"), columns, [*rows, Bold((_("Total"), *values(pesos.total)))], notes=_missing_note(pesos)
+    )
 
 
 def _summary(summaries: list[AssetSummary]) -> Sheet:
@@ -68,13 +77,21 @@ def _summary(summaries: list[AssetSummary]) -> Sheet:
             yield from ((each.asset, label, amount) for label, amount in lines if amount)
             yield Bold((each.asset, _("Closing balance"), each.closing))
 
-    return Sheet(_("Balances"), [Column(_("Asset"), 12), Column(_("Description"), 30), Column(_("Amount"), 22)], rows())
+    return Sheet(
+        _("Balances"), [Column(_("Asset"), 12), Column(_("Description"), 30), Column(_("Amount"), 22)], rows()
+    )
 
 
 def _movements(statement: Statement) -> Sheet:
     """Money out is negative, and money that never left is zero, so that an asset's amounts add up."""
     columns = [
-        *(Column(_("Time")), Column(_("Account")), Column(_("Asset"), 9), Column(_("Amount")), Column(_("Fee"), 12)),
+        *(
+            Column(_("Time")),
+            Column(_("Account")),
+            Column(_("Asset"), 9),
+            Column(_("Amount")),
+            Column(_("Fee"), 12),
+        ),
         *(Column(_("Counterparty"), 34), Column(_("Bank account"), 22), Column(_("Bank"))),
         *(Column(_("Clave de rastreo"), 32), Column(_("Reference")), Column(_("Concepto"), 34)),
         *(Column(_("Invoice number")), Column(_("Note"), 34), Column(_("Status"), 12)),
@@ -106,14 +123,24 @@ def _counterparties(statement: Statement) -> Sheet:
 
 def _journal(portfolio: Portfolio, pesos: MonthInPesos) -> Sheet:
     columns = [
-        *(Column(_("Date"), 12), Column(_("Number"), 9), Column(_("Account code"), 14), Column(_("Description"), 50)),
+        *(
+            Column(_("Date"), 12),
+            Column(_("Number"), 9),
+            Column(_("Account code"), 14),
+            Column(_("Description"), 50),
+        ),
         *(Column.money(_("Debit"), PESO), Column.money(_("Credit"), PESO), Column(_("Currency"), 9)),
         *(Column(_("Foreign amount")), Column(_("Rate")), Column("UUID", 40), Column(_("RFC"))),
         Column(_("Account"), 28),
     ]
     rows = journal_of(portfolio, pesos)
     sums = (total(row.debit for row in rows), total(row.credit for row in rows))
-    return Sheet(_("Journal"), columns, [*rows, Bold((_("Total"), None, None, None, *sums))], notes=_missing_note(pesos))
+    return Sheet(
+        _("Journal"),
+        columns,
+        [*rows, Bold((_("Total"), None, None, None, *sums))],
+        notes=_missing_note(pesos),
+    )
 
 
 def _rates(pesos: MonthInPesos) -> Sheet:

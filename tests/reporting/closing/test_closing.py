@@ -131,7 +131,9 @@ def test_a_changed_category_or_link_moves_no_money_and_keeps_the_closed_rate(com
 
 def test_a_counterpartys_new_category_does_not_reach_into_a_closed_month(company, bank):
     paid = [(2, "february"), (3, "march"), (4, "april")]
-    from_a_file(bank, *(movement("withdrawal", "MXN", "9", at(n, 20), id=id, counterparty="Ana") for n, id in paid))
+    from_a_file(
+        bank, *(movement("withdrawal", "MXN", "9", at(n, 20), id=id, counterparty="Ana") for n, id in paid)
+    )
     choose(company, "february", "rent", remember=True)
     close(company, MARCH)
 

@@ -35,7 +35,11 @@ def test_dollars_count_at_their_trade_or_else_at_the_fix_of_the_day_before(owner
         *(("102.01", 8300), ("701.10", 10), ("102.02", -8300), ("102.01", -10)),
         *(("701.01", 50), ("102.02", -50)),
     ]
-    assert [row.rate for row in journal(company, MARCH) if row.account_code == "102.02"] == [20.5, 20.75, 20.25]
+    assert [row.rate for row in journal(company, MARCH) if row.account_code == "102.02"] == [
+        20.5,
+        20.75,
+        20.25,
+    ]
     page = statement(owner, company)
     total = page.context["pesos"].total
     assert (total.opening.value, total.gain, total.closing.value) == (5000, -50, 25440)
@@ -71,7 +75,9 @@ def test_the_command_reads_the_official_rate_and_warns_of_what_it_lacks(company,
 
 def test_a_payment_of_invoices_names_their_uuids_and_needs_no_category(owner, company, bank):
     from_a_file(bank, movement("funding", "MXN", "1000", at(3, 5), id="in"))
-    invoices = [make_invoice(company, folio, total) for folio, total in (("1", "600"), ("2", "300"), ("3", "100"))]
+    invoices = [
+        make_invoice(company, folio, total) for folio, total in (("1", "600"), ("2", "300"), ("3", "100"))
+    ]
     payment = Movement.objects.get(external_id="in")
     for invoice, state in zip(invoices, ("confirmed", "confirmed", "proposed"), strict=True):
         make_link(invoice, payment, state=state)

@@ -52,13 +52,27 @@ class Books:
         match pick(("funding", "withdrawal", "returned", "trade", "trade", "row")):
             case "trade" if asset != other:
                 market, value = f"{asset}/{other}", self.amount(other)
-                yield trade(pick(("buy", "sell")), amount, market, value, time, id=id, fee=fee or "0", fee_asset=pick(ASSETS))
+                yield trade(
+                    pick(("buy", "sell")),
+                    amount,
+                    market,
+                    value,
+                    time,
+                    id=id,
+                    fee=fee or "0",
+                    fee_asset=pick(ASSETS),
+                )
             case "row":
-                changes = [(each, pick((1, -1)) * self.amount(each)) for each in self.random.sample(ASSETS[1:], pick((1, 2, 3)))]
+                changes = [
+                    (each, pick((1, -1)) * self.amount(each))
+                    for each in self.random.sample(ASSETS[1:], pick((1, 2, 3)))
+                ]
                 yield ledger_row(pick(("income", "fee", "other", "adjustment")), time, *changes, id=id)
             case "returned":
                 yield movement("withdrawal", asset, amount, time, id=id, fee=fee, counterparty=pick("ABC"))
-                back = movement("funding", asset, amount + Decimal(fee or 0), time + timedelta(days=9), id=f"r{id}")
+                back = movement(
+                    "funding", asset, amount + Decimal(fee or 0), time + timedelta(days=9), id=f"r{id}"
+                )
                 yield replace(back, return_of=records.ReturnOf(withdrawal_id=id))
             case kind:
                 direction = "withdrawal" if kind == "withdrawal" else "funding"
@@ -66,7 +80,9 @@ class Books:
 
     def import_file(self):
         account = self.random.choice(self.accounts)
-        self.files.append((account, from_a_file(account, *(each for _ in range(9) for each in self.events()))))
+        self.files.append(
+            (account, from_a_file(account, *(each for _ in range(9) for each in self.events())))
+        )
 
     def undo_import(self):
         if len(self.files) > 1:
@@ -80,7 +96,9 @@ class Books:
     def link(self):
         payment = self.random.choice(list(Movement.objects.order_by("event")))
         for _ in range(2):
-            invoice = make_invoice(self.company, total="99999", direction=self.random.choice(("issued", "received")))
+            invoice = make_invoice(
+                self.company, total="99999", direction=self.random.choice(("issued", "received"))
+            )
             make_link(invoice, payment, round(payment.amount / 3, 8))
 
     def unlink(self):
@@ -93,7 +111,14 @@ class Books:
         DailyPrice.objects.filter(series__base="USDC").update(price=self.number(19, 21, 3))
 
     def meddle(self):
-        changes = (self.undo_import, self.categorise, self.link, self.unlink, self.change_zone, self.change_prices)
+        changes = (
+            self.undo_import,
+            self.categorise,
+            self.link,
+            self.unlink,
+            self.change_zone,
+            self.change_prices,
+        )
         for change in (self.import_file, *self.random.sample(changes, 4)):
             change()
 
@@ -108,7 +133,10 @@ def check_month(company, month):
 
     moved = sum(row.debit - row.credit for row in rows if row.account_code in HOLDING_CODES)
     assert pesos.total.opening.value + moved == pesos.total.closing.value
-    assert -sum(row.debit - row.credit for row in rows if row.account_code in ("701.01", "702.01")) == pesos.total.gain
+    assert (
+        -sum(row.debit - row.credit for row in rows if row.account_code in ("701.01", "702.01"))
+        == pesos.total.gain
+    )
     # The statement's amounts come from the rollups, and the journal's from the entries.
     amounts, values = defaultdict(Decimal), {each.asset: each for each in pesos.assets}
     for (_account, asset), change in changes_in(pesos.entries).items():

@@ -14,10 +14,10 @@ from portfolio.books.imports.listing import ImportRow, import_rows
 from portfolio.books.imports.preview import StoredMessage, stored_preview
 from portfolio.books.imports.tasks import enqueue_import, enqueue_next
 from portfolio.core.access.permissions import FORM, MemberRequest, account_of, portfolio_view
-from portfolio.models.access import IMPORTING_ROLES
 from portfolio.core.errors import Refusal
 from portfolio.core.forms import form_for, posted_id, refusal_as_form_error, refusal_as_message
 from portfolio.models import Import, Upload
+from portfolio.models.access import IMPORTING_ROLES
 
 
 @portfolio_view(IMPORTING_ROLES, FORM)

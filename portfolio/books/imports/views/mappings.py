@@ -16,9 +16,9 @@ from portfolio.books.imports.mapping_form import MappingForm, outline_from
 from portfolio.books.imports.preview import StoredMessage
 from portfolio.books.imports.tasks import enqueue_import
 from portfolio.core.access.permissions import FORM, MemberRequest, portfolio_view
-from portfolio.models.access import IMPORTING_ROLES
 from portfolio.core.forms import refusal_as_form_error
 from portfolio.models import Import
+from portfolio.models.access import IMPORTING_ROLES
 
 _TEMPLATE = "books/imports/mapping.html"
 
