@@ -53,7 +53,7 @@ def _in_pesos(pesos: MonthInPesos) -> Sheet:
     columns = [
         Column(_("Asset"), 12),
         *(Column.money(heading, PESO) for heading in headings),
-        *(Column(_("Closing balance")), Column(_("Rate"))),
+        *(Column(_("Closing balance")), Column(_("Exchange rate"))),
     ]
     rows: list[Row] = [
         (each.asset, *values(each), each.closing.amount, each.rate and each.rate.pesos)
@@ -125,12 +125,12 @@ def _journal(portfolio: Portfolio, pesos: MonthInPesos) -> Sheet:
     columns = [
         *(
             Column(_("Date"), 12),
-            Column(_("Number"), 9),
+            Column(_("Journal entry"), 9),
             Column(_("Account code"), 14),
             Column(_("Description"), 50),
         ),
         *(Column.money(_("Debit"), PESO), Column.money(_("Credit"), PESO), Column(_("Currency"), 9)),
-        *(Column(_("Foreign amount")), Column(_("Rate")), Column("UUID", 40), Column(_("RFC"))),
+        *(Column(_("Foreign amount")), Column(_("Exchange rate")), Column("UUID", 40), Column(_("RFC"))),
         Column(_("Account"), 28),
     ]
     rows = journal_of(portfolio, pesos)
@@ -144,7 +144,7 @@ def _journal(portfolio: Portfolio, pesos: MonthInPesos) -> Sheet:
 
 
 def _rates(pesos: MonthInPesos) -> Sheet:
-    columns = [Column(each) for each in (_("Asset"), _("Date"), _("Rate"), _("Source"), _("In the DOF of"))]
+    columns = [Column(each) for each in (_("Asset"), _("Date"), _("Exchange rate"), _("Source"), _("In the DOF of"))]
     rows: list[Row] = [
         (each.asset, each.day, each.pesos, each.source.label, each.published) for each in pesos.rates
     ]

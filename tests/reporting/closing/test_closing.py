@@ -9,7 +9,7 @@ from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.access.portfolios import create_portfolio
 from portfolio.core.errors import Refusal
 from portfolio.dashboard.accounts.settings import delete_account
-from portfolio.models import DailyPrice, Entry, Movement, Role
+from portfolio.models import DailyPrice, Entry, EventCategory, Movement, Role
 from portfolio.reporting.closing import tasks
 from portfolio.reporting.closing.workflow import close_month
 from portfolio.reporting.statements import corrections
@@ -246,7 +246,7 @@ def test_only_ones_own_entries_take_a_listed_category(owner, company, bank):
     assert "no longer in the books" in answer("rent", own, foreign)
     assert "from the list" in answer("gain", own)
     assert "Select some rows" in answer("rent")
-    assert not bank.categories.exists() and not other.categories.exists()
+    assert not EventCategory.objects.exists()
     assert "1 row is saved" in answer("capital", own)
     answer("none", own)
     assert not bank.categories.exists()

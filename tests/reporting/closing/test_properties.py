@@ -127,7 +127,8 @@ def check_month(company, month):
     rows, pesos = journal(company, month), month_in_pesos(company, month)
     sums = defaultdict(Decimal)
     for row in rows:
-        assert min(row.debit, row.credit) == 0 and round(row.debit + row.credit, 2) == row.debit + row.credit
+        assert min(row.debit, row.credit) == 0
+        assert round(row.debit + row.credit, 2) == row.debit + row.credit
         sums[row.number] += row.debit - row.credit
     assert not any(sums.values())
 
