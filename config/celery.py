@@ -11,6 +11,7 @@ def make_app() -> Celery:
         *(
             "reporting.gains",
             "reporting.official",
+            "reporting.closing",
             "operations.backups",
             "operations.health",
             "books.invoices",

@@ -310,6 +310,7 @@ CELERY_BEAT_SCHEDULE = {
         "gains.sweep": 5 if IS_DEMO else 30,
         "prices.sweep": 4 if IS_DEMO else 60,
         "official.sweep": 30,
+        "closing.sweep": 10 if IS_DEMO else 60,
         "alerts.sweep": 5,
         "margin.sweep": 10,
         "payouts.follow": 4,

@@ -31,6 +31,7 @@ portfolio_patterns = [
     path("", include("portfolio.realtime.alerts.urls")),
     path("", include("portfolio.realtime.webhooks.urls")),
     path("", include("portfolio.reporting.checklist.urls")),
+    path("", include("portfolio.reporting.closing.urls")),
     path("", include("portfolio.reporting.exports.urls")),
     path("", include("portfolio.reporting.gains.urls")),
     path("", include("portfolio.reporting.official.urls")),

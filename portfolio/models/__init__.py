@@ -7,6 +7,7 @@ from portfolio.models.accounts import Account, DepositDestination, ReportedBalan
 from portfolio.models.alerts import Alert, AlertAddress, AlertCursor, AlertsRead, PriceThreshold, UnsentAlert
 from portfolio.models.cards import Card
 from portfolio.models.checklist import ChecklistDecision, ChecklistItem
+from portfolio.models.closing import CategoryRule, ClosedMonth, EventCategory, LedgerAccount, TypedRate
 from portfolio.models.events import AccountEvent, Revision
 from portfolio.models.gains import Disposal, GainsReport
 from portfolio.models.imports import ColumnMapping, Import, ImportChunk, Upload

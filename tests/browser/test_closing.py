@@ -1,4 +1,5 @@
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
@@ -7,7 +8,7 @@ from tests.support.books import csv_rows
 from tests.support.browser import become_owner, click, go, sign_up
 
 pytestmark = pytest.mark.processes
-LAST_MONTH = date.today().replace(day=1) - timedelta(days=15)
+LAST_MONTH = datetime.now(ZoneInfo("America/Mexico_City")).replace(day=1) - timedelta(days=15)
 WHEN = datetime(LAST_MONTH.year, LAST_MONTH.month, 10, 18, tzinfo=UTC)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from django.db.models import F
 
 from portfolio.books.ledger.bulk_writes import insert_rows
-from portfolio.models import Account, EntryLabel, InvoiceLink, MovementNote, OwnTransfer
+from portfolio.models import Account, EntryLabel, EventCategory, InvoiceLink, MovementNote, OwnTransfer
 from portfolio.models.ledger import QueuedPayment
 
 
@@ -23,6 +23,7 @@ def move_event_references(account: Account, renames: Mapping[str, str]) -> None:
     for annotations in (
         EntryLabel.objects.filter(account=account),
         MovementNote.objects.filter(account=account),
+        EventCategory.objects.filter(account=account),
         InvoiceLink.objects.filter(account=account),
     ):
         for old in list(annotations.filter(event__in=renames).values_list("event", flat=True)):

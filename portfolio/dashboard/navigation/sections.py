@@ -10,6 +10,7 @@ from django.utils.translation import pgettext_lazy
 
 from portfolio.models import Membership, Portfolio, Proposal
 from portfolio.reporting.official.dollar_rates import PESO
+from portfolio.reporting.statements.in_pesos import keeps_accounts
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -100,12 +101,18 @@ _GAINS = (
     Tab("coin_renames", _("Renamed coins")),
 )
 _MEXICO = (Tab("worksheet", _("Worksheet")), Tab("official_figures", _("Official figures")))
+_CLOSING = (
+    Tab("closing", _("Close the month")),
+    Tab("categories", _("Categories")),
+    Tab("account_codes", _("Account codes")),
+)
 _REPORTS = (
     Tab("gains", _("Gains"), tabs=_GAINS),
     Tab("yearly_report", _("Yearly report")),
     Tab("worksheet", _("Mexico"), is_used=is_in_pesos, tabs=_MEXICO),
     Tab("checklist", _("Checklist")),
     Tab("statements", _("Statements")),
+    Tab("closing", _("Month end"), is_used=lambda member: keeps_accounts(member.portfolio), tabs=_CLOSING),
     Tab("prices", _("Prices")),
     Tab("downloads", _("Downloads")),
 )

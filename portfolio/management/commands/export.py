@@ -2,10 +2,9 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from datetime import UTC
+from datetime import UTC, date
 from typing import Any
 
-from django.utils import timezone
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
@@ -13,6 +12,7 @@ from exchanges.files.cells import checked_asset
 from portfolio.books.imports import foreground
 from portfolio.core.access.portfolios import find_portfolio
 from portfolio.core.errors import Refusal
+from portfolio.core.months import month_before, parse_month, this_month
 from portfolio.dashboard.accounts.settings import find_account
 from portfolio.management import base
 from portfolio.models import Account, GainsReport, Import, OwnTransfer, Portfolio
@@ -23,11 +23,13 @@ from portfolio.reporting.exports.writers import csv_chunks, json_chunks, xlsx_ch
 from portfolio.reporting.gains import tables
 from portfolio.reporting.gains.causes.items import Item
 from portfolio.reporting.official.dollar_rates import PESO
-from portfolio.reporting.statements.monthly import Statement, month_before, parse_month
-from portfolio.reporting.statements.tables import in_one_table, sections
+from portfolio.reporting.statements.monthly import Statement
+from portfolio.reporting.statements.snapshots import statement_of
+from portfolio.reporting.statements.tables import in_one_table, journal_for_command, journal_table, sections
 from portfolio.reporting.worksheet import export as gains_mx
 
-STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES = "statement", "beancount", "recipients", "invoices"
+STATEMENT, JOURNAL = OF_A_MONTH = ("statement", "journal")
+BEANCOUNT, RECIPIENTS, INVOICES = "beancount", "recipients", "invoices"
 GAINS, GAINS_MX, MISSING_PRICES = IN_A_CURRENCY = ("gains", "gains_mx", "missing_prices")
 _TAKEN_BY = {"method": (GAINS, GAINS_MX), "year": (GAINS, GAINS_MX), "currency": IN_A_CURRENCY}
 
@@ -37,11 +39,13 @@ class Command(base.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument(
-            "what", choices=[*EXPORTS, STATEMENT, BEANCOUNT, RECIPIENTS, INVOICES, *IN_A_CURRENCY]
+            "what", choices=[*EXPORTS, *OF_A_MONTH, BEANCOUNT, RECIPIENTS, INVOICES, *IN_A_CURRENCY]
         )
         parser.add_argument("--account", metavar="NAME")
         parser.add_argument("--format", choices=["csv", "json", "xlsx"], help=_("csv by default"))
-        parser.add_argument("--month", metavar="YYYY-MM", help=_("of a statement; last month by default"))
+        parser.add_argument(
+            "--month", metavar="YYYY-MM", help=_("of a statement or journal; last month by default")
+        )
         parser.add_argument(
             "--method", type=str.lower, choices=GainsReport.Method.values, help=_("of gains; fifo by default")
         )
@@ -66,11 +70,12 @@ class Command(base.Command):
             self.notify(warning % {"file": imported.file_name, "name": imported.account})
         if format == "xlsx" and sys.stdout.buffer.isatty():
             raise Refusal(_("An xlsx file cannot be shown here; send it to a file with > NAME.xlsx."))
-        if options["month"] is not None and what != STATEMENT:
-            raise Refusal(_("Only a statement takes --month."))
+        if options["month"] is not None and what not in OF_A_MONTH:
+            raise Refusal(_("Only a statement or a journal takes --month."))
         for option, names in _TAKEN_BY.items():
             if options[option] is not None and what not in names:
                 raise Refusal(_("%(what)s does not take --%(option)s.") % {"what": what, "option": option})
+        options["account"] = None if account is None else accounts[0]
         sys.stdout.buffer.writelines(_chunks(what, format, portfolio, accounts, options, self.notify))
         sys.stdout.buffer.flush()
 
@@ -88,13 +93,20 @@ def _chunks(
             raise Refusal(_("Beancount is a format of its own; leave out --format."))
         return beancount.chunks(accounts)
     if what == STATEMENT:
-        zone = portfolio.zone if portfolio else UTC
-        last_month = month_before(timezone.localdate(timezone=zone).replace(day=1))
-        month = last_month if options["month"] is None else parse_month(options["month"])
-        statement = Statement(accounts, month, zone)
+        month = _month(portfolio, options["month"])
+        statement = (
+            statement_of(portfolio, month, options["account"]) if portfolio else Statement([], month, UTC)
+        )
         if format == "xlsx":
             return xlsx_chunks(sections(statement))
         table = in_one_table(statement)
+    elif what == JOURNAL:
+        month = _month(portfolio, options["month"])
+        table = (
+            journal_for_command(portfolio, month, options["account"], notify)
+            if portfolio
+            else journal_table([])
+        )
     elif what == INVOICES:
         table = invoices(portfolio)
     elif what == RECIPIENTS:
@@ -108,6 +120,12 @@ def _chunks(
     if format == "xlsx":
         return xlsx_chunks({what: table})
     return json_chunks(table) if format == "json" else csv_chunks(table)
+
+
+def _month(portfolio: Portfolio | None, text: str | None) -> date:
+    return (
+        month_before(this_month(portfolio.zone if portfolio else UTC)) if text is None else parse_month(text)
+    )
 
 
 def _currency(text: str) -> str:

@@ -17,6 +17,7 @@ from portfolio.models import (
     Account,
     Entry,
     EntryLabel,
+    EventCategory,
     Instruction,
     InvoiceLink,
     Movement,
@@ -34,6 +35,7 @@ def _annotated(account: Account) -> dict[str, tuple[QuerySet[Any], str]]:
     return {
         "notes": (account.notes.all(), "event"),
         "labels": (account.labels.all(), "event"),
+        "categories": (account.categories.all(), "event"),
         "invoice_links": (account.invoice_links.all(), "event"),
         "from_event": (OwnTransfer.objects.filter(from_account=account), "from_event"),
         "to_event": (OwnTransfer.objects.filter(to_account=account), "to_event"),
@@ -87,6 +89,7 @@ def move_to_new_events(correction: Correction) -> list[int]:
     conflicts = [
         label.event for label in _take_out_misplaced(correction, "labels") if not _merge_label(label)
     ]
+    EventCategory.objects.bulk_create(_take_out_misplaced(correction, "categories"), ignore_conflicts=True)
     links = _take_out_misplaced(correction, "invoice_links")
     # Where two parts of one payment were linked to the same invoice, one link stays.
     InvoiceLink.objects.bulk_create(links, ignore_conflicts=True)

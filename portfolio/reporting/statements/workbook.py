@@ -144,7 +144,9 @@ def _journal(portfolio: Portfolio, pesos: MonthInPesos) -> Sheet:
 
 
 def _rates(pesos: MonthInPesos) -> Sheet:
-    columns = [Column(each) for each in (_("Asset"), _("Date"), _("Exchange rate"), _("Source"), _("In the DOF of"))]
+    columns = [
+        Column(each) for each in (_("Asset"), _("Date"), _("Exchange rate"), _("Source"), _("In the DOF of"))
+    ]
     rows: list[Row] = [
         (each.asset, each.day, each.pesos, each.source.label, each.published) for each in pesos.rates
     ]

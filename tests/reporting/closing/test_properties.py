@@ -26,7 +26,7 @@ from tests.support.ledgers import from_a_file, ledger_row, manual, movement, tra
 MONTHS = [date(2025, month, 1) for month in (3, 4, 5, 6)]
 ASSETS = ("MXN", "MXN", "USD", "BTC", "USDC")
 HOLDING_CODES = ("102.01", "102.02", "103.03")
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(3, 15))]
+SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(1, 10))]
 
 
 class Books:

@@ -60,7 +60,7 @@ def test_a_month_adds_up_in_the_portfolios_time_zone(owner, portfolio, books):
         portfolio=portfolio, name="Main", kind="personal", currency="MXN", time_zone="UTC", actor=COMMAND_LINE
     )
     page = march(owner, portfolio)
-    pesos = page.context["summaries"][1]
+    pesos = page.context["summaries"][0]
     assert (pesos.opening, pesos.closing, pesos.discrepancy) == (0, Decimal("2250.5"), 0)
     assert "2,250.50" in page.text
 
@@ -119,12 +119,12 @@ def test_a_statement_is_of_one_account_or_all_and_in_the_same_few_queries(
         ),
     )
 
-    assert march(owner, portfolio).context["summaries"][1].opening == 1099
-    assert march(owner, portfolio, account=books.pk).context["summaries"][1].opening == 1000
+    assert march(owner, portfolio).context["summaries"][0].opening == 1099
+    assert march(owner, portfolio, account=books.pk).context["summaries"][0].opening == 1000
     with django_assert_num_queries(4):
         Statement([books, other], date(2024, 3, 1), portfolio.zone).summaries()
     remove_batch(other, source)
-    assert march(owner, portfolio).context["summaries"][1].opening == 1000
+    assert march(owner, portfolio).context["summaries"][0].opening == 1000
 
     foreign = manual(create_portfolio(name="Other", owner=None, actor=COMMAND_LINE))
     assert march(owner, portfolio, account=foreign.pk).status_code == 400
