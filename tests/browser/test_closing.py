@@ -14,7 +14,7 @@ WHEN = datetime(LAST_MONTH.year, LAST_MONTH.month, 10, 18, tzinfo=UTC)
 
 def test_a_bookkeeper_categorises_and_closes_and_a_late_deposit_is_a_correction(page, embedded, remote):
     def deposit(amount, name, clabe):
-        remote.fund("MXN", amount, time=WHEN, details={"sender_name": name, "sender_clabe": clabe})
+        remote.fund("MXN", amount, at=WHEN, details={"sender_name": name, "sender_clabe": clabe})
 
     deposit("50000", "Lucía Ferrer", "002010077777777771")
     deposit("1160", "Panadería Sol", "646180157000000004")

@@ -4,11 +4,11 @@ from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 
-from portfolio.books.categories.assigning import categorise
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.dashboard.portfolios.changing import change_portfolio
 from portfolio.models import DailyPrice, Entry, PublishedRate
+from portfolio.reporting.closing.categorising import categorise
 from portfolio.reporting.closing.workflow import close_month
 from portfolio.reporting.statements.in_pesos import month_in_pesos
 from portfolio.reporting.statements.snapshots import statement_of

@@ -5,7 +5,6 @@ from typing import Any
 from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, TextField, Value, When
 from django.db.models.functions import Concat
 
-from portfolio.books.notes.annotations import same_event_filter
 from portfolio.models import CategoryRule, EventCategory, Movement
 
 
@@ -33,5 +32,5 @@ def with_remembered_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
 
 
 def without_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
-    has_own = Exists(EventCategory.objects.filter(**same_event_filter()))
+    has_own = Exists(EventCategory.objects.filter(account=OuterRef("account"), event=OuterRef("event")))
     return with_remembered_category(movements).filter(~has_own, remembered__isnull=True)

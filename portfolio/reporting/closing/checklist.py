@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from datetime import date
 
-from portfolio.books.categories.assigning import Group, uncategorised
-from portfolio.books.categories.payments import payments_in
+from portfolio.books.invoices.matching.listing import proposed_payments
 from portfolio.core.months import during, month_after, start_of
-from portfolio.models import Account, BookState, InvoiceLink, Portfolio
+from portfolio.models import Account, BookState, Portfolio
+from portfolio.reporting.closing.categorising import Group, uncategorised
+from portfolio.reporting.journal.payments import payments_in
 from portfolio.reporting.statements.in_pesos import MonthInPesos
 
 
 @dataclass(frozen=True)
 class Checklist:
     unreconciled: list[Account]
-    # Proposed links of the month's payments that nobody has confirmed or rejected.
+    # The month's payments with a proposed link that nobody has confirmed or rejected.
     proposals: int
     uncategorised: list[Group]
 
@@ -29,12 +30,7 @@ class Checklist:
 def checklist_of(portfolio: Portfolio, pesos: MonthInPesos) -> Checklist:
     used = {each.account_id for each in pesos.holdings}
     accounts = [each for each in portfolio.accounts.all() if each.pk in used or each.connection_id]
-    proposals = InvoiceLink.objects.filter(
-        account__portfolio=portfolio,
-        state=InvoiceLink.State.PROPOSED,
-        is_active=True,
-        **during(pesos.month, portfolio.zone),
-    )
+    proposals = proposed_payments(portfolio).filter(**during(pesos.month, portfolio.zone))
     return Checklist(
         [each for each in accounts if not _is_reconciled(each, portfolio, pesos.month)],
         proposals.count(),

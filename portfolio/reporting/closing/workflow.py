@@ -9,15 +9,16 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from exchanges.amounts import plain
-from portfolio.books.categories.assigning import store_categories
-from portfolio.books.categories.payments import Basis, payments_in
 from portfolio.books.imports.foreground import unfinished_imports
+from portfolio.books.invoices.matching.runner import match_pending
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
 from portfolio.core.months import month_after, month_before, month_name, this_month
 from portfolio.models import ClosedMonth, Portfolio
+from portfolio.reporting.closing.categorising import store_categories
 from portfolio.reporting.closing.checklist import checklist_of
+from portfolio.reporting.journal.payments import Basis, payments_in
 from portfolio.reporting.statements import snapshots
 from portfolio.reporting.statements.in_pesos import MonthInPesos, month_in_pesos
 from portfolio.reporting.statements.snapshots import closed_months, encoded
@@ -36,6 +37,7 @@ def close_month(
     portfolio: Portfolio, month: date, *, seen: str | None = None, is_forced: bool = False, actor: audit.Actor
 ) -> None:
     """`seen` is the digest of the figures that the person saw. `is_forced` passes an unfinished checklist."""
+    match_pending(portfolio)
     match_transfers(portfolio)
     with transaction.atomic():
         portfolio.lock()

@@ -8,9 +8,9 @@ import msgspec
 from django.db.models import QuerySet
 
 from portfolio.books.categories import chart
-from portfolio.books.categories.payments import Payment, Share, is_conversion, payments_of
 from portfolio.books.ledger.bulk_reads import PlainEntry, plain_entries
 from portfolio.models import Entry, Portfolio
+from portfolio.reporting.journal.payments import Payment, Share, is_conversion, payments_of
 from portfolio.reporting.journal.rates import RATE_DIGITS, Rates
 from portfolio.reporting.official.dollar_rates import DOLLAR, PESO
 

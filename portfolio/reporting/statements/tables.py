@@ -7,6 +7,7 @@ from django.utils.translation import gettext as _
 from msgspec.structs import asdict
 
 from portfolio.books.categories.chart import Chart
+from portfolio.books.invoices.matching.runner import match_pending
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.models import Account, Portfolio
 from portfolio.reporting.exports.tables import Cell, Table
@@ -46,7 +47,8 @@ def in_one_table(statement: Statement) -> Table:
 def journal_for_command(
     portfolio: Portfolio, month: date, account: Account | None, notify: Callable[[str], None]
 ) -> Table:
-    """A command has no worker, so it pairs the transfers and reads the missing dollar rates itself."""
+    """A command has no worker, so it matches the payments and reads the missing dollar rates itself."""
+    match_pending(portfolio)
     match_transfers(portfolio)
     pesos = month_in_pesos(portfolio, month)
     if days := [day for day, rate in pesos.official.items() if not rate]:

@@ -88,12 +88,12 @@ def test_a_return_with_a_row_of_its_own_is_no_correction_and_undoes_its_invoice(
 
 
 def test_a_late_sync_is_a_correction(company, account, remote):
-    remote.fund("MXN", "700", time=at(3, 5))
+    remote.fund("MXN", "700", at=at(3, 5))
     sync(account)
     close(company, MARCH)
 
-    remote.fund("MXN", "20", time=at(3, 30))
-    remote.fund("MXN", "1", time=at(1, 30))
+    remote.fund("MXN", "20", at=at(3, 30))
+    remote.fund("MXN", "1", at=at(1, 30))
     sync(account)
 
     assert (balances(company, MARCH), balances(company, APRIL)) == ((0, 0, 700), (700, 21, 721))

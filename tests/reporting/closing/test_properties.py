@@ -9,14 +9,14 @@ import pytest
 from msgspec.structs import replace
 
 from exchanges import records
-from portfolio.books.categories.assigning import categorise
-from portfolio.books.categories.payments import payments_in
 from portfolio.books.ledger.removal import remove_batch
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.months import month_after
 from portfolio.models import BookedTotal, DailyPrice, InvoiceLink, Movement
+from portfolio.reporting.closing.categorising import categorise
 from portfolio.reporting.closing.workflow import reopen_month
 from portfolio.reporting.journal.holdings import changes_in
+from portfolio.reporting.journal.payments import payments_in
 from portfolio.reporting.statements.in_pesos import month_in_pesos
 from portfolio.reporting.statements.snapshots import statement_of
 from tests.support.closing import at, close, give_prices, journal, move_to, publish_fix

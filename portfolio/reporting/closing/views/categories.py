@@ -7,8 +7,6 @@ from django.utils.translation import gettext as _
 from django.utils.translation import ngettext
 
 from portfolio.books.categories import chart
-from portfolio.books.categories.assigning import categorise
-from portfolio.books.categories.payments import payments_in
 from portfolio.books.own_transfers.matching import match_if_quick
 from portfolio.core.access.permissions import ACTION, EVERYONE, FORM, MemberRequest, portfolio_view
 from portfolio.core.errors import Refusal
@@ -16,7 +14,9 @@ from portfolio.core.forms import refusal_as_form_error, refusal_as_message
 from portfolio.core.months import parse_month
 from portfolio.models.access import BOOKKEEPING_ROLES
 from portfolio.reporting.closing import forms
+from portfolio.reporting.closing.categorising import categorise
 from portfolio.reporting.closing.workflow import next_to_close
+from portfolio.reporting.journal.payments import payments_in
 from portfolio.reporting.statements.forms import MonthForm
 from portfolio.reporting.statements.snapshots import closed_months
 

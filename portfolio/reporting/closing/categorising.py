@@ -9,13 +9,13 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from portfolio.books.categories.chart import Chart
-from portfolio.books.categories.payments import Basis, Payment, payments_of
 from portfolio.books.ledger.bulk_reads import plain_entries
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.ends import EventKey
 from portfolio.core.access import audit
 from portfolio.core.errors import Refusal
 from portfolio.models import CategoryRule, Entry, EventCategory, Portfolio
+from portfolio.reporting.journal.payments import Basis, Payment, payments_of
 
 
 @dataclass(frozen=True)
