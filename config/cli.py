@@ -22,6 +22,7 @@ COMMANDS = {
     "sync": _("sync accounts now"),
     "import_csv": _("import a file that an exchange exported"),
     "import_recipients": _("save the recipients of payouts from a file"),
+    "import_invoices": _("import CFDI invoices from files"),
     "import_prices": _("import daily prices from a file"),
     "import_rates": _("import the official dollar rate from a file"),
     "order": _("place an order"),
