@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, TextField, Value, When
-from django.db.models.functions import Concat
+from django.db.models import Case, F, OuterRef, Q, QuerySet, Subquery, TextField, Value, When
+from django.db.models.functions import Coalesce, Concat
 
-from portfolio.models import CategoryRule, EventCategory, Movement
+from portfolio.books.categories.chart import CUSTOMERS, SUPPLIERS
+from portfolio.models import CategoryRule, Entry, EventCategory, Movement
 
 
 def with_remembered_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
@@ -31,6 +32,12 @@ def with_remembered_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
     return movements.annotate(counterparty_key=key).annotate(remembered=rules.values("category"))
 
 
-def without_category(movements: QuerySet[Movement]) -> QuerySet[Any]:
-    has_own = Exists(EventCategory.objects.filter(account=OuterRef("account"), event=OuterRef("event")))
-    return with_remembered_category(movements).filter(~has_own, remembered__isnull=True)
+def may_need_invoice(entries: QuerySet[Entry]) -> QuerySet[Entry]:
+    """Leaves out those with a category that has no invoices, such as the payroll."""
+    same = {"account": OuterRef("account"), "event": OuterRef("event")}
+    category = Coalesce(
+        Subquery(EventCategory.objects.filter(**same).values("category")),
+        Subquery(with_remembered_category(Movement.objects.filter(**same)).values("remembered")),
+        Value(""),
+    )
+    return entries.alias(category=category).filter(category__in=("", CUSTOMERS, SUPPLIERS))

@@ -26,6 +26,10 @@ def is_in_pesos(member: Membership) -> bool:
     return member.portfolio.currency == PESO
 
 
+def closes_months(member: Membership) -> bool:
+    return keeps_accounts(member.portfolio)
+
+
 def is_company(member: Membership) -> bool:
     return member.portfolio.is_company
 
@@ -112,7 +116,7 @@ _REPORTS = (
     Tab("worksheet", _("Mexico"), is_used=is_in_pesos, tabs=_MEXICO),
     Tab("checklist", _("Checklist")),
     Tab("statements", _("Statements")),
-    Tab("closing", _("Month end"), is_used=lambda member: keeps_accounts(member.portfolio), tabs=_CLOSING),
+    Tab("closing", _("Month end"), ("categories/", "account-codes/"), closes_months, _CLOSING),
     Tab("prices", _("Prices")),
     Tab("downloads", _("Downloads")),
 )

@@ -38,7 +38,7 @@ def test_a_payout_is_listed_once_for_those_who_can_approve_it_until_they_have(co
     check_conditions()
 
     assert Alert.objects.get().kind == "approval"
-    assert counts(company) == {"owner": 1, "trader": 0, "approver": 1, "viewer": 0}
+    assert counts(company) == {"owner": 1, "trader": 0, "approver": 1, "bookkeeper": 0, "viewer": 0}
     assert [each.text for each in todos(company.members[Role.OWNER])] == [
         "1 payout request waits for approval"
     ]
@@ -50,7 +50,7 @@ def test_a_payout_is_listed_once_for_those_who_can_approve_it_until_they_have(co
         assert (page.count("Proveedor 1"), page.count("<h2>Waiting for"), heading in page) == (1, 1, True)
 
     company.approve(request)
-    assert counts(company) == {"owner": 1, "trader": 0, "approver": 0, "viewer": 0}
+    assert counts(company) == {"owner": 1, "trader": 0, "approver": 0, "bookkeeper": 0, "viewer": 0}
     company.approve(request, by=company.members[Role.OWNER])
     assert set(counts(company).values()) == {0}
     assert "Proveedor 1" not in inbox_of(company, Role.APPROVER)
@@ -69,7 +69,7 @@ def test_approvals_come_first_and_nobody_is_asked_to_approve_their_own(company):
 
 def test_a_proposal_is_one_item_and_becomes_news_if_nobody_stops_it(company):
     proposals.change_policy(company.members[Role.OWNER], company.terms(waiting_hours=0), actor=COMMAND_LINE)
-    assert counts(company) == {"owner": 0, "trader": 0, "approver": 1, "viewer": 0}
+    assert counts(company) == {"owner": 0, "trader": 0, "approver": 1, "bookkeeper": 0, "viewer": 0}
     assert inbox_of(company, Role.APPROVER).count("wants to loosen") == 1
 
     Proposal.objects.update(due_at=timezone.now() - timedelta(hours=1))
@@ -91,7 +91,7 @@ def test_a_doubtful_transfer_is_answered_in_the_inbox(company):
         is_active=False,
         asset="MXN",
     )
-    assert counts(company) == {"owner": 1, "trader": 1, "approver": 0, "viewer": 0}
+    assert counts(company) == {"owner": 1, "trader": 1, "approver": 0, "bookkeeper": 0, "viewer": 0}
     assert "more arrived than left" in inbox_of(company, Role.TRADER)
 
     url = reverse("own_transfer_decide", args=[company.portfolio.pk])
