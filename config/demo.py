@@ -9,11 +9,12 @@ from io import BytesIO
 from typing import Any
 
 from django.conf import settings
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import FileResponse, Http404, HttpRequest, HttpResponse
 from django.utils import timezone
 from django.utils.translation import gettext as _
-from django.views.decorators.http import require_POST
+from django.views.decorators.http import require_POST, require_safe
 
+from config.demo_invoices import DemoInvoices
 from config.demo_payouts import set_up_payouts
 from exchanges.capabilities.base import PlacesOrders
 from exchanges.capabilities.protocols import ExchangeProtocol
@@ -40,6 +41,7 @@ from portfolio.realtime.webhooks import registration
 SEED = 14
 # By portfolio. Filled while the demo runs.
 _send_deposit: dict[int, Callable[[], str]] = {}
+_invoices: list[DemoInvoices] = []
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,11 @@ def running_demo(address: str) -> Iterator[Demo]:
         settings.PUBLIC_URL = address
         treasury, saver = populate_demo(simulator)
         company = _create_portfolio("Comercializadora Ejemplo", Portfolio.Kind.COMPANY, user, treasury)
-        set_up_payouts([_connect_bitso(company, treasury)])
+        account = _connect_bitso(company, treasury)
+        set_up_payouts([account])
+        _invoices[:] = [invoices := DemoInvoices(account, treasury)]
+        invoices.upload_earlier_months()
+        _send_deposit[company.pk] = invoices.pay_an_open_invoice
         personal = _create_portfolio(_("My savings"), Portfolio.Kind.PERSONAL, user, saver)
         wallet = populate_wallet(simulator, saver)
         _connect_bitso(personal, saver)
@@ -161,3 +167,10 @@ def receive_deposit(request: HttpRequest) -> HttpResponse:
         raise Http404
     send()
     return HttpResponse(status=204)
+
+
+@require_safe
+def download_invoices(request: HttpRequest) -> FileResponse:
+    if not _send_deposit:
+        raise Http404
+    return FileResponse(BytesIO(_invoices[0].last_month), as_attachment=True, filename=_invoices[0].file_name)

@@ -9,7 +9,7 @@ from django.views.decorators.http import require_safe
 from django.views.defaults import server_error
 
 from config import background
-from config.demo import receive_deposit
+from config.demo import download_invoices, receive_deposit
 from config.outages import is_outage
 from portfolio.admin import site
 from portfolio.models import Mark
@@ -40,6 +40,7 @@ def handler500(request: HttpRequest) -> HttpResponse:
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
     path("demo/deposit/", receive_deposit, name="demo_deposit"),
+    path("demo/invoices/", download_invoices, name="demo_invoices"),
     path("admin/", site.urls),
     path("", include("portfolio.urls")),
 ]

@@ -35,9 +35,10 @@ _CUSTOMERS = (
     "Colegio Supuesto AC",
     "Ferretería Demostración SA de CV",
 )
+_CONCEPTS = ("Factura A-{}", "PAGO FACT {}", "Factura A-{}", "a{} gracias", "Pago a proveedor", "F {}")
 # (supplier, what it is paid for, largest invoice in pesos)
 _SUPPLIERS = (
-    ("Papelería Ejemplo SA de CV", "Material de oficina", 6_000),
+    ("Papelería de Ejemplo SA de CV", "Material de oficina", 6_000),
     ("Fletes Simulados SA de CV", "Flete", 22_000),
     ("Empaques de Prueba S de RL", "Cajas y etiquetas", 30_000),
     ("Despacho Contable Ficticio SC", "Honorarios", 14_000),
@@ -183,6 +184,7 @@ class _Scenario:
 
 class _Treasury(_Scenario):
     _RESERVE = 380_000
+    _folio = 1000
 
     def play(self) -> None:
         self.account.business_name = "Comercializadora Ejemplo SA de CV"
@@ -220,10 +222,9 @@ class _Treasury(_Scenario):
         return Decimal(self._random.randrange(most // 80, most // 10) * 10 * 116).scaleb(-2)
 
     def _collect(self, at: datetime) -> None:
-        details = {
-            "sender_name": self._random.choice(_CUSTOMERS),
-            "concepto": f"Factura A-{at:%y%j}{at.hour:02}",
-        }
+        self._folio += 2
+        concept = _CONCEPTS[self._folio // 2 % len(_CONCEPTS)].format(self._folio)
+        details = {"sender_name": self._random.choice(_CUSTOMERS), "concepto": concept}
         self.account.fund(PESO, self._invoice(36_000), at=at, details=details)
 
     def _pay(self, at: datetime, status: str = COMPLETE) -> None:

@@ -231,7 +231,9 @@ KINDS = (
     ),
     ItemKind(
         name=deadlines.NO_RECEIPT,
-        headline=ngettext_lazy("%(count)d payment has no payment receipt", "%(count)d payments have no payment receipt", "count"),
+        headline=ngettext_lazy(
+            "%(count)d payment has no payment receipt", "%(count)d payments have no payment receipt", "count"
+        ),
         rows=deadlines.payments_without_receipt,
         template="dashboard/inbox/invoice_warnings.html",
         symbol="file",
@@ -239,7 +241,11 @@ KINDS = (
     ),
     ItemKind(
         name=deadlines.UNPAID,
-        headline=ngettext_lazy("%(count)d PUE invoice is unpaid at the end of its month", "%(count)d PUE invoices are unpaid at the end of their month", "count"),
+        headline=ngettext_lazy(
+            "%(count)d PUE invoice is unpaid at the end of its month",
+            "%(count)d PUE invoices are unpaid at the end of their month",
+            "count",
+        ),
         rows=deadlines.unpaid_pue,
         template="dashboard/inbox/invoice_warnings.html",
         symbol="file",
@@ -247,7 +253,9 @@ KINDS = (
     ),
     ItemKind(
         name=deadlines.CANCELLED,
-        headline=ngettext_lazy("%(count)d cancelled invoice was paid", "%(count)d cancelled invoices were paid", "count"),
+        headline=ngettext_lazy(
+            "%(count)d cancelled invoice was paid", "%(count)d cancelled invoices were paid", "count"
+        ),
         rows=deadlines.cancelled_but_paid,
         template="dashboard/inbox/invoice_warnings.html",
         symbol="file",

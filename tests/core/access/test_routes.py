@@ -95,7 +95,7 @@ RULES = [
         "admin:index admin:search admin:login admin:jsi18n admin:app_list",
     ),
     ({OWNER, TRADER, OUTSIDER}, "admin:password_change admin:password_change_done"),
-    (set(), "admin:autocomplete demo_deposit"),
+    (set(), "admin:autocomplete demo_deposit demo_invoices"),
     # Not found for this account and its order; tests/sending has their rules.
     (set(), "account_write write account_margin account_margin_alert account_lending"),
 ]

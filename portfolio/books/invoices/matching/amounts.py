@@ -113,7 +113,9 @@ class Rates:
         is_close = abs(estimate - invoice.owed) <= invoice.owed * RATE_TOLERANCE
         return invoice.owed if is_close else estimate or None
 
-    def share(self, payment: Payment, amount: Decimal, invoice: Candidate, *, may_overpay: bool) -> Share | None:
+    def share(
+        self, payment: Payment, amount: Decimal, invoice: Candidate, *, may_overpay: bool
+    ) -> Share | None:
         if amount <= ZERO or not (worth := self.worth(payment, amount, invoice)):
             return None
         paid = worth if may_overpay else min(worth, invoice.owed)

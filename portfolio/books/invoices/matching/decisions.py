@@ -101,7 +101,9 @@ def reject(portfolio: Portfolio, link_ids: Collection[int], *, actor: audit.Acto
 
 def _drop_links_that_relied_on(portfolio: Portfolio, accounts: set[tuple[int, str]]) -> list[InvoiceLink]:
     automatic = CONFIRMED.filter(decided_by="", party_number="", reason__in=(Reason.CONCEPT, Reason.NOTE))
-    links = list(automatic.filter(invoice__party__in=[each[0] for each in accounts]).select_related("invoice"))
+    links = list(
+        automatic.filter(invoice__party__in=[each[0] for each in accounts]).select_related("invoice")
+    )
     payments = payments_at(portfolio, set(map(key_of, links)))
     relying = [
         link
@@ -153,4 +155,6 @@ def move_to_replacement(invoice: Invoice, *, actor: audit.Actor) -> None:
         raise Refusal(_("No invoice in force, in the same currency, replaces this one."))
     for link in list(CONFIRMED.filter(invoice=invoice, is_active=True)):
         reject(invoice.portfolio, [link.pk], actor=actor)
-        link_by_hand(last, key_of(link), taken=link.payment_amount, paid=link.amount + link.excess, actor=actor)
+        link_by_hand(
+            last, key_of(link), taken=link.payment_amount, paid=link.amount + link.excess, actor=actor
+        )

@@ -53,7 +53,11 @@ class Proposal:
     @property
     def has_rivals(self) -> bool:
         """A person has to choose, so it is never confirmed in bulk."""
-        return len(self.choices) > 1 or self.choices[0].is_contested or bool(self.choices[0].links[0].alternative)
+        return (
+            len(self.choices) > 1
+            or self.choices[0].is_contested
+            or bool(self.choices[0].links[0].alternative)
+        )
 
     @property
     def is_clear(self) -> bool:

@@ -28,7 +28,16 @@ from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.versions import queue_payments
 from portfolio.books.own_transfers.ends import EventKey, not_in_a_transfer
 from portfolio.core.events import publish
-from portfolio.models import Account, Entry, Invoice, InvoiceLink, Movement, MovementNote, Portfolio, ReceiptLine
+from portfolio.models import (
+    Account,
+    Entry,
+    Invoice,
+    InvoiceLink,
+    Movement,
+    MovementNote,
+    Portfolio,
+    ReceiptLine,
+)
 from portfolio.models.ledger import QueuedPayment
 
 logger = logging.getLogger(__name__)

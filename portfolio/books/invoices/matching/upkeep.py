@@ -25,7 +25,9 @@ def is_spent() -> Exists:
     """For entries: links take all of the payment, as they do of most."""
     taken = CONFIRMED.filter(is_active=True, **same_event()).values("event")
     total = taken.annotate(total=Sum("payment_amount")).values("total")
-    return Exists(Movement.objects.filter(**same_event()).annotate(taken=total).filter(taken__gte=F("amount")))
+    return Exists(
+        Movement.objects.filter(**same_event()).annotate(taken=total).filter(taken__gte=F("amount"))
+    )
 
 
 def follow_payments(keys: Collection[EventKey], payments: Mapping[EventKey, Payment]) -> set[int]:

@@ -124,13 +124,19 @@ def link(request: MemberRequest, entry_id: int, invoice_id: int) -> HttpResponse
     left = listing.unallotted([payment], but_for=invoice)[payment.key]
     share = choosing.likely_share(invoice, payment, left)
     initial = {"taken": share.taken, "paid": share.paid} if share else {"taken": left}
-    if current := listing.counted_links().filter(invoice=invoice, account=entry.account_id, event=entry.event).first():
+    if (
+        current := listing.counted_links()
+        .filter(invoice=invoice, account=entry.account_id, event=entry.event)
+        .first()
+    ):
         initial = {"taken": current.payment_amount, "paid": current.amount + current.excess}
     form = form_for(request, LinkForm, invoice=invoice, payment=payment, initial=initial)
     if form.is_valid():
         with refusal_as_form_error(form):
             decisions.link_by_hand(invoice, payment.key, actor=request.actor, **form.cleaned_data)
-            messages.success(request, _("The payment is linked with %(number)s.") % {"number": invoice.number})
+            messages.success(
+                request, _("The payment is linked with %(number)s.") % {"number": invoice.number}
+            )
             return redirect(_way_back(request))
     context = {"form": form, "invoice": invoice, "payment": payment, "left": left, "back": _way_back(request)}
     return render(request, "books/invoices/matching/link.html", context)
