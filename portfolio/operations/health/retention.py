@@ -16,6 +16,7 @@ from portfolio.models import (
     AccountEvent,
     Alert,
     BookState,
+    CancelAllRequest,
     Delivery,
     Instruction,
     Link,
@@ -26,7 +27,7 @@ from portfolio.models import (
 EMPTY_RUN_TTL, RUN_TTL = timedelta(days=2), timedelta(days=90)
 DELIVERY_TTL = timedelta(days=90)
 EVENT_TTL = timedelta(days=7)
-ALERT_TTL = timedelta(days=365)
+ALERT_TTL = CANCEL_ALL_TTL = timedelta(days=365)
 ABANDONED_DRAFT_TTL = timedelta(days=30)
 _LEASE_TTL = timedelta(days=1)
 _BATCH_SIZE = 500
@@ -58,6 +59,7 @@ def _outdated(now: datetime) -> Iterator[QuerySet[Any]]:
         yield Delivery.objects.filter(account=account, received_at__lt=now - DELIVERY_TTL, due_at=None)
     yield AccountEvent.objects.filter(time__lt=now - EVENT_TTL)
     yield Alert.objects.filter(time__lt=now - ALERT_TTL)
+    yield CancelAllRequest.objects.filter(asked_at__lt=now - CANCEL_ALL_TTL)
     yield Session.objects.filter(expire_date__lt=now)
     yield Link.objects.filter(expires_at__lt=now)
     yield Lease.objects.filter(Q(holder="") | Q(expires_at__lt=now - _LEASE_TTL))

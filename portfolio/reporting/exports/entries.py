@@ -13,20 +13,38 @@ from portfolio.books.ledger.ordering import ENTRY_ORDER
 from portfolio.books.notes.annotations import with_annotations
 from portfolio.books.own_transfers.matching import keys_of, match_transfers
 from portfolio.core.pagination import chunks_of, time_windows
-from portfolio.models import Entry, Movement, OwnTransfer, Portfolio
+from portfolio.models import Entry, Movement, MovementNote, OwnTransfer, Portfolio
 
 _ENTRY_FIELDS = (
     *("id", "sequence", "account_id", "account__name", "event", "time", "kind", "external_id"),
     *("base", "quote", "side", "price", "order_id", "description"),
 )
-_MOVEMENT_FIELDS = ("counterparty", "concept", "tracking_key", "tx_hash", "known_as", "invoice", "note")
+_MOVEMENT_FIELDS = ("counterparty", "concept", "tracking_key", "tx_hash", "known_as")
+_NO_NOTE = {"invoice": "", "note": ""}
 
 
 def chunks_with_legs(entries: QuerySet[Entry]) -> Iterator[list[dict[str, Any]]]:
     for window in time_windows(entries):
         for chunk in chunks_of(window.values(*_ENTRY_FIELDS), ENTRY_ORDER):
             legs = legs_of([entry["id"] for entry in chunk])
-            yield [entry | {"legs": legs[entry["id"]]} for entry in chunk]
+            notes = MovementNote.objects.filter(**_in_chunk(chunk))
+            noted = {
+                (row["account_id"], row["event"]): row
+                for row in notes.values("account_id", "event", *_NO_NOTE)
+            }
+            yield [
+                entry
+                | noted.get((entry["account_id"], entry["event"]), _NO_NOTE)
+                | {"legs": legs[entry["id"]]}
+                for entry in chunk
+            ]
+
+
+def _in_chunk(chunk: list[dict[str, Any]]) -> dict[str, Any]:
+    return {
+        "account__in": {entry["account_id"] for entry in chunk},
+        "event__in": [entry["event"] for entry in chunk],
+    }
 
 
 def detailed_entries(entries: QuerySet[Entry]) -> Iterator[dict[str, Any]]:
@@ -37,10 +55,7 @@ def detailed_entries(entries: QuerySet[Entry]) -> Iterator[dict[str, Any]]:
     blank = dict.fromkeys((*_MOVEMENT_FIELDS, "label"), "") | {"transfer": None}
     transfers = _changing_transfers(entries)
     for chunk in chunks_with_legs(entries):
-        in_chunk = {
-            "account__in": {entry["account_id"] for entry in chunk},
-            "event__in": [entry["event"] for entry in chunk],
-        }
+        in_chunk = _in_chunk(chunk)
         details: defaultdict[tuple[int, str], dict[str, Any]] = defaultdict(dict)
         movements = with_annotations(Movement.objects.filter(**in_chunk))
         for row in movements.values("account_id", "event", *_MOVEMENT_FIELDS):

@@ -73,7 +73,8 @@ def reconciliation(accounts: Sequence[Account]) -> Table:
 
 
 def ledger(entries: QuerySet[Entry]) -> Table:
-    before, after = ("time", "kind", "external_id"), ("side", "price", "order_id", "description")
+    before = ("time", "kind", "external_id")
+    after = ("side", "price", "order_id", "description", "invoice", "note")
 
     def rows() -> Iterator[Sequence[Cell]]:
         for entry in chain.from_iterable(chunks_with_legs(entries)):

@@ -59,6 +59,14 @@ def test_one_form_saves_a_note_an_invoice_and_a_label_and_any_row_takes_a_note(e
     assert (row.event, row.note) == (events["trade"], "For the rent")
 
 
+def test_a_trades_note_is_exported(events, owner, portfolio):
+    edit(owner, events["trade"], note="For the rent")
+
+    for name in ("ledger", "koinly"):
+        download = owner.get(reverse("export", args=[portfolio.pk, name]))
+        assert "For the rent" in b"".join(download).decode(), name
+
+
 def test_a_typed_cost_survives_a_new_note_and_a_new_label(events, owner):
     label_entry(entry=events["in"], name="bought", value=5, actor=COMMAND_LINE)
 

@@ -66,6 +66,7 @@ def test_thinning_spares_what_is_recent_unfinished_or_was_ever_confirmed(sim, po
     for number, time in enumerate([long_ago, now]):
         Alert.objects.create(portfolio=portfolio, key=str(number), time=time, detail={})
         AccountEvent.objects.create(portfolio=portfolio, account=account, number=number, time=time, detail={})
+        account.cancel_all_requests.create(request_id=str(number), asked_at=time, order_count=0)
     for digest, time, due_at in [("settled", long_ago, None), ("waiting", long_ago, now), ("new", now, None)]:
         Delivery.objects.create(account=account, digest=digest, received_at=time, due_at=due_at, body=b"")
     _, agreed, _, last = (
@@ -81,6 +82,7 @@ def test_thinning_spares_what_is_recent_unfinished_or_was_ever_confirmed(sim, po
 
     assert list(Instruction.objects.all()) == [confirmed] != [abandoned]
     assert (Alert.objects.get().time, AccountEvent.objects.get().time) == (now, now)
+    assert account.cancel_all_requests.get().asked_at == now
     assert {each.digest for each in Delivery.objects.all()} == {"waiting", "new"}
     assert set(account.runs.all()) == {agreed, last}
     assert Lease.objects.get().name == "held"
