@@ -12,6 +12,7 @@ from exchanges.streams.order_book import Level, LiveOrderBook
 from exchanges.streams.polling import POLL_TTL_SECONDS
 from exchanges.streams.price_grouping import group_levels
 from exchanges.streams.watched_market import WatchedMarket
+from portfolio.core.depth import depth_chart
 from portfolio.realtime.live.topics import Topic
 
 ROWS = 12
@@ -65,15 +66,11 @@ def _order_book_fields(book: LiveOrderBook, exponent: int | None) -> dict[str, A
     return drawn
 
 
-def _totals(levels: Sequence[Level]) -> list[Decimal]:
-    return list(accumulate(amount for _, amount in levels))
-
-
 def _rows(levels: Sequence[Level], deepest: Decimal) -> list[list[object]]:
     """Price, amount, running total, and the length of its bar out of SCALE."""
     return [
         [plain(price), plain(amount), plain(total), int(SCALE * total // deepest)]
-        for (price, amount), total in zip(levels, _totals(levels), strict=True)
+        for (price, amount), total in zip(levels, accumulate(amount for _, amount in levels), strict=True)
     ]
 
 
@@ -81,14 +78,15 @@ def _depth(bids: Sequence[Level], asks: Sequence[Level]) -> dict[str, Any]:
     """Both sides reach equally far from the middle, so that one far-off order cannot flatten the chart."""
     middle = (bids[0][0] + asks[0][0]) / 2
     reach = max(min(middle - bids[-1][0], asks[-1][0] - middle), (asks[0][0] - bids[0][0]))
-    sides = [[level for level in side if abs(level[0] - middle) <= reach] for side in (bids, asks)]
-    most = max(_totals(side)[-1] for side in sides)
-    bid_points, ask_points = (
-        [
-            [int(SCALE * (price - middle + reach) // (2 * reach)), int(SCALE * total // most)]
-            for (price, _), total in zip(side, _totals(side), strict=True)
-        ]
-        for side in sides
+    near_bids, near_asks = (
+        [each for each in side if abs(each[0] - middle) <= reach] for side in (bids, asks)
     )
-    labels = [plain(price) for price in (max(middle - reach, ZERO), middle, middle + reach)]
-    return {"bids": bid_points, "asks": ask_points, "prices": labels, "most": plain(most)}
+    chart = depth_chart(near_bids, near_asks, low=max(middle - reach, ZERO), high=middle + reach)
+    return {
+        "bids": chart.bids,
+        "asks": chart.asks,
+        "grid": chart.levels.grid,
+        "levels": [plain(level) for level in chart.levels.values],
+        "marks": [[plain(price), at] for price, at in chart.marks],
+        "probes": [[it.is_bid, plain(it.price), plain(it.total), it.at, it.depth] for it in chart.probes],
+    }

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
-from itertools import accumulate
 from typing import NamedTuple
 
 from django.utils import timezone
@@ -15,10 +14,10 @@ from portfolio.books.valuation.holdings import Freshness
 from portfolio.books.valuation.rates import PRICE_FRESH_FOR
 from portfolio.core import numbers
 from portfolio.core.axes import HEIGHT, WIDTH, Levels, Tick, percent, time_ticks
+from portfolio.core.depth import DepthChart, depth_chart
 from portfolio.core.public_cache import get_or_fetch
 
 TTL_SECONDS = 60
-SIZE = 1000
 
 
 class RateProbe(NamedTuple):
@@ -38,14 +37,6 @@ class RateChart:
     @property
     def level_labels(self) -> list[str]:
         return [numbers.percent(rate, max(1, self.levels.places - 2)) for rate in self.levels.values]
-
-
-@dataclass(frozen=True)
-class DepthChart:
-    bids: str
-    asks: str
-    rates: list[Decimal]
-    most: Decimal
 
 
 @dataclass(frozen=True)
@@ -79,10 +70,6 @@ def market_of(protocol: str, asset: str) -> FundingMarket:
     )
 
 
-def _scaled(value: Decimal, low: Decimal, high: Decimal) -> int:
-    return int(SIZE * (value - low) // (high - low)) if high > low else SIZE // 2
-
-
 def _history(points: list[RatePoint]) -> RateChart:
     rates = [point.rate for point in points]
     levels = Levels.spanning(min(rates), max(rates), least_share=Decimal("0.01"))
@@ -100,18 +87,7 @@ def _history(points: list[RatePoint]) -> RateChart:
 
 def _depth(levels: list[FundingLevel]) -> DepthChart:
     """Each side steps up from its best rate outwards. Bids and asks for different terms can overlap."""
-    bids = sorted((each for each in levels if each.side is OfferSide.BORROW), key=lambda each: -each.rate)
-    asks = sorted((each for each in levels if each.side is OfferSide.LEND), key=lambda each: each.rate)
-    low, high = min(each.rate for each in levels), max(each.rate for each in levels)
-    most = max(sum((each.amount for each in side), Decimal(0)) for side in (bids, asks))
-
-    def outline(side: list[FundingLevel]) -> str:
-        if not side:
-            return ""
-        steps = (
-            f"H{_scaled(each.rate, low, high)}V{SIZE - _scaled(total, Decimal(0), most)}"
-            for each, total in zip(side, accumulate(each.amount for each in side), strict=True)
-        )
-        return f"M{_scaled(side[0].rate, low, high)} {SIZE}{''.join(steps)}"
-
-    return DepthChart(outline(bids), outline(asks), [low, (low + high) / 2, high], most)
+    bids = sorted(((it.rate, it.amount) for it in levels if it.side is OfferSide.BORROW), reverse=True)
+    asks = sorted((it.rate, it.amount) for it in levels if it.side is OfferSide.LEND)
+    rates = [each.rate for each in levels]
+    return depth_chart(bids, asks, low=min(rates), high=max(rates))

@@ -54,6 +54,24 @@ def test_a_frame_has_exact_totals_and_says_how_long_it_may_be_believed():
     )
 
 
+def test_the_depth_chart_has_round_axes_and_exact_figures_under_the_pointer():
+    watch = WatchedMarket()
+    bids, asks = lines(("99", "0.1"), ("93", "0.21")), lines(("101", "0.33"), ("107", "0.4"), ("900", "5"))
+    watch.on_snapshot(OrderBook(bids=bids, asks=asks, sequence=1), 100)
+
+    chart = frame_of(watch)["depth"]
+
+    assert chart["levels"] == ["0.8", "0.6", "0.4", "0.2", "0"]
+    assert chart["marks"] == [["105", "85.7"], ["100", "50"], ["95", "14.25"]]
+    assert chart["probes"] == [
+        [True, "93", "0.31", "0", "61.2"],
+        [True, "99", "0.1", "42.85", "87.5"],
+        [False, "101", "0.33", "57.1", "58.7"],
+        [False, "107", "0.73", "100", "8.7"],
+    ]
+    assert chart["asks"] == "M1142 1000H1142V587H2000V87H2000"
+
+
 def test_a_book_with_an_empty_side_has_no_spread():
     watch = WatchedMarket()
     watch.on_snapshot(OrderBook(bids=(), asks=lines(("101", "0.6")), sequence=1), 100)
