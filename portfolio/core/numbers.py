@@ -2,7 +2,7 @@
 
 import re
 from datetime import date
-from decimal import ROUND_HALF_EVEN, Decimal
+from decimal import ROUND_DOWN, ROUND_HALF_EVEN, Decimal
 
 from babel.dates import format_skeleton
 from babel.numbers import (
@@ -44,6 +44,12 @@ def _rounded(number: Decimal, places: int) -> Decimal:
 def to_cents(number: Decimal, asset: str) -> Decimal:
     """Cash to its smallest coin. Other assets, and cash that would round to zero, stay exact."""
     return (_rounded(number, places_of(asset)) or number) if asset in FIAT else number
+
+
+def down_to_cents(funds: Decimal, asset: str) -> Decimal:
+    """As `to_cents`, but never more than there is, so that the figure shown can be spent."""
+    cents = funds.quantize(Decimal(1).scaleb(-places_of(asset)), ROUND_DOWN)
+    return (cents or funds) if asset in FIAT else funds
 
 
 def amount(number: Decimal | None, asset: str = "") -> str:

@@ -1,5 +1,6 @@
 """An alert's words, in the language of whoever reads it."""
 
+import re
 from decimal import Decimal
 
 from django.utils.translation import gettext, gettext_noop
@@ -49,6 +50,11 @@ _TEXTS = {
 _MAY_BE_PAID_SINCE = gettext_noop(
     "A backup was restored, which forgets later requests. Check the withdrawals before you pay again."
 )
+# An order's stored summary is English. No other summary starts so.
+_ORDER = re.compile(r"(buy|sell) [\d.]+ \S+ · \S+/\S+ ")
+_ORDER_WORDS = re.compile(
+    r"(?<!\S)(buy|sell|stop limit|trailing stop|limit|market|post-only|hidden|margin|reduce-only)(?!\S)"
+)
 
 
 def text_of(alert: Alert) -> str:
@@ -69,4 +75,7 @@ def text_of(alert: Alert) -> str:
 
 
 def _filled(text: str, values: dict[str, str]) -> str:
+    if _ORDER.match(summary := values.get("summary", "")):
+        in_words = _ORDER_WORDS.sub(lambda word: gettext(word[0].capitalize()).lower(), summary)
+        values = values | {"summary": in_words}
     return gettext(text) % values if values else gettext(text)

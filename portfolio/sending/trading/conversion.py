@@ -6,6 +6,7 @@ from decimal import Decimal
 from django.utils.translation import gettext as _
 
 from exchanges.capabilities.orders import OrderTerms, OrderType
+from exchanges.currencies import FIAT
 from exchanges.records import Pair, Side
 from portfolio.core.errors import Refusal
 
@@ -18,6 +19,11 @@ def conversion_terms(amount: Decimal, source: str, target: str, pairs: Collectio
         return OrderTerms(pair=pair, side=Side.BUY, type=OrderType.MARKET, value=amount)
     if source == target:
         raise Refusal(_("Choose two different assets."))
+    if between := set(targets_of(source, pairs)) & set(targets_of(target, pairs)):
+        raise Refusal(
+            _("No market trades %(source)s for %(target)s. Convert to %(via)s first, and then to %(target)s.")
+            % {"source": source, "target": target, "via": min(between, key=lambda it: (it not in FIAT, it))}
+        )
     raise Refusal(
         _("No market trades %(source)s for %(target)s. You can convert %(source)s to: %(others)s.")
         % {"source": source, "target": target, "others": ", ".join(targets_of(source, pairs))}

@@ -118,7 +118,10 @@ class ConvertForm(forms.Form):
         super().__init__(*arguments, **options)
         label = _("%(asset)s · %(funds)s available")
         sources = [
-            (asset, label % {"asset": asset, "funds": numbers.amount(funds, asset)})
+            (
+                asset,
+                label % {"asset": asset, "funds": numbers.amount(numbers.down_to_cents(funds, asset), asset)},
+            )
             for asset, funds in held.items()
         ]
         self.fields["from"] = forms.ChoiceField(label=pgettext_lazy("convert", "From"), choices=sources)

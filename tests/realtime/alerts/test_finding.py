@@ -3,7 +3,7 @@ from decimal import Decimal
 
 import pytest
 from django.urls import reverse
-from django.utils import timezone
+from django.utils import timezone, translation
 
 from exchanges.models import Market
 from exchanges.store.markets import refresh_markets
@@ -208,3 +208,12 @@ def test_an_announcement_reaches_every_member_who_reads_it_for_themselves(owner,
     assert [unread_count(each.user.memberships.get()) for each in (owner, viewer)] == [2, 1]
     assert "100% overdue" in owner.get(url).text
     assert "Mark as read" not in signed_in(portfolio, Role.TRADER).get(url).text
+
+
+def test_an_order_in_an_alert_is_in_the_readers_language_and_a_payees_name_is_not():
+    def in_spanish(summary):
+        with translation.override("es-mx"):
+            return text_of(Alert(kind=Alert.Kind.UNKNOWN, detail={"account": "Caja", "summary": summary}))
+
+    assert in_spanish("sell 0.5 BTC · BTC/MXN limit @ 9").endswith(": venta 0.5 BTC · BTC/MXN límite @ 9")
+    assert in_spanish("5 MXN → best buy market").endswith(": 5 MXN → best buy market")

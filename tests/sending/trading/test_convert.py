@@ -46,6 +46,13 @@ def test_dollars_become_the_pesos_that_the_review_promised_once(desk, owner, por
     assert abs(balance(desk, "MXN") - 20_000_000 - shown.flows[1].amount) < Decimal("0.01")
 
 
+def test_the_funds_shown_are_rounded_down_so_that_they_can_be_spent(desk, owner, portfolio, convert):
+    desk.remote.fund("USD", "0.019")
+    sync(desk.account)
+
+    assert "USD · 500.01 available" in owner.get(reverse("convert", args=[portfolio.pk])).text
+
+
 def test_pesos_buy_dollars_by_value(desk, owner, convert):
     answer(owner, convert("MXN", "USD", "1000"), "confirm")
 
@@ -64,7 +71,7 @@ def test_editing_goes_back_to_the_same_form(owner, convert):
     ("target", "amount", "cause"),
     [
         ("USD", "1", "two different assets"),
-        ("XRP", "1", "You can convert USD to"),
+        ("XRP", "1", "Convert to MXN first, and then to XRP"),
         ("MXN", "501", "Insufficient funds"),
     ],
 )

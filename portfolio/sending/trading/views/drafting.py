@@ -12,6 +12,7 @@ from portfolio.models import Account, Instruction, Order
 from portfolio.sending.instructions import intake
 from portfolio.sending.trading.drafts import draft_order, sendable_terms
 from portfolio.sending.trading.kind import ORDER
+from portfolio.sending.trading.terms import describe_order, terms_of
 
 
 def instruction_named(request: MemberRequest, account: Account, parameter: str) -> Instruction | None:
@@ -64,7 +65,7 @@ def draft_from(
         if first.confirmed_at:
             raise intake.RequestIdUsed(
                 _("This ticket was already confirmed as “%(summary)s”. Submit it again for a second order.")
-                % {"summary": first.summary}
+                % {"summary": describe_order(terms_of(first))}
             ) from None
         intake.withdraw(first, actor=request.actor)
         return draft_as(fresh_id)
