@@ -10,7 +10,7 @@ from portfolio.books.imports import foreground, workflow
 from portfolio.books.ledger.reconcile import current_lines
 from portfolio.books.own_transfers.matching import match_transfers
 from portfolio.core.access.audit import COMMAND_LINE
-from portfolio.dashboard.navigation.sections import uses_payouts
+from portfolio.dashboard.navigation.sections import uses_payments
 from portfolio.models import Account, Import, OwnTransfer
 from tests.support.books import booked, connect, held, sync
 
@@ -80,7 +80,7 @@ def test_the_demo_has_a_portfolio_of_each_kind_and_knows_bittrex_from_files(acco
     bittrex = accounts["Altcoins"]
     assert (bittrex.exchange, bittrex.connection, bittrex.imports.count()) == ("bittrex", None, 3)
     assert bittrex.entry_set.filter(kind="trade").count() == 60
-    assert not uses_payouts(bittrex.portfolio.memberships.get())
+    assert not uses_payments(bittrex.portfolio.memberships.get())
 
 
 def test_the_saver_of_the_simulate_command_reconciles_from_its_key_alone(sim, portfolio, unhurried):

@@ -52,7 +52,7 @@ def _holdings_context(request: MemberRequest, valuation: Valuation) -> dict[str,
 
 
 def _checklist_todo(request: MemberRequest, gains: Gains) -> list[Todo]:
-    if not (count := gains.summary.open_items()):
+    if not (request.membership.may_trade and (count := gains.summary.open_items())):
         return []
     text = ngettext(
         "%(count)s item can still change your gains", "%(count)s items can still change your gains", count
@@ -68,7 +68,8 @@ def overview(request: MemberRequest) -> HttpResponse:
     valued = value_accounts(accounts, portfolio.currency)
     valuation = combined(valued)
     entries = Entry.objects.filter(portfolio=portfolio).select_related("account").prefetch_related("legs")
-    pending = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
+    unbooked = Movement.objects.filter(account__in=accounts, status__in=UNFINISHED, is_booked=False)
+    pending = list(unbooked.select_related("account").order_by("-time")[:PENDING_SHOWN])
     performance, chosen = performance_of(portfolio), _period_context(request)
     shown = performance.figures.periods[chosen["period"]]
     holdings = _holdings_context(request, valuation)
@@ -85,13 +86,10 @@ def overview(request: MemberRequest) -> HttpResponse:
         "change": day_change(valuation, portfolio.currency, now=timezone.now()),
         "status": status_of(accounts),
         "todos": [*todos(request.membership), *_checklist_todo(request, holdings["gains"])],
+        "offers_prices": valuation.unpriced and request.membership.is_owner and not portfolio.price_source,
+        "has_pending": bool(pending),
         "actions": usual_actions(request.membership, accounts),
-        "rows": rows_of(
-            [
-                *pending.select_related("account").order_by("-time")[:PENDING_SHOWN],
-                *entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES],
-            ]
-        ),
+        "rows": rows_of([*pending, *entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES]]),
     }
     return render(request, "dashboard/home/overview.html", context)
 

@@ -13,7 +13,7 @@ from exchanges.streams.price_grouping import grouped_price
 from exchanges.streams.watched_market import TAPE_LENGTH
 from portfolio.books.valuation.holdings import position_freshness
 from portfolio.core.access.permissions import MemberRequest
-from portfolio.dashboard.markets.rows import market_rows
+from portfolio.dashboard.markets.rows import closed_exchanges, market_rows
 from portfolio.models import Account, MarginState, Order
 from portfolio.realtime.alerts.prices import watchable_markets
 from portfolio.realtime.live.frames import ROWS
@@ -33,7 +33,12 @@ def market_context(request: MemberRequest, market: Market) -> dict[str, Any]:
     open_prices = list(still_open.values_list("side", "price"))
     groupings = _groupings(market, open_prices)
     quotes = [each for each in market_rows(portfolio.currency) if each.market.pair == market.pair]
-    compared = [each for each in quotes if each.market.is_listed or each.market == market]
+    closed = closed_exchanges(portfolio)
+    compared = [
+        each
+        for each in quotes
+        if each.market == market or (each.market.is_listed and each.market.exchange not in closed)
+    ]
     may_trade = request.membership.may_trade and market.is_listed
     return {
         "market": market,

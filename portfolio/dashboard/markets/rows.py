@@ -10,6 +10,7 @@ from exchanges.registry import EXCHANGES, exchanges_with_hosts
 from portfolio.books.sync.tasks import queue, refresh_prices
 from portfolio.books.valuation.holdings import Freshness
 from portfolio.books.valuation.rates import PRICE_FRESH_FOR, Rate, rates_in
+from portfolio.models import Portfolio
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,10 @@ def market_rows(currency: str) -> list[MarketRow]:
             queue(refresh_prices, protocol.name)
     rates = rates_in(currency, markets, now=now)
     return [MarketRow(market, rates.get(market.base), rates.get(market.quote)) for market in markets]
+
+
+def closed_exchanges(portfolio: Portfolio) -> set[str]:
+    """Those that have shut down, unless the portfolio has a key for a host that the operator named."""
+    closed = {name for name, protocol in exchanges_with_hosts().items() if protocol.has_shut_down}
+    connected = portfolio.accounts.filter(exchange__in=closed, connection__isnull=False)
+    return closed - set(connected.values_list("exchange", flat=True))

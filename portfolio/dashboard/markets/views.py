@@ -14,7 +14,7 @@ from portfolio.core.forms import AmountField, posted_id, refusal_as_message
 from portfolio.dashboard.markets.candles import DEFAULT_INTERVAL, INTERVALS, chart_of, volumes_of
 from portfolio.dashboard.markets.listing import SORTING, MarketFilter, grouped
 from portfolio.dashboard.markets.market_page import market_context
-from portfolio.dashboard.markets.rows import market_rows
+from portfolio.dashboard.markets.rows import closed_exchanges, market_rows
 from portfolio.models.access import SYNCING_ROLES
 from portfolio.realtime.alerts.prices import add_price_alert
 from portfolio.realtime.live.topics import price_topics
@@ -22,7 +22,8 @@ from portfolio.realtime.live.topics import price_topics
 
 @portfolio_view()
 def market_list(request: MemberRequest) -> HttpResponse:
-    listed = [row for row in market_rows(request.portfolio.currency) if row.market.is_listed]
+    rows, closed = market_rows(request.portfolio.currency), closed_exchanges(request.portfolio)
+    listed = [row for row in rows if row.market.is_listed and row.market.exchange not in closed]
     form, order = MarketFilter(request.GET, listed), SORTING.order_or_default(request.GET.get("sort", ""))
     groups, count = (
         grouped(listed, request.portfolio, request.user, choice=form.cleaned_data, order=order)

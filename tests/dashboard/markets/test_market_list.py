@@ -85,3 +85,12 @@ def test_a_quiet_starred_market_stays_on_a_long_list_at_no_extra_query(owner, po
     assert listed(owner, portfolio).startswith("C0/MXN | ETH/MXN | ")
     assert "first 100 of 125" in owner.get(reverse("markets", args=[portfolio.pk])).text
     assert queries() == few
+
+
+def test_an_exchange_that_has_shut_down_is_listed_only_beside_a_key_for_it(owner, portfolio, account):
+    add("bittrex", "LTC/USD", "90", "10")
+    assert "LTC" not in listed(owner, portfolio)
+
+    account.change(exchange="bittrex")
+
+    assert "LTC" in listed(owner, portfolio)
