@@ -34,6 +34,11 @@ _TEXTS = {
 _LEAVE_OUT = "none"
 
 
+def _with_cents(amount: Decimal | None) -> Decimal | str | None:
+    """Never rounded."""
+    return f"{amount:.2f}" if amount and amount == round(amount, 2) else amount
+
+
 class SelectionForm(FromAccountForm):
     """A text that all rows share has one field. A row without an amount is left out."""
 
@@ -53,7 +58,7 @@ class SelectionForm(FromAccountForm):
             name = f"{row.bill.party} {row.bill.number}" if row.bill else row.recipient
             label = gettext("Amount for %(name)s") % {"name": name}
             self.fields[f"amount-{row.key}"] = AmountField(
-                label=label, required=False, may_be_zero=True, initial=row.amount
+                label=label, required=False, may_be_zero=True, initial=_with_cents(row.amount)
             )
         self._add_texts([row for row in self.payable if row.bill is None])
         for question in selection.questions:
