@@ -11,6 +11,7 @@ from itertools import count, cycle
 from uuid import NAMESPACE_OID, uuid5
 from xml.sax.saxutils import quoteattr
 
+from django.db import transaction
 from django.utils import timezone
 
 from config.demo_payouts import SUPPLIERS
@@ -20,6 +21,7 @@ from exchanges.simulator.records import COMPLETE, Movement
 from portfolio.books.invoices.files import Reading
 from portfolio.books.invoices.importing import import_documents
 from portfolio.books.ledger.observations import event_key
+from portfolio.books.ledger.versions import queue_payments
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.text import alphanumeric_key
 from portfolio.models import Account, Invoice, InvoiceLink, PartyAccount
@@ -28,9 +30,10 @@ RFC = "CEJ140618HN3"
 _MONTHS_BACK = 3
 _DUE_BILLS = (("F", "2058", "12760.00"), ("A", "391", "2343.20"), ("R", "113", "20880.00"))
 _TEMPLATE = """<?xml version="1.0" encoding="UTF-8"?>
-<cfdi:Comprobante xmlns:cfdi="http://www.sat.gob.mx/cfd/4" xmlns:tfd="http://www.sat.gob.mx/TimbreFiscalDigital"
-  Version="4.0" Serie="{0.series}" Folio="{0.folio}" Fecha="{0.issued}T09:00:00" Moneda="MXN" Total="{0.total}"
-  TipoDeComprobante="I" MetodoPago="{0.method}" CondicionesDePago="{0.terms}">
+<cfdi:Comprobante xmlns:cfdi="http://www.sat.gob.mx/cfd/4"
+  xmlns:tfd="http://www.sat.gob.mx/TimbreFiscalDigital"
+  Version="4.0" Serie="{0.series}" Folio="{0.folio}" Fecha="{0.issued}T09:00:00" Moneda="MXN"
+  Total="{0.total}" TipoDeComprobante="I" MetodoPago="{0.method}" CondicionesDePago="{0.terms}">
   <cfdi:Emisor {issuer}/>
   <cfdi:Receptor {receiver}/>
   <cfdi:Conceptos><cfdi:Concepto Descripcion="Factura simulada, sin validez fiscal"/></cfdi:Conceptos>
@@ -121,8 +124,9 @@ class DemoInvoices:
                 archive.writestr(f"{each.uuid}.xml", each.xml(self._remote.business_name))
         return content.getvalue()
 
+    @transaction.atomic
     def upload_earlier_months(self) -> None:
-        """Their payments are linked as a bookkeeper would have left them. The first sync makes those count."""
+        """With the links that a bookkeeper would have confirmed, which count from the first sync."""
         portfolio, reading = self._account.portfolio, Reading()
         reading.add("facturas.zip", io.BytesIO(self._zipped(self._earlier)))
         import_documents(portfolio, reading, rfc=RFC, actor=COMMAND_LINE)
@@ -149,8 +153,13 @@ class DemoInvoices:
                         time=payment.at,
                     )
                 )
+        # Some withdrawals are already booked, and so have proposals.
+        events = [link.event for link in links]
+        self._account.invoice_links.filter(event__in=events).delete()
         InvoiceLink.objects.bulk_create(links)
-        PartyAccount.objects.bulk_create(PartyAccount(party_id=pk, number=number) for pk, number in accounts)
+        known = (PartyAccount(party_id=pk, number=number) for pk, number in accounts)
+        PartyAccount.objects.bulk_create(known, ignore_conflicts=True)
+        queue_payments(self._account, events)
 
     def pay_an_open_invoice(self) -> str:
         """One that no movement pays, even if the first sync is still running. With none left, any deposit."""

@@ -1,15 +1,23 @@
 """Which links are made by themselves, which are proposed, and which are not made at all."""
 
+import json
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
 
 from exchanges.records import ReturnOf
+from exchanges.store.clients import client_for
+from portfolio.books.invoices.matching import rules
 from portfolio.books.invoices.matching.runner import match_pending
 from portfolio.books.ledger.removal import remove_keys
 from portfolio.books.notes.annotations import annotate
+from portfolio.books.sync.movements import book_page, notify_movements
+from portfolio.core.events.publish import revision_of
 from portfolio.models import InvoiceLink, PartyAccount
+from portfolio.realtime.live.updates import updates_for
+from tests.support.books import connect, sync
+from tests.support.imports import bring, koinly, undo
 from tests.support.invoices import (
     CUSTOMER,
     STRANGER,
@@ -114,6 +122,15 @@ def test_a_list_of_folios_is_no_overpayment_of_the_one_that_came_first(company, 
     assert (links(), links("proposed")) == ([], [("A-1042", 1160), ("A-1043", 840)])
 
 
+def test_an_overpayment_is_taken_back_for_an_invoice_that_comes_in_later(company, account):
+    first = add_invoice(company)
+    pay(account, "2000", "A-1042", **FROM_CUSTOMER)
+    assert state_of(first) == ("overpaid", -840)
+
+    add_invoice(company, "1043", "840")
+    assert (state_of(first), links("proposed")) == (("paid", 0), [("A-1043", 840)])
+
+
 def test_a_transposed_folio_with_the_amount_of_another_invoice_is_a_question(company, account):
     add_invoice(company)
     add_invoice(company, "1024", "5000")
@@ -144,6 +161,14 @@ def test_a_link_teaches_the_account_and_another_party_is_then_never_linked(compa
     assert links() == [("A-1042", 1160), ("A-1043", 300)]
     assert links("proposed") == [("A-1044", 1160)]
     assert list(PartyAccount.objects.values_list("party__rfc", "number")) == [(CUSTOMER[0], CLABE)]
+
+
+@pytest.mark.parametrize("name", ["Otra Empresa, S.A. de C.V.", "OTRA EMPRESA SA D", "Otra empresa S de RL"])
+def test_the_name_of_another_customer_is_enough_to_ask(company, account, name):
+    add_invoice(company)
+    add_invoice(company, "1043", "5", party=STRANGER)
+    pay(account, "1160", "A-1042", counterparty=name)
+    assert outcome() == "proposed"
 
 
 def test_a_withdrawals_address_is_learnt_but_not_the_companys_own_deposit_address(company, account):
@@ -271,3 +296,48 @@ def test_a_typed_number_overrules_the_concepto(company, account, django_capture_
         with django_capture_on_commit_callbacks(execute=True):
             annotate(deposit, invoice=typed)
         assert links() == [(typed or "A-1042", 1160)]
+
+
+def test_a_synced_deposits_toast_names_its_invoice_and_bitsos_refund_reopens_it(company, remote):
+    invoice, account = add_invoice(company), connect(company, remote, "Synced")
+    sync(account)
+    position = (company.pk, revision_of(company.pk), "en")
+    details = {"concepto": "Factura A-1042", "sender_rfc_curp": CUSTOMER[0], "sender_name": "Norte"}
+    fid = remote.fund("MXN", "1160", details=details)
+    sync(account)
+    [toast] = json.loads(updates_for([position])[position].text)["toasts"]
+    assert toast["text"] == "Pays invoice A-1042 · Norte · Synced"
+
+    remote.withdraw("MXN", "1160", details={"origin_fid": fid, "concepto": "nd"})
+    sync(account)
+    assert state_of(invoice) == ("open", 1160)
+
+
+def test_a_webhooks_deposit_is_linked_before_it_is_announced(company, remote):
+    invoice, account = add_invoice(company), connect(company, remote, "Synced")
+    sync(account)
+    remote.fund("MXN", "1160", details={"concepto": "A1042", "sender_rfc_curp": ""})
+    with client_for(account.connection) as client:
+        for source in (each for each in client.history_sources if each.direction):
+            book_page(account, "bitso", source, client.history(source.name))
+        notify_movements(account, client)
+    assert state_of(invoice) == ("paid", 0)
+
+
+def test_a_files_deposit_is_proposed_and_undoing_the_import_withdraws_that(company):
+    add_invoice(company)
+    imported = bring(company, koinly("2026-11-20 18:00,,,1160,MXN"))
+    assert outcome() == "proposed"
+
+    undo(imported)
+    assert outcome() == "nothing"
+
+
+def test_one_new_deposit_is_the_only_payment_that_is_looked_at(company, account, monkeypatch):
+    add_invoice(company)
+    book(account, *(movement(100 + each, "sin factura") for each in range(30)))
+    seen, rule = set(), rules.recorded_match
+    monkeypatch.setattr(rules, "recorded_match", lambda case: seen.add(case.payment.amount) or rule(case))
+
+    pay(account, "1160", "A-1042")
+    assert (seen, outcome()) == ({1160}, "linked")

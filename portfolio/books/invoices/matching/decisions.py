@@ -14,7 +14,7 @@ from portfolio.books.invoices.matching.candidates import candidate_of
 from portfolio.books.invoices.matching.listing import proposals, unallotted
 from portfolio.books.invoices.matching.payers import Payers, unlearn
 from portfolio.books.invoices.matching.payments import payments_at
-from portfolio.books.invoices.matching.upkeep import CONFIRMED, key_of
+from portfolio.books.invoices.matching.upkeep import CONFIRMED, WORDED_REASONS, key_of
 from portfolio.books.own_transfers.ends import EventKey
 from portfolio.core import numbers
 from portfolio.core.access import audit
@@ -100,7 +100,7 @@ def reject(portfolio: Portfolio, link_ids: Collection[int], *, actor: audit.Acto
 
 
 def _drop_links_that_relied_on(portfolio: Portfolio, accounts: set[tuple[int, str]]) -> list[InvoiceLink]:
-    automatic = CONFIRMED.filter(decided_by="", party_number="", reason__in=(Reason.CONCEPT, Reason.NOTE))
+    automatic = CONFIRMED.filter(decided_by="", party_number="", reason__in=WORDED_REASONS)
     links = list(
         automatic.filter(invoice__party__in=[each[0] for each in accounts]).select_related("invoice")
     )

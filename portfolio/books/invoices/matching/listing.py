@@ -9,6 +9,7 @@ from decimal import Decimal
 from django.db.models import Exists, Min, QuerySet, Subquery
 
 from exchanges.amounts import ZERO
+from portfolio.books.categories.rules import may_need_invoice
 from portfolio.books.invoices.balances import invoices_of
 from portfolio.books.invoices.matching.payers import Payers, Verdict
 from portfolio.books.invoices.matching.payments import (
@@ -117,7 +118,7 @@ def unlinked_entries(portfolio: Portfolio, direction: str) -> QuerySet[Entry]:
     if first is None:
         return Entry.objects.none()
     links = InvoiceLink.objects.filter(is_active=True, **same_event()).exclude(state=State.REJECTED)
-    return paying_entries(portfolio).filter(
+    return may_need_invoice(paying_entries(portfolio)).filter(
         ~Exists(links),
         *not_in_a_transfer(),
         portfolio=portfolio,

@@ -7,13 +7,13 @@ from enum import Enum, auto
 
 from portfolio.books.invoices.matching.payments import Payment
 from portfolio.core.rfc import GENERIC_RFCS
-from portfolio.core.text import alphanumeric_key
+from portfolio.core.text import alphanumeric_key, folded
 from portfolio.models import InvoiceLink, PartyAccount, Portfolio
 
 # An RFC, or a CURP, whose first ten characters are those of its holder's RFC.
 _TAX_ID = re.compile(r"[A-ZÑ&]{3,4}[0-9]{6}[A-Z0-9]{3}|[A-Z]{4}[0-9]{6}[A-Z0-9]{8}")
 _CURP_LENGTH, _SHARED_LENGTH = 18, 10
-_LEGAL_FORM = re.compile(r"(?:sapi|sab|sas|sa|sderl|srl|sc|ac)(?:decv)?$")
+_LEGAL_FORM = re.compile(r"[ ,]+(?:s\W*a(?:\W*(?:p\W*i|b|s))?|s\W*c|a\W*c|s\W*r\W*l|s\W+de)\b.*")
 
 
 class Verdict(Enum):
@@ -52,10 +52,9 @@ def _identifies(tax_id: str) -> bool:
     return bool(_TAX_ID.fullmatch(tax_id)) and tax_id not in GENERIC_RFCS
 
 
-def _name_keys(name: str) -> set[str]:
-    """A CFDI 4.0 leaves out the "SA de CV" that a bank gives."""
-    key = alphanumeric_key(name)
-    return {key, _LEGAL_FORM.sub("", key)} - {""}
+def _name_key(name: str) -> str:
+    """A CFDI 4.0 leaves out the "SA de CV" that a bank gives, whole or cut short."""
+    return alphanumeric_key(_LEGAL_FORM.sub("", folded(name)))
 
 
 class Payers:
@@ -66,7 +65,7 @@ class Payers:
         for party_id, rfc, name in portfolio.parties.values_list("id", "rfc", "name"):
             for key in (rfc, rfc[:_SHARED_LENGTH]) if _identifies(rfc) else ():
                 self._by_tax_id[key].add(party_id)
-            for key in _name_keys(name):
+            if key := _name_key(name):
                 self._by_name[key].add(party_id)
         accounts = PartyAccount.objects.filter(party__portfolio=portfolio)
         for party_id, number in accounts.values_list("party", "number"):
@@ -78,7 +77,7 @@ class Payers:
         return Payer(
             by_tax_id=frozenset(self._by_tax_id.get(key, ())),
             by_number=frozenset(self._by_number.get(payment.number, ())),
-            by_name=frozenset().union(*(self._by_name.get(key, ()) for key in _name_keys(payment.name))),
+            by_name=frozenset(self._by_name.get(_name_key(payment.name), ())),
             has_tax_id=bool(tax_id),
         )
 

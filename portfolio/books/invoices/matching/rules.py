@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from decimal import Decimal
 from itertools import combinations
@@ -227,6 +227,11 @@ def _of_party(case: Case) -> list[list[Candidate]]:
         for group in combinations(smaller[:_COMBINED_AMONG], size)
         if sum(each.linkable for each in group) == case.left
     ]
+
+
+def pays_other_invoices(case: Case, amount: Decimal) -> bool:
+    """Whether this much of the payment is exactly what its payer owes elsewhere."""
+    return bool(_of_party(replace(case, left=amount)))
 
 
 def unnamed_match(case: Case) -> Match | None:

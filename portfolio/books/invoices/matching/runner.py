@@ -23,7 +23,14 @@ from portfolio.books.invoices.matching.payments import (
     rows_at,
     same_event,
 )
-from portfolio.books.invoices.matching.upkeep import follow_payments, is_spent, key_of, spread_over_totals
+from portfolio.books.invoices.matching.upkeep import (
+    CONFIRMED,
+    WORDED_REASONS,
+    follow_payments,
+    is_spent,
+    key_of,
+    spread_over_totals,
+)
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.versions import queue_payments
 from portfolio.books.own_transfers.ends import EventKey, not_in_a_transfer
@@ -109,6 +116,10 @@ def payments_that_may_pay(portfolio: Portfolio, invoice_ids: Collection[int]) ->
         start = datetime.combine(first - rules.NAMED_ADVANCE, time.min, portfolio.zone)
         is_typed = Exists(MovementNote.objects.filter(**same_event()).exclude(invoice=""))
         keys |= _unsettled(portfolio, Q(kind=ENTRY_KINDS[direction]) & (Q(time__gte=start) | is_typed))
+        overpaying = CONFIRMED.filter(
+            account__portfolio=portfolio, time__gte=start, decided_by="", excess__gt=0
+        )
+        keys.update(overpaying.values_list("account", "event"))
     return keys
 
 
@@ -202,7 +213,7 @@ class _Run:
         ]
 
     def _is_overruled(self, link: InvoiceLink, payment: Payment) -> bool:
-        if link.reason not in (Reason.CONCEPT, Reason.NOTE):
+        if link.reason not in WORDED_REASONS:
             return False
         if lines := self._lines.get(payment.key):
             told = sum((line.amount for line in lines if line.invoice_id == link.invoice_id), ZERO)
@@ -215,6 +226,7 @@ class _Run:
 
     def match(self) -> set[int]:
         """Returns the invoices that it linked. Certainties go first, so no proposal takes their invoice."""
+        trimmed = self._take_back_overpayments()
         waiting = self._link(rules.recorded_match, self._payments)
         count = -1
         while count != len(self._new):
@@ -222,7 +234,20 @@ class _Run:
             waiting = self._link(lambda case: rules.recorded_match(case) or rules.named_match(case), waiting)
         proposals = [link for payment in waiting for link in self._proposals_for(payment)]
         self._save(proposals)
-        return {link.invoice_id for link in self._new}
+        return {link.invoice_id for link in (*trimmed, *self._new)}
+
+    def _take_back_overpayments(self) -> list[InvoiceLink]:
+        """What looked like too much may be for an invoice that has come in since."""
+        trimmed = []
+        for payment in self._payments:
+            for link in self._links[payment.key]:
+                is_a_guess = link.counts and not link.decided_by and link.reason in WORDED_REASONS
+                is_split = is_a_guess and link.amount and link.excess
+                if is_split and rules.pays_other_invoices(self._case(payment), link.excess):
+                    link.payment_amount, link.excess = link.amount, ZERO
+                    link.save()
+                    trimmed.append(link)
+        return trimmed
 
     def _link(self, rule: Rule, payments: list[Payment]) -> list[Payment]:
         """Returns the payments of which something is left."""

@@ -15,6 +15,8 @@ from portfolio.books.own_transfers.ends import EventKey
 from portfolio.models import InvoiceLink, Movement, Portfolio
 
 CONFIRMED = InvoiceLink.objects.filter(state=InvoiceLink.State.CONFIRMED)
+# An automatic link for these reasons rests on what someone wrote, so better evidence can change it.
+WORDED_REASONS = (InvoiceLink.Reason.CONCEPT, InvoiceLink.Reason.NOTE)
 
 
 def key_of(link: InvoiceLink) -> EventKey:
