@@ -19,5 +19,8 @@ onMessage("prices", () => "followsPrices" in document.body.dataset && refreshSoo
 onMessage("reopened", () => refreshSoon());
 onMessage("closed", () => refreshSoon());
 
+// No event says that a first list of markets has come.
+if (document.querySelector("[data-awaited]")) for (const wait of [1, 3]) setTimeout(refreshSoon, wait * PRICES_MS);
+
 followPrices();
 document.addEventListener("refreshed", followPrices);

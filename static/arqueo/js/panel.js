@@ -22,6 +22,7 @@ function show({ page, url, hasMessages }) {
   const focused = fresh.querySelector("[aria-invalid=true]") ?? fresh.querySelector("[data-focus], [name=size]");
   focused.focus({ preventScroll: true });
   for (const problem of fresh.querySelectorAll(".errorlist")) problem.role = "alert";
+  for (const item of fresh.querySelectorAll(".errorlist li")) item.role = "none";
   card.scrollIntoView({ block: card.offsetHeight > innerHeight ? "start" : "nearest" });
 }
 
