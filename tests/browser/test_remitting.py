@@ -3,6 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.axe import violations
 from tests.support.browser import box_of, follow, go, unfold
 
 pytestmark = pytest.mark.processes
@@ -47,12 +48,14 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     fill(page, {"Amount to pay out (MXN)": "2500"})
     press(page, "Get a quote")
     expect(page.get_by_role("timer")).to_have_text(re.compile(r"0:\d\d"))
+    assert violations(page) == []
     page.set_viewport_size({"width": 390, "height": 640})
     for name, heading in (("Choose", "SPEI Transfer"), ("Back", "Quote"), ("Choose", "SPEI Transfer")):
         press(page, name)
         expect(page.get_by_role("heading", name=heading)).to_be_in_viewport()
     page.set_viewport_size({"width": 1280, "height": 720})
     fill(page, {"Bank name": "BBVA"})
+    assert violations(page) == []
     preview_and_confirm(page, "Approve")
     press(page, "Go to the transfer")
     press(page, "Get a quote")
@@ -60,6 +63,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     expect(page.locator(".qr")).to_have_attribute("src", re.compile("^data:image/svg"))
     expect(page.get_by_text("Paid", exact=True)).to_be_visible()
     expect(page.locator(".qr")).to_have_count(0)
+    assert violations(page) == []
 
     go(page, "Pay", "Recipients", "Add recipient", "Cash")
     names = {"Given names": "Ana", "Family names": "Ejemplo", "Phone number": "222 000 0001"}
@@ -72,17 +76,21 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     press(page, "Search")
     press(page, "Choose")
     fill(page, {"Amount (MXN)": "300.15"})
+    assert violations(page) == []
     for field in page.get_by_label("Sender's").all():
         field.fill("5511111111" if "phone" in field.get_attribute("name") else "Prueba")
     preview_and_confirm(page)
     press(page, "Go to the remittance")
     expect(page.get_by_text("Give the beneficiary this code")).to_be_visible()
+    assert violations(page) == []
     page.set_viewport_size({"width": 390, "height": 640})
     assert box_of(page.get_by_text("Sender's given names"))["width"] > 300
     page.set_viewport_size({"width": 1280, "height": 720})
     press(page, "Cancel it")
     fill(page, {"Reason": "Sent by mistake"})
     press(page, "Review")
+    expect(page.get_by_role("button", name="Confirm and send")).to_be_visible()
+    assert violations(page) == []
     press(page, "Confirm and send")
     press(page, "Done")
     expect(page.get_by_text("Refunded")).to_be_visible()

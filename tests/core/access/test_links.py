@@ -1,14 +1,8 @@
 """Each role follows every link and presses every button that it is shown."""
 
-from collections import Counter
-from html.parser import HTMLParser
-from urllib.parse import urlencode, urljoin, urlsplit
-
 import pytest
-from django.db import transaction
 from django.db.models import Q
-from django.test import Client
-from django.urls import Resolver404, resolve, reverse
+from django.urls import reverse
 from django.utils import timezone
 
 from portfolio.core.access.audit import COMMAND_LINE
@@ -20,75 +14,21 @@ from portfolio.sending.instructions import states
 from portfolio.sending.instructions.freeze import set_frozen
 from tests.config.test_demo import accounts  # noqa: F401
 from tests.core.access.test_routes import arguments, routes, url_of  # noqa: F401
+from tests.support.crawl import crawl, is_refusal
 from tests.support.people import signed_in
 
 pytestmark = pytest.mark.exhaustive
-PAGES_OF_A_KIND = 4
-
-
-class Controls(HTMLParser):
-    """Each is a method, an address, and the form's hidden values with the button's own."""
-
-    def __init__(self, page):
-        super().__init__()
-        self.found, self._form, self._hidden = [], None, {}
-        self.feed(page)
-
-    def handle_starttag(self, tag, attributes):
-        values = {name: value or "" for name, value in attributes}
-        if tag == "a" and "href" in values:
-            self.found.append(("GET", values["href"], {}))
-        elif tag == "form":
-            self._form, self._hidden = values, {}
-        elif tag == "input" and values.get("type") == "hidden":
-            self._hidden[values.get("name")] = values.get("value", "")
-        elif tag == "button" and self._form and values.get("type") != "button" and "disabled" not in values:
-            own = {values["name"]: values.get("value", "")} if "name" in values else {}
-            action = values.get("formaction", self._form.get("action", ""))
-            self.found.append((self._form.get("method", "get").upper(), action, self._hidden | own))
-
-    def handle_endtag(self, tag):
-        if tag == "form":
-            self._form = None
-
-
-def visit(client, method, url, values):
-    visitor = Client()
-    visitor.cookies.load({name: cookie.value for name, cookie in client.cookies.items()})
-    with transaction.atomic():
-        body = urlencode(values) if method == "POST" else ""
-        response = visitor.generic(method, url, body, "application/x-www-form-urlencoded")
-        b"".join(response)
-        transaction.set_rollback(True)
-    return response
 
 
 def refused_controls(client, starts):
     """Starting points that the role may not open were not offered to it, and do not count."""
-    todo, seen, kinds, refused = [("GET", url, {}, None) for url in starts], set(), Counter(), set()
-    while todo:
-        method, url, values, offered_on = todo.pop()
-        parts = urlsplit(url)
-        try:
-            name = resolve(parts.path).view_name
-        except Resolver404:
-            continue
-        kind, key = (method, name, *sorted(values)), (method, url, *sorted(values), bool(offered_on))
-        if parts.netloc or key in seen or kinds[kind] >= (PAGES_OF_A_KIND if method == "GET" else 1):
-            continue
-        seen.add(key)
-        response = visit(client, method, url, values)
-        target = response.get("Location", "")
-        if response.status_code == 403 or target.startswith(reverse("admin:login")):
-            refused |= {f"{offered_on}: {method} {name}"} if offered_on else set()
-            continue
-        kinds[kind] += 1
-        if target and offered_on:
-            todo.append(("GET", urljoin(url, target), {}, f"{offered_on} → {name}"))
-        elif not response.streaming and "html" in response.get("Content-Type", ""):
-            todo += [(how, urljoin(url, to), sent, name) for how, to, sent in Controls(response.text).found]
-    assert len(kinds) > 35
-    return sorted(refused)
+    return sorted(
+        {
+            f"{offered_on}: {method} {name}"
+            for method, _, name, response, offered_on in crawl(client, starts)
+            if offered_on and is_refusal(response)
+        }
+    )
 
 
 @pytest.mark.parametrize("role", Role)
