@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.support.books import csv_rows
-from tests.support.browser import become_owner, click, go, sign_up
+from tests.support.browser import become_owner, click, confirm_password, go, sign_up
 
 pytestmark = pytest.mark.processes
 LAST_MONTH = datetime.now(ZoneInfo("America/Mexico_City")).replace(day=1) - timedelta(days=15)
@@ -24,6 +24,7 @@ def test_a_bookkeeper_categorises_and_closes_and_a_late_deposit_is_a_correction(
     go(page, "Settings", "Members")
     page.get_by_label("Role", exact=True).select_option("bookkeeper")
     click(page, "Make an invitation link")
+    confirm_password(page, unless=page.locator("[data-copy-text]"))
     books = page.context.browser.new_page()
     sign_up(books, page.locator("[data-copy-text]").inner_text(), "books")
 

@@ -66,6 +66,7 @@ def _code_field(**options: Any) -> forms.RegexField:
         r"^[0-9A-Za-z][0-9A-Za-z ._/-]*\Z",
         max_length=MAX_CODE_LENGTH,
         strip=True,
+        label_suffix="",
         error_messages={"invalid": _("Use digits, letters, points and hyphens, such as 601-001-000.")},
         **options,
     )

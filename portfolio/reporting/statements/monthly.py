@@ -12,6 +12,7 @@ import msgspec
 from django.db.models import Case, Count, Exists, F, OuterRef, Q, QuerySet, Sum, Value, When
 
 from exchanges.amounts import ZERO
+from portfolio.books.invoices.matching.listing import invoices_paid_at
 from portfolio.books.notes.annotations import with_annotations
 from portfolio.core.months import during, month_after
 from portfolio.core.pagination import chunks_of
@@ -57,6 +58,7 @@ class ListedMovement(msgspec.Struct):
     id: int
     account_id: int
     account_name: str
+    event: str
     time: datetime
     direction: str
     asset: str
@@ -159,7 +161,11 @@ class Statement:
     def listed(self, *, is_spei: bool) -> Iterator[ListedMovement]:
         movements = self.movements().filter(SPEI if is_spei else ~SPEI)
         rows = movements.annotate(account_name=F("account__name")).values(*ListedMovement.__struct_fields__)
-        return (ListedMovement(**row) for chunk in chunks_of(rows, MOVEMENT_ORDER) for row in chunk)
+        for chunk in chunks_of(rows, MOVEMENT_ORDER):
+            paid = invoices_paid_at([(row["account_id"], row["event"]) for row in chunk])
+            for row in chunk:
+                linked = ", ".join(each.number for each in paid[row["account_id"], row["event"]])
+                yield ListedMovement(**row | {"invoice": row["invoice"] or linked})
 
     def _of_the_month(self) -> QuerySet[Movement]:
         return Movement.objects.filter(**of_accounts(self.accounts), **during(self.month, self.zone))

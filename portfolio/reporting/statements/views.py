@@ -56,4 +56,5 @@ def statement_page(request: MemberRequest) -> HttpResponseBase:
     if pesos:
         corrections = described(portfolio, pesos.corrections)
         context |= {"pesos": pesos, "corrections": corrections, "rates": rates_used(pesos.official)}
+        context["can_be_closed"] = not portfolio.closed_months.filter(month__gte=month).exists()
     return render(request, "reporting/statements/statement.html", context)

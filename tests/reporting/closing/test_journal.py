@@ -6,6 +6,7 @@ from django.core.management import call_command
 from django.urls import reverse
 from python_calamine import CalamineWorkbook
 
+from portfolio.books.invoices.matching.listing import unlinked_entries
 from portfolio.models import Movement
 from portfolio.reporting.statements.in_pesos import month_in_pesos
 from tests.support.books import csv_rows
@@ -90,6 +91,7 @@ def test_a_payment_of_invoices_names_their_uuids_and_needs_no_category(owner, co
         ("105.01", "300", invoices[1].uuid, CUSTOMER[0]),
         ("105.01", "100", "", CUSTOMER[0]),
     ]
+    assert [each.invoice for each in statement(owner, company).context["others"]] == ["A-1, A-2"]
     checklist = owner.get(reverse("closing", args=[company.pk]), {"month": "2025-03"}).context["checklist"]
     assert (checklist.uncategorised, checklist.proposals) == ([], 1)
 
@@ -156,3 +158,19 @@ def test_the_workbook_is_in_the_readers_language_with_dates_and_amounts_that_sum
     assert [row[0] for row in rows] == [datetime(2025, 3, 9, 12), datetime(2025, 3, 31, 23)]  # noqa: DTZ001
     change = sum(Decimal(str(cell)) for row in rows for cell in row[3:5] if cell)
     assert book.get_sheet_by_index(0).to_python()[-1][5] == 5000 + change == Decimal("4945.5")
+
+
+def test_a_payment_with_another_category_is_not_waiting_for_an_invoice(company, bank):
+    payees = {"march": "Ana", "april": "Ana", "freight": "Fletes", "new": "Luis"}
+    from_a_file(
+        bank,
+        *(
+            movement("withdrawal", "MXN", "9", at(3, 5), id=id, counterparty=name)
+            for id, name in payees.items()
+        ),
+    )
+    make_invoice(company, direction="received", issued=MARCH)
+    choose(company, "march", "payroll", remember=True)
+    choose(company, "freight", "suppliers")
+
+    assert {each.external_id for each in unlinked_entries(company, "received")} == {"freight", "new"}
