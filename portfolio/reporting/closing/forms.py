@@ -31,7 +31,7 @@ def entry_ids(text: str) -> list[int]:
 
 def chosen_by_group(posted: QueryDict) -> dict[int, str]:
     """Each group names the entries that the page showed in it. An empty one takes its direction's choice."""
-    chosen = {}
+    chosen: dict[int, str] = {}
     for way in ("in", "out"):
         for ids in posted.getlist(way):
             entries = entry_ids(ids)

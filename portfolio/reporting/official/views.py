@@ -11,11 +11,11 @@ from django.utils.translation import gettext as _
 from portfolio.books.imports.preview import answers_of
 from portfolio.core.access.permissions import ACTION, FORM, OWNERS, MemberRequest, portfolio_view
 from portfolio.core.forms import posted_id, refusal_as_form_error
+from portfolio.core.months import month_after
 from portfolio.models import Portfolio
 from portfolio.reporting.official.figures import INPC, UMA, Figures, remove_figure, save_figure, shipped
 from portfolio.reporting.official.files import read_rates, remove_rates, store_rates
 from portfolio.reporting.official.forms import InpcForm, RatesForm, UmaForm
-from portfolio.reporting.statements.monthly import month_after
 
 _RATES = "rates"
 

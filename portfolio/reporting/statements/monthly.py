@@ -210,7 +210,8 @@ class Statement:
 
     def _paid(self) -> Iterable[tuple[Any, ...]]:
         """`PAID_BY`, then a count and an amount."""
-        return self.movements().filter(_IS_PAID).values_list(*PAID_BY).annotate(Count("id"), Sum("amount"))
+        paid = self.movements().filter(_IS_PAID)
+        return list(paid.values_list(*PAID_BY).annotate(Count("id"), Sum("amount")))
 
 
 def balances_before(portfolio: Portfolio, month: date) -> dict[tuple[int, str], Decimal]:

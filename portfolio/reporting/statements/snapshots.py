@@ -62,7 +62,7 @@ def decoded_journal(text: str) -> list[JournalEntry]:
 
 def statement_of(portfolio: Portfolio, month: date, account: Account | None = None) -> Statement:
     """Of one account, or of the whole portfolio."""
-    accounts, only = [account] if account else list(portfolio.accounts.all()), account and account.pk
+    accounts, only = [account] if account else list(portfolio.accounts.all()), account.pk if account else None
     closed = closed_months(portfolio).filter(month__lte=month).last()
     if closed and closed.month == month:
         return ClosedStatement(accounts, month, ZoneInfo(closed.time_zone), closed, only)
