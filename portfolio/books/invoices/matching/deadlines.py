@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from datetime import date, datetime, time, timedelta
+from typing import Any
 
 from django.db import transaction
 from django.db.models import DateTimeField, Exists, ExpressionWrapper, F, OuterRef, QuerySet, Sum
@@ -35,8 +36,8 @@ def payments_without_receipt(portfolio: Portfolio) -> QuerySet[InvoiceLink]:
     start, end = (datetime.combine(day, time.min, zone) for day in (today - RECEIPT_WARNING_LASTS, until))
     lines = ReceiptLine.objects.filter(invoice=OuterRef("invoice"))
     paid_at = ExpressionWrapper(OuterRef("time"), output_field=DateTimeField())
-    linked = CONFIRMED.filter(invoice=OuterRef("invoice"), is_active=True).values("invoice")
-    linked = linked.annotate(total=Sum("amount")).values("total")
+    links = CONFIRMED.filter(invoice=OuterRef("invoice"), is_active=True).values("invoice")
+    linked = links.annotate(total=Sum("amount")).values("total")
     # A receipt may give another day, so receipts for all that was paid cover each payment too.
     cover_all = lines.values("invoice").annotate(told=Sum("amount"), paid=linked).filter(told__gte=F("paid"))
     return (
@@ -78,7 +79,7 @@ WARNINGS = {NO_RECEIPT: payments_without_receipt, UNPAID: unpaid_pue, CANCELLED:
 @transaction.atomic
 def dismiss(portfolio: Portfolio, warning: str, ids: Collection[int], *, actor: audit.Actor) -> None:
     portfolio.lock()
-    rows = list(WARNINGS[warning](portfolio).filter(pk__in=ids))
+    rows: list[Any] = list(WARNINGS[warning](portfolio).filter(pk__in=ids))
     chosen = [row.pk for row in rows]
     if warning == NO_RECEIPT:
         InvoiceLink.objects.filter(pk__in=chosen).update(is_warning_dismissed=True)

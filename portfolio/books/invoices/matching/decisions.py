@@ -10,6 +10,7 @@ from exchanges.amounts import plain
 from portfolio.books.invoices.balances import invoices_of
 from portfolio.books.invoices.matching import runner
 from portfolio.books.invoices.matching.amounts import Share, is_at_par
+from portfolio.books.invoices.matching.batch import new_link
 from portfolio.books.invoices.matching.candidates import candidate_of
 from portfolio.books.invoices.matching.listing import proposals, unallotted
 from portfolio.books.invoices.matching.payers import Payers, unlearn
@@ -138,7 +139,7 @@ def link_by_hand(
     if not paid or taken <= 0:
         raise Refusal(_("It must be more than zero."))
     invoice.links.filter(account=key[0], event=key[1]).delete()
-    link = runner.new_link(payment, Share(candidate_of(invoice), paid, taken), State.CONFIRMED, Reason.PERSON)
+    link = new_link(payment, Share(candidate_of(invoice), paid, taken), State.CONFIRMED, Reason.PERSON)
     _save_confirmed(portfolio, [link], actor)
 
 
