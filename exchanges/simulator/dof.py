@@ -18,8 +18,8 @@ _FIX = 158
 _FIRST_DAY = date(1991, 11, 13)
 _DOLLAR = Market("USD", PESO, Decimal("0.0001"))
 _ZONE = ZoneInfo("America/Mexico_City")
-# (month, day). 5 May is a banking day on which there has been no edition.
-_NO_EDITION = {(1, 1), (5, 1), (5, 5), (9, 16), (11, 2), (12, 12), (12, 25)}
+# (month, day).
+_NO_EDITION = {(1, 1), (5, 1), (9, 16), (11, 2), (12, 12), (12, 25)}
 
 
 class Gazette(Api):
@@ -37,13 +37,13 @@ class Gazette(Api):
     def values_on(self, day: date) -> list[str]:
         if day in self.values:
             return self.values[day]
-        chance = Random(f"{self._seed}:{day}").randrange(250)
+        chance = Random(f"{self._seed}:{day}").randrange(1000)
         if day.weekday() > 4 or (day.month, day.day) in _NO_EDITION or chance == 0:
             return []
         set_at = datetime(day.year, day.month, day.day, 18, tzinfo=UTC) - timedelta(days=1)
         value = f"{self._prices.at(_DOLLAR, int(set_at.timestamp())):.6f}"
         untidy = {1: [value, value], 2: [f" {value} "], 3: [f"{value}."], 4: [value.replace(".", ". ")]}
-        return untidy.get(chance, [value])
+        return untidy.get(chance % 250, [value])
 
     def environment(self, url: str) -> dict[str, str]:
         return {"ARQUEO_DOF_URL": url}

@@ -15,6 +15,7 @@ from portfolio.books.ledger.bulk_reads import PlainEntry, plain_entries
 from portfolio.books.ledger.returns import round_trips
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import keys_of
+from portfolio.core.tallies import add_to
 from portfolio.models import Entry, EntryLabel, OwnTransfer, Portfolio
 from portfolio.reporting.gains.entry_prices import EntryPrices
 from portfolio.reporting.gains.inventory import (
@@ -31,7 +32,7 @@ from portfolio.reporting.gains.inventory import (
 )
 from portfolio.reporting.gains.lots import Lot, fee_fraction, share
 from portfolio.reporting.gains.official_prices import OfficialPrices
-from portfolio.reporting.gains.years import FeeUse, Removal, add_to
+from portfolio.reporting.gains.years import FeeUse, Removal
 from portfolio.reporting.official.dollar_rates import PESO
 
 INCOME, GIFT, OWN_WALLET, SOLD, LOST = (
@@ -127,7 +128,10 @@ class Engine(Inventory):
                 money_fee = None if value is None else share(value, in_money, paid)
         use = IN_COST if amount > ZERO else IN_SALE
         fees = _plus(money_fee, self._pay_fees(entry, entry.fees, use=use)) if entry.fees else money_fee
-        self._note_fee(use, money, in_money, value, -paid)
+        if fees is None and value is not None:
+            self._year.left_out -= (money_fee or ZERO) + (value if amount > ZERO else ZERO)
+        if in_money:
+            self._note_fee(use, money, in_money, value, -paid)
         if in_coin:
             self._note_fee(use, coin, in_coin, value, amount)
         if amount > ZERO:
@@ -151,6 +155,10 @@ class Engine(Inventory):
                 )
             if value is None:
                 value = self.prices.value(entry, abs(amount), asset)
+            if entry.kind != "trade":
+                self._note_flow(asset, amount, value)
+            elif value is not None:
+                self._year.one_sided += value.copy_sign(amount)
             fee = ZERO if asset == self._currency else fees.pop(asset, ZERO)
             self._note_fee(IN_COST if amount > 0 else IN_SALE, asset, fee, value, amount)
             if amount > 0:
@@ -189,13 +197,13 @@ class Engine(Inventory):
             if name == INCOME:
                 add_to(self._year.income, asset, amount, value)
             else:
-                self._note_off_market(asset, amount, value)
-        elif is_removal:
+                self._note_flow(asset, amount, value)
+        elif is_removal and asset != self._currency:
             self._dispose(entry, asset, -amount, None, None, name or Removal.ADJUSTMENT.value)
         else:
             kind = SALE if name == SOLD else PAYMENT if is_valued else WITHDRAWAL
             self._dispose(entry, asset, -amount, value, ZERO, kind)
-            self._note_off_market(asset, amount, value)
+            self._note_flow(asset, amount, value)
         self._pay_fees(entry, fees)
 
     def _move_between_own(self, entry: PlainEntry, asset: str, label: EntryLabel | None) -> None:
@@ -205,10 +213,13 @@ class Engine(Inventory):
             cost = self._given_value(entry, label)
             flag = UNKNOWN_COST if label.value is None else MISSING_PRICE
             self._open(entry, asset, excess, cost, cost, excess, flag, label.acquired)
-            self._note_off_market(asset, excess, cost)
+            self._note_flow(asset, excess, cost)
             if label.value is None:
                 self.unexplained.append(self._movement(entry, asset, excess, is_excess=True))
-        fees[asset] = fees.get(asset, ZERO) + self._transfers.get(key, ZERO)
+        lost = self._transfers.get(key, ZERO)
+        fees[asset] = fees.get(asset, ZERO) + lost
+        if asset == self._currency:
+            self._year.one_sided += entry.principal[asset] + lost
         self._pay_fees(entry, fees, TRANSFER_FEE)
         if (transfer := self._conversions.get(key)) and transfer.pk not in self._converted:
             self._convert(entry, transfer)
@@ -230,8 +241,10 @@ class Engine(Inventory):
         quantity = transfer.received
         if transfer.asset == self._currency:
             self._open(entry, transfer.received_asset, quantity, quantity, quantity, quantity)
+            self._year.one_sided += quantity
         elif transfer.received_asset == self._currency:
             self._dispose(entry, transfer.asset, quantity, quantity, ZERO, SALE)
+            self._year.one_sided -= quantity
         else:
             self._dispose(entry, transfer.asset, quantity, None, None, CARRIED)
             self._carried_to[entry.id] = transfer.received_asset

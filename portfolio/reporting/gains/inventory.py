@@ -9,10 +9,11 @@ import msgspec
 
 from exchanges.amounts import ZERO
 from portfolio.books.ledger.bulk_reads import PlainEntry
+from portfolio.core.tallies import add_to
 from portfolio.models import Disposal
 from portfolio.reporting.gains.entry_prices import EntryPrices
 from portfolio.reporting.gains.lots import SMALLEST, Lot, Pool, share
-from portfolio.reporting.gains.years import Held, Removal, YearRecord, add_to
+from portfolio.reporting.gains.years import Held, Removal, YearRecord
 
 MISSING_PRICE, UNKNOWN_COST, UNLABELLED = "missing_price", "unknown_cost", "unlabelled"
 SALE, PAYMENT, FEE, TRANSFER_FEE, WITHDRAWAL = Disposal.Kind.values
@@ -95,7 +96,7 @@ class Inventory:
                     self.uncovered[entry.account_id, asset] = since, missing + quantity
                 if kind in _REMOVALS:
                     add_to(self._year.removed.setdefault(kind, {}), asset, quantity, cost)
-                    self._note_off_market(asset, -quantity, cost)
+                    self._note_flow(asset, -quantity, cost)
                     continue
                 lot_proceeds = paid = gain = None
                 if proceeds is not None:
@@ -109,6 +110,8 @@ class Inventory:
                     flag = lot.flag if lot else UNKNOWN_COST
                 else:
                     flag, gain = "", lot_proceeds - cost - paid
+                if flag:
+                    self._year.left_out += (lot_proceeds or ZERO) - (cost or ZERO) - (paid or ZERO)
                 acquired, lot_id = (lot.acquired, lot.entry_id) if lot else (None, None)
                 buy_fees = None
                 if self._splits_fees and lot and cost is not None:
@@ -143,11 +146,13 @@ class Inventory:
             lot = lot or Lot(entry.id, entry.time, piece, None, UNKNOWN_COST)
             pool.add_older(Lot(lot.entry_id, lot.acquired, piece, cost, lot.flag, lot.fee_fraction))
 
-    def _note_off_market(self, asset: str, amount: Decimal, value: Decimal | None) -> None:
-        if value is None or asset == self._currency:
-            return
-        if (market := self.prices.estimate(amount, asset, self._day)) is not None:
-            self._year.off_market += value - market if amount > 0 else market - value
+    def _note_flow(self, asset: str, amount: Decimal, value: Decimal | None) -> None:
+        if asset == self._currency:
+            value = amount
+        elif value is None:
+            value = self.prices.estimate(amount, asset, self._day) or ZERO
+            self._year.left_out -= value.copy_sign(amount)
+        add_to(self._year.flows, asset, amount, value.copy_sign(amount))
 
     def _close_year(self) -> None:
         self._year.cash = self._cash

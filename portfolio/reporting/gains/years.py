@@ -9,6 +9,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from exchanges.amounts import ZERO
+from portfolio.core.tallies import Tally
 
 
 class FeeUse(models.TextChoices):
@@ -23,13 +24,6 @@ class Removal(models.TextChoices):
     GIFT = "gift", _("Gift")
     LOST = "lost", _("Lost or stolen")
     ADJUSTMENT = "adjustment", _("Adjustment")
-
-
-class Tally(msgspec.Struct, omit_defaults=True):
-    quantity: Decimal = ZERO
-    value: Decimal = ZERO
-    # How many of the amounts have no value, and are left out of it.
-    unvalued: int = 0
 
 
 class Held(msgspec.Struct):
@@ -49,20 +43,15 @@ class YearRecord(msgspec.Struct):
     fees: dict[str, dict[str, Tally]] = {}
     # By reason and asset, at cost.
     removed: dict[str, dict[str, Tally]] = {}
-    # What the chart counts as gain, and the lots do not, on coins that moved at other than the day's price.
-    off_market: Decimal = ZERO
+    # By asset, deposits less withdrawals, at the value that the lots gained or gave up.
+    flows: dict[str, Tally] = {}
+    # What came of coins with no cost, label or price, less what went into them.
+    left_out: Decimal = ZERO
+    # The net value of halves of trades, and of cash on its way between own accounts.
+    one_sided: Decimal = ZERO
     # The lots at the year's end, and the balance in the reporting currency, which has no lots.
     closing: dict[str, Held] = {}
     cash: Decimal = ZERO
-
-
-def add_to(tallies: dict[str, Tally], asset: str, quantity: Decimal, value: Decimal | None) -> None:
-    tally = tallies.get(asset) or tallies.setdefault(asset, Tally())
-    tally.quantity += quantity
-    if value is None:
-        tally.unvalued += 1
-    else:
-        tally.value += value
 
 
 def last_full_year(years: Iterable[int], today: date) -> int:

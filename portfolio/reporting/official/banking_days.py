@@ -7,6 +7,8 @@ from dateutil.easter import easter
 from dateutil.relativedelta import MO, relativedelta
 
 DAY = timedelta(days=1)
+# Banking days known to have had no DOF. Sources still date a rate by them, though it was printed later.
+NO_EDITION = frozenset({date(2025, 5, 5), date(2026, 5, 5)})
 _FIXED_HOLIDAYS = ((1, 1), (5, 1), (9, 16), (11, 2), (12, 12), (12, 25))
 # A month, and which of its Mondays.
 _MONDAY_HOLIDAYS = ((2, 1), (3, 3), (11, 3))

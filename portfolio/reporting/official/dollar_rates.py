@@ -8,7 +8,7 @@ import msgspec
 from django.db.models import Count, Max, Q, Sum
 
 from portfolio.models import DofYear, Portfolio, PublishedRate
-from portfolio.reporting.official.banking_days import DAY, is_banking_day
+from portfolio.reporting.official.banking_days import DAY, NO_EDITION, is_banking_day
 
 DOLLAR, PESO = "USD", "MXN"
 # The DOF skips a banking day now and then. A longer silence is a hole in the data.
@@ -20,7 +20,7 @@ class DollarRate(msgspec.Struct, frozen=True):
     rate: Decimal
     # The day of the DOF that printed it.
     published: date
-    # A later banking day had no rate. Either there was no DOF, or the source has a gap.
+    # There was no DOF on a later banking day.
     skips_banking_day: bool = False
 
 
@@ -42,13 +42,13 @@ class DollarRates:
         while skipped <= MAX_SKIPPED_BANKING_DAYS:
             day -= DAY
             rate, is_own = self._stored.get(day, (None, False))
-            if rate:
+            if day in NO_EDITION or (is_own and not rate):
+                skipped += 1
+            elif rate:
                 return DollarRate(rate, day, skipped > 0)
-            is_unusable = day in self._stored and not is_own
-            is_known = is_own or day <= self._read_through.get(day.year, date.min)
-            if is_unusable or (is_banking_day(day) and not is_known):
+            elif day in self._stored or is_banking_day(day):
+                # The service lacks some rates that were printed, so its silence proves nothing.
                 return None
-            skipped += is_banking_day(day)
         return None
 
     @cached_property
@@ -58,10 +58,6 @@ class DollarRates:
         found = rows.values_list("day", "rate", "portfolio")
         ranked = sorted(found, key=lambda row: (row[1] is not None, row[2] is not None))
         return {day: (rate, owner is not None) for day, rate, owner in ranked}
-
-    @cached_property
-    def _read_through(self) -> dict[int, date]:
-        return {each.year: each.read_through for each in DofYear.objects.all() if each.read_through}
 
 
 def rates_version(portfolio: Portfolio) -> str:

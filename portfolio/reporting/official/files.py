@@ -76,6 +76,10 @@ def read_rates(file: IO[bytes], answers: Answers, dated_by: str = "") -> RateFil
     if not (known := sorted(day for day, rate in rates.items() if rate)):
         raise Refusal(_("The file has no rates."))
     dating = _dating(read.headings, dated_by)
+    if read.blanks:
+        read.warnings.append(
+            _("Rows with an empty rate, which were skipped: %(count)d.") % {"count": read.blanks}
+        )
     if dating == DatedBy.DETERMINATION:
         return RateFile({next_banking_day(day): rates[day] for day in known}, dating, read.warnings)
     # After the last rate, a day may only have been too recent when the file was made.

@@ -16,6 +16,7 @@ from django.utils.translation import gettext_lazy as _
 from exchanges.amounts import ZERO
 from exchanges.version import __version__
 from portfolio.books.own_transfers.matching import match_if_quick, matched_versions
+from portfolio.core.tallies import Tally, add_to
 from portfolio.models import Portfolio
 from portfolio.reporting.performance.chart import Chart, Point, chart_of
 from portfolio.reporting.performance.history import Day, ValueHistory
@@ -65,6 +66,10 @@ class Year:
     gain: Decimal | None
     # Those of its last day.
     prices: dict[str, Decimal]
+    value: Decimal
+    # The net flow, and by asset the part of it that is deposits less withdrawals.
+    flow: Decimal
+    flows: dict[str, Tally]
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,12 @@ def _performance(history: ValueHistory) -> Performance:
 
 def _year(days: list[Day]) -> Year:
     is_withheld = any(day.short_accounts for day in days)
-    return Year(None if is_withheld else sum((day.gain for day in days), ZERO), days[-1].prices)
+    gain = None if is_withheld else sum((day.gain for day in days), ZERO)
+    flows: dict[str, Tally] = {}
+    for day in days:
+        for asset, amount in day.moved.items():
+            add_to(flows, asset, amount, amount * day.prices[asset] if asset in day.prices else None)
+    return Year(gain, days[-1].prices, days[-1].value, sum((day.flow for day in days), ZERO), flows)
 
 
 def _period(days: list[Day], points: list[Point]) -> Period:

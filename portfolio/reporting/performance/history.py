@@ -75,6 +75,8 @@ class Day:
     overstated: frozenset[str] = frozenset()
     # Much of the day's value went into, or came out of, assets with no price.
     lacks_prices: bool = False
+    # By asset, deposits less withdrawals. Gaps in the prices or the history make the rest of `flow`.
+    moved: dict[str, Decimal] = field(default_factory=dict)
 
 
 def _sums() -> defaultdict[str, Decimal]:
@@ -95,6 +97,17 @@ class _Changes:
     turnover: defaultdict[int, defaultdict[str, Decimal]] = field(default_factory=lambda: defaultdict(_sums))
     # Pairs of assets that an own transfer turned into each other, one for one.
     at_par: set[tuple[str, str]] = field(default_factory=set)
+
+    def moved(self) -> dict[str, Decimal]:
+        net = _sums()
+        for sign, groups in (
+            (1, (*self.by_account.values(), self.in_transit)),
+            (-1, (*self.traded.values(), self.earned)),
+        ):
+            for amounts in groups:
+                for asset, amount in amounts.items():
+                    net[asset] += sign * amount
+        return {asset: amount for asset, amount in net.items() if amount}
 
     def quotes(self) -> Iterator[Quote]:
         """An account that traded only one pair shows that pair's average price."""
@@ -172,9 +185,8 @@ class ValueHistory:
             short = self._shortfalls.serious(balances, prices, tolerated=value * TOLERATED_GAP)
             overstated = {asset for each in short for asset, amount in balances[each].items() if amount > 0}
             lacks_prices = _unmeasured(before, changed, prices) > max(value, before.value) * TOLERATED_GAP
-            before = Day(
-                day, holdings, prices, value, gain, flow, inflow, short, frozenset(overstated), lacks_prices
-            )
+            gaps = short, frozenset(overstated), lacks_prices
+            before = Day(day, holdings, prices, value, gain, flow, inflow, *gaps, changed.moved())
             yield before
 
     def _apply_marks(self, day: date, prices: dict[str, Decimal]) -> None:

@@ -20,6 +20,7 @@ class Holding:
     price: Decimal | None
     # The day has no stored price, so this is the chart's: an earlier day's, or that of an own trade.
     is_estimate: bool
+    chart_price: Decimal | None
 
     @property
     def quantity(self) -> Decimal:
@@ -56,6 +57,26 @@ class Holdings:
         return sum((each.unrealised or ZERO for each in self.assets), ZERO)
 
     @property
+    def value_without_cost(self) -> Decimal:
+        return sum((each.lots.without_cost * (each.price or ZERO) for each in self.assets), ZERO)
+
+    @property
+    def cost_without_price(self) -> Decimal:
+        return sum((each.lots.cost for each in self.assets if each.price is None), ZERO)
+
+    @property
+    def more_at_chart_prices(self) -> Decimal:
+        """How much more the assets with both prices are worth at the chart's."""
+        return sum(
+            (
+                each.quantity * (each.chart_price - each.price)
+                for each in self.assets
+                if each.price is not None and each.chart_price is not None
+            ),
+            ZERO,
+        )
+
+    @property
     def unpriced(self) -> int:
         return sum(each.price is None for each in self.assets)
 
@@ -72,13 +93,13 @@ def holdings_on(
         prices = DailyRates(portfolio, portfolio.currency, days=[day]).rates_on(day)
 
     def holding(asset: str, lots: Held) -> Holding:
-        if chart_prices.get(asset) == ZERO:
+        price, of_chart = prices.get(asset), chart_prices.get(asset)
+        if of_chart == ZERO:
             # The coin is marked worthless.
-            return Holding(asset, lots, ZERO, is_estimate=False)
+            price = ZERO
         # The chart's dollar must not stand in for a missing official rate.
-        if prices.get(asset) is None and asset in chart_prices and None not in used.values():
-            return Holding(asset, lots, chart_prices[asset], is_estimate=True)
-        return Holding(asset, lots, prices.get(asset), is_estimate=False)
+        is_estimate = price is None and of_chart is not None and None not in used.values()
+        return Holding(asset, lots, of_chart if is_estimate else price, is_estimate, of_chart)
 
     assets = [holding(*each) for each in record.closing.items()]
     return Holdings(sorted(assets, key=lambda each: (-(each.value or 0), each.asset)), record.cash, used)

@@ -13,10 +13,11 @@ from django.utils.translation import gettext as _
 
 from exchanges.amounts import ZERO
 from portfolio.core import numbers
+from portfolio.core.tallies import Tally
 from portfolio.models import BookState, Disposal, ReconciliationLine
 from portfolio.reporting.exports.workbooks import Bold, Column, Sheet
 from portfolio.reporting.gains.summary import FLAGS, Totals
-from portfolio.reporting.gains.years import FeeUse, Removal, Tally
+from portfolio.reporting.gains.years import FeeUse, Removal
 from portfolio.reporting.yearly.holdings import Holdings
 from portfolio.reporting.yearly.report import YearlyReport
 

@@ -56,18 +56,20 @@ def test_a_year_that_was_never_read_does_not_borrow_from_the_one_before(portfoli
     assert DollarRates(portfolio).for_day(january(3)) is None
 
 
-def test_a_banking_day_with_no_dof_is_passed_over_and_the_rate_says_so(portfolio, dof):
-    dof.values[date(2025, 5, 2)] = ["19.6095"]
+@pytest.mark.parametrize("listed", [[], ["19.5890"]])
+def test_a_banking_day_with_no_dof_is_passed_over_and_the_rate_says_so(portfolio, dof, listed):
+    dof.values |= {date(2025, 5, 2): ["19.6095"], date(2025, 5, 5): listed}
 
     found = rate_after_reading(portfolio, date(2025, 5, 6))
 
     assert found == DollarRate(Decimal("19.6095"), date(2025, 5, 2), skips_banking_day=True)
 
 
-def test_a_long_hole_in_the_service_is_no_holiday(portfolio, dof):
-    dof.values |= {january(day): [] for day in (8, 9, 10)}
+def test_a_gap_in_the_service_is_no_holiday(portfolio, dof):
+    dof.values[january(10)] = []
 
     assert rate_after_reading(portfolio, january(13)) is None
+    assert DollarRates(portfolio).for_day(january(14)).published == january(13)
 
 
 @pytest.mark.parametrize("values", [["20.3440", "20.344"], [" 20.3440. "], ["$20. 344 0"], ["20.3440%"]])

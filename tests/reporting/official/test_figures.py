@@ -79,6 +79,14 @@ def test_a_banking_day_that_a_file_leaves_out_is_missing_unless_the_file_says_so
     assert rates.for_day(date(2025, 1, 14)) is None
 
 
+def test_an_emptied_cell_is_reported_and_its_day_is_missing(portfolio):
+    text = "published,rate\n2025-01-08,20.3440\n2025-01-09,\n2025-01-10,20.4742\n"
+    store(portfolio, text)
+
+    assert read(text).warnings == ["Rows with an empty rate, which were skipped: 1."]
+    assert DollarRates(portfolio).for_day(date(2025, 1, 10)) is None
+
+
 def test_a_file_corrects_the_service_for_its_own_portfolio_until_it_is_removed(portfolio, owner, sim):
     sim.dof.values[date(2025, 1, 8)] = ["20.3440"]
     read_now([THURSDAY])
@@ -104,7 +112,8 @@ def test_fifteen_years_of_real_rates_give_a_rate_for_every_day(portfolio, sample
     rates = DollarRates(portfolio)
     days = map(date.fromordinal, range(date(2011, 1, 5).toordinal(), date(2026, 3, 7).toordinal()))
 
-    assert [day for day in days if not rates.for_day(day) or rates.for_day(day).skips_banking_day] == []
+    unusual = [day for day in days if not rates.for_day(day) or rates.for_day(day).skips_banking_day]
+    assert [(day, rates.for_day(day).published) for day in unusual] == [(date(2025, 5, 6), date(2025, 5, 2))]
     assert rates.for_day(THURSDAY) == DollarRate(Decimal("20.3440"), date(2025, 1, 8))
     assert rates.for_day(MONDAY) == DollarRate(Decimal("20.4742"), date(2025, 1, 10))
 

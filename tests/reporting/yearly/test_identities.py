@@ -9,12 +9,13 @@ import pytest
 
 from portfolio.books.labels.labelling import label_entry
 from portfolio.core.access.audit import COMMAND_LINE
-from portfolio.models import Entry, Portfolio
+from portfolio.models import Entry, Portfolio, PublishedRate
+from portfolio.reporting.official.banking_days import previous_banking_day
 from portfolio.reporting.yearly import proofs
 from portfolio.reporting.yearly.report import YearlyReport
 from tests.support.gains import book, price, row
 
-COINS = ("BTC", "ETH", "AAVE")
+COINS = ("BTC", "ETH", "AAVE", "USD", "USDT")
 FIRST, RENAMED = date(2019, 1, 1), date(2020, 9, 1)
 YEARS = range(2019, 2024)
 KNOWN = (
@@ -22,6 +23,11 @@ KNOWN = (
     *("payment", "to_wallet", "from_wallet", "transfer"),
 )
 UNKNOWN = ("unlabelled_in", "unlabelled_out")
+
+
+def official(day):
+    """Each week has one rate, so only the week of the last banking day matters."""
+    return Decimal(17) + previous_banking_day(day).isocalendar().week % 5
 
 
 class History:
@@ -40,7 +46,8 @@ class History:
             self.prices[day] = {}
         for day in sorted(self.prices):
             self.prices[day] = {coin: Decimal(self.random.randint(5000, 90000)) / 100 for coin in COINS}
-        plan = ["buy"] * 9 + [*kinds, *self.random.choices(kinds, k=len(busy))]
+            self.prices[day] |= {"USD": official(day), "USDT": official(day) * Decimal("0.99")}
+        plan = ["buy"] * 15 + [*kinds, *self.random.choices(kinds, k=len(busy))]
         for day, kind in zip(busy, plan, strict=False):
             self.day, self.price = day, self.prices[day]
             # Late in the evening in Mexico City, which is the next day in UTC.
@@ -69,6 +76,9 @@ class History:
         random, year = self.random, self.day.year
         new = Decimal(random.randint(100, 900)) / 100
         old = round(self.in_account[coin] * random.randint(10, 60) / 100, 4)
+        # Dollars in one's own bank are in no wallet.
+        if coin == "USD" and kind.endswith("_wallet"):
+            kind = "buy"
         if not old and kind not in ("income", "gift_in", "bought", "unlabelled_in"):
             kind = "buy"
         worth, typed = self.price[coin], Decimal(random.randint(100, 3000))
@@ -98,6 +108,8 @@ class History:
             self.acquired[year] += typed
         elif kind == "unlabelled_in":
             self.write(received=(new, coin))
+            # Cash needs no label.
+            self.acquired[year] += new * worth * (coin == "USD")
         elif kind == "transfer":
             self.write(sent=(old, coin), fee=fee, tx=self.time)
             self.write(received=(old, coin), account="B", tx=self.time)
@@ -117,11 +129,20 @@ class History:
             if kind != "unlabelled_out":
                 self.label(kind.removesuffix("_out"), **({"value": typed} if kind == "sold" else {}))
 
-    def store(self, portfolio):
+    def store(self, portfolio, without_prices=0):
         for account, rows in self.rows.items():
             book(*rows, account=account)
-        price(
-            portfolio, *(f"{day},{c},MXN,{p}" for day, each in self.prices.items() for c, p in each.items())
+        lines = []
+        for day, prices in self.prices.items():
+            # The market's dollar is not the official one, and the stablecoin has a price in dollars alone.
+            lines += [f"{day},USD,MXN,{prices['USD'] + Decimal('0.3')}", f"{day},USDT,USD,0.99"]
+            lines += [f"{day},{coin},MXN,{prices[coin]}" for coin in COINS[:3]]
+            if self.random.random() < without_prices:
+                del lines[-self.random.randint(1, 5) :]
+        price(portfolio, *lines)
+        PublishedRate.objects.bulk_create(
+            PublishedRate(day=day, rate=official(day + timedelta(1)))
+            for day in {previous_banking_day(day) for day in self.prices}
         )
         for time, name, typed in self.labels:
             label_entry(entry=Entry.objects.get(time=time), name=name, actor=COMMAND_LINE, **typed)
@@ -172,5 +193,24 @@ def test_with_every_cost_and_price_known_the_named_lines_alone_lead_to_the_reali
     for method in Portfolio.Method:
         for year in YEARS[:-1]:
             lines = proofs.from_overview(YearlyReport(portfolio, year, method))
-            assert not [line for line in lines if line.label.startswith("The rest")], (method, year)
+            doubts = [
+                line
+                for line in lines
+                if line.label.startswith(("Unexplained", "Holdings that", "Gain on coins"))
+            ]
+            assert not doubts, (method, year)
             assert_adds_up(lines)
+
+
+@seeds([4])
+def test_unknown_costs_and_missing_prices_leave_nothing_unexplained(portfolio, seed):
+    History(seed, KNOWN + UNKNOWN * 2).store(portfolio, without_prices=0.4)
+
+    labels = set()
+    for method in Portfolio.Method:
+        for year in YEARS:
+            lines = proofs.from_overview(YearlyReport(portfolio, year, method))
+            labels |= {line.label for line in lines}
+            assert "Unexplained difference" not in labels, (method, year, lines)
+            assert_adds_up(lines)
+    assert "Gain on coins with no cost, label or price, which is left out" in labels
