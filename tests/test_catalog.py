@@ -1,6 +1,7 @@
 """`make messages` adds new strings to the catalog, and compiles it once they are translated."""
 
 import re
+from collections import Counter
 
 from django.template.base import Lexer, TokenType
 
@@ -23,6 +24,14 @@ def test_every_marked_string_is_translated_with_its_placeholders():
             faults.append(english[0])
 
     assert faults == []
+
+
+def test_no_string_is_used_both_with_and_without_a_plural():
+    """The catalog keeps only one, and a library's Spanish takes the other: "Ordenar" for "Order"."""
+    used = {(context, message) for message, context, _ in messages.uses()}
+    uses_of = Counter((context, messages.spellings_of(message)[0]) for context, message in used)
+
+    assert [text for (_, text), count in uses_of.items() if count > 1] == []
 
 
 def test_the_compiled_catalog_is_the_written_one():

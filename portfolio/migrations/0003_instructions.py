@@ -46,7 +46,7 @@ class Migration(migrations.Migration):
                             ("unknown", "Unknown"),
                             ("expired", "Expired"),
                             ("declined", "Declined"),
-                            ("withdrawn", "Withdrawn"),
+                            ("withdrawn", "Cancelled before sending"),
                         ],
                         default="draft",
                         max_length=24,

@@ -21,7 +21,7 @@ class State(models.TextChoices):
     UNKNOWN = "unknown", _("Unknown")
     EXPIRED = "expired", _("Expired")
     DECLINED = "declined", _("Declined")
-    WITHDRAWN = "withdrawn", _("Withdrawn")
+    WITHDRAWN = "withdrawn", _("Cancelled before sending")
 
 
 UNSENT = (State.DRAFT, State.AWAITING_APPROVAL, State.READY)

@@ -51,7 +51,7 @@ def test_a_deposit_is_found_by_its_amount_and_annotated(page, embedded, remote):
         assert page.evaluate("document.documentElement.scrollWidth") <= size["width"]
 
     rows.get_by_role("link", name="Papelería").first.click()
-    expect(page.get_by_text("What its sources said")).to_be_hidden()
+    expect(page.get_by_text("Original data")).to_be_hidden()
     page.get_by_role("main").get_by_role("link", name="Activity").click()
     expect(page.get_by_role("searchbox")).to_have_value("15880")
 

@@ -30,7 +30,7 @@ def test_an_owner_adds_a_wallet_after_being_stopped_from_giving_its_seed(page, e
     expect(page.get_by_role("heading", name="Cold storage")).to_be_visible()
     expect(page.locator("#reconciliation")).to_contain_text("Reconciled")
     expect(page.locator("#reconciliation")).to_contain_text("0.4999")
-    expect(page.get_by_text("Unpriced")).to_have_count(0)
+    expect(page.get_by_text("No price")).to_have_count(0)
     expect(page.locator("#wallet")).to_contain_text("127.0.0.1")
     page.get_by_role("main").get_by_role("link", name="Activity").click()
     expect(page.get_by_role("main")).to_contain_text("0.25")

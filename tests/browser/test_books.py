@@ -76,7 +76,7 @@ def test_files_and_hashes_that_would_count_twice_are_asked_about(page, embedded,
         page.get_by_label("Amount").fill("2")
         page.get_by_label("Asset").fill("BTC")
         page.get_by_label("Transaction hash").fill(HASH)
-        click(page, "Book it", "button")
+        click(page, "Save the entry", "button")
 
     (first := tmp_path / "first.csv").write_text(deposits(10, 11))
     embedded.run("import_csv", str(first), "--account", "Bittrex")
@@ -111,5 +111,5 @@ def test_files_and_hashes_that_would_count_twice_are_asked_about(page, embedded,
     type_deposit()
     expect(page.get_by_text("“Cold” already has this transaction")).to_be_visible()
     page.get_by_label("another payment in the same transaction").check()
-    click(page, "Book it", "button")
+    click(page, "Save the entry", "button")
     expect(page.get_by_role("row", name="BTC — 4 Unverified")).to_be_visible()

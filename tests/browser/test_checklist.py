@@ -49,9 +49,9 @@ def test_an_owner_settles_in_bulk_with_a_rule_and_undoes_it(page, embedded, tmp_
     expect(page.get_by_role("listitem").filter(has_text=COLD)).to_contain_text("2 more labelled")
 
     page.get_by_text("Add its cost and date").click()
-    page.get_by_label("Cost in all, MXN").fill("4000")
+    page.get_by_label("Total cost, MXN").fill("4000")
     page.get_by_label("Bought on").fill("2020-06-01")
-    page.get_by_label("Cost in all, MXN").press("Enter")
+    page.get_by_label("Total cost, MXN").press("Enter")
     expect(page.get_by_text("Bought or sold elsewhere: 1 item")).to_be_visible()
     go(page, "Reports", "2026")
     expect(page.locator(".leading")).to_contain_text("49,000.00")

@@ -40,7 +40,7 @@ def test_from_the_first_link_to_a_reconciled_account(page, arqueo, remote):
     expect(page.locator(".qr:visible")).to_have_attribute("alt", "QR code of the XRP address")
     remote.fund("NEW", "42")
     page.get_by_role("button", name="Sync now").click()
-    expect(page.get_by_role("row", name="NEW 42 — Unpriced")).to_be_visible()
+    expect(page.get_by_role("row", name="NEW 42 — No price")).to_be_visible()
 
     go(page, "Activity", "Deposits")
     page.get_by_label("Search").fill("unico")
@@ -100,7 +100,7 @@ def test_the_demo_fits_a_phone_follows_the_keyboard_and_goes_stale_by_itself(pag
     page.goto(f"{embedded.url}/p/1/")
     expect(page.locator("html")).to_have_attribute("data-theme", "dark")
 
-    page.get_by_role("button", name="Make a SPEI deposit arrive").click()
+    page.get_by_role("button", name="Simulate a SPEI deposit").click()
     expect(page.locator(".toast.news")).to_contain_text("MXN received")
 
     stale = page.locator(".hero header").get_by_text("Stale")
@@ -154,7 +154,7 @@ def test_reversing_an_entry_leads_to_its_account_even_when_the_page_hears_of_it_
     page.goto(f"{embedded.url}/p/1/accounts/1/typed/new/?kind=adjustment")
     for label, text in [("Amount", "1"), ("Asset", "XRP"), ("Reason", "Found")]:
         page.get_by_label(label).fill(text)
-    page.get_by_role("button", name="Book it").click()
+    page.get_by_role("button", name="Save the entry").click()
     page.get_by_role("link", name="Adjustment").click()
 
     def answer_late(route):

@@ -61,7 +61,7 @@ def test_nothing_typed_is_lost_or_sent_twice(page, embedded, remote):
 
     go(page, "Settings", "API tokens")
     page.get_by_role("link", name="New token").click()
-    page.get_by_label("What it is for").fill("bot")
+    page.get_by_label("Purpose").fill("bot")
     page.get_by_role("button", name="Make the token").dblclick()
     expect(page.get_by_text("Copy it now.")).to_be_visible()
     page.reload()

@@ -56,9 +56,7 @@ def test_a_zip_of_two_sources_and_a_table_to_map_reach_the_books(page, embedded)
     expect(page.get_by_label("Monto")).to_have_value("signed_amount")
     expect(page.get_by_label("Cliente")).to_have_value("")
     page.get_by_label("Bono de bienvenida").select_option(label="Income")
-    page.get_by_label("Do the amounts already count the fee?").select_option(
-        label="No: the fee is paid besides"
-    )
+    page.get_by_label("Do the amounts include the fee?").select_option(label="No: the fee is paid on top")
     click(page, "Save and preview")
     page.get_by_label("In which time zone").fill("America/Mexico_City")
     click(page, "Continue")
@@ -76,5 +74,5 @@ def test_a_zip_of_two_sources_and_a_table_to_map_reach_the_books(page, embedded)
 
     go(page, "Accounts", "Import files", "Mi casa de cambio")
     page.once("dialog", lambda dialog: dialog.accept())
-    click(page, "Forget it")
-    expect(page.get_by_text("The mapping is forgotten")).to_be_visible()
+    click(page, "Delete the mapping")
+    expect(page.get_by_text("The mapping is deleted")).to_be_visible()

@@ -40,10 +40,10 @@ def test_one_click_prices_the_coins_and_the_rest_are_settled(page, embedded, sim
         "button", name="Hide"
     ).click()
     page.get_by_role("listitem").filter(has_text="RARE has no price").get_by_role("link").click()
-    page.get_by_label("Price of one").fill("55")
+    page.get_by_label("Price of one unit").fill("55")
     click(page, "Save the price")
     click(page, "Turn off")
-    expect(page.get_by_text("Binance is no longer asked")).to_be_visible()
+    expect(page.get_by_text("no longer gets prices from Binance")).to_be_visible()
 
     go(page, "Home")
     expect(total).to_contain_text("Leaves out SPAM: hidden")

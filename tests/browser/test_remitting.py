@@ -99,7 +99,7 @@ def test_the_demo_completes_a_transfer_and_sends_and_cancels_a_remittance(page, 
     press(page, "Upload a document")
     photo = {"name": "id.jpg", "mimeType": "image/jpeg", "buffer": b"\xff\xd8\xff" + bytes(2**20)}
     page.get_by_label("JPG or PNG").set_input_files(photo)
-    press(page, "Send it")
+    press(page, "Send the document")
     expect(page.get_by_text("Accepted")).to_be_visible()
     press(page, "Done")
     press(page, "Sync now")

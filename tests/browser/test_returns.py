@@ -47,7 +47,7 @@ def test_a_paid_spei_comes_back_its_requester_is_told_why_and_it_is_paid_again_o
     go(page, "Inbox", "has come back")
     expect(page.get_by_role("link", name="Requested again on")).to_be_visible()
     expect(page.get_by_role("button", name="Request the unpaid payout again")).to_have_count(0)
-    go(page, "Activity", "Deposits", "A withdrawal that came back", "See the withdrawal")
+    go(page, "Activity", "Deposits", "Returned withdrawal", "See the withdrawal")
     expect(page.get_by_text("This withdrawal did not pay its recipient.")).to_be_visible()
     paid = [(each.payout.destination, each.payout.amount) for each in remote.withdrawals_accepted]
     assert paid == [(clabe(1), Decimal("1500.25"))] * 2

@@ -115,7 +115,7 @@ def test_a_lost_address_is_settled_and_a_move_that_turns_up_is_announced(page, e
         expect(page.get_by_text("Nothing has been sent yet")).to_be_visible()
         sim.faults.inject(fault, when=WriteCase.is_its_request)
         click(page, "Confirm and send")
-        follow(page, "See the evidence")
+        follow(page, "Check it in the Inbox")
 
     old = remote.deposit_address("BTC")
     follow(page, "Accounts", "Trading", "New address")

@@ -31,7 +31,7 @@ def test_a_file_with_gaps_and_a_mistyped_transfer_are_left_to_a_person(page, emb
     become_owner(page, embedded)
 
     expect(page.locator(".hero")).to_contain_text("Bittrex is not counted")
-    expect(page.locator("#history")).to_contain_text("The gain and the returns are withheld")
+    expect(page.locator("#history")).to_contain_text("the gain and the returns are not shown")
     page.locator(".holdings tr", has_text="Not counted").get_by_role("link").first.click()
     expect(page.get_by_text("Bittrex is not counted")).to_be_visible()
     click(page, "Import a file")

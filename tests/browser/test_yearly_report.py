@@ -35,7 +35,7 @@ def test_a_person_saves_a_method_then_downloads_and_prints_the_year(page, embedd
     follow(page, "LIFO")
     expect(gain).to_contain_text("145.00")
     follow(page, "Change it in Settings")
-    page.get_by_label("Method for gains").select_option("LIFO")
+    page.get_by_label("Cost method").select_option("LIFO")
     click(page, "Save")
     expect(page.get_by_text("Settings saved.")).to_be_visible()
 

@@ -14,7 +14,7 @@ from portfolio.operations.master_key.lost_key import drop_secrets, find_new_key,
 
 class Command(base.Command):
     help = gettext_lazy(
-        "Go on without a lost master key. It deletes API keys, webhook URLs, alert addresses, card "
+        "Go on without a lost master key. It deletes API keys, webhook URLs, alert channels, card "
         "numbers and second factors for good, and keeps the books."
     )
 
@@ -28,7 +28,7 @@ class Command(base.Command):
         if not yes:
             raise Refusal(
                 _(
-                    "This deletes all API keys, webhooks, alert addresses, card numbers and second factors. "
+                    "This deletes all API keys, webhooks, alert channels, card numbers and second factors. "
                     "Add --yes."
                 )
             )

@@ -53,7 +53,7 @@ def _check(portfolio: Portfolio, rename: Rename) -> None:
     if {rename.old, rename.new} & {*FIAT, portfolio.currency}:
         raise Refusal(_("Cash and the reporting currency cannot be part of a rename."))
     if rename.day > timezone.localdate(timezone=portfolio.zone):
-        raise Refusal(_("That day is still to come."))
+        raise Refusal(_("That day is in the future."))
     if rename.reused_on and rename.reused_on < rename.day:
         raise Refusal(_("The old ticker cannot name another coin before the rename."))
     for other in (*BUILT_IN_RENAMES, *added):

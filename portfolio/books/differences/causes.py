@@ -98,8 +98,11 @@ def _corrections(line: ReconciliationLine) -> Iterator[Cause]:
         amount = sum((leg.amount for leg in entry.legs.all()), ZERO)
         values = {"amount": _format_amount(amount, line.asset), "day": _day(entry.time)}
         if entry in overtaken:
-            title = _("History has arrived behind an opening balance")
-            evidence = _("The opening balance of %(amount)s on %(day)s stood in for it, so it counts twice.")
+            title = _("Older history overlaps an opening balance")
+            evidence = _(
+                "The opening balance of %(amount)s on %(day)s already includes that history, so it counts "
+                "twice."
+            )
         elif -amount == line.remainder:
             title = _("A correction that is no longer needed")
             evidence = _("Without the %(amount)s that was booked by hand for %(day)s, the books agree.")
@@ -131,7 +134,7 @@ def _changed_rows(line: ReconciliationLine) -> Iterator[Cause]:
             }
             yield Cause(
                 "changed_row",
-                _("A row that changed under its id"),
+                _("A row that the exchange changed"),
                 evidence % values,
                 fits=line.remainder in (new, new - old),
                 path=reverse("account_changed_rows", args=[account.portfolio_id, account.pk]),
@@ -153,9 +156,11 @@ def _permissions(line: ReconciliationLine) -> Iterator[Cause]:
 
 def _balance_break(line: ReconciliationLine) -> Iterator[Cause]:
     if line.break_at and line.break_size:
-        evidence = _("It jumps by %(amount)s on %(day)s, so rows just before then are missing.")
+        evidence = _(
+            "The running balance jumps by %(amount)s on %(day)s, so rows just before then are missing."
+        )
         values = {"amount": _format_amount(line.break_size, line.asset), "day": _day(line.break_at)}
-        yield Cause("break", _("A break in the exchange's running balance"), evidence % values, fits=True)
+        yield Cause("break", _("A gap in the exchange's running balance"), evidence % values, fits=True)
 
 
 def _movements(line: ReconciliationLine) -> Iterator[Cause]:
@@ -189,7 +194,7 @@ def _unreadable_rows(line: ReconciliationLine) -> Iterator[Cause]:
             count,
         )
         path = reverse("account_set_aside", args=[account.portfolio_id, account.pk])
-        yield Cause("set_aside", _("Rows set aside"), evidence % {"count": count}, path=path)
+        yield Cause("set_aside", _("Unreadable rows"), evidence % {"count": count}, path=path)
 
 
 def _conversions(line: ReconciliationLine) -> Iterator[Cause]:

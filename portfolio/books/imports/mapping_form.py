@@ -40,8 +40,8 @@ _ROLES = {
     _("More"): {
         Role.FEE: _("Fee"),
         Role.FEE_ASSET: _("Asset of the fee"),
-        Role.WORTH: _("What the row was worth"),
-        Role.WORTH_CURRENCY: _("Currency of that worth"),
+        Role.WORTH: _("Value at the time"),
+        Role.WORTH_CURRENCY: _("Currency of that value"),
         Role.DESCRIPTION: _("Description"),
         Role.ADDRESS: _("Address"),
         Role.TX_HASH: _("Transaction hash"),
@@ -64,8 +64,8 @@ _MEANINGS = {
 _STATUSES = {"": "…", "True": _("Book these rows"), "False": _("Leave these rows out")}
 _FEE_INCLUSIONS = {
     "": "…",
-    "False": _("No: the fee is paid besides"),
-    "True": _("Yes: they are what the balance moved by"),
+    "False": _("No: the fee is paid on top"),
+    "True": _("Yes: the fee is included"),
 }
 _FEE_SIDES = {
     "": "…",
@@ -147,7 +147,7 @@ class MappingForm(forms.Form):
             )
         if Role.FEE in draft.columns:
             fields["amounts_include_fee"] = forms.ChoiceField(
-                label=_("Do the amounts already count the fee?"),
+                label=_("Do the amounts include the fee?"),
                 choices=_FEE_INCLUSIONS,
                 initial=str(start.amounts_include_fee) if self._saved and Role.FEE in start.columns else "",
             )
@@ -210,7 +210,7 @@ class MappingForm(forms.Form):
         if Role.WORTH in roles and not (
             Role.WORTH_CURRENCY in roles or self._draft.asset_in_heading(Role.WORTH)
         ):
-            yield _("What a row was worth needs a column with its currency.")
+            yield _("The column with the value needs a column with its currency.")
 
     def mapping(self) -> TableMapping:
         typed = self.cleaned_data

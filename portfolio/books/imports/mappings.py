@@ -27,7 +27,7 @@ def save(portfolio: Portfolio, mapping: TableMapping, *, name: str, actor: audit
     """Returns the imports to check again. Those already booked keep the mapping that they were read with."""
     portfolio.lock()
     if portfolio.column_mappings.exclude(format=mapping.format_name).count() >= MAX_MAPPINGS:
-        raise Refusal(_("%(most)d mappings are kept. Forget one first.") % {"most": MAX_MAPPINGS})
+        raise Refusal(_("You can keep up to %(most)d mappings. Delete one first.") % {"most": MAX_MAPPINGS})
     terms = {"terms": msgspec.to_builtins(mapping)}
     saved, _is_new = portfolio.column_mappings.update_or_create(
         format=mapping.format_name, defaults=terms, create_defaults=terms | {"name": name}

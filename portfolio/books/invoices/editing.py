@@ -111,9 +111,9 @@ def settle(invoice: Invoice, settlement: str, *, day: date, actor: audit.Actor) 
     """Marks whatever is open as paid elsewhere, or writes it off."""
     invoice = _locked(invoice)
     if not invoice.is_unpaid:
-        raise Refusal(_("That invoice has nothing open."))
+        raise Refusal(_("That invoice has nothing left to pay."))
     if day > timezone.localdate(timezone=invoice.portfolio.zone):
-        raise Refusal(_("That day has not come yet."))
+        raise Refusal(_("That day is in the future."))
     is_elsewhere = settlement == Invoice.Settlement.ELSEWHERE
     action = audit.Action.INVOICE_PAID_ELSEWHERE if is_elsewhere else audit.Action.INVOICE_WRITTEN_OFF
     _save_settlement(invoice, settlement, day, action, actor)

@@ -27,15 +27,16 @@ _MEANINGS_IN = {
     "": _("Its cost is unknown, unless you give it below."),
     Name.INCOME: _("Interest, a reward or pay. It counts as income, at that day's price."),
     Name.GIFT: _(
-        "No income. It costs that day's price, or the giver's cost and date if you give them below."
+        "It is not income. Its cost is that day's price, or the giver's cost and date if you enter "
+        "them below."
     ),
     Name.BOUGHT: _("You bought it somewhere else. Give its cost and date below."),
-    Name.PAYMENT: _("Someone paid you with it. It opens a lot at that day's price."),
-    Name.OWN_WALLET: _("It comes back from a wallet of yours, with the lots that it left with."),
+    Name.PAYMENT: _("Someone paid you with it. Its cost is that day's price."),
+    Name.OWN_WALLET: _("It comes back from a wallet of yours, and keeps its cost and purchase date."),
 }
 _MEANINGS_OUT = {
-    "": _("Its lots are used up, and it is left out of the gains."),
-    Name.GIFT: _("Its lots are used up, with no gain or loss."),
+    "": _("It leaves your holdings, and is left out of the gains."),
+    Name.GIFT: _("You gave it away, with no gain or loss."),
     Name.PAYMENT: _("You paid with it, which is a sale at that day's price."),
     Name.OWN_WALLET: _("It went to a wallet of yours, and stays in your total with its cost."),
     Name.SOLD: _("You sold it somewhere else. Give what you got for it below."),
@@ -92,7 +93,7 @@ def label_page(request: MemberRequest, entry_id: int) -> HttpResponse:
     meanings = _MEANINGS_IN if is_in else _MEANINGS_OUT
     is_cash = end is not None and end.asset in {*FIAT, portfolio.currency}
     if is_cash or (is_in and entry.kind == Entry.Kind.INCOME) or (not is_in and entry.kind in CORRECTIONS):
-        meanings = meanings | {"": _("It counts as what the books say that it is.")}
+        meanings = meanings | {"": _("It counts as the exchange reported it.")}
     context = {
         "entry": entry,
         "end": end,

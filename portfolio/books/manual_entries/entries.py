@@ -68,7 +68,7 @@ def book_entry(
         return
     check_open(account)
     if record.time > timezone.now():
-        raise Refusal(_("That time is still to come."))
+        raise Refusal(_("That time is in the future."))
     if not (isinstance(record, records.LedgerRow) and record.kind in CORRECTIONS):
         if not account.is_offline:
             raise Refusal(_("An account that syncs takes only adjustments and opening balances."))

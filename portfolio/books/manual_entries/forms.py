@@ -69,7 +69,7 @@ class EntryForm(forms.Form):
         try:
             return time.astimezone(UTC)
         except OverflowError:
-            raise forms.ValidationError(_("That time is still to come.")) from None
+            raise forms.ValidationError(_("That time is in the future.")) from None
 
     @property
     def shared(self) -> dict[str, Any]:
@@ -87,14 +87,17 @@ class EntryForm(forms.Form):
 
 class AdjustmentForm(EntryForm):
     kind = EventKind.ADJUSTMENT
-    advice = _("It changes the books and nothing at the exchange. It stays labelled, and can be reversed.")
-    way = forms.ChoiceField(label=_("Effect"), choices=[("in", _("Add")), ("out", _("Take away"))])
+    advice = _(
+        "An adjustment changes only the books, and nothing at the exchange. It is marked as booked "
+        "by hand, and can be reversed."
+    )
+    way = forms.ChoiceField(label=_("Effect"), choices=[("in", _("Add")), ("out", _("Subtract"))])
     label = forms.CharField(label=_("Reason"), max_length=MAX_LABEL_LENGTH)
 
 
 class OpeningForm(EntryForm):
     kind = EventKind.OPENING
-    advice = _("What the account held before its history starts. It is flagged if older history turns up.")
+    advice = _("What the account held before its history starts. Arqueo warns you if older history turns up.")
     label = forms.CharField(label=_("Where the figure comes from"), max_length=MAX_LABEL_LENGTH)
 
 
@@ -130,7 +133,9 @@ class WithdrawalForm(FundingForm):
     kind = EventKind.WITHDRAWAL
     advice = _("The amount is what arrived at the other end. The fee comes on top of it.")
     fee = AmountField(label=_("Fee"), required=False, may_be_zero=True)
-    fee_asset = AssetField(label=_("Fee's asset"), help_text=_("If not the same."), required=False)
+    fee_asset = AssetField(
+        label=_("Asset of the fee"), help_text=_("Leave it empty if it is the same asset."), required=False
+    )
 
 
 class TradeForm(EntryForm):
@@ -138,9 +143,13 @@ class TradeForm(EntryForm):
     advice = _("Both amounts are before the fee.")
     side = forms.ChoiceField(label=_("Side"), choices=Side.choices)
     value = AmountField(label=_("For a total of"))
-    quote = AssetField(label=_("Total's asset"))
+    quote = AssetField(label=_("Asset of the total"))
     fee = AmountField(label=_("Fee"), required=False, may_be_zero=True)
-    fee_asset = AssetField(label=_("Fee's asset"), help_text=_("If not the total's."), required=False)
+    fee_asset = AssetField(
+        label=_("Asset of the fee"),
+        help_text=_("Leave it empty if it is the asset of the total."),
+        required=False,
+    )
 
     def clean(self) -> None:
         if not self.errors and self.cleaned_data["asset"] == self.cleaned_data["quote"]:

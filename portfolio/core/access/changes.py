@@ -29,7 +29,7 @@ _LABELS = {
     "identity": gettext_noop("Account at the exchange"),
     "trading": gettext_noop("Trading"),
     "payouts": gettext_noop("Payouts"),
-    "older_calls": gettext_noop("Older calls"),
+    "older_calls": gettext_noop("Older withdrawal API"),
     "per_payout": gettext_noop("Limit for one payout"),
     "per_day": gettext_noop("Limit for any 24 hours"),
     "approvals": gettext_noop("Approvals"),

@@ -112,12 +112,17 @@ def check_deletable(account: Account) -> None:
     if account.connection_id:
         raise Refusal(_("Remove the account's key first."))
     if account.instructions.filter(state__in=(State.SENDING, State.UNKNOWN)).exists():
-        raise Refusal(_("Settle the account's unknown outcomes first, under “Inbox”."))
+        raise Refusal(
+            _("The outcome of an order or payout of this account is unknown. Settle it in the Inbox first.")
+        )
     if account.instructions.filter(
         payout__isnull=False, sent_at__gt=timezone.now() - _PAYOUTS_COUNT_FOR
     ).exists():
         raise Refusal(
-            _("It has paid out in the last 7 days, which the limits and the check for repeats need.")
+            _(
+                "This account has paid out in the last 7 days. Arqueo needs those payouts for its limits "
+                "and to catch duplicates."
+            )
         )
 
 

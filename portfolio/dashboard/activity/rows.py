@@ -55,7 +55,7 @@ class Row:
     def title(self) -> str:
         entry = self.entry
         if self.kind == Entry.Kind.RETURN:
-            return _("A withdrawal that came back")
+            return _("Returned withdrawal")
         if self.movement and self.movement.is_income:
             return _("Yield")
         if entry and entry.side:

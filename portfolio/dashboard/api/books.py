@@ -87,7 +87,7 @@ def ledger(request: TokenRequest, query: Query[LedgerQuery]) -> Any:
 
 @router.get("/movements", response=Page[schemas.Movement])
 def movements(request: TokenRequest, query: Query[MovementQuery]) -> Any:
-    """Fundings and withdrawals of every status, newest first."""
+    """Deposits and withdrawals of every status, newest first."""
     conditions = {"time__gte": query.since, "time__lt": query.until}
     conditions |= query.model_dump(include={"asset", "direction", "status"})
     rows = Movement.objects.filter(

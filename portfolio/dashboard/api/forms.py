@@ -6,5 +6,5 @@ from portfolio.models import ApiToken
 
 
 class TokenForm(forms.Form):
-    name = forms.CharField(label=_("What it is for"), max_length=MAX_NAME_LENGTH)
-    scope = forms.ChoiceField(label=_("It may"), choices=ApiToken.Scope.choices)
+    name = forms.CharField(label=_("Purpose"), max_length=MAX_NAME_LENGTH)
+    scope = forms.ChoiceField(label=_("Permissions"), choices=ApiToken.Scope.choices)

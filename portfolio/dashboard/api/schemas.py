@@ -131,10 +131,8 @@ class Movement(Reply):
     reason: str = Field(description="The bank's or the exchange's words for a failure.")
     receiving_account: str = Field(description="The CLABE of this account that a deposit was sent to.")
     counterparty_tax_id: str = Field(description="The payer's RFC or CURP.")
-    is_return: bool = Field(description="A funding that is a withdrawal coming back, and no deposit.")
-    returned_at: Time | None = Field(
-        description="When the money of a failed withdrawal came back as a funding."
-    )
+    is_return: bool = Field(description="True if this incoming money is a returned withdrawal.")
+    returned_at: Time | None = Field(description="When the money of a failed withdrawal came back.")
 
 
 class Market(Reply):

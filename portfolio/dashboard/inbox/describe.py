@@ -70,7 +70,7 @@ def changed_row(change: ChangedRow) -> Line:
 
 
 def failed_import(imported: Import) -> Line:
-    title = _("The work on %(name)s has stopped part of the way.") % {"name": imported.file_name}
+    title = _("The import of %(name)s stopped before it finished.") % {"name": imported.file_name}
     return Line(title, imported.get_absolute_url(), _("Resume or undo it"))
 
 

@@ -153,8 +153,8 @@ KINDS = (
     ItemKind(
         name="returns",
         headline=ngettext_lazy(
-            "%(count)d return needs its withdrawal chosen",
-            "%(count)d returns need their withdrawals chosen",
+            "%(count)d returned payment needs to be matched with its withdrawal",
+            "%(count)d returned payments need to be matched with their withdrawals",
             "count",
         ),
         rows=unlinked_returns,
@@ -210,7 +210,7 @@ KINDS = (
     ItemKind(
         name="questions",
         headline=ngettext_lazy(
-            "%(count)d row may repeat another", "%(count)d rows may repeat others", "count"
+            "%(count)d row may be a duplicate", "%(count)d rows may be duplicates", "count"
         ),
         rows=ambiguous_records,
         describe=describe.question,
@@ -264,7 +264,7 @@ KINDS = (
     ItemKind(
         name="unreadable",
         headline=ngettext_lazy(
-            "%(count)d account has rows set aside", "%(count)d accounts have rows set aside", "count"
+            "%(count)d account has unreadable rows", "%(count)d accounts have unreadable rows", "count"
         ),
         rows=lambda portfolio: portfolio.accounts.filter(
             Exists(all_unreadable_records().filter(account=OuterRef("pk")))

@@ -107,4 +107,4 @@ def _settle(request: MemberRequest, instruction: Instruction) -> str:
         return _("Its outcome is now known: %(state)s.") % {"state": instruction.get_state_display()}
     instruction.account.change(details_due=True)
     request_sync(instruction.account)
-    return _("Its id has not turned up. The account is being synced for more evidence.")
+    return _("The exchange does not show it yet. Arqueo is syncing the account to look further.")

@@ -33,7 +33,9 @@ class PortfolioForm(EditForm):
         label=_("Kind of portfolio"),
         choices=Portfolio.Kind.choices,
         initial=Portfolio.Kind.PERSONAL,
-        help_text=_("A company's menu includes paying suppliers. You can change this at any time."),
+        help_text=_(
+            "A company gets invoices, bills and payouts in its menu. You can change this at any time."
+        ),
     )
     currency = forms.ChoiceField(label=_("Reporting currency"), choices=CURRENCIES, initial=DEFAULT_CURRENCY)
     time_zone = forms.ChoiceField(label=_("Time zone"), choices=_time_zones, initial=DEFAULT_TIME_ZONE)
@@ -41,7 +43,7 @@ class PortfolioForm(EditForm):
 
 class SettingsForm(PortfolioForm):
     gains_method = forms.ChoiceField(
-        label=_("Method for gains"),
+        label=_("Cost method"),
         choices=Portfolio.Method.choices,
         required=False,
         help_text=_("Which coins count as sold first. Changing it changes the gains of every year."),

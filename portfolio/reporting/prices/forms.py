@@ -14,7 +14,7 @@ MAX_BYTES = 1_000_000
 
 class PricesForm(forms.Form):
     file = forms.FileField(
-        label=_("The filled-in file"),
+        label=_("File of prices"),
         widget=forms.FileInput(
             {
                 "data-most-bytes": MAX_BYTES,
@@ -42,7 +42,7 @@ class PricesForm(forms.Form):
 class TypedPriceForm(forms.Form):
     asset = forms.ChoiceField(label=_("Asset"))
     day = past_day_field(_("Day"))
-    price = AmountField(label=_("Price of one"))
+    price = AmountField(label=_("Price of one unit"))
     currency = forms.ChoiceField(label=_("Currency"))
 
     def __init__(self, data: Any, *, assets: Collection[str], currency: str, **options: Any) -> None:

@@ -96,8 +96,8 @@ def left_out_note(worksheet: Worksheet) -> str:
 
 def basis_note(worksheet: Worksheet) -> str:
     message = _(
-        "In pesos, by %(method)s. Months and years are those of %(zone)s. "
-        "The INPC is INEGI's (July 2018 = 100), through %(month)s."
+        "In pesos, by %(method)s. Time zone: %(zone)s. The INPC is INEGI's (July 2018 = 100), "
+        "through %(month)s."
     )
     month = numbers.month(worksheet.inpc.periods[-1])
     text = message % {"method": worksheet.method.label, "zone": worksheet.portfolio.time_zone, "month": month}

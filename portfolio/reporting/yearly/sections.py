@@ -10,6 +10,7 @@ from django.template import Context
 from django.template.loader import get_template
 from django.utils.formats import date_format
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from exchanges.amounts import ZERO
 from portfolio.core import numbers
@@ -135,7 +136,7 @@ class Sections:
     def _income(self) -> Section:
         rows = list(self._tallies([(_("Total"), self._report.record.income)], _("No price")))
         return Section(
-            _("Income"),
+            pgettext("total", "Income"),
             self._tally_fields(_("Value")),
             rows[1:] + rows[:1],
             notes=[_("Valued on the day that it arrived. That value is also its cost when you sell it.")],
@@ -225,7 +226,7 @@ class Sections:
             Field(_("Account"), 30),
             Field(_("Exchange"), shown=WIDE_PAGES),
             Field(_("Reconciliation")),
-            Field(_("Balance of"), shown=WIDE_PAGES),
+            Field(_("Balance date"), shown=WIDE_PAGES),
             Field(_("Difference"), 40),
         ]
         note = _("Each account's whole history, compared with its latest known balance.")

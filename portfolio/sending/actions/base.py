@@ -102,7 +102,8 @@ class SimpleAction(Kind, Generic[Terms, Capable]):
         ):
             raise Declined(
                 gettext_noop(
-                    "The same was sent before, and its outcome is not known yet. Settle that one first."
+                    "The same request was sent before, and its outcome is not known yet. "
+                    "Settle that one in the Inbox first."
                 )
             )
 

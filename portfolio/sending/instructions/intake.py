@@ -111,7 +111,7 @@ def confirm(bundle: list[Instruction], *, actor: audit.Actor, user: User | None)
         return
     now = timezone.now()
     if any(each.state != State.DRAFT or guards.has_expired(each, now) for each in bundle):
-        raise Refusal(_("This draft has expired or was withdrawn. Nothing was sent."))
+        raise Refusal(_("This draft has expired or was discarded. Nothing was sent."))
     for instruction in bundle:
         instruction.user = user
         guards.check(instruction, account)

@@ -16,7 +16,8 @@ _TURNED_UP = gettext_noop(
     "%(summary)s"
 )
 _OTHER_RECORD = gettext_noop(
-    "This was settled with the wrong record, and its own has turned up on %(account)s: %(summary)s"
+    "This was matched with the wrong order or withdrawal. The right one has turned up on "
+    "%(account)s: %(summary)s"
 )
 _MAY_HAVE_TURNED_UP = gettext_noop(
     "This was settled as not placed, but something like it has turned up on %(account)s: %(summary)s"

@@ -116,7 +116,7 @@ def settle_as_placed(instruction: Instruction, external_id: str, *, actor: audit
 
 def _check_is_free(instruction: Instruction, external_id: str) -> None:
     if holder := states.other_with_external_id(instruction, external_id):
-        raise Refusal(_("That id already belongs to another instruction: %(it)s.") % {"it": holder.summary})
+        raise Refusal(_("That id already belongs to another request: %(it)s.") % {"it": holder.summary})
 
 
 def _check_exists(instruction: Instruction, external_id: str) -> None:
@@ -129,7 +129,7 @@ def _check_exists(instruction: Instruction, external_id: str) -> None:
         return
     kind, account = KINDS[instruction.kind], instruction.account
     if not kind.has_record_id:
-        raise Refusal(_("That record is not among the evidence. Look again."))
+        raise Refusal(_("That one is no longer among the possible matches. Choose “Look again”."))
     if account.connection is None or guards.identity_of(account.connection) != instruction.identity:
         raise Refusal(
             _("The id cannot be looked up, since the account no longer has the key that sent this.")

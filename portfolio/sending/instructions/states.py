@@ -15,7 +15,9 @@ from portfolio.sending.instructions.kinds import KINDS
 
 # The exchange's answer can still overrule an outcome that a person settled.
 IN_DOUBT = Q(state__in=(State.SENDING, State.UNKNOWN)) | ~Q(settled_by="")
-_MISTAKEN = gettext_noop("It was settled with a record that turned out to be another instruction's.")
+_MISTAKEN = gettext_noop(
+    "It was matched with an order or withdrawal that turned out to belong to another request."
+)
 
 
 @transaction.atomic

@@ -30,4 +30,4 @@ def window_of(instruction: Instruction) -> RecordWindow:
 def check_not_too_early(time: datetime, instruction: Instruction) -> None:
     """A record that a person names gets more leeway than the records that Arqueo suggests."""
     if time < sent_at(instruction) - _AFTER:
-        raise Refusal(_("That record is older than this instruction, so it is not this one."))
+        raise Refusal(_("That one is older than this request, so it cannot be the match."))

@@ -88,7 +88,7 @@ class MakeOffer(SimpleAction[OfferTerms, Lends]):
             ReviewLine(_("Offer"), str(SIDE_NAMES[terms.side])),
             funds.amount_line(terms.amount, terms.asset, review["available"]),
             *_rate_and_days(terms.rate, terms.days),
-            ReviewLine(_("Best rate on the other side"), best),
+            ReviewLine(_("Best rate on offer"), best),
             ReviewLine(
                 _("Interest over the whole term"), numbers.money(interest, terms.asset), _("Before any fee")
             ),

@@ -18,7 +18,7 @@ from portfolio.sending.instructions.kinds import Declined
 
 # Any 24 hours, so that neither midnight nor a change of time zone doubles the limit.
 DAY = timedelta(hours=24)
-NO_PRICE = gettext_noop("There is no fresh price to hold it against the policy's limits.")
+NO_PRICE = gettext_noop("The policy's limits cannot be checked without a current price.")
 
 
 def worth_of(payout: Payout, currency: str) -> Decimal:

@@ -92,7 +92,10 @@ def edit_policy(request: MemberRequest) -> HttpResponse:
         with refusal_as_form_error(form):
             terms = PolicyTerms(currency=currency, **form.cleaned_data)
             if proposals.change_policy(request.membership, terms, actor=request.actor):
-                messages.warning(request, _("That loosens the policy, so it has to be approved, or wait."))
+                messages.warning(
+                    request,
+                    _("That loosens the policy. It takes effect once it is approved, or after 72 hours."),
+                )
             else:
                 messages.success(request, _("Policy saved."))
             return redirect("policy", portfolio.pk)
@@ -126,6 +129,6 @@ def _report_outcome(request: MemberRequest, proposal: Proposal) -> None:
     if proposal.state == Proposal.State.APPLIED:
         messages.success(request, _("The change is in force."))
     elif proposal.state == Proposal.State.OPEN:
-        messages.success(request, _("Your approval is recorded. The change needs more."))
+        messages.success(request, _("Your approval is recorded. The change needs more approvals."))
     else:
         messages.error(request, _("The change can no longer be made. The audit log says why."))

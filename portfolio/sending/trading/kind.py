@@ -42,8 +42,8 @@ def check_limit_right(review: OrderReview, account: Account, user: User | None) 
         )
     raise Declined(
         gettext_noop(
-            "It cannot be held against the account's limit without a fresh price and enough of the book. "
-            "Try again, or ask an owner."
+            "The account's limit cannot be checked without a current price and a deep enough order "
+            "book. Try again, or ask an owner."
         )
     )
 

@@ -24,16 +24,25 @@ _PLACES = 8
 
 class Concern(models.TextChoices):
     FAR_PRICE = "far_price", _("The price is more than 5% from the market.")
-    SLIPPAGE = "slippage", _("Walking the book makes the average price more than 2% worse than the best.")
-    THIN_BOOK = "thin_book", _("The visible book is too thin to fill it, so it may get any price.")
+    SLIPPAGE = (
+        "slippage",
+        _(
+            "The order is large for this market: its average price would be more than 2% worse than the"
+            " best price."
+        ),
+    )
+    THIN_BOOK = (
+        "thin_book",
+        _("The order book is too thin to fill this order, so it could fill at any price."),
+    )
     STALE_BOOK = "stale_book", _("The order book is stale, so these figures may be out of date.")
     STOP_REACHED = "stop_reached", _("The market is already past the stop, so it may trigger at once.")
     WOULD_TAKE = "would_take", _("It is post-only but would trade at once, so the exchange will not keep it.")
     OVER_LIMIT = "over_limit", _("Its value is over the account's limit.")
-    LIMIT_UNCHECKED = "limit_unchecked", _("There is no fresh price to hold it against the account's limit.")
+    LIMIT_UNCHECKED = "limit_unchecked", _("The account's limit cannot be checked without a current price.")
     LOSING_PRICE = (
         "losing_price",
-        _("The price is more than 5% on the losing side: too high to buy, or too low to sell."),
+        _("The price is more than 5% worse than the market: too high to buy, or too low to sell."),
     )
     PRICE_UNCHECKED = "price_unchecked", _("The price cannot be checked: the book is missing or too thin.")
 

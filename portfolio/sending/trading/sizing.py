@@ -58,7 +58,7 @@ def in_base(terms: OrderTerms, rules: OrderRules, book: OrderBook | None) -> Ord
     elif price := own_price(terms):
         amount = terms.value / price
     else:
-        raise Refusal(_("Give a stop.") if terms.type is OrderType.STOP else _("Give a price."))
+        raise Refusal(_("Enter a stop price.") if terms.type is OrderType.STOP else _("Enter a price."))
     if not (amount := _round_down(amount, rules.places)):
         raise Refusal(_("That is less than the smallest amount of %(asset)s.") % {"asset": terms.pair.base})
     return replace(terms, amount=amount, value=None)

@@ -94,9 +94,11 @@ def _check_shape(terms: OrderTerms) -> None:
     if (terms.amount is None) == (terms.value is None):
         raise Refusal(_("Give the amount in one asset."))
     if (terms.price is None) == (terms.type in PRICED):
-        raise Refusal(_("Give a price.") if terms.price is None else _("This type of order takes no price."))
+        raise Refusal(_("Enter a price.") if terms.price is None else _("This type of order takes no price."))
     if (terms.stop is None) == (terms.type in STOPS):
-        raise Refusal(_("Give a stop.") if terms.stop is None else _("This type of order takes no stop."))
+        raise Refusal(
+            _("Enter a stop price.") if terms.stop is None else _("This type of order takes no stop.")
+        )
     is_timed = terms.time_in_force is not TimeInForce.UNTIL_CANCELLED
     if terms.type is not OrderType.LIMIT and (is_timed or terms.is_post_only or terms.is_hidden):
         raise Refusal(_("Only a limit order can be post-only, hidden or have a time in force."))

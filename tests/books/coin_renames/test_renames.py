@@ -132,7 +132,7 @@ def test_an_owner_adds_and_removes_a_rename(portfolio, owner):
         ({"old": "ans"}, "ANS is already renamed to NEO"),
         ({"ratio": "0"}, "more than zero"),
         ({"ratio": "0.3333333333333"}, "at most 12 digits"),
-        ({"day": "2999-01-01"}, "still to come"),
+        ({"day": "2999-01-01"}, "in the future"),
         ({"reused_on": "2023-01-01"}, "before the rename"),
     ],
 )

@@ -219,7 +219,7 @@ def test_an_unreadable_balance_keeps_its_last_figure_and_its_age(portfolio, cann
 
     assert report(total="n/a") == before
     assert [(row["total"], row["available"]) for row in before] == [("2", ""), ("5", "")]
-    assert "not all the balances of Bitso" in owner.get("/", follow=True).text
+    assert "some balances of Bitso" in owner.get("/", follow=True).text
 
 
 def test_with_no_reported_balance_nothing_is_proved(account):

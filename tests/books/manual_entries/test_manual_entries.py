@@ -46,8 +46,8 @@ def test_a_cold_wallet_holds_what_is_typed_into_it(owner, portfolio):
         ({"label": "a\0b"}, "Null"),
         ({"amount": "1,500"}, "without commas"),
         ({"asset": "=1+1"}, "such as BTC"),
-        ({"days": -1}, "still to come"),
-        ({"time": "9999-12-31T23:59"}, "still to come"),
+        ({"days": -1}, "in the future"),
+        ({"time": "9999-12-31T23:59"}, "in the future"),
         ({"time": "0001-01-01T00:00"}, "2009"),
     ],
 )

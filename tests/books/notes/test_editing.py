@@ -124,7 +124,7 @@ def test_a_returned_withdrawal_is_offered_no_label(account, remote, owner):
     def offers():
         sync(account)
         url = Movement.objects.get(direction="withdrawal").get_absolute_url()
-        return ["Give a label" in owner.get(url).text, "Label for gains" in owner.get(f"{url}note/").text]
+        return ["Add a label" in owner.get(url).text, "Label for gains" in owner.get(f"{url}note/").text]
 
     assert offers() == [True, True]
     remote.return_withdrawal(withdrawal_id, reason="Cuenta bloqueada")

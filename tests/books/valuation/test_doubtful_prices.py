@@ -103,7 +103,9 @@ def test_a_wrong_ticker_lets_no_payout_past_a_limit(sim, portfolio, remote, wron
     if others == "are missing":
         Market.objects.exclude(base="BTC", quote="MXN").delete()
 
-    with pytest.raises(Refusal, match="nothing to request" if others == "agree" else "no fresh price"):
+    with pytest.raises(
+        Refusal, match="nothing to request" if others == "agree" else "without a current price"
+    ):
         company.pay(wanted, asset="BTC")
 
     assert company.paid == []

@@ -103,7 +103,7 @@ def test_returns_wait_for_the_prices_of_the_coins_that_held_the_money(portfolio,
     )
     periods = performance_of(portfolio).figures.periods
     assert (periods["all"].time_weighted, periods["all"].money_weighted) == (None, None)
-    assert "The returns are withheld" in page(owner, portfolio).text
+    assert "The returns are not shown" in page(owner, portfolio).text
 
     price(portfolio, *(f"{ago(days)},{asset},MXN,500" for days in (50, 25) for asset in ("AAA", "BBB")))
 

@@ -77,6 +77,6 @@ def test_recipients_switches_and_keys(company):
     assert (label, "NEWSWIFT" in old, "NEWSWIFT" in new) == ("Bank", False, True)
 
     set_payouts(company.account, allowed=True, older_calls=True, **BY)
-    assert last(portfolio) == [("Older calls", "Off", "Allowed")]
+    assert last(portfolio) == [("Older withdrawal API", "Off", "Allowed")]
     remove_key(account=company.account, **BY)
     assert last(portfolio) == [("API version", "bitso", ""), ("Payouts", "Allowed", "Off")]

@@ -89,7 +89,7 @@ def test_holdings_show_cost_and_gain_and_an_unknown_cost_is_not_zero(traded, hom
 def test_a_cost_says_how_much_of_the_holding_it_covers(traded, home):
     book(row("2023-02-01", received="0.5 BTC"), account="B")
 
-    assert "for 66.7% of it" in home().text
+    assert "for 66.7% of the amount" in home().text
 
 
 @pytest.mark.parametrize(
@@ -134,9 +134,9 @@ def test_an_asset_keeps_its_colour_whatever_its_rank_and_on_every_page(portfolio
     ("state", "notice"),
     [
         ({}, None),
-        ({"book_state": BookState.DIFFERS}, "The books and the balance differ in:"),
+        ({"book_state": BookState.DIFFERS}, "The history does not add up to the balance in:"),
         ({"paused": "key"}, "Not syncing, so the balances may be old:"),
-        ({"book_state": BookState.UNVERIFIED}, "The books could not be checked against the balance in:"),
+        ({"book_state": BookState.UNVERIFIED}, "The history could not be checked against the balance in:"),
     ],
 )
 def test_the_status_is_quiet_until_something_is_wrong(account, remote, home, state, notice):

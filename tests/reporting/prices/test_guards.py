@@ -35,5 +35,5 @@ def test_a_payout_is_not_held_against_it(sim, portfolio, remote, cheap_peso):
     company = Company(sim, portfolio, remote)
     company.set_policy(currency="EUR", per_payout=Decimal(100))
 
-    with pytest.raises(Refusal, match="no fresh price"):
+    with pytest.raises(Refusal, match="without a current price"):
         company.preview(company.wanted("50000"))

@@ -141,7 +141,7 @@ def test_a_move_whose_reply_is_lost_is_not_repeated_and_its_ledger_rows_are_the_
     trader.reconcile()
 
     assert (lost.state, wallets_of(trader.remote)["margin", "USD"]) == ("unknown", D("10125.5"))
-    assert "Settle that one first" in trader.ask("wallet_move", **move)
+    assert "Settle that one in the Inbox first" in trader.ask("wallet_move", **move)
     [evidence] = settlement.evidence_for(lost)
     trader.browser.post(
         reverse("settle", args=[lost.portfolio_id, lost.pk]), {"placed_as": evidence.external_id}

@@ -32,7 +32,7 @@ def test_a_second_move_is_offered_only_a_ledger_row_that_the_first_did_not_make(
     trader.reconcile()
 
     assert len(evidence_for(lost)) == rows
-    with pytest.raises(Refusal, match="not among the evidence"):
+    with pytest.raises(Refusal, match="no longer among the possible matches"):
         settlement.settle_as_placed(lost, firsts.external_id or f"entry {firsts.pk}", actor=COMMAND_LINE)
 
 
@@ -75,7 +75,10 @@ def test_a_write_that_makes_no_record_is_settled_on_a_tick_and_with_no_made_up_i
 
     assert evidence_for(lost) == []
     assert "tick the box" in trader.browser.post(url, {"carried_out": ""}, follow=True).text
-    assert "not among the evidence" in trader.browser.post(url, {"placed_as": "no idea"}, follow=True).text
+    assert (
+        "no longer among the possible matches"
+        in trader.browser.post(url, {"placed_as": "no idea"}, follow=True).text
+    )
     trader.browser.post(url, {"carried_out": "", "checked": "on"})
 
     lost.refresh_from_db()

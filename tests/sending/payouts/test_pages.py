@@ -85,7 +85,7 @@ def test_someone_without_a_second_factor_cannot_approve(company):
 
     page = approver.decide(company.request(), "approve", "123456")
 
-    assert "need a second factor" in page
+    assert "need two-factor authentication" in page
     assert states(company) == [State.AWAITING_APPROVAL]
 
 
@@ -235,9 +235,9 @@ def test_a_request_with_nothing_set_aside_is_shown_without_a_client(company, peo
 
 def test_the_older_calls_are_explained_only_beside_their_button(company):
     owner = Person(company.members[Role.OWNER])
-    assert "older calls only if" in owner.client.get(owner.url("policy")).text
+    assert "older API only if" in owner.client.get(owner.url("policy")).text
 
-    assert "older calls" not in owner.post(owner.url("payouts_forbid", company.account.pk))
+    assert "older API" not in owner.post(owner.url("payouts_forbid", company.account.pk))
 
 
 def test_a_row_that_was_left_out_still_says_why_once_the_batch_is_requested(company, people):
@@ -257,8 +257,8 @@ def test_switching_between_the_calls_says_which_are_used(company):
     owner = Person(company.members[Role.OWNER], has_second_factor=False)
     url = owner.url("payouts_allow", company.account.pk)
 
-    assert "use the older calls." in owner.post(url, older_calls="")
-    assert "use the current calls." in owner.post(url)
+    assert "use the older withdrawal API." in owner.post(url, older_calls="")
+    assert "use the current withdrawal API." in owner.post(url)
 
 
 def test_a_wire_is_offered_in_dollars():

@@ -38,7 +38,7 @@ def test_a_typed_id_is_looked_up_before_any_sync_and_an_older_withdrawal_is_refu
     lost = lose(company)
     older, same = made_elsewhere(company, at=days_ago(2)), made_elsewhere(company)
 
-    with pytest.raises(Refusal, match="older than this instruction"):
+    with pytest.raises(Refusal, match="older than this request"):
         settlement.settle_as_placed(lost, older, actor=COMMAND_LINE)
     settlement.settle_as_placed(lost, same, actor=COMMAND_LINE)
 

@@ -147,7 +147,7 @@ def test_its_request_says_what_is_left_to_do_and_never_that_approving_sends_it(c
 
     company.approve(request)
     assert all("It is approved." in approver.get(each).text for each in (url, listed))
-    assert "Without its approvals" not in approver.get(url).text
+    assert "unless it is approved" not in approver.get(url).text
 
     send_now(company.start(request))
     page = approver.get(url).text

@@ -193,7 +193,7 @@ def test_needs_attention_lists_each_kind_and_settles_an_unknown_outcome(desk, tr
     page = trader.get(url).text
     assert all(text in page for text in (lookalike, "An owner has paused it", "1 row could not be read"))
     settle = reverse("settle", args=[portfolio.pk, instruction.pk])
-    assert "nothing was certain to be this one" in trader.post(settle, follow=True).text
+    assert "found no certain match" in trader.post(settle, follow=True).text
     assert "tick the box" in trader.post(settle, {"not_placed": ""}, follow=True).text
     trader.post(settle, {"placed_as": lookalike})
     instruction.refresh_from_db()

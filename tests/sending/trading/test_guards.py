@@ -146,7 +146,7 @@ def test_a_token_passes_the_limit_only_once_an_owner_has_allowed_it_and_its_memb
     assert "Give trader the right first" in give(owner, portfolio, "token", token).text
     give(owner, portfolio, "member", member)
     assert outcome(script.post("orders", body)) == (403, "forbidden")
-    assert "May pass order limits" in give(owner, portfolio, "token", token).text
+    assert "May exceed order limits" in give(owner, portfolio, "token", token).text
     assert outcome(script.post("orders", sale(limited))) == (422, "over_limit")
     assert outcome(script.post("orders", body)) == (201, "accepted")
 

@@ -156,7 +156,7 @@ def test_a_lookalike_is_evidence_and_settles_only_one_instruction(desk):
 
     settlement.settle_as_placed(first, elsewhere, actor=COMMAND_LINE)
     assert settlement.evidence_for(second) == []
-    with pytest.raises(Refusal, match="another instruction"):
+    with pytest.raises(Refusal, match="another request"):
         settlement.settle_as_placed(second, elsewhere, actor=COMMAND_LINE)
 
 
@@ -185,7 +185,7 @@ def test_an_order_that_arrives_after_it_was_given_up_corrects_the_person(desk):
 def test_an_account_with_an_unknown_outcome_cannot_be_deleted(desk):
     instruction = unknown(desk)
     keys.remove_key(account=desk.account, actor=COMMAND_LINE)
-    with pytest.raises(Refusal, match="unknown outcomes"):
+    with pytest.raises(Refusal, match="Settle it in the Inbox first"):
         settings.delete_account(account=desk.account, actor=COMMAND_LINE)
 
     settlement.settle_as_not_placed(instruction, actor=COMMAND_LINE)

@@ -98,7 +98,7 @@ def test_the_limit_holds_across_currencies(desk):
         ({"amount": "15", "price": "2000000"}, r"needs 30,000,000\.00 MXN"),
         ({"is_hidden": True}, "does not take that here: Hidden"),
         ({"is_post_only": True, "time_in_force": TimeInForce.FILL_OR_KILL}, "post-only"),
-        ({"type": "stop"}, "Give a stop"),
+        ({"type": "stop"}, "Enter a stop price"),
     ],
 )
 def test_an_order_that_does_not_fit_is_refused_with_the_cause_and_never_rounded(desk, terms, cause):

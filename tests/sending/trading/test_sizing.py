@@ -125,7 +125,7 @@ def test_a_limit_order_sized_in_pesos_is_sent_as_reviewed_and_edited_in_pesos(de
     amount = 1000 * 10**8 // price / 10**8
     page = submit(owner, desk, size="1000", unit="quote")
     assert f"{amount} BTC" in page.text
-    assert row(page.text, "Amount worked out from") == "1,000.00 MXN"
+    assert row(page.text, "Amount calculated from") == "1,000.00 MXN"
 
     draft = Instruction.objects.get()
     form = owner.post(page.redirect_chain[-1][0], {"edit": draft.pk, "draft": draft.pk}, follow=True).context[

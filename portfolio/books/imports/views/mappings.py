@@ -67,7 +67,7 @@ def change_mapping(request: MemberRequest, mapping_id: int) -> HttpResponse:
     form = MappingForm(request.POST, outline=outline_from(mapping), saved=mapping)
     if "forget" in request.POST:
         affected = mappings.forget(saved, actor=request.actor)
-        messages.success(request, _("The mapping is forgotten. What was imported with it stays."))
+        messages.success(request, _("The mapping is deleted. What was imported with it stays."))
     elif form.is_complete and form.is_valid():
         affected = mappings.save(request.portfolio, form.mapping(), name=saved.name, actor=request.actor)
         messages.success(request, _("The mapping is changed. What was imported with it stays as it is."))

@@ -21,7 +21,10 @@ from portfolio.reporting.prices.typed import remove_typed, typed_prices
 
 _SWITCHES = {
     "on": (general_source.turn_on, gettext_lazy("Reading prices from %(name)s. They appear as they arrive.")),
-    "off": (general_source.turn_off, gettext_lazy("%(name)s is no longer asked. Its past prices stay.")),
+    "off": (
+        general_source.turn_off,
+        gettext_lazy("Arqueo no longer gets prices from %(name)s. Its past prices stay."),
+    ),
     "remove": (general_source.remove_fetched, gettext_lazy("The prices from %(name)s are removed.")),
 }
 # A button's value: whether it is about the mark, what it sets, and what to say.

@@ -119,7 +119,7 @@ def request_again(request: MemberRequest, request_id: int) -> HttpResponse:
     unpaid = workflow.to_request_again(payouts)
     inputs = [PayoutInput.again(each) for each in unpaid]
     if not inputs:
-        messages.error(request, _("No payout here is known to be unpaid."))
+        messages.error(request, _("There is no unpaid payout to request again."))
         return redirect(earlier)
     with refusal_as_message(request):
         try:

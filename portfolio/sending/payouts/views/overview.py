@@ -43,9 +43,9 @@ def allow(request: MemberRequest, account: Account) -> HttpResponse:
         raise Http404
     older_calls = "older_calls" in request.POST
     if older_calls:
-        message = _("New payouts from %(name)s use the older calls.")
+        message = _("New payouts from %(name)s use the older withdrawal API.")
     elif account.uses_older_calls:
-        message = _("New payouts from %(name)s use the current calls.")
+        message = _("New payouts from %(name)s use the current withdrawal API.")
     else:
         message = _("Payouts are allowed from %(name)s.")
     with refusal_as_message(request):

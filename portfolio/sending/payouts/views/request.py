@@ -147,7 +147,7 @@ def _stop_page(request: MemberRequest, payout_request: PayoutRequest) -> HttpRes
     if only is not None:
         question, verb = _("Leave out this payout?"), _("Leave out")
     elif payout_request.requester == request.user:
-        question, verb = _("Withdraw this request?"), _("Withdraw the request")
+        question, verb = _("Cancel this request?"), _("Cancel the request")
     else:
         question, verb = _("Decline this request?"), _("Decline")
     context = {

@@ -146,5 +146,5 @@ def _subtract_new_fill(form: TicketForm, old: Order) -> str:
     size = plain(left) if left > 0 else ""
     form.data = {**dict(form.data.items()), "size": size, "filled": plain(old.filled or ZERO)}
     if size:
-        return _("The amount below is now that much less. Check it, and review again.")
+        return _("That much has been taken off the amount below. Check it, and review again.")
     return _("Type the amount that you still want.")
