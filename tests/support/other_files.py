@@ -72,9 +72,10 @@ def binance_deposits(rows):
 
 
 def binance_withdrawals(rows):
-    """Rows are (time, coin, amount, fee, hash). The fee comes on top."""
+    """Rows are (time, coin, amount, fee, hash[, address]). The fee comes on top."""
     cells = [
-        [_in_mexico(at), coin, coin, *sizes, "address", tx, "Completed"] for at, coin, *sizes, tx in rows
+        [_in_mexico(at), coin, coin, *sizes, address or "address", tx, "Completed"]
+        for at, coin, *sizes, tx, address in _padded(rows, 6)
     ]
     return _table("Time,Coin,Network,Amount,Fee,Address,TXID,Status", cells)
 
