@@ -1,9 +1,10 @@
 """Putting together the events that a file spreads over several rows, in whatever order it has them."""
 
 import sqlite3
+from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from decimal import localcontext
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ import msgspec
 
 from exchanges.amounts import PRECISION
 from exchanges.files.messages import BadRow, Message
-from exchanges.records import HistoryRecord
+from exchanges.records import Flag, HistoryRecord, LedgerRow
 
 _decode = msgspec.json.Decoder(HistoryRecord).decode
+_ONE_EVENT = timedelta(seconds=5)
 
 
 class Part(NamedTuple):
@@ -38,6 +40,32 @@ class Assembled(NamedTuple):
     @property
     def raw(self) -> str:
         return "\n".join({part.line: part.raw for part in self.parts}.values())
+
+
+class BadParts:
+    """The rows that could not be read, each of which may be part of an event."""
+
+    def __init__(self) -> None:
+        self._timed: list[tuple[datetime, int]] = []
+        self._untimed: set[int] = set()
+
+    def add(self, line: int, time: datetime | None) -> None:
+        insort(self._timed, (time, line)) if time else self._untimed.add(line)
+
+    def line_missing_from(self, event: Assembled) -> int | None:
+        """Without an id, the rest of an event would be another event, booked beside the corrected file's."""
+        is_half = any(
+            isinstance(each, LedgerRow) and each.flag is Flag.MISSING_CASH for each in event.records
+        )
+        if any(each.id for each in event.records) or not (is_half or len(event.parts) > 1):
+            return None
+        for part in event.parts:
+            at = bisect_left(self._timed, (part.record.time - _ONE_EVENT, 0))
+            if self._timed[at : at + 1] and self._timed[at][0] <= part.record.time + _ONE_EVENT:
+                return self._timed[at][1]
+            if beside := self._untimed & {part.line - 1, part.line + 1}:
+                return min(beside)
+        return None
 
 
 class PartsByTime:

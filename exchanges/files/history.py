@@ -4,7 +4,7 @@ import hashlib
 import sqlite3
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from decimal import localcontext
@@ -16,7 +16,7 @@ from exchanges.adapters.fills import fill_key
 from exchanges.amounts import PRECISION
 from exchanges.client.parsing import CONTENT_KEY
 from exchanges.files.archives import member_name
-from exchanges.files.assembly import Part, PartsByTime
+from exchanges.files.assembly import BadParts, Part, PartsByTime
 from exchanges.files.cells import Cells, Conventions
 from exchanges.files.formats import ExportFormat, ExportSource
 from exchanges.files.messages import BadRow, Message, quoted
@@ -29,6 +29,7 @@ from exchanges.records import Flag, HistoryRecord, LedgerRow, Movement, Movement
 _encode = msgspec.json.Encoder().encode
 _NOTHING_MOVED = gettext_noop("they moved no money, like an order that was never filled")
 _DUPLICATE = gettext_noop("they repeat an earlier row, id and all")
+_SAME_EVENT = gettext_noop("it seems to be of one event with line %(line)s, which cannot be read")
 _NO_MARGIN_FEE = gettext_noop("they are trades on margin that cost no fee")
 STILL_PENDING = gettext_noop("they were still pending")
 _UNFINISHED = {
@@ -59,6 +60,8 @@ class FileRow(Row[HistoryRecord], frozen=True, kw_only=True):
     line: int
     # `problem`, to be translated.
     cause: Message | None = None
+    # Of a bad row, if that much can be read.
+    time: datetime | None = None
 
 
 class _SeenKeys:
@@ -142,8 +145,10 @@ class HistoryFile:
             yield from rows
             return
         with closing(PartsByTime()) as parts, closing(_SeenKeys()) as seen:
+            bad = BadParts()
             for row in rows:
                 if row.record is None:
+                    bad.add(row.line, row.time)
                     yield row
                     continue
                 parts.add(Part(row.line, row.raw, row.record))
@@ -151,6 +156,11 @@ class HistoryFile:
                     self._on_row()
             for event in parts.assembled_by(self.format.assemble):
                 line, raw = event.line, event.raw
+                if missing := bad.line_missing_from(event):
+                    cause = Message(_SAME_EVENT, line=missing)
+                    for at, text in {part.line: part.raw for part in event.parts}.items():
+                        yield FileRow(key=f"line:{at}", raw=text, problem=str(cause), cause=cause, line=at)
+                    continue
                 if event.problem:
                     # No raw text, since the row itself is sound and is booked.
                     yield FileRow(
@@ -183,8 +193,21 @@ class HistoryFile:
                         yield FileRow(key=key, raw=raw, record=record, line=row.line)
                 except BadRow as cause:
                     yield FileRow(
-                        key=f"line:{row.line}", raw=raw, problem=str(cause), cause=cause, line=row.line
+                        key=f"line:{row.line}",
+                        raw=raw,
+                        problem=str(cause),
+                        cause=cause,
+                        line=row.line,
+                        time=self._time_of(row),
                     )
+
+    def _time_of(self, row: TableRow) -> datetime | None:
+        """None for a date alone, which a table with its hours in another column has."""
+        if self.format.assemble and (dates := self.format.kinds.dates) and not row.fault:
+            with suppress(BadRow):
+                cells = Cells(row, self.conventions)
+                return cells.time(*dates) if ":" in cells.text(dates[0]) else None
+        return None
 
     def _stored_columns(self) -> list[tuple[str, int]]:
         if stored := self.format.stored_columns:

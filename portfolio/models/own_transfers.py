@@ -94,4 +94,5 @@ class OwnTransfer(models.Model):
     @property
     def is_swap(self) -> bool:
         """An exchange took a renamed coin's old ticker out of the account, and put the new one in."""
-        return self.from_account_id == self.to_account_id
+        # Only a payment from an account to itself is matched by its hash.
+        return self.from_account_id == self.to_account_id and self.state != self.State.MATCHED

@@ -11,9 +11,11 @@ from exchanges.registry import PRICE_SOURCE
 from portfolio.books.valuation.holdings import Holding
 from portfolio.books.valuation.rates import DailyOrigin
 from portfolio.models import PriceSeries
+from portfolio.reporting.prices.backfill import is_reading_closes
 from portfolio.templatetags.arqueo import age
 
 register = template.Library()
+register.filter(is_reading_closes)
 
 
 @register.simple_tag

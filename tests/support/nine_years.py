@@ -78,7 +78,9 @@ class Venues:
         elif venue == "Bittrex":
             when, kind = f"{at:%m/%d/%Y %I:%M:%S %p}", f"LIMIT_{side.upper()}"
             order = f"{next(self._ids)}-aaaa-bbbb-cccc-dddddddddddd"
-            self._add("bittrex-orders", at, order, f"{money}-{coin}", kind, size, price, fee, total, when, when)
+            self._add(
+                "bittrex-orders", at, order, f"{money}-{coin}", kind, size, price, fee, total, when, when
+            )
         elif venue == "Bitfinex":
             for asset, change in ((coin, amount), (money, paid)):
                 self._bitfinex(at, f"Exchange {size:f} {coin} for {money} @ {price:f}", asset, change)
@@ -101,7 +103,9 @@ class Venues:
         if venue == "Bitso":
             self._bitso("fundings", at, "spei" if asset == "MXN" else asset, asset.lower(), amount, 0, amount)
         elif venue == "Bittrex":
-            self._add("bittrex-deposits", at, number, amount, asset, 6, f"{at:%m/%d/%Y %I:%M:%S %p}", tx, "1Ad")
+            self._add(
+                "bittrex-deposits", at, number, amount, asset, 6, f"{at:%m/%d/%Y %I:%M:%S %p}", tx, "1Ad"
+            )
         elif venue == "Bitfinex":
             self._bitfinex(at, f"Deposit (BITCOIN) #{number}", asset, amount)
             when = f"{at:%d-%m-%y %H:%M:%S}"
@@ -132,7 +136,9 @@ class Venues:
             self.kraken(at, "withdrawal", asset, -amount, fee)
         elif venue == "Binance":
             self.binance(at, "Withdraw", asset, -amount - fee, remark="Withdraw fee is included")
-            self._add("binance-Withdraw", at, _utc(at - timedelta(seconds=40)), asset, amount, fee, tx, address)
+            self._add(
+                "binance-Withdraw", at, _utc(at - timedelta(seconds=40)), asset, amount, fee, tx, address
+            )
         else:
             self._add("ledger", at, _utc(at), asset, "OUT", amount + fee, fee, tx, pesos, asset)
 
@@ -165,7 +171,7 @@ class Story:
         self._sim, self._random, self.venues = sim, Random(seed), Venues()
         self.changes, self.income = [], Counter()
         # What no file says, and the person knows.
-        self.paid_by_p2p, self.transfers_without_hash = [], 0
+        self.paid_by_p2p, self.transfers_without_hash = {}, 0
         self._now = datetime(2018, 1, 1, tzinfo=UTC)
         for year in range(2018, 2027):
             for month in range(1, 13):
@@ -184,13 +190,12 @@ class Story:
         if on in ((2018, 2), (2018, 9), (2019, 5)):
             self._move("Bitso", "Bittrex", "BTC", "0.7")
         if (2018, 2) <= on < (2020, 6) and chance() < 0.7:
-            coin = self._random.choice(("ETH", "XRP", DEAD_COIN)) if on < (2019, 9) else "ETH"
+            coin = self._random.choice(("ETH", DEAD_COIN)) if on < (2019, 9) else "ETH"
             if held["Bittrex", coin] and chance() < 0.5:
                 self._sell("Bittrex", coin, "BTC", "0.5")
             else:
                 self._buy("Bittrex", coin, "BTC", "0.2")
         if on == (2020, 7):
-            self._sell("Bittrex", "XRP", "BTC", "1")
             self._move("Bittrex", "Ledger", "BTC", "1")
             self._move("Bittrex", "Ledger", "ETH", "1")
         if on in ((2019, 2), (2020, 3)):
@@ -298,7 +303,9 @@ class Story:
 
     def _sell(self, venue, coin, money, share):
         price = self._price(coin, money, at := self._next())
-        self._trade(venue, at, coin, -_cut(self.venues.held[venue, coin] * Decimal(share), coin), money, price)
+        self._trade(
+            venue, at, coin, -_cut(self.venues.held[venue, coin] * Decimal(share), coin), money, price
+        )
 
     def _trade(self, venue, at, coin, amount, money, price):
         if not amount:
@@ -356,7 +363,8 @@ class Story:
         self.venues.held["Binance", "USDT"] += amount
 
     def _buy_by_p2p(self, amount):
-        self.paid_by_p2p.append(paid := round(amount * self._close("USDT", at := self._next()) * 103 / 100))
+        at = self._next()
+        self.paid_by_p2p[at.year] = paid = round(amount * self._close("USDT", at) * 103 / 100)
         self._own(at, "USDT", amount, paid)
         self.venues.binance(at, "P2P Trading", "USDT", amount, "Funding")
         for account, change in (("Funding", -amount), ("Spot", amount)):

@@ -1,4 +1,4 @@
-"""Ledger Live's operations. One file has many accounts, and a move between two of them costs only its fee."""
+"""Ledger Live's operations. One file has many accounts, or only some of them."""
 
 import re
 from collections.abc import Iterator
@@ -79,7 +79,20 @@ def _read(row: Cells) -> list[Movement]:
 
 
 def _assemble(parts: Iterator[Part]) -> Iterator[Assembled]:
-    return (event_of(rows, netted) for rows in transactions(parts))
+    for rows in transactions(parts):
+        # A file of only one of the two accounts has that end alone, and must give the same record.
+        is_internal = _is_between_accounts([part.record for part in rows])
+        yield from (event_of(each, netted) for each in ([[row] for row in rows] if is_internal else [rows]))
+
+
+def _is_between_accounts(rows: list[Movement]) -> bool:
+    one, other = rows[0], rows[-1]
+    return (
+        len(rows) == 2
+        and (one.asset, one.amount) == (other.asset, other.amount)
+        and one.direction is not other.direction
+        and one.details.concept != other.details.concept
+    )
 
 
 FORMATS = (

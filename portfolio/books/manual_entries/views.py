@@ -23,6 +23,8 @@ _MINUTE = timedelta(minutes=1)
 
 def _suggested_values(account: Account, kind: str, query: QueryDict) -> dict[str, Any]:
     """Initial values that would close the difference named in the query. The amount only if it is certain."""
+    if kind == EventKind.INCOME:
+        return {name: query[name] for name in ("wallet", "asset", "amount", "time") if name in query}
     chosen = (query.get("wallet"), query.get("asset"))
     line = next((each for each in differing_lines(account) if (each.wallet, each.asset) == chosen), None)
     if not (line and line.remainder):

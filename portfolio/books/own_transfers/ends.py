@@ -8,6 +8,7 @@ from typing import NamedTuple
 from django.db.models import Exists, Expression, OuterRef, QuerySet
 
 from exchanges.amounts import ZERO
+from exchanges.currencies import FIAT
 from portfolio.books.ledger.bulk_reads import plain_entries
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.observations import decode_reading
@@ -121,11 +122,22 @@ def is_swap(out: TransferEnd, into: TransferEnd) -> bool:
     )
 
 
+def is_within_one_account(out: TransferEnd, into: TransferEnd) -> bool:
+    """One transaction moved coins between two addresses of one account, as in a hardware wallet."""
+    return (
+        bool(out.reference)
+        and (out.key[0], out.reference, out.asset) == (into.key[0], into.reference, into.asset)
+        and out.asset not in FIAT
+        and -out.amount == into.amount > 0
+    )
+
+
 def can_be_own_transfer(out: TransferEnd, into: TransferEnd) -> bool:
     if out.was_returned:
         return False
     if out.key[0] == into.key[0]:
-        return out.kind in SWAPPING_KINDS and into.kind in SWAPPING_KINDS and is_swap(out, into)
+        may_swap = out.kind in SWAPPING_KINDS and into.kind in SWAPPING_KINDS
+        return (may_swap and is_swap(out, into)) or is_within_one_account(out, into)
     return match_except_amounts(out, into) and into.amount <= -out.amount
 
 

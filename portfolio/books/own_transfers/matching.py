@@ -21,11 +21,12 @@ from portfolio.books.own_transfers.ends import (
     TransferEnd,
     can_be_own_transfer,
     ends_of,
+    is_swap,
     match_except_amounts,
 )
 from portfolio.books.own_transfers.label_rules import apply_rules
 from portfolio.core.events import publish
-from portfolio.models import BookedTotal, Entry, EntryLabel, Leg, OwnTransfer, Portfolio
+from portfolio.models import BookedTotal, Entry, EntryLabel, Leg, Movement, OwnTransfer, Portfolio
 from portfolio.models.renames import renames_of
 
 State = OwnTransfer.State
@@ -34,6 +35,8 @@ State = OwnTransfer.State
 EARLIEST, LATEST = timedelta(hours=-2), timedelta(days=3)
 SWAP_WITHIN = timedelta(days=30)
 LARGEST_UNSTATED_FEE = Decimal("0.02")
+# A network's fee does not shrink with the amount. Up to these bounds, a person is asked.
+_LARGEST_DOUBTFUL_FEE, _DOUBTFUL_WITHIN = Decimal("0.2"), timedelta(hours=6)
 DECIDED = (State.CONFIRMED, State.BROKEN)
 MAX_ENTRIES_INLINE = 5000
 _MAX_COMPARED = 100
@@ -127,8 +130,13 @@ def _save(
 
 
 def _ends(portfolio: Portfolio) -> dict[EventKey, TransferEnd]:
-    """With one account, only a swap of a renamed coin can be a transfer."""
+    """With one account, only a swap of a renamed coin or a payment to itself can be a transfer."""
     accounts = list(portfolio.accounts.all())
+    hashed = Movement.objects.filter(portfolio=portfolio).exclude(tx_hash="")
+    sent = hashed.filter(direction=Movement.Direction.WITHDRAWAL).values("tx_hash")
+    may_move = (
+        len(accounts) > 1 or hashed.filter(direction=Movement.Direction.FUNDING, tx_hash__in=sent).exists()
+    )
     new_tickers = {ticker for account in accounts for ticker in renames_of(account).new_tickers}
     renamed = set(
         BookedTotal.objects.filter(account__in=accounts, asset__in=new_tickers).values_list(
@@ -139,7 +147,7 @@ def _ends(portfolio: Portfolio) -> dict[EventKey, TransferEnd]:
     ends = []
     for kind in SWAPPING_KINDS:
         entries = Entry.objects.filter(portfolio=portfolio, kind=kind)
-        if kind in MOVING_KINDS and len(accounts) > 1:
+        if kind in MOVING_KINDS and may_move:
             ends += ends_of(entries)
         elif renamed:
             ends += ends_of(entries.filter(of_renamed))
@@ -172,9 +180,9 @@ def _find_matches(
             free.pop((account_id, event), None)
     for is_doubtful, *_, out, into in sorted(_pairs_by_reference(list(free.values()))):
         pair(out, into, State.DOUBTFUL if is_doubtful else State.MATCHED)
-    for *_, out, into in sorted(_pairs_by_amount(list(free.values()))):
+    for is_doubtful, *_, out, into in sorted(_pairs_by_amount(list(free.values()))):
         if not {out.key, into.key} <= to_own_wallets:
-            pair(out, into, State.PROPOSED)
+            pair(out, into, State.DOUBTFUL if is_doubtful else State.PROPOSED)
     return wanted
 
 
@@ -194,13 +202,15 @@ def _pairs_by_reference(
             arrivals[end.reference].append(end)
     for out in (end for end in ends if end.amount < 0):
         for into in arrivals.get(out.reference, [])[:_MAX_COMPARED]:
-            if can_be_own_transfer(out, into) or match_except_amounts(out, into):
+            if (can_be_own_transfer(out, into) and not is_swap(out, into)) or match_except_amounts(out, into):
                 gap = _shortfall(out, into)
                 is_likely = can_be_own_transfer(out, into) and gap <= -out.amount * LARGEST_UNSTATED_FEE
                 yield not is_likely, abs(gap), abs(into.time - out.time), out, into
 
 
-def _pairs_by_amount(ends: list[TransferEnd]) -> Iterator[tuple[bool, timedelta, TransferEnd, TransferEnd]]:
+def _pairs_by_amount(
+    ends: list[TransferEnd],
+) -> Iterator[tuple[bool, bool, timedelta, TransferEnd, TransferEnd]]:
     """Only what a source states counts here, so a dollar wire is never taken for USDC."""
     arrivals: defaultdict[str, defaultdict[int, list[TransferEnd]]] = defaultdict(lambda: defaultdict(list))
     for end in sorted(ends, key=lambda end: end.time):
@@ -223,9 +233,8 @@ def _pairs_by_amount(ends: list[TransferEnd]) -> Iterator[tuple[bool, timedelta,
                     and out.reference != into.reference
                     and not is_same_account
                 )
-                if (
-                    can_be_own_transfer(out, into)
-                    and not is_disproved
-                    and (gap := _shortfall(out, into)) <= tolerance
-                ):
-                    yield bool(gap), abs(into.time - out.time), out, into
+                if can_be_own_transfer(out, into) and not is_disproved:
+                    gap, delay = _shortfall(out, into), abs(into.time - out.time)
+                    may_be_fee = tolerance and not out.fee and gap <= -out.amount * _LARGEST_DOUBTFUL_FEE
+                    if gap <= tolerance or (may_be_fee and delay <= _DOUBTFUL_WITHIN):
+                        yield gap > tolerance, bool(gap), delay, out, into

@@ -6,8 +6,9 @@ from django.utils.translation import gettext as _
 from exchanges.capabilities.protocols import ExchangeProtocol
 from exchanges.records import Credentials
 from exchanges.store.clients import credentials_of
+from portfolio.books.ledger.tx_hashes import shared_deposits
 from portfolio.core.errors import Refusal, exchange_error_as_refusal
-from portfolio.models import Account, Movement
+from portfolio.models import Account
 
 
 def servers_to_choose_from(protocol: ExchangeProtocol) -> dict[str, str]:
@@ -45,10 +46,6 @@ def refuse_overlap(protocol: ExchangeProtocol, credentials: Credentials, account
 
 def account_with_same_deposits(wallet: Account) -> str:
     """The name of an account that was made of the same wallet's file, which has no key to compare."""
-    deposits = Movement.objects.filter(portfolio=wallet.portfolio_id, direction=Movement.Direction.FUNDING)
-    own = deposits.filter(account=wallet).exclude(tx_hash="")
-    others = deposits.exclude(account=wallet).filter(tx_hash__in=own.values("tx_hash"))
-    # One transaction can pay two accounts, but hardly the same amount.
-    names = {(each[0], each[1]): each[2] for each in others.values_list("tx_hash", "amount", "account__name")}
-    shared = names.keys() & set(own.values_list("tx_hash", "amount")) if names else ()
-    return min((names[each] for each in shared), default="")
+    pairs = [pair for pair in shared_deposits(wallet.portfolio) if wallet.pk in pair]
+    twins = Account.objects.filter(pk__in=[each for pair in pairs for each in pair if each != wallet.pk])
+    return min(twins.values_list("name", flat=True), default="")

@@ -56,6 +56,9 @@ class Command(base.Command):
             except Refusal as refusal:
                 failures.append(f"{account.name}: {refusal}")
         exchanges = {account.exchange for account in accounts if account.name in synced}
+        if portfolio and name is None:
+            # Accounts made of files need their exchanges' closes too.
+            exchanges.update(portfolio.accounts.filter(connection=None).values_list("exchange", flat=True))
         self._read_prices(exchanges | read_closes_again() if full else exchanges)
         if failures:
             raise Refusal("; ".join(failures))

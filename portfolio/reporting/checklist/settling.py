@@ -35,7 +35,7 @@ from portfolio.reporting.gains.causes.items import (
 from portfolio.reporting.prices import coins
 
 _STATES = {CONFIRM: State.CONFIRMED, BREAK: State.BROKEN}
-_OF_AN_ACCOUNT = (Kind.GAP, Kind.BELOW_ZERO, Kind.MIXED_TRADES)
+_OF_AN_ACCOUNT = (Kind.GAP, Kind.BELOW_ZERO, Kind.MIXED_TRADES, Kind.SKIPPED, Kind.TWINS)
 _SUBJECTS_NAMED = 4
 
 

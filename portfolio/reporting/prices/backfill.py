@@ -30,14 +30,15 @@ TODAY_TTL = timedelta(hours=1)
 RETRY_AFTER_FAILURE = timedelta(minutes=5)
 RETRY_AFTER_REFUSAL = DAY
 _LEASE_SECONDS = 600
+_FIRST_MARKETS_WITHIN = timedelta(minutes=3)
 _PROGRESS = ("first_requested_day", "last_requested_day", "asked_at", "retry_at", "problem")
 
 
-def needed_series() -> dict[tuple[str, str, str], date]:
+def needed_series(only: Portfolio | None = None) -> dict[tuple[str, str, str], date]:
     """The first day that is needed, by exchange, base and quote, the most useful first."""
     markets = list(Market.objects.filter(exchange__in=exchanges_with_hosts()).order_by("id"))
     wanted: dict[tuple[str, str, str], date] = {}
-    for portfolio in Portfolio.objects.all():
+    for portfolio in [only] if only else Portfolio.objects.all():
         rollups = DailyRollup.objects.filter(account__portfolio=portfolio)
         since = dict(rollups.values_list("asset").annotate(Min("day")))
         if portfolio.price_source and since and (service := PRICE_SOURCE.price_service):
@@ -90,6 +91,17 @@ def is_waiting_for(base: str, quote: str) -> bool:
         each.retry_at or (each.first_requested_day or date.max) <= needed[each.source]
         for each in PriceSeries.objects.filter(portfolio=None, source__in=needed, base=base, quote=quote)
     )
+
+
+def is_reading_closes(portfolio: Portfolio) -> bool:
+    """The sweeps have yet to ask for some of its past prices, and nothing has stopped them."""
+    if not Market.objects.exists():
+        return portfolio.accounts.filter(created_at__gt=timezone.now() - _FIRST_MARKETS_WITHIN).exists()
+    asked = {
+        (each.source, each.base, each.quote): date.min if each.retry_at else each.first_requested_day
+        for each in PriceSeries.objects.filter(portfolio=None).defer("doubtful")
+    }
+    return any(first < (asked.get(key) or date.max) for key, first in needed_series(portfolio).items())
 
 
 def fetch_batch(

@@ -11,7 +11,9 @@ from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.errors import Refusal
 from portfolio.models import Import, SourceRecord
 from portfolio.models.imports import ImportChunk
+from tests.support.checklist import items, settle
 from tests.support.files import amounts, as_xlsx, net, read, zipped
+from tests.support.gains import figures
 from tests.support.imports import bring, checked, entries_of
 from tests.support.other_files import LEDGER_YEAR, TREZOR_YEAR, XPUB, ledger_live, trezor_suite
 
@@ -37,7 +39,7 @@ def test_ledger_live_books_each_fee_once_and_never_the_senders(portfolio, layout
     ("rows", "kind", "changes"),
     [
         (
-            [("BTC", "OUT", "1.1", "0.1", "a"), ("BTC", "IN", "1", "0.1", "a", "", "Other")],
+            [("BTC", "OUT", "1.1", "0.1", "a"), ("BTC", "IN", "1", "0.1", "a")],
             "fee",
             {"BTC": "-0.1"},
         ),
@@ -51,12 +53,28 @@ def test_ledger_live_books_each_fee_once_and_never_the_senders(portfolio, layout
         ),
         ([("DOT", "SLASH", "2", "0", "a")], "other", {"DOT": "-2"}),
     ],
-    ids=["between own accounts", "failed", "staked", "NFT", "swap", "unknown"],
+    ids=["to itself", "failed", "staked", "NFT", "swap", "unknown"],
 )
 def test_a_transaction_of_ledger_live_is_one_event(rows, kind, changes):
     [record] = read(ledger_live([(NOON, *row) for row in rows])).records
 
     assert (getattr(record, "kind", type(record).__name__), net([record])) == (kind, amounts(**changes))
+
+
+@pytest.mark.parametrize("files", ["AB", "A AB", "AB B", "A B"])
+def test_a_move_between_two_accounts_of_ledger_live_costs_its_fee_in_any_export(portfolio, files):
+    rows = [
+        (NOON, "BTC", "IN", "2", "0.1", "aa11", "2000", "A"),
+        (LATER, "BTC", "OUT", "1.1", "0.1", "bb22", "2200", "A"),
+        (LATER, "BTC", "IN", "1", "0.1", "bb22", "2000", "B"),
+    ]
+    for accounts in files.split():
+        account = bring(portfolio, ledger_live([row for row in rows if row[-1] in accounts])).account
+    settle(portfolio, items(portfolio), "payment")
+
+    assert account.totals.get().amount == Decimal("1.9")
+    assert figures(portfolio) == ["0.1 BTC: 200 - 100 - 0 = 100"]
+    assert not portfolio.own_transfers.get().is_swap
 
 
 def test_a_reward_is_income_and_a_token_with_no_value_may_be_spam():

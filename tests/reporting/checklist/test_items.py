@@ -1,20 +1,24 @@
 """What the checklist lists, in which order, and which years each item can move."""
 
+import html
 import io
+import re
 from decimal import Decimal
 
 import pytest
 from django.core.management import call_command
 from django.urls import reverse
 
+from portfolio.books.imports import foreground, workflow
+from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.errors import Refusal
 from portfolio.models import Entry
 from portfolio.reporting.checklist.listing import Checklist, items_for_year
 from portfolio.reporting.gains.stored import gains_of
 from tests.support.checklist import gain, items, lines, settle, undo
 from tests.support.gains import book, figures, price, row
-from tests.support.imports import bring
-from tests.support.other_files import binance_history
+from tests.support.imports import bring, checked, entries_of
+from tests.support.other_files import binance_history, binance_trade, kraken_ledger, ledger_live, trezor_suite
 
 
 def test_a_withdrawal_of_2021_moves_the_gain_of_2026_and_that_year_says_so(portfolio, owner):
@@ -135,6 +139,72 @@ def test_a_gap_between_files_stands_for_the_shortfall_after_it_until_it_is_confi
 
     undo(decision)
     assert items(portfolio) == [gap]
+
+
+@pytest.mark.parametrize(("later", "gaps"), [(("ZUSD", "XXBT"), 0), (("ZUSD",), 1)])
+def test_a_silence_is_no_gap_if_every_running_balance_goes_on_after_it(portfolio, later, gaps):
+    rows = [("2021-01-15 10:00:01", asset, "deposit", asset, "5") for asset in ("ZUSD", "XXBT")]
+    rows += [("2024-01-15 10:00:01", f"W{asset}", "withdrawal", asset, "-1") for asset in later]
+    header, *written = kraken_ledger(rows).splitlines(keepends=True)
+    for year in (written[:2], written[2:]):
+        account = bring(portfolio, "".join([header, *year])).account
+
+    account.refresh_from_db()
+    assert (account.book_state, len(items(portfolio, "gap"))) == ("reconciled", gaps)
+
+
+@pytest.mark.parametrize("spoiled", ["-301", "2024-03-15 12:00:07,Spot,Transaction Spend,USDT,-301"])
+def test_a_trade_with_a_bad_row_is_skipped_whole_until_the_corrected_file_comes(portfolio, spoiled):
+    rows = [("2024-03-01 09:00:01", "Spot", "Deposit", "USDT", "1000")]
+    for spent in ("300 USDT", "301 USDT"):
+        rows += binance_trade("2024-03-15 12:00:07", spent, "0.005 BTC")
+    correct = binance_history(rows)
+    imported = checked(portfolio, correct.replace(spoiled, re.sub(r"^.{4}", "oops", spoiled)))
+    workflow.confirm(imported, skips_bad_rows=True, actor=COMMAND_LINE, claims=[])
+    foreground.finish(imported)
+    assert [kind for kind, *_ in entries_of(imported.account)] == ["funding"]
+    assert [item.years[0] for item in items(portfolio, "skipped")] == [2024]
+
+    bring(portfolio, correct)
+    assert entries_of(imported.account)[1:] == [("trade", "buy 0.01 BTC/USDT", ["-601 USDT", "0.01 BTC"])]
+    assert not items(portfolio, "skipped")
+
+
+def test_one_wallet_in_two_accounts_is_said_to_count_twice(portfolio, owner):
+    bring(portfolio, ledger_live([("2024-07-14 18:20:00", "BTC", "IN", "0.5", "", "aa11")]), "Ledger")
+    bring(portfolio, trezor_suite([("2024-07-14 18:31:00", "RECV", "aa11", "0.4 BTC")]), "Paid with it")
+    assert not items(portfolio, "twins")
+
+    bring(portfolio, trezor_suite([("2024-07-14 18:31:00", "RECV", "AA11", "0.5 BTC")]), "Trezor")
+    page = owner.get(reverse("checklist", args=[portfolio.pk])).text
+    assert "Are Ledger and Trezor the same wallet?" in page
+
+
+def test_interest_that_only_a_redemption_shows_is_listed_until_it_is_added(portfolio, owner):
+    rows = [
+        ("2024-01-05 12:00:01", "Spot", "Deposit", "USDT", "500"),
+        ("2024-01-06 12:00:01", "Spot", "Simple Earn Flexible Subscription", "USDT", "-500"),
+        ("2024-09-06 12:00:01", "Spot", "Simple Earn Flexible Redemption", "USDT", "517.3"),
+    ]
+    account = bring(portfolio, binance_history(rows)).account
+    page = owner.get(reverse("checklist", args=[portfolio.pk])).text
+    link = html.unescape(re.search(r'href="([^"]+)">Add the interest', page)[1])
+    owner.post(link, {field.name: field.value() or "" for field in owner.get(link).context["form"]})
+
+    assert dict(account.totals.values_list("wallet", "amount")) == {"exchange": Decimal("517.3"), "earn": 0}
+    assert not items(portfolio, "interest")
+    assert f"{Entry.objects.get(kind='income').time:%F %R}" == "2024-09-06 12:00"
+
+
+@pytest.mark.parametrize(
+    ("arrived", "hour", "is_asked"), [("0.0045", 19, True), ("0.003", 19, False), ("0.0045", 12, False)]
+)
+def test_a_small_transfer_whose_fee_is_large_for_it_is_a_question(portfolio, arrived, hour, is_asked):
+    book(row("2023-01-10", "1000 MXN", "0.01 BTC"), row("2023-02-10", sent="0.005 BTC"))
+    book(row(f"2023-02-{10 + (hour < 18)}T{hour}:00:00Z", received=f"{arrived} BTC"), account="B")
+
+    assert [item.is_doubtful for item in items(portfolio, "transfer")] == [True] * is_asked
+    assert not portfolio.own_transfers.filter(is_active=True)
 
 
 def test_the_value_that_a_file_gives_a_row_counts_for_that_row_alone(portfolio):

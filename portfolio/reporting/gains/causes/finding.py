@@ -7,8 +7,6 @@ from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
 
-from django.utils import timezone
-
 from exchanges.amounts import ZERO
 from exchanges.records import Flag
 from portfolio.books.labels.own_wallets import wallet_moves
@@ -16,6 +14,7 @@ from portfolio.books.ledger.bulk_reads import plain_entries, plain_rows
 from portfolio.books.manual_entries.entries import CORRECTIONS
 from portfolio.books.own_transfers.matching import State, keys_of
 from portfolio.models import DailyRollup, Entry, Movement, Portfolio
+from portfolio.reporting.gains.causes import sources
 from portfolio.reporting.gains.causes.gaps import gaps_of
 from portfolio.reporting.gains.causes.items import Item, Kind, accepted_keys, key_of
 from portfolio.reporting.gains.engine import Engine, Unexplained
@@ -35,6 +34,9 @@ def find_items(portfolio: Portfolio, engine: Engine) -> list[Item]:
         *finder.missing_prices(),
         *finder.doubtful_prices(),
         *finder.missing_history(),
+        *sources.skipped_rows(portfolio),
+        *sources.twin_accounts(portfolio),
+        *sources.unlisted_interest(portfolio, finder.worth),
     ]
     items = [item for item in found if item.key not in finder.accepted and not finder.is_moot(item)]
     return sorted(items, key=lambda item: (item.effect is None, -(item.effect or ZERO), item.time, item.key))
@@ -61,7 +63,7 @@ class _Finder:
             yield Item(
                 kind=Kind.TRANSFER,
                 key=key_of(keys_of(each), each.state),
-                effect=self._worth(each.sent, each.asset, each.time),
+                effect=self.worth(each.sent, each.asset, each.time),
                 assets=assets,
                 years=sorted(
                     {
@@ -111,7 +113,7 @@ class _Finder:
                 kind=kind,
                 key=key_of(kind, first.account_id, *events),
                 effect=_sum(
-                    each.worth or self._worth(each.amount, each.asset, each.entry.time) for each in group
+                    each.worth or self.worth(each.amount, each.asset, each.entry.time) for each in group
                 ),
                 assets=list(amounts),
                 years=sorted(own_years.union(self._years(amounts, first.time))),
@@ -136,7 +138,7 @@ class _Finder:
         for account_id, entries in by_account.items():
             assets = sorted({asset for entry in entries for asset in entry.principal})
             received = (
-                self._worth(amount, asset, entry.time)
+                self.worth(amount, asset, entry.time)
                 for entry in entries
                 for asset, amount in entry.principal.items()
                 if amount > 0
@@ -189,7 +191,6 @@ class _Finder:
     def missing_history(self) -> Iterator[Item]:
         """A balance that goes below zero after an open gap is part of that gap."""
         short = self._shortfalls()
-        this_year = timezone.localdate(timezone=self._zone).year
         for start, end, account_id, is_proven in gaps_of(self._portfolio):
             key = key_of(Kind.GAP, account_id, start.timestamp(), end.timestamp())
             if key in self.accepted:
@@ -200,7 +201,7 @@ class _Finder:
                 kind=Kind.GAP,
                 key=key,
                 effect=effect if amounts else None,
-                years=list(range(start.astimezone(self._zone).year, this_year + 1)),
+                years=sources.years_since(start, self._portfolio),
                 time=start,
                 until=end,
                 account_id=account_id,
@@ -249,7 +250,7 @@ class _Finder:
 
     def _missing(self, shortfalls: Shortfalls) -> tuple[dict[str, Decimal], Decimal | None]:
         amounts = {asset: shortfalls[asset][1] for asset in sorted(shortfalls)}
-        return amounts, _sum(self._worth(amount, asset, at) for asset, (at, amount) in shortfalls.items())
+        return amounts, _sum(self.worth(amount, asset, at) for asset, (at, amount) in shortfalls.items())
 
     def _years(self, assets: Iterable[str], since: datetime) -> list[int]:
         """One lot more or less shifts the lots of every later disposal of its asset."""
@@ -257,7 +258,7 @@ class _Finder:
         disposals = self._engine.last_disposals
         return sorted({year for asset in assets for year, last in disposals[asset].items() if last >= day})
 
-    def _worth(self, amount: Decimal, asset: str, at: datetime) -> Decimal | None:
+    def worth(self, amount: Decimal, asset: str, at: datetime) -> Decimal | None:
         return self._engine.prices.estimate(amount, asset, at.astimezone(self._zone).date())
 
     def _start_of(self, day: date) -> datetime:

@@ -5,8 +5,20 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
+import msgspec
+from django.db.models import Q
+
 from portfolio.books.imports.preview import stored_preview
-from portfolio.models import BookState, Entry, Import, Portfolio, ReconciliationLine, SourceRecord
+from portfolio.books.ledger.running_balance import RunningBalance
+from portfolio.models import (
+    BookState,
+    Entry,
+    Import,
+    Portfolio,
+    ReconciliationLine,
+    RunningBalanceCheckpoint,
+    SourceRecord,
+)
 from portfolio.models.imports import IMPORT_SOURCE_PREFIX
 
 # A file starts at its first row, not at the date that was asked for, so a silence is a gap only if it
@@ -28,7 +40,7 @@ def gaps_of(portfolio: Portfolio) -> list[Gap]:
     """Oldest first. Gaps of one account that overlap are one."""
     lines = ReconciliationLine.objects.filter(account__portfolio=portfolio).values_list("break_at", "account")
     found = [Gap(at, at, account_id, is_proven=True) for at, account_id in lines if at]
-    found += (gap for gap in _between_files(portfolio) if not _was_synced(gap))
+    found += (gap for gap in _between_files(portfolio) if not (_was_synced(gap) or _is_bridged(gap)))
     merged: defaultdict[int, list[Gap]] = defaultdict(list)
     for gap in sorted(found):
         earlier = merged[gap.account_id]
@@ -44,8 +56,9 @@ def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
     periods: defaultdict[tuple[int, str], list[tuple[datetime, datetime, int]]] = defaultdict(list)
     kinds: defaultdict[tuple[int, str], set[str]] = defaultdict(set)
     done = portfolio.imports.filter(state=Import.State.DONE).exclude(account=None)
-    # Books that agree with a balance lack nothing.
-    done = done.exclude(account__book_state=BookState.RECONCILED)
+    # Books that agree with a balance lack nothing, unless that balance is the files' own.
+    has_balance = Q(connection__isnull=False) | Q(stated__isnull=False)
+    done = done.exclude(account__in=portfolio.accounts.filter(has_balance, book_state=BookState.RECONCILED))
     for account_id, stored in done.values_list("account", "preview"):
         if (preview := stored_preview(stored)) and preview.first and preview.last:
             periods[account_id, preview.format].append((preview.first, preview.last, preview.records))
@@ -62,6 +75,18 @@ def _between_files(portfolio: Portfolio) -> Iterator[Gap]:
             if first - reached > min(max(SHORTEST_GAP, _USUAL_PAUSES * usual), LONGEST_SILENCE):
                 yield Gap(reached, first, account_id)
             reached = max(reached, last)
+
+
+def _is_bridged(gap: Gap) -> bool:
+    """After the silence, the ledger takes up every running balance where it left it."""
+    stored = RunningBalanceCheckpoint.objects.filter(account=gap.account_id).values_list("state", flat=True)
+    trails = msgspec.convert(stored.first() or [], list[RunningBalance])
+    return any(trail.chains[0].first <= gap.start for trail in trails) and all(
+        len(trail.chains) == 1
+        and not (trail.break_at or trail.opened_at)
+        and (trail.chains[0].last >= gap.end or not trail.chains[0].end)
+        for trail in trails
+    )
 
 
 def _was_synced(gap: Gap) -> bool:

@@ -26,6 +26,9 @@ class Kind(models.TextChoices):
     GAP = "gap", _("Gap in the history")
     BELOW_ZERO = "below_zero", _("Below zero")
     MIXED_TRADES = "mixed_trades", _("Mixed trades")
+    SKIPPED = "skipped", _("Skipped rows")
+    TWINS = "twins", _("Counted twice")
+    INTEREST = "interest", _("Unlisted interest")
 
 
 TRADED, CONFIRM, BREAK, ACCEPT = "traded", "confirm", "break", "accept"
@@ -66,6 +69,7 @@ class Item(msgspec.Struct, kw_only=True, omit_defaults=True):
     may_be_return: bool = False
     # A running balance shows that rows are missing.
     is_proven: bool = False
+    import_id: int | None = None
     transfer_id: int | None = None
     to_account_id: int | None = None
     received: Decimal | None = None
