@@ -47,10 +47,13 @@ class BadParts:
 
     def __init__(self) -> None:
         self._timed: list[tuple[datetime, int]] = []
-        self._untimed: set[int] = set()
+        self._untimed: dict[int, set[str]] = {}
 
-    def add(self, line: int, time: datetime | None) -> None:
-        insort(self._timed, (time, line)) if time else self._untimed.add(line)
+    def add(self, line: int, raw: str, time: datetime | None) -> None:
+        if time:
+            insort(self._timed, (time, line))
+        else:
+            self._untimed[line] = _words_of(raw)
 
     def line_missing_from(self, event: Assembled) -> int | None:
         """Without an id, the rest of an event would be another event, booked beside the corrected file's."""
@@ -63,9 +66,16 @@ class BadParts:
             at = bisect_left(self._timed, (part.record.time - _ONE_EVENT, 0))
             if self._timed[at : at + 1] and self._timed[at][0] <= part.record.time + _ONE_EVENT:
                 return self._timed[at][1]
-            if beside := self._untimed & {part.line - 1, part.line + 1}:
-                return min(beside)
+            # With no time to go by, it is a neighbour that the event lacks, or that reads like another fill.
+            for line in self._untimed.keys() & {part.line - 1, part.line + 1}:
+                if is_half or any(_words_of(each.raw) <= self._untimed[line] for each in event.parts):
+                    return line
         return None
+
+
+def _words_of(raw: str) -> set[str]:
+    cells = msgspec.json.decode(raw, type=dict[str, str]).values()
+    return {cell for cell in cells if cell and not any(map(str.isdigit, cell))}
 
 
 class PartsByTime:

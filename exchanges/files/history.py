@@ -20,7 +20,7 @@ from exchanges.files.assembly import BadParts, Part, PartsByTime
 from exchanges.files.cells import Cells, Conventions
 from exchanges.files.formats import ExportFormat, ExportSource
 from exchanges.files.messages import BadRow, Message, quoted
-from exchanges.files.redaction import without_keys
+from exchanges.files.redaction import hide_keys, without_keys
 from exchanges.files.survey import Answers, Survey, survey_table
 from exchanges.files.tables import Table, TableRow, open_table
 from exchanges.i18n import gettext_noop
@@ -148,7 +148,7 @@ class HistoryFile:
             bad = BadParts()
             for row in rows:
                 if row.record is None:
-                    bad.add(row.line, row.time)
+                    bad.add(row.line, row.raw, row.time)
                     yield row
                     continue
                 parts.add(Part(row.line, row.raw, row.record))
@@ -301,9 +301,9 @@ def open_history(
     Calls `on_row` often meanwhile. Raises BadFile. Dates end at `today`.
     """
     layouts = [layout for exporter in exporters for layout in exporter.formats]
-    answers = answers or Answers()
+    answers = replace(answers, file_name=hide_keys(answers.file_name)) if answers else Answers()
     with without_keys(file, layouts) as clean, open_table(clean, layouts, on_row, sheet=sheet) as table:
-        if (member := member_name(file)) not in answers.file_name:
+        if (member := hide_keys(member_name(file))) not in answers.file_name:
             answers = replace(answers, file_name=f"{answers.file_name}/{member}")
         exporter = next(exporter for exporter in exporters if table.layout in exporter.formats)
         today = today or datetime.now(UTC).date()

@@ -39,6 +39,10 @@ _OVERLAP = 64
 _WORD = re.compile(r"[\w:+/=-]{10,}")
 
 
+def hide_keys(text: str) -> str:
+    return _KEY.sub(_HIDDEN, text)
+
+
 @contextmanager
 def without_keys(file: IO[bytes], formats: Sequence[ExportFormat]) -> Iterator[IO[bytes]]:
     """Yields the file itself if it holds no key, or else its text without them. Raises BadFile."""
@@ -105,7 +109,7 @@ def _secrets_in(sheets: list[Sheet], formats: Sequence[ExportFormat]) -> set[str
 def _without(secrets: set[str], text: str) -> str | None:
     """None if nothing had to be taken out."""
     clean = _WORD.sub(lambda word: _HIDDEN if word[0] in secrets else word[0], text) if secrets else text
-    clean = _KEY.sub(_HIDDEN, clean)
+    clean = hide_keys(clean)
     return None if clean == text else clean
 
 

@@ -26,7 +26,10 @@ def receive(portfolio: Portfolio, bundle: Bundle, *, account_name: str, actor: a
     """A file that cannot be stored is listed with the cause, and a second copy of a file is dropped."""
     workflow.check_room(portfolio, bundle.count)
     account_name = account_name and clean_name(account_name)
-    upload, digests = portfolio.uploads.create(left_out=bundle.left_out[:MAX_FILES]), set()
+    upload, digests = (
+        portfolio.uploads.create(left_out=[*map(workflow.clean_file_name, bundle.left_out[:MAX_FILES])]),
+        set(),
+    )
     for name, content in bundle:
         try:
             if isinstance(content, BadFile):

@@ -10,7 +10,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from exchanges.client.parsing import clean_text
-from exchanges.files.redaction import without_keys
+from exchanges.files.redaction import hide_keys, without_keys
 from exchanges.registry import EXCHANGES, EXPORTERS
 from portfolio.books.imports import storage
 from portfolio.books.imports.duplicates import DuplicateWarning, duplicates_of
@@ -36,7 +36,7 @@ def check_room(portfolio: Portfolio, files: int) -> None:
 
 
 def clean_file_name(name: str) -> str:
-    return clean_text(PureWindowsPath(name).name)[:MAX_FILE_NAME_LENGTH]
+    return hide_keys(clean_text(PureWindowsPath(name).name))[:MAX_FILE_NAME_LENGTH]
 
 
 def receive(

@@ -118,6 +118,15 @@ def test_the_extended_key_is_stored_nowhere(portfolio, monkeypatch, way, layout)
     assert imported.state == {"a column lost": "unmapped", "only the key": "refused"}.get(way, "done")
 
 
+@pytest.mark.parametrize("is_zipped", [False, True])
+def test_a_key_in_a_files_name_is_not_stored_either(portfolio, is_zipped):
+    name, text = f"wallet_{XPUB}.csv", trezor_suite(TREZOR_YEAR)
+    checked(portfolio, zipped({name: text}) if is_zipped else text, "", file_name=name)
+
+    assert Import.objects.get().account_name == "Trezor Suite wallet hidden"
+    assert XPUB[:30] not in str(Import.objects.values().get())
+
+
 def test_a_key_of_another_shape_goes_by_its_column():
     key = "0f" * 64
     assert key[:20] not in str(read(ledger_live(LEDGER_YEAR, key=key)).rows)
