@@ -133,7 +133,8 @@ class BillPayments:
         """The bill's open amount allows for that payment, so paying the rest does not repeat it."""
         links = self._links[payout.bill_id] if payout.bill_id else []
         paid = [self._payments.get((each.account_id, each.event)) for each in links if each.counts]
-        return earlier in paid or (isinstance(earlier, Payout) and earlier.movement in filter(None, paid))
+        withdrawal = earlier.movement if isinstance(earlier, Payout) else None
+        return earlier in paid or (withdrawal is not None and withdrawal in paid)
 
     def payments_of(self, payout: Payout) -> Iterator[BillPayment]:
         invoices = self._with_replaced(payout)
