@@ -16,3 +16,12 @@ for (const tabs of document.querySelectorAll(".section-tabs")) {
     markEdges();
   }).observe(tabs);
 }
+
+// A table that scrolls must be within the keyboard's reach.
+function markScrollingTables() {
+  for (const table of document.querySelectorAll(".table-wrap")) {
+    if (table.scrollWidth > table.clientWidth || table.scrollHeight > table.clientHeight) table.tabIndex = 0;
+  }
+}
+new ResizeObserver(markScrollingTables).observe(document.body);
+document.addEventListener("refreshed", markScrollingTables);
