@@ -27,7 +27,7 @@ def test_proposals_are_confirmed_in_bulk_and_the_rest_by_choice(page, embedded, 
 
     follow(page, "3 payments may pay invoices, and wait for you to confirm them.")
     page.get_by_label("Tick all").check()
-    click(page, "Confirm ticked (2)")
+    click(page, "Confirm selected (2)")
     expect(page.get_by_text("2 payments are linked.")).to_be_visible()
 
     page.locator(".choice", has_text="A-1045").get_by_role("button", name="This one").click()

@@ -110,8 +110,8 @@ def test_due_bills_are_ticked_approved_paid_and_given_receipts(page, embedded, r
     go(page, "Payments", "Bills")
     page.get_by_label("Tick all on this page").check()
     page.get_by_label("Tick A-1043").uncheck()
-    expect(page.locator("#ticked")).to_contain_text("Ticked: 2")
-    click(page, "Pay the ticked")
+    expect(page.locator("#ticked")).to_contain_text("Selected: 2")
+    click(page, "Pay selected")
     click(page, "Preview")
     expect(page.locator(".total")).to_contain_text("1,740.50")
     click_with_code(page, "Request approval", owners_code)
@@ -128,7 +128,7 @@ def test_due_bills_are_ticked_approved_paid_and_given_receipts(page, embedded, r
     expect(page.get_by_role("link", name="banxico.org.mx/cep")).to_have_count(2)
     assert len(re.findall(rb"/Type /Page\b", page.pdf())) == 2
     go(page, "Payments", "Bills")
-    expect(page.get_by_role("link", name="Pay the 1 that is due")).to_be_visible()
+    expect(page.get_by_role("link", name="Pay the 1 bill that is due")).to_be_visible()
     paid = sorted((each.payout.destination, each.payout.amount) for each in remote.withdrawals_accepted)
     assert paid == [(clabe(1), Decimal("580.50")), (clabe(1), 1160)]
     statuses = {row["folio"]: row["status"] for row in embedded.export("invoices")}

@@ -70,7 +70,7 @@ def label_entry(
     if not (end := end_of(entry)):
         raise Refusal(_("Only an entry that moves one asset in or out can be labelled."))
     if transfers_of(entry).filter(is_active=True).exists():
-        raise Refusal(_("This is one end of a transfer. Break that match first."))
+        raise Refusal(_("This is part of a transfer between your accounts. Unmatch the transfer first."))
     inputs = [LabelInput(end, name, value, acquired)]
     if and_alike and name:
         if name not in BULK_NAMES:
@@ -117,7 +117,7 @@ def problem_with(given: LabelInput, portfolio: Portfolio) -> str:
     if acquired and not (is_in and name in ("", Name.BOUGHT, Name.GIFT, Name.OWN_WALLET)):
         return _("Only coins that were bought before they arrived have a date of purchase.")
     if value is None and (acquired or name in (Name.BOUGHT, Name.SOLD)):
-        return _("Type what it cost in all.") if is_in else _("Type what you got for it in all.")
+        return _("Enter the total cost.") if is_in else _("Enter the total that you received.")
     if acquired and not EARLIEST_PURCHASE <= acquired <= end.time.astimezone(portfolio.zone).date():
         return _("The date of purchase must be between 2009 and the day that the coins arrived.")
     return ""

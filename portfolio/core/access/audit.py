@@ -108,7 +108,7 @@ class Action(models.TextChoices):
     CATEGORISED = "entry.categorised", _("Changed a movement's category")
     CATEGORY_ADDED = "category.added", _("Added a category")
     CODE_CHANGED = "category.code_changed", _("Changed an account code")
-    RATE_TYPED = "rate.typed", _("Typed a rate")
+    RATE_TYPED = "rate.typed", _("Typed an exchange rate")
     MONTH_CLOSED = "month.closed", _("Closed a month")
     MONTH_CLOSED_UNFINISHED = "month.closed_unfinished", _("Closed a month with its checklist unfinished")
     MONTH_REOPENED = "month.reopened", _("Reopened a month")

@@ -143,7 +143,7 @@ def _label(
             if not (end := ends.get((item.account_id or 0, event))):
                 raise ListChanged
             inputs.append(given := LabelInput(end, name, value, acquired))
-            lacks_cost = _("Type what it cost in all.") if item.is_excess and value is None else ""
+            lacks_cost = _("Enter the total cost.") if item.is_excess and value is None else ""
             if problem := lacks_cost or labelling.problem_with(given, portfolio):
                 raise Refusal(f"{numbers.signed(end.amount, end.asset)} {end.asset}: {problem}")
     rules = []

@@ -66,7 +66,7 @@ def _check_can_be_closed(portfolio: Portfolio, month: date) -> None:
 
 def _objection(portfolio: Portfolio, pesos: MonthInPesos, seen: str | None, *, is_forced: bool) -> str:
     if pesos.missing:
-        return _("A month cannot be closed while a rate is missing.")
+        return _("A month cannot be closed while an exchange rate is missing.")
     if seen is not None and seen != digest_of(pesos):
         return _("The figures changed after you opened the page. Check them, and close again.")
     if not (is_forced or checklist_of(portfolio, pesos).is_done):

@@ -72,7 +72,9 @@ def check_payable(bill: Invoice, asset: str) -> None:
     if not bill.is_unpaid:
         raise Declined(gettext_noop("The bill has nothing left to pay."))
     if not bill.currency:
-        raise Declined(gettext_noop("Only SAT's list tells of this bill. Upload its XML before you pay it."))
+        raise Declined(
+            gettext_noop("This bill is known only from SAT's metadata. Upload its XML before you pay it.")
+        )
     if bill.currency != asset:
         raise Declined(
             gettext_noop(

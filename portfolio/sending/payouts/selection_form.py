@@ -79,7 +79,7 @@ class SelectionForm(FromAccountForm):
             (str(each.pk), f"{each} · {each.number} · {each.bank_name}") for each in question.candidates
         ]
         self.fields[f"payee-{question.party.pk}"] = forms.ChoiceField(
-            label=gettext("Where is %(name)s paid?") % {"name": question.party},
+            label=gettext("Which account do you pay %(name)s into?") % {"name": question.party},
             choices=[("", "—"), *choices, (_LEAVE_OUT, gettext("Leave their bills out"))],
             initial=str(question.answer.pk) if question.answer else "" if choices else _LEAVE_OUT,
         )

@@ -110,7 +110,7 @@ def test_the_rows_of_an_unknown_operation_are_one_item_and_p2p_trades_ask_for_th
     ]
 
     bonus, bought, sold = items(portfolio)
-    with pytest.raises(Refusal, match="100 USDT: Type what it cost"):
+    with pytest.raises(Refusal, match="100 USDT: Enter the total cost"):
         settle(portfolio, [bought], "traded")
     settle(portfolio, [bonus], "income")
     settle(portfolio, [bought], "traded", "1800")

@@ -64,7 +64,7 @@ def test_a_purchase_elsewhere_a_gift_a_theft_and_an_own_wallet(portfolio, method
     ("answer", "value", "acquired", "problem"),
     [
         ("lost", None, None, "does not fit 1 of"),
-        ("gift", None, "2020-01-01", "Type what it cost"),
+        ("gift", None, "2020-01-01", "Enter the total cost"),
         ("traded", "5", "2023-01-11", "between 2009 and the day"),
         ("income", "5", "2020-01-01", "have a date of purchase"),
         ("accept", "5", None, "would drop what you typed"),

@@ -200,7 +200,7 @@ def test_a_bookkeeper_types_the_missing_rate_and_closes_what_she_saw(company, ba
     def press_close(seen):
         return bookkeeper.post(page, {"close": "2025-03", "seen": seen, "anyway": "on"}, follow=True).text
 
-    assert "while a rate is missing" in press_close(bookkeeper.get(page).context["seen"])
+    assert "while an exchange rate is missing" in press_close(bookkeeper.get(page).context["seen"])
     assert "without commas" in bookkeeper.post(page, {"rate-XYZ-2025-03-31": "2,5"}).text
     seen = bookkeeper.post(page, {"rate-XYZ-2025-03-31": "2.5"}, follow=True).context["seen"]
     from_a_file(bank, movement("funding", "MXN", "1", at(3, 9)))

@@ -133,7 +133,7 @@ def test_the_list_offers_only_bills_that_can_be_paid_to_those_who_may_pay(billed
     page = clerk.get("bills")
 
     assert page.count('form="ticked"') == 2
-    assert "Pay the 1 that is due" in page
+    assert "Pay the 1 bill that is due" in page
     assert "Awaiting approval" in page
     assert f"?bill={owed.pk}" in clerk.get("invoice", owed.pk)
     assert "payouts/several" not in Clerk(billed, Role.APPROVER).get("bills")

@@ -153,7 +153,7 @@ def move_to_replacement(invoice: Invoice, *, actor: audit.Actor) -> None:
         seen.add(last.pk)
         last = last.replaced_by
     if last == invoice or not last.is_in_force or last.currency != invoice.currency:
-        raise Refusal(_("No invoice in force, in the same currency, replaces this one."))
+        raise Refusal(_("No valid invoice in the same currency replaces this one."))
     for link in list(CONFIRMED.filter(invoice=invoice, is_active=True)):
         reject(invoice.portfolio, [link.pk], actor=actor)
         link_by_hand(
