@@ -73,7 +73,7 @@ def test_nine_years_take_at_most_fifteen_decisions_and_give_the_true_gains(page,
     expect(page.get_by_role("button", name="Continue")).to_have_count(0)
     person.press("Import the files that are ready")
     expect(page.get_by_text(f"{len(story.files)} files are in the books")).to_be_visible(timeout=PATIENCE)
-    follow(page, "See what is left to settle")
+    follow(page, "See what is left in the checklist")
     expect(page.get_by_text("Past prices are still being read")).to_be_visible()
     person.press("Get prices from Binance")
     # The server spreads nine years of closes over some minutes. This reads the same ones at once.
@@ -90,11 +90,11 @@ def test_nine_years_take_at_most_fifteen_decisions_and_give_the_true_gains(page,
     person.settle(1, "Income")
     for year, paid in story.paid_by_p2p.items():
         bought = person.items("P2P Trading").filter(has_text=f" {year} ·")
-        person.answer(bought.get_by_label("Cost in all"), str(paid))
+        person.answer(bought.get_by_label("Total cost"), str(paid))
     person.settle(len(story.paid_by_p2p))
     gift = person.items("Why did ETH arrive")
     gift.get_by_text("Add its cost and date").click()
-    person.answer(gift.get_by_label("Cost in all"), str(GIVER_PAID))
+    person.answer(gift.get_by_label("Total cost"), str(GIVER_PAID))
     person.answer(gift.get_by_label("Bought on"), str(GIVER_BOUGHT_ON.date()))
     person.items("Why did BTC leave").get_by_role("checkbox").check()
     person.settle(2, "Gift")

@@ -84,7 +84,7 @@ def confirm_transfer(*, one: Entry, other: Entry, actor: audit.Actor) -> None:
     this = transfers_of(one) & transfers_of(other)
     rivals = (transfers_of(one) | transfers_of(other)).exclude(pk__in=this).exclude(state=State.BROKEN)
     if rivals.filter(state=State.CONFIRMED, is_active=True).exists():
-        raise Refusal(_("One of the two is part of another transfer. Break that match first."))
+        raise Refusal(_("One of the two is part of another transfer. Unmatch that transfer first."))
     rivals.delete()
     for end in ends:
         # "Own wallet" agrees with the transfer, and counts again if the wallet's account is deleted.
