@@ -72,7 +72,7 @@ def test_a_transfer_keeps_its_lots_until_it_is_broken(portfolio, moved):
     confirm_transfer(one=entry_of("funding", "B"), other=entry_of("withdrawal"), actor=COMMAND_LINE)
     assert figures(portfolio, "lifo") == as_transfer
     assert matches(portfolio) == ["confirmed 1 > 0.99"]
-    with pytest.raises(Refusal, match="Break that match"):
+    with pytest.raises(Refusal, match="Unmatch the transfer"):
         label_entry(entry=entry_of("withdrawal"), name="gift", actor=COMMAND_LINE)
     with pytest.raises(Refusal, match="A transfer is"):
         confirm_transfer(one=entry_of("trade"), other=entry_of("withdrawal"), actor=COMMAND_LINE)
