@@ -10,9 +10,9 @@ pytestmark = pytest.mark.processes
 
 
 def test_proposals_are_confirmed_in_bulk_and_the_rest_by_choice(page, embedded, remote):
-    totals = {"1041": "1160", "1042": "2320", "1043": "3500", "1044": "580", "1045": "580", "1046": "9000"}
+    totals = {"1041": "1160", "1042": "2300", "1043": "3500", "1044": "580", "1045": "580", "1046": "9000"}
     payer = {"sender_name": "Comercial del Norte SA de CV", "sender_rfc_curp": CUSTOMER[0]}
-    for amount in ("1160", "5820", "580", "4000"):
+    for amount in ("1160", "5800", "580", "4000"):
         remote.fund("MXN", amount, details=payer | {"concepto": "Pago a proveedor"})
     embedded.connect(remote)
     embedded.run("sync")
