@@ -1,6 +1,7 @@
-from datetime import date, timedelta
+from datetime import timedelta
 
 import pytest
+from django.utils import timezone
 from playwright.sync_api import expect
 
 from tests.support.browser import become_owner, click, follow, go
@@ -10,7 +11,7 @@ pytestmark = pytest.mark.processes
 
 
 def test_a_company_uploads_its_invoices_and_sees_who_owes_what(page, embedded):
-    late = str(date.today() - timedelta(days=45))
+    late = str(timezone.localdate() - timedelta(days=45))
     files = {f"{folio}.xml": cfdi(uuid_of(folio), "100", folio=folio, issued=late) for folio in range(1, 121)}
     files["bill.xml"] = cfdi(uuid_of("bill"), "500", issuer=SUPPLIER, receiver=US)
     files["notes.zip"] = zipped({"note.xml": credit_note(uuid_of("note"), "40", uuid_of(1))})
@@ -22,7 +23,10 @@ def test_a_company_uploads_its_invoices_and_sees_who_owes_what(page, embedded):
 
     go(page, "Payments", "Upload invoices")
     page.get_by_label("XML files").set_input_files(
-        [{"name": name, "mimeType": "application/octet-stream", "buffer": each} for name, each in files.items()]
+        [
+            {"name": name, "mimeType": "application/octet-stream", "buffer": each}
+            for name, each in files.items()
+        ]
     )
     expect(page.get_by_label("Your company's RFC")).to_have_value(US[0])
     click(page, "Upload")
