@@ -52,6 +52,7 @@ def populate_demo(sim: Simulator, *, converts_by_rfq: bool = False) -> list[Bits
     """The saver's conversions are made in Bitso's app, so that only a file shows them, or else by RFQ."""
     treasury, saver = _Treasury(sim, "Tesorería"), _Saver(sim, "Ahorro")
     saver.converts_by_rfq = converts_by_rfq
+    sim.dof.has_random_gaps = False
     with sim.bitso.lock, exact():
         treasury.play()
         saver.play()

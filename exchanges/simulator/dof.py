@@ -33,12 +33,13 @@ class Gazette(Api):
         self._seed, self._clock, self._prices = seed, clock, Prices(seed)
         # The values listed for a day, in place of the simulated ones. An empty list is a gap.
         self.values: dict[date, list[str]] = {}
+        self.has_random_gaps = True
 
     def values_on(self, day: date) -> list[str]:
         if day in self.values:
             return self.values[day]
         chance = Random(f"{self._seed}:{day}").randrange(1000)
-        if day.weekday() > 4 or (day.month, day.day) in _NO_EDITION or chance == 0:
+        if day.weekday() > 4 or (day.month, day.day) in _NO_EDITION or (chance == 0 and self.has_random_gaps):
             return []
         set_at = datetime(day.year, day.month, day.day, 18, tzinfo=UTC) - timedelta(days=1)
         value = f"{self._prices.at(_DOLLAR, int(set_at.timestamp())):.6f}"

@@ -14,7 +14,6 @@ class Migration(migrations.Migration):
             name="DofYear",
             fields=[
                 ("year", models.IntegerField(primary_key=True, serialize=False)),
-                ("read_through", models.DateField(null=True)),
                 ("is_wanted", models.BooleanField(default=False)),
                 ("retry_at", models.DateTimeField(null=True)),
                 ("problem", models.TextField(default="")),

@@ -7,11 +7,9 @@ from portfolio.models.access import Portfolio
 
 
 class DofYear(models.Model):
-    """How far the DOF's service has been read for one year. All portfolios share it."""
+    """The reading of one year from the DOF's service. All portfolios share it."""
 
     year = models.IntegerField(primary_key=True)
-    # Up to this day, a day without a rate had no DOF. Later days are unknown.
-    read_through = models.DateField(null=True)
     is_wanted = models.BooleanField(default=False)
     retry_at = models.DateTimeField(null=True)
     # Why the last reading failed.

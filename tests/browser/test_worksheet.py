@@ -29,6 +29,7 @@ def test_a_worksheet_gets_its_dollar_rates_and_a_missing_month(page, embedded, s
     expect(lots).to_contain_text("FIX 20.3440")
     expect(lots).to_contain_text("No rate")
     expect(lots).to_contain_text("Provisional")
+    expect(page.get_by_text("starting with the one published on 10 Jan 2025")).to_be_visible()
 
     follow(page, "Open the official figures")
     page.get_by_label("Month", exact=True).fill("2010-06")

@@ -39,3 +39,9 @@ def previous_banking_day(day: date) -> date:
     while not is_banking_day(day := day - DAY):
         pass
     return day
+
+
+def edition_before(day: date) -> date:
+    while (day := previous_banking_day(day)) in NO_EDITION:
+        pass
+    return day

@@ -17,13 +17,11 @@ from exchanges.store.leases import try_lease
 from portfolio.core.events import publish
 from portfolio.core.events.broker import queue
 from portfolio.models import DofYear, Portfolio, PublishedRate
-from portfolio.reporting.official.banking_days import DAY, previous_banking_day
+from portfolio.reporting.official.banking_days import edition_before
 from portfolio.reporting.official.dollar_rates import DollarRate
 
 FIRST_YEAR = 1993
 RETRY_AFTER_FAILURE, RETRY_AFTER_SUCCESS = timedelta(minutes=5), timedelta(hours=1)
-# The service may not have the last few editions yet.
-_SETTLED_AFTER = timedelta(days=7)
 _ZONE = ZoneInfo("America/Mexico_City")
 _LEASE_SECONDS = 120
 
@@ -37,6 +35,11 @@ class RatesUsed:
     is_reading: bool = False
     # Why the service could not be read.
     problem: str = ""
+
+    @property
+    def wanted(self) -> list[tuple[date, date]]:
+        """Each day that lacks a rate, with the day on which that rate should have been published."""
+        return [(day, edition_before(day)) for day in self.missing]
 
 
 def rates_used(used: Mapping[date, DollarRate | None]) -> RatesUsed:
@@ -74,13 +77,8 @@ def read_wanted(should_stop: Callable[[], bool] = lambda: False) -> None:
 
 def _years_for(days: Iterable[date]) -> QuerySet[DofYear]:
     """The first days of January may need the last rate of December."""
-    years = {
-        each.year
-        for day in days
-        if day.year >= FIRST_YEAR
-        for each in (previous_banking_day(day), previous_banking_day(previous_banking_day(day)))
-        if each < _today()
-    }
+    editions = (edition_before(day) for day in days if day.year >= FIRST_YEAR)
+    years = {each.year for each in editions if each <= _today()}
     stored = DofYear.objects.filter(year__in=years)
     if new := years - set(stored.values_list("year", flat=True)):
         DofYear.objects.bulk_create([DofYear(year) for year in new], ignore_conflicts=True)
@@ -110,7 +108,7 @@ def _read(year: int) -> str:
         problem = error.cause or type(error).__name__
         _postpone(DofYear.objects.filter(year=year), problem)
         return problem
-    _store(year, rates, settled=min(last, _today() - _SETTLED_AFTER))
+    _store(year, rates)
     return ""
 
 
@@ -119,7 +117,7 @@ def _postpone(years: QuerySet[DofYear], problem: str) -> None:
 
 
 @transaction.atomic
-def _store(year: int, rates: Mapping[date, Decimal | None], *, settled: date) -> None:
+def _store(year: int, rates: Mapping[date, Decimal | None]) -> None:
     """A day that a later reply leaves out keeps its rate."""
     state = DofYear.objects.select_for_update().get(year=year)
     rows = PublishedRate.objects.filter(portfolio=None, day__year=year)
@@ -127,10 +125,6 @@ def _store(year: int, rates: Mapping[date, Decimal | None], *, settled: date) ->
     changed = {day: rate for day, rate in rates.items() if day not in stored or stored[day] != rate}
     rows.filter(day__in=changed).delete()
     PublishedRate.objects.bulk_create(PublishedRate(day=day, rate=rate) for day, rate in changed.items())
-    # A reply with no rate at all proves nothing about any day.
-    read_through = max([settled, *rates]) if rates else date(year, 1, 1) - DAY
-    if changed or read_through > (state.read_through or date.min):
-        state.read_through = max(read_through, state.read_through or date.min)
-        state.version += 1
+    state.version += bool(changed)
     state.is_wanted, state.problem, state.retry_at = False, "", timezone.now() + RETRY_AFTER_SUCCESS
     state.save()

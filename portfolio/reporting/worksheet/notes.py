@@ -16,6 +16,10 @@ DISCLAIMER = gettext_lazy(
     "This worksheet is for an individual's accountant. It computes no tax, and no accountant has reviewed "
     "its rules."
 )
+MEANING = gettext_lazy(
+    "Nominal is at the cost paid. Indexed raises that cost by inflation (INPC). The yearly cut first takes "
+    "a tenth off the cost for each whole year held (LISR article 124)."
+)
 EXEMPTION = gettext_lazy(
     "A year's sales of movable goods, less their cost, may be exempt up to three annual UMA (LISR article "
     "93). Everything else that you sold shares that limit."
@@ -33,7 +37,10 @@ RULES = (
         "Fees are kept apart from the cost and are never cut. A fee on buying is indexed from the "
         "month of purchase, and one on selling counts as paid."
     ),
-    gettext_lazy("A gift counts from the giver's date and cost if you entered them on its label."),
+    gettext_lazy(
+        "A gift counts from the giver's date and cost if you entered them on its label. Otherwise it counts "
+        "from the day that it arrived, at that day's price."
+    ),
 )
 DISPUTED = (
     gettext_lazy(
@@ -87,8 +94,8 @@ def warnings_of(worksheet: Worksheet) -> list[str]:
 
 def left_out_note(worksheet: Worksheet) -> str:
     message = ngettext(
-        "%(count)d row has no gain and is left out of the totals.",
-        "%(count)d rows have no gain and are left out of the totals.",
+        "%(count)d row lacks a cost, price, rate or label, and is in no total.",
+        "%(count)d rows lack a cost, price, rate or label, and are in no total.",
         worksheet.left_out,
     )
     return message % {"count": worksheet.left_out} if worksheet.left_out else ""

@@ -1,10 +1,12 @@
-"""The worksheet as a sheet of a workbook, for people."""
+"""The worksheet as two sheets of a workbook, for people."""
 
 from collections.abc import Iterator, Sequence
+from textwrap import wrap
 from typing import Any
 
 from django.utils.translation import gettext as _
 
+from portfolio.core import numbers
 from portfolio.models import Portfolio
 from portfolio.reporting.exports.workbooks import Bold, Column, Sheet
 from portfolio.reporting.official.dollar_rates import PESO
@@ -13,20 +15,56 @@ from portfolio.reporting.worksheet.worksheet import Line, Worksheet, official_ga
 
 # The columns before the three gains.
 _LEADING = 10
+_LINE_LENGTH = 120
 
 
-def worksheet_sheet(portfolio: Portfolio, year: int, method: str) -> Sheet:
+def worksheet_sheets(portfolio: Portfolio, year: int, method: str) -> list[Sheet]:
+    """The totals with what is said of them, and then the rows."""
     gains = official_gains(portfolio, method)
     worksheet = stored_worksheet(portfolio, year, method, gains)
     behind = "" if gains.is_current else _("Out of date: the gains are being worked out again.")
-    lines = (behind, notes.DISCLAIMER, notes.basis_note(worksheet), *notes.warnings_of(worksheet))
-    return Sheet(
-        _("Mexican worksheet"),
-        _columns(),
-        _rows(worksheet),
-        title=f"{_('Mexican worksheet')} {year}: {portfolio.name}",
-        notes=[str(line) for line in (*lines, notes.left_out_note(worksheet)) if line],
+    lines = (
+        *(behind, notes.DISCLAIMER, notes.MEANING, notes.basis_note(worksheet)),
+        *(*notes.warnings_of(worksheet), notes.left_out_note(worksheet)),
     )
+    title = f"{_('Mexican worksheet')} {year}: {portfolio.name}"
+    columns = [
+        Column(PESO, 60),
+        *(Column.money(heading, PESO) for heading in notes.READINGS),
+        Column(_("Status")),
+    ]
+    return [
+        Sheet(_("Mexican worksheet"), columns, _summary(worksheet), title, [line for line in lines if line]),
+        Sheet(_("Worksheet by lot"), _columns(), _rows(worksheet), title),
+    ]
+
+
+def _summary(worksheet: Worksheet) -> Iterator[Sequence[Any]]:
+    yield from _totals(worksheet, gap=0)
+    if exemption := worksheet.exemption:
+        yield from ((), Bold((_("Exemption"),)), *_paragraphs(notes.EXEMPTION))
+        label = _("Three annual UMA of %(year)d") % {"year": exemption.uma.period.year}
+        yield label, exemption.limit, None, None, _("Provisional") if exemption.is_provisional else None
+        yield _("Sales of coins less their cost"), exemption.sales_less_cost
+    yield from ((), Bold((_("Advance payment"),)), *_paragraphs(notes.threshold_note()))
+    for sale in worksheet.large_sales:
+        yield f"{sale.first.sold} · {numbers.quantity(sale.quantity, sale.first.piece.asset)}", sale.proceeds
+    if not worksheet.large_sales:
+        yield (_("No sale reaches that amount."),)
+    for heading, lines in ((_("What is disputed"), notes.DISPUTED), (_("How it is worked out"), notes.RULES)):
+        yield from ((), Bold((heading,)), *_paragraphs(*lines))
+
+
+def _paragraphs(*texts: object) -> list[tuple[str]]:
+    return [(line,) for text in texts for line in wrap(str(text), _LINE_LENGTH, subsequent_indent="    ")]
+
+
+def _totals(worksheet: Worksheet, gap: int) -> Iterator[Bold]:
+    status = _("Provisional") if worksheet.readings[1].is_provisional else None
+    for label, side in ((_("Gains"), "gains"), (_("Losses"), "losses")):
+        yield Bold(
+            (label, *[None] * gap, *(getattr(reading, side) for reading in worksheet.readings), status)
+        )
 
 
 def _columns() -> list[Column]:
@@ -56,13 +94,7 @@ def _rows(worksheet: Worksheet) -> Iterator[Sequence[Any]]:
     accounts = dict(worksheet.portfolio.accounts.values_list("id", "name"))
     for line in worksheet.lines:
         yield *_cells(line), notes.KINDS.get(line.piece.kind), accounts.get(line.piece.account_id)
-    status = _("Provisional") if worksheet.readings[1].is_provisional else None
-    for label, side in ((_("Gains"), "gains"), (_("Losses"), "losses")):
-        totals = (getattr(reading, side) for reading in worksheet.readings)
-        yield Bold((label, *[None] * (_LEADING - 1), *totals, status))
-    yield from _information(worksheet)
-    for heading, lines in ((_("How it is worked out"), notes.RULES), (_("What is disputed"), notes.DISPUTED)):
-        yield from ((), Bold((heading,)), *((text,) for text in lines))
+    yield from _totals(worksheet, gap=_LEADING - 1)
 
 
 def _cells(line: Line) -> Iterator[Any]:
@@ -75,18 +107,3 @@ def _cells(line: Line) -> Iterator[Any]:
         yield index.value if index else None
     for rate in (line.sale_rate, line.purchase_rate):
         yield from (rate.rate, rate.published) if rate else (None, None)
-
-
-def _information(worksheet: Worksheet) -> Iterator[Sequence[Any]]:
-    """Amounts go under the proceeds, which leaves room for their labels."""
-    gap = [None] * 4
-    if exemption := worksheet.exemption:
-        yield from ((), Bold((_("Exemption"),)), (notes.EXEMPTION,))
-        label = _("Three annual UMA of %(year)d") % {"year": exemption.uma.period.year}
-        yield label, *gap, exemption.limit, _("Provisional") if exemption.is_provisional else None
-        yield _("Sales of coins less their cost"), *gap, exemption.sales_less_cost
-    yield from ((), Bold((_("Advance payment"),)), (notes.threshold_note(),))
-    for sale in worksheet.large_sales:
-        yield sale.first.sold, sale.first.piece.asset, sale.quantity, None, None, sale.proceeds
-    if not worksheet.large_sales:
-        yield (_("No sale reaches that amount."),)

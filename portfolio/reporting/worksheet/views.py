@@ -9,7 +9,7 @@ from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.summary import Totals
 from portfolio.reporting.official.reading import rates_used
 from portfolio.reporting.worksheet import notes
-from portfolio.reporting.worksheet.sheet import worksheet_sheet
+from portfolio.reporting.worksheet.sheet import worksheet_sheets
 from portfolio.reporting.worksheet.worksheet import official_gains, stored_worksheet
 
 MAX_LINES_LISTED = 1000
@@ -27,7 +27,7 @@ def worksheet_page(request: MemberRequest) -> HttpResponseBase:
     # The year to declare is the last one that has ended.
     year = chosen["year"] or next((each for each in years if each < this_year), this_year)
     if request.GET.get("format") == "xlsx":
-        sheets = [worksheet_sheet(portfolio, year, method)]
+        sheets = worksheet_sheets(portfolio, year, method)
         return download(f"worksheet-{year}.xlsx", workbook_chunks(sheets, portfolio.zone))
     worksheet = stored_worksheet(portfolio, year, method, gains)
     context = {

@@ -5,7 +5,8 @@ from django.utils.formats import date_format
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy, ngettext
 
-from portfolio.models import Portfolio
+from portfolio.core import numbers
+from portfolio.models import BookState, Portfolio
 from portfolio.reporting.yearly.report import YearlyReport
 
 METHODS = {
@@ -30,15 +31,35 @@ def basis(report: YearlyReport) -> list[str]:
         "zone": portfolio.time_zone,
         "currency": portfolio.currency,
     }
-    lines = [period, _("The method is %(method)s") % {"method": METHODS[report.method]}]
+    meaning = _(
+        "The realised gain is what sales, swaps and payments brought in, less their cost and fees. "
+        "Losses are already subtracted."
+    )
+    lines = [meaning, period, _("The method is %(method)s") % {"method": METHODS[report.method]}]
     if report.rates.known or report.rates.missing:
-        lines.append(_("Dollars count at the official rate, so figures can differ from those under Gains."))
+        lines.append(_dollars(report))
+    states = list(portfolio.accounts.values_list("book_state", flat=True))
+    lines.append(
+        _("Accounts whose history agrees with their balance: %(count)d of %(all)d.")
+        % {"count": states.count(BookState.RECONCILED), "all": len(states)}
+    )
     made = _("Made on %(day)s. This is not a tax return, and nothing in it is adjusted for inflation.")
     return [*lines, made % {"day": date_format(timezone.localdate(timezone=portfolio.zone))}]
 
 
+def _dollars(report: YearlyReport) -> str:
+    if (gain := report.gain_at_market_prices) is None:
+        return _("Dollars count at the official rate, so figures can differ from those under Gains.")
+    text = _(
+        "Dollars count at the official rate. At market prices, as on the Gains page, the gain is %(gain)s."
+    )
+    return text % {"gain": numbers.money(gain, report.portfolio.currency)}
+
+
 def warnings(report: YearlyReport) -> list[str]:
     found = [_("The year is not over, so these figures will change.")] if report.is_unfinished else []
+    if report.portfolio.accounts.filter(book_state=BookState.DIFFERS).exists():
+        found.append(_("An account's history differs from its balance, so entries may be missing."))
     if report.total.left_out:
         found.append(
             _("Some sales or income lack a cost, a price or a label. They are marked, and no total has them.")

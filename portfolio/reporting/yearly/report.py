@@ -108,6 +108,12 @@ class YearlyReport:
             portfolio, self.year, method=self.method, currency=portfolio.currency, official_rate=True
         )
 
+    @cached_property
+    def gain_at_market_prices(self) -> Decimal | None:
+        """The figure of the Gains page. None while a worker is catching up."""
+        gains = gains_of(self.portfolio, self.method, self.portfolio.currency)
+        return gains.summary.total(year=self.year).gain if gains.is_current else None
+
     def fees(self, use: str) -> Decimal:
         return sum((each.value for each in self.record.fees.get(use, {}).values()), ZERO)
 

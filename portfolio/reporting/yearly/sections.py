@@ -79,11 +79,16 @@ class Sections:
             for asset, totals in sold
         ]
         total = Bold((_("Total"), None, *_gain_cells(self._report.total, is_total=True)))
+        notes = [_("The gain is the proceeds, less the cost, less the fees of the sale.")]
+        if self._report.total.flagged:
+            notes.append(
+                _("Where a part is left out, the quantity includes it and the other figures do not.")
+            )
         return Section(
             _("Gains by asset"),
             [Field(_("Asset"), 12), _quantity(_("Quantity")), *self._gain_fields()],
             [*rows, total] if rows else [],
-            notes=[_("The gain is the proceeds, less the cost, less the fees of the sale.")],
+            notes=notes,
             if_empty=_("Nothing was sold or spent."),
         )
 
@@ -191,6 +196,11 @@ class Sections:
                 yield Bold((_("Total"), None, None, holdings.cost, holdings.value, holdings.unrealised))
 
         notes = []
+        if holdings.cash or holdings.value_without_cost or holdings.cost_without_price:
+            note = _(
+                "The unrealised gain leaves out cash in %(currency)s, and coins that lack a cost or a price."
+            )
+            notes.append(note % {"currency": self._currency})
         if any(each.is_estimate for each in holdings.assets):
             notes.append(
                 _("An estimated price is the latest of the 31 days before, from a close or your own trade.")

@@ -89,6 +89,7 @@ def _table(section: Section, currency: str, most: int | None = None) -> dict[str
         "section": section,
         "headings": [(fields[index].heading, style) for index, style in styles.items()],
         "rows": [(isinstance(each, Bold), list(cells(row))) for each, row in zip(found, rows, strict=True)],
+        "has_money": any(fields[index].places is not None for index in styles),
         "cut_at": most if is_cut else None,
     }
 
@@ -97,7 +98,7 @@ def _text(cell: object, field: Field, asset: str, currency: str) -> str:
     if isinstance(cell, Decimal):
         if field.places is None:
             return numbers.amount(numbers.to_cents(cell.normalize(), asset), asset)
-        return numbers.money(cell, currency)
+        return numbers.cash(cell, currency)
     if isinstance(cell, date):
         day = timezone.localdate(cell) if isinstance(cell, datetime) else cell
         return date_format(day).replace(" ", "\N{NO-BREAK SPACE}")

@@ -10,7 +10,7 @@ from portfolio.reporting.exports.workbooks import Bold, Column, Sheet
 from portfolio.reporting.gains.years import FeeUse
 from portfolio.reporting.official.dollar_rates import PESO
 from portfolio.reporting.official.reading import RatesUsed
-from portfolio.reporting.worksheet.sheet import worksheet_sheet
+from portfolio.reporting.worksheet.sheet import worksheet_sheets
 from portfolio.reporting.yearly import cover, proofs
 from portfolio.reporting.yearly.report import YearlyReport
 from portfolio.reporting.yearly.sections import Row, Sections
@@ -27,7 +27,7 @@ def sheets(report: YearlyReport) -> Iterator[Sheet]:
         rows = _or_else(iter(section.rows), section.if_empty or by_asset.if_empty)
         yield replace(section, title=section.title or section.name, notes=[basis, *section.notes], rows=rows)
     if portfolio.currency == PESO:
-        yield worksheet_sheet(portfolio, report.year, report.method)
+        yield from worksheet_sheets(portfolio, report.year, report.method)
     if report.rates.known or report.rates.missing:
         yield _dollar_rates(report.rates)
 
@@ -58,7 +58,7 @@ def _summary(report: YearlyReport) -> Iterator[Row]:
     yield Bold((_("Realised gain"), total.gain if total.disposals or not total.flagged else None))
     yield ()
     yield _("Income"), total.income
-    yield _("Fees that no gain deducts"), report.fees(FeeUse.SEPARATE)
+    yield _("Fees not deducted from any gain"), report.fees(FeeUse.SEPARATE)
     yield _("Value at the start of the year"), report.opening.value
     yield (
         _("Value today") if report.is_unfinished else _("Value at the end of the year"),
@@ -75,7 +75,7 @@ def _summary(report: YearlyReport) -> Iterator[Row]:
 
 def _dollar_rates(rates: RatesUsed) -> Sheet:
     columns = [Column(_("Day")), Column(_("Published in the DOF")), Column(_("Pesos per dollar"), places=4)]
-    rows: list[Row] = [(day, _("No rate")) for day in rates.missing]
+    rows: list[Row] = [(day, published, _("No rate")) for day, published in rates.wanted]
     rows += [(day, used.published, used.rate) for day, used in rates.known]
     rule = _(
         "Dollars traded for pesos count at the trade's own rate. Other dollars count at the last FIX rate "

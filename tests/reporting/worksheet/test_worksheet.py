@@ -324,7 +324,7 @@ def test_the_workbook_has_dates_numbers_and_totals(portfolio, owner):
     )
 
     content = b"".join(page_of(owner, portfolio, year=2026, format="xlsx"))
-    rows = list(openpyxl.load_workbook(io.BytesIO(content)).active.values)
+    summary, rows = (list(sheet.values) for sheet in openpyxl.load_workbook(io.BytesIO(content)))
 
     [line] = [each for each in rows if each[1] == "BTC"]
     assert (line[0].date(), line[3].date()) == (date(2026, 10, 10), date(2021, 11, 10))
@@ -333,6 +333,8 @@ def test_the_workbook_has_dates_numbers_and_totals(portfolio, owner):
         "Gains": (17200, 0, 49398.79),
         "Losses": (0, -15585.61, 0),
     }
+    assert ("Gains", 17200, 0, 49398.79, None) in summary
+    assert ("Three annual UMA of 2026", 128383.92, None, None, None) in summary
 
 
 def test_a_files_value_in_dollars_takes_the_official_rate_or_none(portfolio, export, sim):

@@ -83,7 +83,7 @@ def test_the_workbook_has_the_years_sales_income_fees_and_holdings(books, page):
     ]
     assert table(workbook["Closing holdings"])[-1] == ["Total", 2170, 14085, 1130]
     assert table(workbook["Accounts"]) == [[ACCOUNT, "Other", "Unverified"]]
-    assert [each[3] for each in workbook["Mexican worksheet"].values if each[1] == "BTC"] == [first, last]
+    assert [each[3] for each in workbook["Worksheet by lot"].values if each[1] == "BTC"] == [first, last]
     assert not [cell for sheet in workbook for each in sheet.rows for cell in each if cell.data_type == "f"]
 
 
@@ -100,7 +100,7 @@ def test_the_page_leads_from_homes_gain_to_the_realised_one_and_from_opening_to_
         ("Gain in 2024, realised or not", 3755),
         ("Change in the gain on what you have not sold", -640),
         ("Income, which is listed apart", -200),
-        ("Fees that no gain deducts", 5),
+        ("Fees not deducted from any gain", 5),
         ("Coins given away, lost, or not valued at the day's price", -10),
         ("Realised gain", 2910),
     ]
@@ -136,6 +136,34 @@ def test_what_is_unknown_is_marked_listed_and_in_no_total(portfolio, page):
     for text in (shown.text, str(list(workbook["Summary"].values))):
         assert "1 item can still change the gain of 2024." in text
         assert "1 asset has no price" in text
+
+
+def test_coins_with_no_cost_or_label_have_their_own_line_on_the_way_to_the_realised_gain(portfolio, page):
+    book(
+        row("2024-01-01", received="100 MXN"),
+        row("2024-01-10", "100 MXN", "1 XYZ"),
+        row("2024-02-10", received="2 XYZ"),
+        row("2024-03-10", "2 XYZ", "600 MXN"),
+        row("2024-04-10", sent="0.5 XYZ"),
+    )
+    days = (date(2024, 1, 1) + timedelta(days) for days in range(366))
+    price(portfolio, *(f"{day},XYZ,MXN,{100 * day.month}" for day in days))
+
+    assert lines(page(), "from_overview")[1:] == [
+        ("Gain in 2024, realised or not", 900),
+        # Two coins came at 200 each. One was sold at 300, half left at 400, and half is worth 1,200 a coin.
+        ("Gain on coins with no cost, label or price, which is left out", -700),
+        ("Realised gain", 200),
+    ]
+
+
+def test_the_first_page_says_that_an_account_differs(books, page, portfolio):
+    assert "differs from its balance" not in page().text
+
+    portfolio.accounts.update(book_state="differs")
+
+    assert "differs from its balance" in page().text
+    assert "agrees with their balance: 0 of 1." in page().text
 
 
 def test_the_workbook_is_in_the_readers_language(books, page, owner):
@@ -216,6 +244,8 @@ def test_pesos_take_dollars_at_the_official_rate_and_never_at_the_markets(portfo
         ("2024-12-31", "2024-12-30", 28),
     ]
     assert stored.gains_of(portfolio, "fifo", "MXN").summary.total(asset="BTC").gain == 1500
+    # The dollars spent on the coin gained 1,600 at the market's price, and nothing at the official one.
+    assert "as on the Gains page, the gain is MX$3,100.00." in page().text
 
 
 def test_another_reporting_currency_needs_no_official_rate(portfolio, page):
