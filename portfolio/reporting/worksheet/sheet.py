@@ -22,7 +22,7 @@ def worksheet_sheets(portfolio: Portfolio, year: int, method: str) -> list[Sheet
     """The totals with what is said of them, and then the rows."""
     gains = official_gains(portfolio, method)
     worksheet = stored_worksheet(portfolio, year, method, gains)
-    behind = "" if gains.is_current else _("Out of date: the gains are being worked out again.")
+    behind = "" if gains.is_current else _("Out of date: the gains are being recalculated.")
     lines = (
         *(behind, notes.DISCLAIMER, notes.MEANING, notes.basis_note(worksheet)),
         *(*notes.warnings_of(worksheet), notes.left_out_note(worksheet)),

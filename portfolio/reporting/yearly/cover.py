@@ -73,6 +73,6 @@ def warnings(report: YearlyReport) -> list[str]:
         found.append(text % {"count": count})
     if not report.history.is_current:
         found.append(
-            _("Home's chart is being worked out again, so the gain taken from it may be out of date.")
+            _("Home's chart is being recalculated, so the gain taken from it may be out of date.")
         )
     return found

@@ -39,7 +39,7 @@ def yearly_report(request: MemberRequest) -> HttpResponseBase:
         if report.is_ready:
             name = slugify(f"{report.year} {report.method} {portfolio.name}")
             return download(f"{name}.xlsx", workbook_chunks(workbook.sheets(report), portfolio.zone))
-        messages.info(request, _("The report is still being worked out. Download it here in a moment."))
+        messages.info(request, _("The report is still being calculated. Download it here in a moment."))
         return redirect(f"{request.path}?year={report.year}&method={report.method}")
     context = {"report": report, "gains": report.gains, "methods": Portfolio.Method.choices}
     return render(

@@ -197,7 +197,7 @@ def test_the_default_year_is_the_last_that_is_over_and_this_one_says_that_it_is_
 
 def test_large_books_are_left_to_a_worker_and_no_outdated_workbook_is_given(books, page, monkeypatch):
     monkeypatch.setattr(stored, "is_small", lambda portfolio: False)
-    assert "being worked out" in page().text
+    assert "being calculated" in page().text
     assert page(format="xlsx").status_code == 302
 
     tasks.sweep()
