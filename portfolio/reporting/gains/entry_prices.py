@@ -87,6 +87,8 @@ class EntryPrices:
 
     def estimate(self, amount: Decimal, asset: str, day: date) -> Decimal | None:
         """At the latest price of the month up to `day`. It ranks the checklist, and never makes a gain."""
+        if day == self._day and (rate := self._stored_rates().get(asset)):
+            return (abs(amount) * rate).quantize(SMALLEST)
         for back in range(_ESTIMATE_WITHIN_DAYS + 1):
             if rate := self._rates_with_own_trades(day - timedelta(days=back)).get(asset):
                 return (abs(amount) * rate).quantize(SMALLEST)

@@ -1,6 +1,7 @@
 """The worksheet as two sheets of a workbook, for people."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from textwrap import wrap
 from typing import Any
 
@@ -15,7 +16,7 @@ from portfolio.reporting.worksheet.worksheet import Line, Worksheet, official_ga
 
 # The columns before the three gains.
 _LEADING = 10
-_LINE_LENGTH = 120
+_LINE_LENGTH = 160
 
 
 def worksheet_sheets(portfolio: Portfolio, year: int, method: str) -> list[Sheet]:
@@ -30,7 +31,7 @@ def worksheet_sheets(portfolio: Portfolio, year: int, method: str) -> list[Sheet
     title = f"{_('Mexican worksheet')} {year}: {portfolio.name}"
     columns = [
         Column(PESO, 60),
-        *(Column.money(heading, PESO) for heading in notes.READINGS),
+        *_gain_columns(),
         Column(_("Status")),
     ]
     return [
@@ -67,6 +68,10 @@ def _totals(worksheet: Worksheet, gap: int) -> Iterator[Bold]:
         )
 
 
+def _gain_columns() -> list[Column]:
+    return [replace(Column.money(heading, PESO), width=24) for heading in notes.READINGS]
+
+
 def _columns() -> list[Column]:
     money = (_("Proceeds"), _("Cost"), _("Fee on buying"), _("Fee on selling"))
     return [
@@ -77,7 +82,7 @@ def _columns() -> list[Column]:
         Column(_("Years held"), width=10),
         *(Column.money(heading, PESO) for heading in money),
         Column(_("Factor"), width=10, places=4),
-        *(Column.money(heading, PESO) for heading in notes.READINGS),
+        *_gain_columns(),
         Column(_("Status")),
         Column(_("INPC before the sale"), width=14),
         Column(_("INPC at purchase"), width=14),

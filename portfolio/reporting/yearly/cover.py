@@ -12,7 +12,7 @@ from portfolio.reporting.yearly.report import YearlyReport
 METHODS = {
     Portfolio.Method.FIFO: gettext_lazy("FIFO: the oldest coins are sold first."),
     Portfolio.Method.LIFO: gettext_lazy("LIFO: the newest coins are sold first."),
-    Portfolio.Method.HIFO: gettext_lazy("HIFO: the dearest coins are sold first."),
+    Portfolio.Method.HIFO: gettext_lazy("HIFO: the costliest coins are sold first."),
     Portfolio.Method.AVERAGE: gettext_lazy("Average cost: each coin sold costs the average of those held."),
 }
 
@@ -25,7 +25,7 @@ def title(report: YearlyReport) -> str:
 
 def basis(report: YearlyReport) -> list[str]:
     portfolio = report.portfolio
-    period = _("From %(first)s to %(last)s, in the time of %(zone)s. Values are in %(currency)s.") % {
+    period = _("From %(first)s to %(last)s. Time zone: %(zone)s. Values are in %(currency)s.") % {
         "first": date_format(report.first_day),
         "last": date_format(report.last_day),
         "zone": portfolio.time_zone,
@@ -37,7 +37,7 @@ def basis(report: YearlyReport) -> list[str]:
     )
     lines = [meaning, period, _("The method is %(method)s") % {"method": METHODS[report.method]}]
     if report.rates.known or report.rates.missing:
-        lines.append(_dollars(report))
+        lines += _dollars(report)
     states = list(portfolio.accounts.values_list("book_state", flat=True))
     lines.append(
         _("Accounts whose history agrees with their balance: %(count)d of %(all)d.")
@@ -47,13 +47,12 @@ def basis(report: YearlyReport) -> list[str]:
     return [*lines, made % {"day": date_format(timezone.localdate(timezone=portfolio.zone))}]
 
 
-def _dollars(report: YearlyReport) -> str:
-    if (gain := report.gain_at_market_prices) is None:
-        return _("Dollars count at the official rate, so figures can differ from those under Gains.")
-    text = _(
-        "Dollars count at the official rate. At market prices, as on the Gains page, the gain is %(gain)s."
-    )
-    return text % {"gain": numbers.money(gain, report.portfolio.currency)}
+def _dollars(report: YearlyReport) -> list[str]:
+    lines = [_("Dollars count at the official rate, so figures can differ from those under Gains.")]
+    if (gain := report.gain_at_market_prices) is not None:
+        text = _("The gain there, at market prices, is %(gain)s.")
+        lines.append(text % {"gain": numbers.money(gain, report.portfolio.currency)})
+    return lines
 
 
 def warnings(report: YearlyReport) -> list[str]:
@@ -62,7 +61,10 @@ def warnings(report: YearlyReport) -> list[str]:
         found.append(_("An account's history differs from its balance, so entries may be missing."))
     if report.total.left_out:
         found.append(
-            _("Some sales or income lack a cost, a price or a label. They are marked, and no total has them.")
+            _(
+                "Some sales or income lack a cost, a price or a label. They are marked, and left out of the"
+                " totals."
+            )
         )
     if count := report.closing.unpriced:
         text = ngettext(
@@ -72,7 +74,5 @@ def warnings(report: YearlyReport) -> list[str]:
         )
         found.append(text % {"count": count})
     if not report.history.is_current:
-        found.append(
-            _("Home's chart is being recalculated, so the gain taken from it may be out of date.")
-        )
+        found.append(_("Home's chart is being recalculated, so the gain taken from it may be out of date."))
     return found

@@ -40,7 +40,7 @@ def from_overview(report: YearlyReport) -> list[Line]:
     steps = [
         Line(_("Change in the gain on what you have not sold"), -unrealised),
         Line(_("Income, which is listed apart"), -report.total.income),
-        Line(_("Fees that no gain deducts"), report.fees(FeeUse.SEPARATE)),
+        Line(_("Fees not deducted from any gain"), report.fees(FeeUse.SEPARATE)),
         Line(_("Coins given away, lost, or not valued at the day's price"), -off_price),
         Line(_("Holdings at the official dollar rate, not the market's"), -repriced),
         Line(_("Gain on coins with no cost, label or price, which is left out"), -left_out),

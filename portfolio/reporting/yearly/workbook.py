@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from django.utils.translation import gettext as _
-from django.utils.translation import ngettext
+from django.utils.translation import ngettext, pgettext
 
 from portfolio.reporting.exports.workbooks import Bold, Column, Sheet
 from portfolio.reporting.gains.years import FeeUse
@@ -57,7 +57,7 @@ def _summary(report: YearlyReport) -> Iterator[Row]:
     yield _("Fees"), -total.fees
     yield Bold((_("Realised gain"), total.gain if total.disposals or not total.flagged else None))
     yield ()
-    yield _("Income"), total.income
+    yield pgettext("total", "Income"), total.income
     yield _("Fees not deducted from any gain"), report.fees(FeeUse.SEPARATE)
     yield _("Value at the start of the year"), report.opening.value
     yield (

@@ -245,7 +245,7 @@ def test_pesos_take_dollars_at_the_official_rate_and_never_at_the_markets(portfo
     ]
     assert stored.gains_of(portfolio, "fifo", "MXN").summary.total(asset="BTC").gain == 1500
     # The dollars spent on the coin gained 1,600 at the market's price, and nothing at the official one.
-    assert "as on the Gains page, the gain is MX$3,100.00." in page().text
+    assert "The gain there, at market prices, is MX$3,100.00." in page().text
 
 
 def test_another_reporting_currency_needs_no_official_rate(portfolio, page):
