@@ -8,7 +8,7 @@ import unicodedata
 from contextlib import ExitStack
 
 import django
-from django.core.management import execute_from_command_line
+from django.core.management import execute_from_command_line, get_commands, load_command_class
 from django.db import OperationalError
 
 from config import home
@@ -63,7 +63,7 @@ REPLACED_COMMANDS = {"runserver": "serve", "createsuperuser": "serve", "changepa
 
 def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
-    # At Python's default of 700, a seventh of a command's time goes on looking for garbage.
+    # At Python's default of 700, a seventh of a command's work goes on looking for garbage.
     gc.set_threshold(10_000)
     try:
         _run(sys.argv[1:])
@@ -108,6 +108,7 @@ def _run(arguments: list[str]) -> None:
         if command not in COMMANDS_WITHOUT_DATA and not {"--help", "-h"} & set(arguments):
             _check_command_exists(command)
             held.enter_context(home.open_home(environment, exclusive=command in UPGRADING_COMMANDS))
+            _load(command)
             _prepare_database(command)
             if command == "order":
                 from exchanges.store.clients import script_budget
@@ -128,8 +129,16 @@ def _check_command_exists(command: str) -> None:
         )
 
 
-def _prepare_database(command: str) -> None:
+def _load(command: str) -> None:
+    """Imported code stays for good, so the garbage collector need not look at it: not now, nor at exit."""
+    gc.disable()
     django.setup()
+    load_command_class(get_commands()[command], command)
+    gc.freeze()
+    gc.enable()
+
+
+def _prepare_database(command: str) -> None:
     from config.database import prepare_database
     from config.retirement import refuse_if_retired
 

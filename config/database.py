@@ -11,8 +11,6 @@ from django.conf import settings
 from django.core.cache import cache
 from django.core.management import call_command
 from django.db import DatabaseError, connection
-from django.db.migrations.executor import MigrationExecutor
-from django.db.migrations.recorder import MigrationRecorder
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -21,6 +19,7 @@ from config.environment import StartupError
 from exchanges.models import Canary
 from exchanges.store import vault
 from exchanges.store.private_files import move_into_place, write_private_file
+from portfolio.core import schema
 from portfolio.models.operations import Correction
 from portfolio.operations.corrections.runner import correct_books
 
@@ -52,10 +51,10 @@ def holds_data() -> bool:
 
 def has_pending_migrations() -> bool:
     """A database that is ahead is refused."""
-    executor = MigrationExecutor(connection)
-    if set(executor.loader.applied_migrations) - set(executor.loader.disk_migrations):
+    applied, known = schema.applied_migrations(), schema.known_migrations()
+    if applied - known:
         raise StartupError(_("This database was written by a newer Arqueo; upgrade Arqueo to open it."))
-    return bool(executor.migration_plan(executor.loader.graph.leaf_nodes()))
+    return applied != known
 
 
 def is_upgraded() -> bool:
@@ -80,7 +79,10 @@ def _prepare(*, may_upgrade: bool, check_key: Callable[[], None]) -> None:
         if is_older and connection.vendor == "sqlite":
             _copy_before_upgrade()
     if is_older or not has_data:
-        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        if schema.applied_migrations():
+            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        else:
+            schema.create_tables()
         call_command("createcachetable", verbosity=0)
         # The cache holds pickles, which name the classes of the version that wrote them.
         cache.clear()
@@ -108,7 +110,7 @@ def database_setup_lock() -> Iterator[None]:
 
 def _copy_before_upgrade() -> None:
     """Leaves one whole copy of the database as it was, however often the upgrade is interrupted."""
-    marker, applied = settings.HOME / _UPGRADE_MARKER, len(MigrationRecorder(connection).applied_migrations())
+    marker, applied = settings.HOME / _UPGRADE_MARKER, len(schema.applied_migrations())
     earlier_name, applied_then = json.loads(marker.read_text()) if marker.exists() else ("", 0)
     earlier = settings.HOME / earlier_name
     if earlier.is_file() and applied > applied_then:

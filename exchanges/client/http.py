@@ -3,21 +3,16 @@
 import socket
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
-from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-import requests
-import urllib3
-from requests.adapters import HTTPAdapter
-
 from exchanges.client.clock import clock_of
-from exchanges.client.deadlines import cut_off_after, run_with_deadline
-from exchanges.client.hosts import is_loopback
+from exchanges.client.deadlines import cut_off_after
 from exchanges.errors import Unavailable, UnreadableReply
-from exchanges.version import __version__
+
+if TYPE_CHECKING:
+    from requests import Response
 
 # For each of a host's addresses.
 CONNECT_SECONDS = 5
@@ -32,16 +27,6 @@ MAX_REPLY_BYTES = 32 * 1024 * 1024
 
 # Called with the connection open, just before the request's first byte leaves. It raises to stop it.
 Permit = Callable[[], None]
-
-
-@dataclass(frozen=True)
-class _Call:
-    opening_seconds: float
-    # Returns the headers to add.
-    before_send: Callable[[socket.socket], Mapping[str, str]]
-
-
-_call: ContextVar[_Call] = ContextVar("call")
 
 
 @dataclass(frozen=True)
@@ -67,44 +52,15 @@ class Reply:
             return DEFAULT_LOCKOUT_SECONDS
 
 
-@cache
-def _with_before_send_hook(connection_class: Any) -> Any:
-    class Connection(connection_class):  # type: ignore[misc]
-        def connect(self) -> None:
-            try:
-                run_with_deadline(_call.get().opening_seconds, super().connect)
-            except TimeoutError:
-                raise urllib3.exceptions.ConnectTimeoutError(self, "timed out") from None
-
-        def request(self, *arguments: Any, headers: Mapping[str, str], **options: Any) -> None:
-            if self.is_closed:
-                self.connect()
-            super().request(*arguments, headers={**headers, **_call.get().before_send(self.sock)}, **options)
-
-    return Connection
-
-
-class _Adapter(HTTPAdapter):
-    """Asks for the permit only after connecting, so a failed connection never leaves an outcome unknown."""
-
-    def get_connection_with_tls_context(self, *arguments: Any, **options: Any) -> Any:
-        pool: Any = super().get_connection_with_tls_context(*arguments, **options)
-        pool.ConnectionCls = _with_before_send_hook(type(pool).ConnectionCls)
-        return pool
-
-
 class HttpClient:
     def __init__(self, base_url: str) -> None:
+        from exchanges.client import connections
+
         parts = urlsplit(base_url)
         self.base_path = parts.path
         self.clock = clock_of(base_url)
         self._origin = f"{parts.scheme}://{parts.netloc}"
-        self._session = requests.Session()
-        self._session.mount(f"{parts.scheme}://", _Adapter())
-        self._session.headers["User-Agent"] = f"Arqueo/{__version__}"
-        self._session.trust_env = not is_loopback(parts.hostname)
-        # Without an `auth`, requests would replace our Authorization header with one from ~/.netrc.
-        self._session.auth = lambda request: request
+        self._session = connections.open_session(parts)
 
     def close(self) -> None:
         self._session.close()
@@ -112,6 +68,8 @@ class HttpClient:
     def send(
         self, request: Request, *, permit: Permit | None = None, has_short_timeout: bool = False
     ) -> Reply:
+        from exchanges.client import connections
+
         deadline, short = ExitStack(), SHORT_TIMEOUT_SECONDS if has_short_timeout else None
 
         def before_send(connection: socket.socket) -> Mapping[str, str]:
@@ -121,7 +79,7 @@ class HttpClient:
             deadline.enter_context(cut_off_after(short or REPLY_SECONDS, connection))
             return request.headers
 
-        asking = _call.set(_Call(short or OPENING_SECONDS, before_send))
+        asking = connections.current_call.set(connections.Call(short or OPENING_SECONDS, before_send))
         try:
             with (
                 deadline,
@@ -136,26 +94,18 @@ class HttpClient:
             ):
                 self.clock.observe(response.headers)
                 return Reply(response.status_code, response.headers, _read_body(response))
-        except (requests.RequestException, urllib3.exceptions.HTTPError, TimeoutError) as error:
-            cause = _describe(error)
+        except connections.FAILURES as error:
+            cause = connections.describe(error)
         finally:
-            _call.reset(asking)
+            connections.current_call.reset(asking)
         # Raised out here so that the original, which holds the URL, is not chained to it.
         raise Unavailable(cause)
 
 
-def _read_body(response: requests.Response) -> bytes:
+def _read_body(response: "Response") -> bytes:
     body = bytearray()
     while chunk := response.raw.read1(65536, decode_content=True):
         body += chunk
         if len(body) > MAX_REPLY_BYTES:
             raise UnreadableReply(f"the reply is over {MAX_REPLY_BYTES // 2**20} MB")
     return bytes(body)
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, requests.Timeout | urllib3.exceptions.TimeoutError | TimeoutError):
-        return "timed out"
-    if isinstance(error, requests.exceptions.SSLError):
-        return "the TLS certificate was not accepted; check this computer's clock"
-    return "the connection failed"

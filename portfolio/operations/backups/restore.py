@@ -7,9 +7,9 @@ import msgspec
 from django.core.management import call_command
 from django.db import connection, transaction
 from django.db.migrations.executor import MigrationExecutor
-from django.db.migrations.loader import MigrationLoader
 from django.utils.translation import gettext as _
 
+from portfolio.core import schema
 from portfolio.core.errors import Refusal
 from portfolio.operations.backups.archive import Manifest, Reader, Rows
 from portfolio.operations.backups.tables import Table, tables_at
@@ -17,7 +17,7 @@ from portfolio.operations.backups.tables import Table, tables_at
 
 def manifest_of(reader: Reader) -> Manifest:
     manifest = msgspec.msgpack.decode(next(reader.frames()), type=Manifest)
-    if set(manifest.migrations) - set(MigrationLoader(None).disk_migrations):
+    if set(manifest.migrations) - schema.known_migrations():
         message = _("This backup was made by a newer Arqueo (%(version)s); upgrade Arqueo to restore it.")
         raise Refusal(message % {"version": manifest.version})
     return manifest
@@ -25,10 +25,13 @@ def manifest_of(reader: Reader) -> Manifest:
 
 def load(reader: Reader, manifest: Manifest, *, notify: Callable[[str], None]) -> int:
     """Builds the tables as they were, fills them, and upgrades them. Gives the number of rows."""
-    executor = MigrationExecutor(connection)
-    leaves = executor.loader.graph.leaf_nodes()
-    whole_plan, applied = executor.migration_plan(leaves), set(manifest.migrations)
-    executor.migrate(leaves, [step for step in whole_plan if (step[0].app_label, step[0].name) in applied])
+    executor, applied = MigrationExecutor(connection), set(manifest.migrations)
+    if is_older := applied != schema.known_migrations():
+        leaves = executor.loader.graph.leaf_nodes()
+        plan = executor.migration_plan(leaves)
+        executor.migrate(leaves, [step for step in plan if (step[0].app_label, step[0].name) in applied])
+    else:
+        schema.create_tables()
     tables = tables_at(executor.loader, manifest.migrations)
     with transaction.atomic():
         # Checking the constraints also defers them, which is needed as tables come in no set order.
@@ -39,7 +42,7 @@ def load(reader: Reader, manifest: Manifest, *, notify: Callable[[str], None]) -
             if sum(map(table.digest, table.read())) != digests[name]:
                 raise Refusal(_("The table %(name)s did not read back as it was written.") % {"name": name})
             table.continue_after(manifest.last_ids[name])
-    if len(whole_plan) > len(applied):
+    if is_older:
         notify(_("Upgrading what Arqueo %(version)s stored…") % {"version": manifest.version})
         _upgrade()
     call_command("createcachetable", verbosity=0)

@@ -11,7 +11,6 @@ from functools import cache
 from itertools import islice
 from typing import IO, TYPE_CHECKING, Any
 
-import xlsxwriter
 from django.utils import translation
 from django.utils.translation import gettext as _
 
@@ -20,6 +19,7 @@ from exchanges.files.sheets import SPREADSHEET_DIGITS
 from portfolio.core.numbers import places_of
 
 if TYPE_CHECKING:
+    import xlsxwriter
     from django_stubs_ext import StrOrPromise
     from xlsxwriter.worksheet import Worksheet
 
@@ -67,6 +67,8 @@ class Sheet:
 
 def workbook_chunks(sheets: Iterable[Sheet], zone: tzinfo) -> Iterator[bytes]:
     """Times are written in `zone`. The sheets are read only as the file is, in the caller's language."""
+    import xlsxwriter
+
     language = translation.get_language()
 
     def chunks() -> Iterator[bytes]:
