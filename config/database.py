@@ -79,10 +79,10 @@ def _prepare(*, may_upgrade: bool, check_key: Callable[[], None]) -> None:
         if is_older and connection.vendor == "sqlite":
             _copy_before_upgrade()
     if is_older or not has_data:
-        if schema.applied_migrations():
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
-        else:
+        if not schema.applied_migrations():
             schema.create_tables()
+        # On new tables, this only adds Django's content types and permissions.
+        call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
         call_command("createcachetable", verbosity=0)
         # The cache holds pickles, which name the classes of the version that wrote them.
         cache.clear()

@@ -30,6 +30,8 @@ from portfolio.books.imports import foreground, workflow
 from portfolio.books.imports.preview import preview_of
 from portfolio.books.ledger.observations import event_key
 from portfolio.books.stated_balances.saving import set_stated_balances
+from portfolio.books.sync.foreground import sync_to_completion
+from portfolio.books.sync.tasks import refresh_prices
 from portfolio.core.access import links, portfolios
 from portfolio.core.access.audit import COMMAND_LINE
 from portfolio.core.forms import posted_id
@@ -37,6 +39,7 @@ from portfolio.dashboard.accounts.keys import add_account
 from portfolio.dashboard.accounts.settings import allow_trading
 from portfolio.models import Account, EntryLabel, Link, Portfolio, User
 from portfolio.realtime.webhooks import registration
+from portfolio.reporting.prices import backfill
 
 SEED = 14
 # By portfolio. Filled while the demo runs.
@@ -66,6 +69,7 @@ def running_demo(address: str) -> Iterator[Demo]:
         _invoices[:] = [invoices := DemoInvoices(account, treasury)]
         invoices.upload_earlier_months()
         _send_deposit[company.pk] = invoices.pay_an_open_invoice
+        _fill_home_page(account)
         personal = _create_portfolio(_("My savings"), Portfolio.Kind.PERSONAL, user, saver)
         wallet = populate_wallet(simulator, saver)
         _connect_bitso(personal, saver)
@@ -84,6 +88,13 @@ def running_demo(address: str) -> Iterator[Demo]:
         spare.make_history(fundings=6, withdrawals=2)
         spare_keys["bitcoin"] = Credentials(spare.key, "")
         yield Demo(links.issue(Link.Purpose.DEMO, user=user), password, spare_keys)
+
+
+def _fill_home_page(account: Account) -> None:
+    """The link opens this page. Left to the workers, it would wait for the other accounts and for sweeps."""
+    sync_to_completion(account)
+    refresh_prices()
+    backfill.fetch_batch()
 
 
 def _create_portfolio(name: str, kind: str, owner: User, paid_into: BitsoAccount) -> Portfolio:

@@ -1,6 +1,5 @@
 """The demo's suppliers, its policy, and a batch that waits for the visitor's approval."""
 
-import secrets
 from decimal import Decimal
 
 from exchanges.capabilities.withdrawals import Payee, Rail, TravelRule, WalletOwner
@@ -40,7 +39,7 @@ _WALLET = Payee(
 def set_up_payouts(accounts: list[Account]) -> None:
     """The first account pays the bills."""
     portfolio = accounts[0].portfolio
-    clerk = User.objects.create_user("accounts-payable", secrets.token_urlsafe())
+    clerk = User.objects.create_user("accounts-payable", password=None)
     owner = portfolio.memberships.get()
     portfolio.memberships.create(user=clerk, role=Role.TRADER)
     terms = rules.PolicyTerms(

@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from django.apps import apps
+from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
 
@@ -27,17 +28,14 @@ def applied_migrations() -> set[tuple[str, str]]:
 
 
 def create_tables() -> None:
-    """Gives an empty database what every migration in turn would, in one transaction and far sooner.
+    """Gives an empty database the tables that every migration in turn would, in one quick transaction.
 
     `tests/core/test_schema.py` compares the two ways.
     """
-    recorder = MigrationRecorder(connection)
-    recorder.ensure_schema()
     with connection.schema_editor() as editor:
         for model in apps.get_models():
             if model._meta.managed and not model._meta.proxy:
                 editor.create_model(model)
         for migration, step in _BEYOND_THE_MODELS.items():
             getattr(import_module(f"portfolio.migrations.{migration}"), step)(apps, editor)
-        for app, name in sorted(known_migrations()):
-            recorder.record_applied(app, name)
+        call_command("migrate", fake=True, verbosity=0, interactive=False, skip_checks=True)

@@ -29,7 +29,7 @@ SYNCING_ROLES = (Role.OWNER, Role.TRADER, Role.APPROVER, Role.BOOKKEEPER)
 
 
 class UserManager(BaseUserManager["User"]):
-    def create_user(self, username: str, password: str, *, is_administrator: bool = False) -> "User":
+    def create_user(self, username: str, password: str | None, *, is_administrator: bool = False) -> "User":
         user = self.model(
             username=User.normalize_username(username).lower(), is_administrator=is_administrator
         )

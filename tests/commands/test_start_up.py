@@ -14,6 +14,8 @@ SLOW_TO_IMPORT = {
 @pytest.mark.processes
 @pytest.mark.parametrize("command", ["export balances", "sync"])
 def test_a_plain_command_leaves_the_slow_libraries_alone(embedded, command):
+    embedded.run("migrate")
+
     log = embedded.run(*command.split(), PYTHONVERBOSE="1").stderr
 
     imported = set(re.findall(r"^import '([\w.]+)'", log, re.MULTILINE))

@@ -11,8 +11,12 @@ from portfolio.core.schema import known_migrations
 from tests.benchmarks.databases import connection_to
 from tests.support.installation import ROOT, Installation
 
-# Django makes content types when it needs them, and Arqueo uses roles instead of its permissions.
-_FILLED_BY_MIGRATE = {"django_content_type", "auth_permission"}
+_PRAGMAS = ("journal_mode", "auto_vacuum", "page_size", "encoding", "user_version")
+_SEEDED = (
+    "SELECT app || ' ' || name FROM django_migrations",
+    "SELECT app_label || ' ' || model FROM django_content_type",
+    "SELECT codename FROM auth_permission",
+)
 _MIGRATE = f"""
 import sys; sys.path.insert(0, {str(ROOT)!r})
 from django.core.management import execute_from_command_line
@@ -50,7 +54,9 @@ def _described(installation):
             statements = [row[0] for row in cursor.execute(_POSTGRES).fetchall()]
         else:
             statements = list(_sqlite_statements(cursor))
-        for table in set(connection.introspection.table_names()) - _FILLED_BY_MIGRATE:
+            statements += [f"{name} {cursor.execute(f'PRAGMA {name}').fetchone()}" for name in _PRAGMAS]
+        statements += [row[0] for query in _SEEDED for row in cursor.execute(query).fetchall()]
+        for table in connection.introspection.table_names():
             [(count,)] = cursor.execute(f"SELECT count(*) FROM {table}").fetchall()
             statements.append(f"{table} has {count} rows")
     # Django's own migrations give this unused column another width than its model does.

@@ -65,6 +65,17 @@ def test_a_killed_backup_leaves_nothing(embedded):
 
 
 @pytest.mark.processes
+@pytest.mark.empty_home
+def test_a_first_start_that_is_killed_starts_over(arqueo):
+    # With the tables made and half of the migrations recorded; then with all of that committed.
+    kill_at("django.db.migrations.recorder.MigrationRecorder.record_applied", arqueo, "sync", calls_before=40)
+    kill_at("exchanges.store.vault.check_master_key", arqueo, "sync")
+
+    assert arqueo.export("balances") == []
+    assert sql(arqueo, "SELECT count(*) FROM exchanges_canary") == [(1,)]
+
+
+@pytest.mark.processes
 @pytest.mark.before_release
 @pytest.mark.empty_home
 def test_an_upgrade_that_is_killed_twice_leaves_one_copy_of_the_old_database(embedded):
