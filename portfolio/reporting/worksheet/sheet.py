@@ -35,7 +35,9 @@ def worksheet_sheets(portfolio: Portfolio, year: int, method: str) -> list[Sheet
         Column(_("Status")),
     ]
     return [
-        Sheet(_("Mexican worksheet"), columns, _summary(worksheet), title, [line for line in lines if line]),
+        Sheet(
+            _("Mexican worksheet"), columns, _summary(worksheet), title, [str(line) for line in lines if line]
+        ),
         Sheet(_("Worksheet by lot"), _columns(), _rows(worksheet), title),
     ]
 
