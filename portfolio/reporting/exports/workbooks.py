@@ -181,6 +181,8 @@ class _Writer:
     def _write_cell(
         self, page: "Worksheet", place: tuple[int, int], cell: "Value", column: Column, *, is_bold: bool
     ) -> None:
+        # Keeps text and dates from touching the number on their left.
+        left = {"align": "left", "indent": min(place[1], 1)}
         if isinstance(cell, bool):
             page.write_boolean(*place, cell)
         elif isinstance(cell, int | Decimal):
@@ -192,6 +194,6 @@ class _Writer:
             shown = "yyyy-mm-dd"
             if isinstance(cell, datetime):
                 cell, shown = cell.astimezone(self._zone).replace(tzinfo=None), f"{shown} hh:mm"
-            page.write_datetime(*place, cell, self._format(bold=is_bold, num_format=shown, align="left"))
+            page.write_datetime(*place, cell, self._format(bold=is_bold, num_format=shown, **left))
         elif cell:
-            page.write_string(*place, cell, self._format(bold=is_bold))
+            page.write_string(*place, cell, self._format(bold=is_bold, **left))
