@@ -52,8 +52,8 @@ def uncategorised(payments: Iterable[Payment]) -> list[Group]:
 @transaction.atomic
 def categorise(
     portfolio: Portfolio, chosen: Mapping[int, str], *, remember: bool, actor: audit.Actor
-) -> None:
-    """`chosen` has a category for each entry's id. An empty one removes the entry's category."""
+) -> list[Payment]:
+    """`chosen` has a category, or "" for none, for each entry's id. Returns the payments as they were."""
     portfolio.lock()
     names = dict(Chart(portfolio).choices()) | {"": ""}
     if not set(chosen.values()) <= set(names):
@@ -73,6 +73,7 @@ def categorise(
         for category in [chosen[each.entry.id]]
     )
     audit.record_lines(portfolio, actor, audit.Action.CATEGORISED, lines)
+    return payments
 
 
 def _payments_with_ids(portfolio: Portfolio, ids: Collection[int]) -> list[Payment]:

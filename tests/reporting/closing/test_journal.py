@@ -95,6 +95,12 @@ def test_a_payment_of_invoices_names_their_uuids_and_needs_no_category(owner, co
     checklist = owner.get(reverse("closing", args=[company.pk]), {"month": "2025-03"}).context["checklist"]
     assert (checklist.uncategorised, checklist.proposals) == ([], 1)
 
+    sent = {"month": "2025-03", "category": "loans", "entry": bank.entry_set.get(external_id="in").pk}
+    assert (
+        "invoices leave" in owner.post(reverse("categories_set", args=[company.pk]), sent, follow=True).text
+    )
+    assert by_code(journal(company, MARCH)) == {"102.01": 1000, "105.01": -900, "205.06": -100}
+
 
 def test_a_category_is_remembered_for_one_counterparty_and_direction(company, bank):
     from_a_file(

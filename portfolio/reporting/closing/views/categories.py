@@ -16,7 +16,7 @@ from portfolio.models.access import BOOKKEEPING_ROLES
 from portfolio.reporting.closing import forms
 from portfolio.reporting.closing.categorising import categorise
 from portfolio.reporting.closing.workflow import next_to_close
-from portfolio.reporting.journal.payments import payments_in
+from portfolio.reporting.journal.payments import Basis, payments_in
 from portfolio.reporting.statements.forms import MonthForm
 from portfolio.reporting.statements.snapshots import closed_months
 
@@ -58,9 +58,13 @@ def set_categories(request: MemberRequest) -> HttpResponse:
             chosen = dict.fromkeys(forms.entry_ids(",".join(posted.getlist("entry"))), category)
         else:
             chosen = forms.chosen_by_group(posted)
-        categorise(request.portfolio, chosen, remember="remember" in posted, actor=request.actor)
+        payments = categorise(request.portfolio, chosen, remember="remember" in posted, actor=request.actor)
         saved = ngettext("%(count)d row is saved.", "%(count)d rows are saved.", len(chosen))
         messages.success(request, saved % {"count": len(chosen)})
+        if any(each.basis is Basis.INVOICES for each in payments):
+            messages.warning(
+                request, _("On a linked payment, a category counts only for what its invoices leave.")
+            )
     return response
 
 
