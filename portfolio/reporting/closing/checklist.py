@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from portfolio.books.invoices.matching.listing import proposed_payments
-from portfolio.core.months import during, month_after, start_of
+from portfolio.core.months import during, month_after, start_of, this_month
 from portfolio.models import Account, BookState, Portfolio
 from portfolio.reporting.closing.categorising import Group, uncategorised
 from portfolio.reporting.journal.payments import payments_in
@@ -41,5 +41,6 @@ def checklist_of(portfolio: Portfolio, pesos: MonthInPesos) -> Checklist:
 def _is_reconciled(account: Account, portfolio: Portfolio, month: date) -> bool:
     """A sync from before the month's end proves nothing about its last days."""
     end = start_of(month_after(month), portfolio.zone)
-    is_recent = not account.connection_id or (account.synced_at is not None and account.synced_at >= end)
+    needs_sync = account.connection_id is not None and month < this_month(portfolio.zone)
+    is_recent = not needs_sync or (account.synced_at is not None and account.synced_at >= end)
     return is_recent and account.book_state == BookState.RECONCILED
