@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from django.urls import reverse
 from django.utils import translation
 from django.utils.translation import trans_real
 
@@ -80,3 +81,11 @@ def test_in_mexico_only_pesos_have_the_bare_sign():
     with translation.override("es-mx"):
         assert numbers.money(Decimal("1234.5"), "MXN") == "$1,234.50"
         assert numbers.money(Decimal("-1234.5"), "USD") == "−USD\N{NO-BREAK SPACE}1,234.50"
+
+
+def test_a_page_of_a_library_speaks_as_ours_do(portfolio):
+    client = signed_in(portfolio, OWNER)
+    client.cookies["arqueo_language"] = "es-mx"
+
+    assert "Debe tener al menos 10 caracteres." in client.get(reverse("account_change_password")).text
+    assert "Autenticación de doble factor" not in client.get(reverse("mfa_index")).text

@@ -168,7 +168,7 @@ def test_every_lookalike_is_evidence_and_the_page_says_how_many_it_leaves_out(de
     assert {each.external_id for each in settlement.evidence_for(lost)} == elsewhere
     page = signed_in(lost.portfolio, Role.OWNER).get(f"/p/{lost.portfolio_id}/attention/").text
     assert page.count("This is it") == 10
-    assert "of 12 records" in page
+    assert "of 12 possible matches" in page
 
 
 def test_an_order_that_arrives_after_it_was_given_up_corrects_the_person(desk):

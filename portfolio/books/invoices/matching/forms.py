@@ -27,6 +27,6 @@ class LinkForm(forms.Form):
         )
         if not is_at_par(payment.asset, invoice.currency or payment.asset):
             self.fields["paid"] = last = AmountField(
-                label=_("What that pays of the invoice, in %(currency)s") % {"currency": invoice.currency}
+                label=_("Amount applied to the invoice, in %(currency)s") % {"currency": invoice.currency}
             )
-        last.help_text = _("Anything above what is open counts as an overpayment.")
+        last.help_text = _("Anything above what is left to pay counts as an overpayment.")
