@@ -5,24 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet, Subquery
+from django.db.models import QuerySet, Subquery
 
 from exchanges.amounts import ZERO
+from portfolio.books.invoices.matching.payments import same_event, void_tracking_keys
+from portfolio.books.invoices.receipts import Linked, beyond_links, without_repeats
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.models import Invoice, InvoiceLink, Movement, Portfolio, ReceiptLine
 
 DEFAULT_TERMS = 30
 _DERIVED = ("due", "paid", "written_off", "open", "linkable", "status")
-_DAYS_APART = timedelta(days=7)
-
-
-class _Payment(NamedTuple):
-    key: str
-    day: date
-    amount: Decimal
 
 
 def invoices_of(portfolio: Portfolio) -> QuerySet[Invoice]:
@@ -78,33 +72,22 @@ def work_out(invoice: Invoice, linked: Decimal = ZERO, receipted: Decimal = ZERO
 
 def _payments(portfolio: Portfolio, ids: list[int]) -> tuple[dict[int, Decimal], dict[int, Decimal]]:
     """For each invoice, what its links pay, and what its receipts tell of beyond those links."""
-    same_key = Movement.objects.filter(account__portfolio=portfolio, tracking_key=OuterRef("tracking_key"))
-    unfinished = same_key.exclude(tracking_key="").exclude(status=Movement.Status.COMPLETE)
-    payment = Movement.objects.filter(account=OuterRef("account"), event=OuterRef("event"))
+    payment = Movement.objects.filter(**same_event())
     confirmed = InvoiceLink.objects.filter(invoice__in=ids, state=InvoiceLink.State.CONFIRMED)
-    links, lines = defaultdict(list), defaultdict(list)
+    links, lines, zone = defaultdict(list), defaultdict(list), portfolio.zone
     linked: dict[int, Decimal] = defaultdict(Decimal)
-    for link in confirmed.annotate(key=Subquery(payment.values("tracking_key"))):
+    for link in confirmed.annotate(
+        key=Subquery(payment.values("tracking_key")), whole=Subquery(payment.values("amount"))
+    ):
+        paid, day = link.amount + link.excess, link.time.astimezone(zone).date()
         if link.is_active:
-            linked[link.invoice_id] += link.amount + link.excess
+            linked[link.invoice_id] += paid
         # A payment that came back is still in the books, and its receipt must not keep it alive.
         if link.is_active or link.key is not None:
-            told = _Payment((link.key or "").upper(), link.time.date(), link.amount + link.excess)
-            links[link.invoice_id].append(told)
-    for line in ReceiptLine.objects.filter(~Exists(unfinished), invoice__in=ids):
-        lines[line.invoice_id].append(_Payment(line.tracking_key, line.paid_on, line.amount))
-    return linked, {pk: _beyond_links(lines[pk], links[pk]) for pk in ids}
-
-
-def _beyond_links(receipted: list[_Payment], linked: list[_Payment]) -> Decimal:
-    """A receipt's payment is taken to be a linked one, unless both their keys and their days are apart."""
-    named = {each.key for each in receipted if each.key} & {each.key for each in linked}
-    unnamed = [each for each in receipted if each.key not in named]
-
-    def may_be_receipted(link: _Payment) -> bool:
-        return link.key not in named and any(
-            not (link.key and each.key) or abs(link.day - each.day) <= _DAYS_APART for each in unnamed
-        )
-
-    counted = sum((each.amount for each in linked if may_be_receipted(each)), ZERO)
-    return max(sum((each.amount for each in unnamed), ZERO) - counted, ZERO)
+            links[link.invoice_id].append(Linked((link.key or "").strip().upper(), day, paid, link.whole))
+    told = without_repeats(ReceiptLine.objects.filter(invoice__in=ids).select_related("receipt"))
+    void = void_tracking_keys(portfolio) if any(line.tracking_key for line in told) else set()
+    for line in told:
+        if line.tracking_key not in void:
+            lines[line.invoice_id].append(line)
+    return linked, {pk: beyond_links(lines[pk], links[pk]) for pk in ids}

@@ -47,7 +47,16 @@ def apply_relations(portfolio: Portfolio) -> set[int]:
     pairs = [(each, rows[each.document], targets[each.id]) for each in stored if targets[each.id]]
     replaced_by = _replacements([(new, old) for each, new, old in pairs if each.code == REPLACES])
     void = {row.id for row in rows.values() if row.is_cancelled} | replaced_by.keys()
-    shares, credited = _credits([pair for pair in pairs if pair[0].code in CREDITS], void)
+    # A credit note that replaces another often names only that one, and so takes over its invoices.
+    crediting = {each.document for each in stored if each.code in CREDITS}
+
+    def heir_of(note: Row) -> Row:
+        while note.id in replaced_by and replaced_by[note.id] not in crediting:
+            note = rows[replaced_by[note.id]]
+        return note
+
+    credits = [(each, heir_of(note), invoice) for each, note, invoice in pairs if each.code in CREDITS]
+    shares, credited = _credits(credits, void)
 
     changed = set()
     for each in stored:

@@ -20,6 +20,12 @@ def queue_payments(account: Account, events: Collection[str]) -> None:
 
 def move_event_references(account: Account, renames: Mapping[str, str]) -> None:
     """Labels, notes, invoice links and transfers follow a renamed event, unless the new event has its own."""
+    # A proposal is worked out anew, and must not stand in the way of a decision.
+    proposals = InvoiceLink.objects.filter(account=account, state=InvoiceLink.State.PROPOSED)
+    decided = InvoiceLink.objects.filter(account=account, event__in=renames).exclude(pk__in=proposals)
+    if targets := {renames[event] for event in decided.values_list("event", flat=True)}:
+        proposals.filter(event__in=targets).delete()
+        queue_payments(account, targets)
     for annotations in (
         EntryLabel.objects.filter(account=account),
         MovementNote.objects.filter(account=account),

@@ -6,7 +6,7 @@ from django.db.models import Exists, Q, QuerySet
 from portfolio.books.notes.amount_search import amount_range
 from portfolio.books.notes.annotations import same_event_filter
 from portfolio.core.text import folded, is_punctuation, spellings_of
-from portfolio.models import Entry, Leg, Movement, MovementNote, Portfolio
+from portfolio.models import Entry, InvoiceLink, Leg, Movement, MovementNote, Portfolio
 
 # The ways in which one search word may be written. A row needs one of them.
 Spellings = tuple[str, ...]
@@ -71,5 +71,12 @@ def _term(portfolio: Portfolio, word: str) -> _Term:
     notes = MovementNote.objects.filter(contains_any(spellings), account__portfolio=portfolio)
     named = portfolio.counterparties.filter(contains_any(spellings)).values("bank_account")
     movements = Movement.objects.filter(portfolio=portfolio, counterparty_account__in=named)
-    found = [rows for rows, is_found in ((notes, notes.exists()), (movements, named.exists())) if is_found]
+    found: list[QuerySet[Any]] = [rows for rows, has in ((notes, notes), (movements, named)) if has.exists()]
+    if any(map(str.isdigit, word)):
+        links = InvoiceLink.objects.filter(
+            contains_any(spellings, "invoice__search"),
+            invoice__portfolio=portfolio,
+            state=InvoiceLink.State.CONFIRMED,
+        )
+        found += [links] if links.exists() else []
     return _Term(spellings, amounts.conditions() if amounts else [], found)

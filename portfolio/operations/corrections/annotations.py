@@ -9,9 +9,9 @@ from typing import Any
 from django.db.models import QuerySet
 
 from exchanges.records import EventKind, LedgerRow
-from portfolio.books.invoices import balances
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.ledger.observations import decode_reading
+from portfolio.books.ledger.versions import queue_payments
 from portfolio.core.text import searchable_text
 from portfolio.models import (
     Account,
@@ -36,7 +36,7 @@ def _annotated(account: Account) -> dict[str, tuple[QuerySet[Any], str]]:
         "notes": (account.notes.all(), "event"),
         "labels": (account.labels.all(), "event"),
         "categories": (account.categories.all(), "event"),
-        "invoice_links": (account.invoice_links.all(), "event"),
+        "invoice_links": (account.invoice_links.exclude(state=InvoiceLink.State.PROPOSED), "event"),
         "from_event": (OwnTransfer.objects.filter(from_account=account), "from_event"),
         "to_event": (OwnTransfer.objects.filter(to_account=account), "to_event"),
         "payouts": (Payout.objects.filter(movement__account=account), "movement__event"),
@@ -74,7 +74,7 @@ def _take_out_misplaced(correction: Correction, name: str) -> list[Any]:
     events = dict(rows.values_list("id", "event"))
     misplaced = []
     for pk, _, event in _event_moves(correction, name):
-        if events[pk] != event:
+        if events.get(pk, event) != event:
             misplaced.append(row := rows.get(pk=pk))
             rows.filter(pk=pk).delete()
             row.event = event
@@ -91,10 +91,11 @@ def move_to_new_events(correction: Correction) -> list[int]:
     ]
     EventCategory.objects.bulk_create(_take_out_misplaced(correction, "categories"), ignore_conflicts=True)
     links = _take_out_misplaced(correction, "invoice_links")
+    for batch in batches({link.event for link in links}):
+        account.invoice_links.filter(event__in=batch, state=InvoiceLink.State.PROPOSED).delete()
+        queue_payments(account, batch)
     # Where two parts of one payment were linked to the same invoice, one link stays.
     InvoiceLink.objects.bulk_create(links, ignore_conflicts=True)
-    if links:
-        balances.refresh(account.portfolio, [link.invoice_id for link in links])
     for end in ("from_event", "to_event"):
         events = dict(_annotated(account)[end][0].values_list("id", end))
         for pk, _, event in _event_moves(correction, end):

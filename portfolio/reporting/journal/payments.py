@@ -12,6 +12,7 @@ from django.db.models import Q, QuerySet
 
 from portfolio.books.categories import chart
 from portfolio.books.categories.rules import with_remembered_category
+from portfolio.books.invoices.matching.payments import refunded_by
 from portfolio.books.ledger.bulk_reads import PlainEntry, plain_entries
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.notes.annotations import with_annotations
@@ -28,7 +29,7 @@ _BY_KIND: dict[str, str] = {
 }
 _MOVEMENT = (
     *("account", "event", "direction", "amount", "counterparty", "counterparty_key", "counterparty_tax_id"),
-    *("known_as", "concept", "remembered", "returned_at", "returned_withdrawal__event"),
+    *("known_as", "concept", "remembered", "returned_at", "returned_withdrawal__event", "refund_of"),
 )
 
 
@@ -62,7 +63,7 @@ class Payment:
     rfc: str = ""
     # The direction and `counterparty_key` of its movement, if that names anyone.
     counterparty: tuple[str, str] | None = None
-    # The event whose category counts: for a return, its withdrawal.
+    # The event whose category counts: for a return, its withdrawal, and for a refund, its deposit.
     source: EventKey = (0, "")
     # An own transfer arrives at the rate at which it left, so that nothing stays in transit.
     sent_at: datetime | None = None
@@ -100,7 +101,11 @@ class _Facts:
         self._movements = self._read_movements(accounts, events)
         returned = {each["returned_withdrawal__event"] for each in self._movements.values()} - {None}
         self._movements |= self._read_movements(accounts, returned - events)
-        theirs = Q(account__in=accounts, event__in=events | returned)
+        refunds = [key for key, each in self._movements.items() if each["refund_of"]]
+        self._refunded = refunded_by(portfolio, refunds)
+        refunded = {event for _account, event in self._refunded.values()}
+        self._movements |= self._read_movements(accounts, refunded - events)
+        theirs = Q(account__in=accounts, event__in=events | returned | refunded)
         chosen = EventCategory.objects.filter(theirs).values_list("account", "event", "category")
         self._chosen = {(account, event): category for account, event, category in chosen}
         # A link stops counting when its payment comes back, but it still says what the payment was for.
@@ -132,6 +137,8 @@ class _Facts:
             if total > movement["amount"]:
                 payment.shares.append(Share(chart.FEES, total - movement["amount"]))
                 total = movement["amount"]
+        if payment.source not in self._chosen and (deposit := self._refunded.get(payment.source)):
+            payment.source, movement = deposit, self._movements[deposit]
         if movement:
             payment.name = movement["known_as"] or movement["counterparty"]
             payment.concept, payment.rfc = movement["concept"], movement["counterparty_tax_id"]

@@ -44,17 +44,19 @@ class BillPayments:
         self._find_typed([each for each in payouts if each.invoice and not each.bill])
         self._replaced: defaultdict[int, list[Invoice]] = defaultdict(list)
         invoices = {each.pk: each for each in self._bill_of.values()}
-        newer = list(invoices)
-        while newer and (older := list(Invoice.objects.filter(replaced_by__in=newer))):
-            for each in older:
-                self._replaced[each.replaced_by_id or 0].append(each)
-            newer = [each.pk for each in older if each.pk not in invoices]
-            invoices |= {each.pk: each for each in older}
-        # A replaced invoice may never have been uploaded.
+        # A replaced invoice may never have been uploaded, or may have been split into several.
         self._replaced_uuids: defaultdict[int, list[str]] = defaultdict(list)
-        relations = InvoiceRelation.objects.filter(document__in=list(invoices), code=REPLACES)
-        for document, uuid in relations.values_list("document", "uuid"):
-            self._replaced_uuids[document].append(uuid)
+        newer = list(invoices)
+        while newer:
+            relations = InvoiceRelation.objects.filter(document__in=newer, code=REPLACES)
+            newer = []
+            for relation in relations.select_related("target"):
+                self._replaced_uuids[relation.document_id].append(relation.uuid)
+                if old := relation.target:
+                    self._replaced[relation.document_id].append(old)
+                    if old.pk not in invoices:
+                        invoices[old.pk] = old
+                        newer.append(old.pk)
         self._read_links(list(invoices))
         self._payouts: defaultdict[int, list[Payout]] = defaultdict(list)
         self._by_typed_invoice: defaultdict[str, list[Payout]] = defaultdict(list)
@@ -110,7 +112,7 @@ class BillPayments:
     def _with_replaced(self, payout: Payout) -> list[Invoice]:
         invoices = [self._bill_of[payout.pk]] if payout.pk in self._bill_of else []
         for each in invoices:
-            invoices += self._replaced[each.pk]
+            invoices += [old for old in self._replaced[each.pk] if old not in invoices]
         return invoices
 
     def _uuids_of(self, invoice: Invoice) -> list[str]:

@@ -64,8 +64,8 @@ def test_paying_too_much_or_a_later_credit_note_makes_an_invoice_overpaid(compan
 
 @pytest.mark.parametrize("key", ["KEY600", ""])
 def test_a_payment_and_its_receipt_count_once_and_not_at_all_when_it_comes_back(company, deposit, key):
-    invoice = make_invoice(company)
-    import_files(company, receipt(uuid_of(1), {invoice.uuid: "600"}, tracking_key=key))
+    invoice, day = make_invoice(company), str(deposit.time.date())
+    import_files(company, receipt(uuid_of(1), {invoice.uuid: "600"}, tracking_key=key, paid_on=day))
     assert (*state(invoice), invoice.linkable) == ("partial", 600, 560, 560 if key else 1160)
 
     invoice.links.all().delete()
@@ -86,14 +86,31 @@ def test_a_receipt_for_a_payment_at_another_bank_adds_to_the_linked_one(company,
     assert state(invoice) == ("paid", 1160, 0)
 
 
-@pytest.mark.parametrize(("days_before", "paid"), [(1, 600), (30, 1100)])
-def test_a_receipt_with_another_key_is_another_payment_only_on_another_day(
-    company, deposit, days_before, paid
+@pytest.mark.parametrize(
+    ("amount", "key", "days_later", "paid"),
+    [
+        ("300", "", -1, 300),
+        ("300", "MBAN0100OTHER", 3, 300),
+        ("300", "", 20, 300),
+        ("300", "01", 20, 300),
+        ("295", "", 2, 300),
+        ("250", "01", -1, 300),
+        # The whole deposit, which a person has divided in another way.
+        ("600", "", 3, 300),
+        ("300", "MBAN0100OTHER", 20, 600),
+        ("300", "", -30, 600),
+        ("500", "", 20, 800),
+        ("500", "", -3, 800),
+        ("500", "MBAN0100OTHER", 0, 800),
+    ],
+)
+def test_a_receipt_without_the_linked_payments_key_is_told_from_it_by_amount_and_day(
+    company, deposit, amount, key, days_later, paid
 ):
-    make_link(invoice := make_invoice(company), deposit)
-    day = deposit.time.date() - timedelta(days=days_before)
+    make_link(invoice := make_invoice(company), deposit, "300")
+    day = deposit.time.astimezone(company.zone).date() + timedelta(days=days_later)
 
-    import_files(company, receipt(uuid_of(1), {invoice.uuid: "500"}, tracking_key="OTHER", paid_on=str(day)))
+    import_files(company, receipt(uuid_of(1), {invoice.uuid: amount}, tracking_key=key, paid_on=str(day)))
 
     assert state(invoice) == ("partial", paid, 1160 - paid)
 

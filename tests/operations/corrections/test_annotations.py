@@ -8,6 +8,7 @@ import msgspec
 from msgspec.structs import replace
 
 from exchanges.records import EventKind
+from portfolio.books.invoices.matching.runner import match_pending
 from portfolio.books.labels.labelling import label_entry, label_of
 from portfolio.books.ledger import ambiguous_matches
 from portfolio.books.ledger.booking import rebook
@@ -24,6 +25,8 @@ from portfolio.sending.payouts.workflow import to_request_again
 from tests.support.books import booked, sync
 from tests.support.corrections import misreading, report_of, upgrade
 from tests.support.imports import bring, koinly, table
+from tests.support.invoices import make_invoice, make_link
+from tests.support.matching import state_of
 from tests.support.payouts import Company
 
 TRANSACTIONS, FORMAT = "Date,Currency,Type,Address,TxId,Amount", "bittrex-transactions"
@@ -56,6 +59,32 @@ def test_a_renamed_event_keeps_its_address_note_label_and_transfer(portfolio):
     transfer = OwnTransfer.objects.get()
     assert (transfer.state, transfer.is_active) == ("confirmed", True)
     assert transfer.from_event == Entry.objects.get(pk=sent.pk).event != sent.event
+
+
+def test_a_link_follows_its_renamed_payment(portfolio):
+    with misreading(FORMAT, a_second_late):
+        bring(portfolio, table(TRANSACTIONS, "2021-01-05 10:00:05,USDT,DEPOSIT,,,200"))
+    link = make_link(invoice := make_invoice(portfolio, total="200", currency="USD"), Movement.objects.get())
+
+    upgrade()
+    match_pending(portfolio)
+
+    assert invoice.links.get().event == Entry.objects.get().event != link.event
+    assert state_of(invoice) == ("paid", 0)
+
+
+def test_two_payments_that_turn_out_to_be_one_pay_once(portfolio):
+    with misreading(FORMAT, in_another_coin):
+        bring(portfolio, table(TRANSACTIONS, "2021-01-05 10:00:05,BTC,DEPOSIT,,,2"))
+    bring(portfolio, koinly("2021-01-05 10:10:05 UTC,,,2,BTC"))
+    invoice = make_invoice(portfolio, total="5", currency="BTC")
+    for movement in Movement.objects.all():
+        make_link(invoice, movement, asset="BTC")
+
+    upgrade()
+    match_pending(portfolio)
+
+    assert state_of(invoice) == ("partial", 3)
 
 
 def test_two_events_that_turn_out_to_be_one_keep_both_notes(portfolio):

@@ -87,6 +87,19 @@ def test_a_return_with_a_row_of_its_own_is_no_correction_and_undoes_its_invoice(
     ]
 
 
+def test_a_refund_undoes_its_deposits_invoice(company, bank):
+    from_a_file(bank, movement("funding", "MXN", "900", at(3, 5), id="in"))
+    make_link(invoice := make_invoice(company, total="900"), Movement.objects.get(external_id="in"))
+    close(company, MARCH)
+
+    from_a_file(bank, movement("withdrawal", "MXN", "900", at(4, 5), refund_of="in"))
+
+    assert [(row.account_code, row.debit, row.credit, row.uuid) for row in journal(company, APRIL)] == [
+        ("105.01", 900, 0, invoice.uuid),
+        (BANK, 0, 900, ""),
+    ]
+
+
 def test_a_late_sync_is_a_correction(company, account, remote):
     remote.fund("MXN", "700", at=at(3, 5))
     sync(account)

@@ -196,6 +196,30 @@ def test_a_payment_of_a_replaced_invoice_is_a_repeat_down_the_chain(billed, pay)
     assert [each.replaced for each in repeats(billed, paying(billed, newest))] == [old]
 
 
+@pytest.mark.parametrize("order", ["opn", "onp", "pno", "ocpn"])
+def test_a_payment_only_proposed_for_a_replaced_invoice_is_a_repeat(billed, order):
+    issued = str(timezone.localdate())
+    steps = {
+        "o": lambda: upload(billed, OLD, issued=issued),
+        "c": lambda: credit(billed, None),
+        "p": lambda: withdrawn_by_hand(billed, "1000" if "c" in order else "1160"),
+        "n": lambda: upload(billed, NEWEST, "1300", folio="3000", issued=issued, related=[("04", OLD)]),
+    }
+    for step in order:
+        steps[step]()
+
+    new = billed.portfolio.invoices.get(uuid=NEWEST)
+    assert [each.is_proposed for each in repeats(billed, paying(billed, new))] == [True]
+
+
+def test_each_part_of_an_invoice_that_was_paid_and_then_split_is_a_repeat(billed):
+    make_link(old := upload(billed, OLD), withdrawn_by_hand(billed))
+    parts = [upload(billed, uuid, "580", folio=uuid[:6], related=[("04", OLD)]) for uuid in (NEW, NEWEST)]
+
+    for part in parts:
+        assert [each.replaced for each in repeats(billed, paying(billed, part))] == [old]
+
+
 def test_replacing_an_unpaid_invoice_makes_no_repeat(billed):
     upload(billed, OLD)
 

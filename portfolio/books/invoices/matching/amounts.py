@@ -41,6 +41,7 @@ class Candidate:
     currency: str
     rate: Decimal | None
     total: Decimal
+    paid: Decimal
     open: Decimal
     linkable: Decimal
     status: str

@@ -3,8 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
-from django.db.models import F
-
 from exchanges.amounts import ZERO
 from portfolio.books.invoices.matching import rules
 from portfolio.books.invoices.matching.amounts import Rates, Share
@@ -12,12 +10,15 @@ from portfolio.books.invoices.matching.candidates import Candidates
 from portfolio.books.invoices.matching.payers import Payers
 from portfolio.books.invoices.matching.payments import (
     Payment,
+    payments_at,
     rows_at,
+    with_tracking_keys,
 )
 from portfolio.books.invoices.matching.upkeep import (
     WORDED_REASONS,
     key_of,
 )
+from portfolio.books.invoices.receipts import DAYS_APART, MAX_REFERENCE_LENGTH, without_repeats
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.ends import EventKey, not_in_a_transfer
 from portfolio.models import (
@@ -35,10 +36,10 @@ class Batch:
     def __init__(self, portfolio: Portfolio, keys: set[EventKey], payments: dict[EventKey, Payment]) -> None:
         self._payments = sorted(payments.values(), key=lambda each: (each.time, each.entry_id))
         self._links: defaultdict[EventKey, list[InvoiceLink]] = defaultdict(list)
-        self._proposed: list[InvoiceLink] = []
+        self._proposed: defaultdict[EventKey, list[InvoiceLink]] = defaultdict(list)
         for links in rows_at(InvoiceLink.objects.all(), keys):
             for link in links:
-                (self._proposed if link.state == State.PROPOSED else self._links[key_of(link)]).append(link)
+                (self._proposed if link.state == State.PROPOSED else self._links)[key_of(link)].append(link)
         self._lines = _receipt_lines(portfolio, self._payments)
         also = {line.invoice_id or 0 for lines in self._lines.values() for line in lines}
         also |= {link.invoice_id for links in self._links.values() for link in links}
@@ -65,7 +66,7 @@ class Batch:
         )
 
     def overruled_links(self) -> list[InvoiceLink]:
-        """Automatic links that rest on words, against a receipt, a payout or a number typed since."""
+        """Automatic links whose receipt has changed, or whose words a record or a typed number belies."""
         return [
             link
             for payment in self._payments
@@ -74,11 +75,14 @@ class Batch:
         ]
 
     def _is_overruled(self, link: InvoiceLink, payment: Payment) -> bool:
+        lines, paid = self._lines.get(payment.key, ()), link.amount + link.excess
+        told = sum((line.amount for line in lines if line.invoice_id == link.invoice_id), ZERO)
+        if link.reason == Reason.RECEIPT:
+            return told < paid or (told > paid and self._case(payment).left > 0)
         if link.reason not in WORDED_REASONS:
             return False
-        if lines := self._lines.get(payment.key):
-            told = sum((line.amount for line in lines if line.invoice_id == link.invoice_id), ZERO)
-            return bool(told != link.amount + link.excess)
+        if lines:
+            return bool(told != paid)
         if payment.bill_id:
             return payment.bill_id != link.invoice_id
         typed = self._candidates[payment.direction].index.mentions_in(payment.typed)
@@ -133,6 +137,7 @@ class Batch:
     def _proposals_for(self, payment: Payment) -> Iterable[InvoiceLink]:
         case, links = self._case(payment), {}
         match = rules.recorded_match(case) or rules.named_match(case) or rules.unnamed_match(case)
+        match = match or rules.outlived_match(case, self._proposed[payment.key])
         for number, shares in enumerate(match.alternatives if match else (), start=1):
             # An invoice has one link with a payment, so it can stand in only one alternative.
             if match and not any(share.invoice.id in links for share in shares):
@@ -145,7 +150,8 @@ class Batch:
         """A proposal that changes gets a new id, so nobody confirms one that they have not seen."""
         unlikely = _between_own_accounts({key_of(link) for link in proposals if link.reason == Reason.AMOUNT})
         wanted = {_content(link): link for link in proposals if key_of(link) not in unlikely}
-        outdated = [link.pk for link in self._proposed if wanted.pop(_content(link), None) is None]
+        stored = (link for links in self._proposed.values() for link in links)
+        outdated = [link.pk for link in stored if wanted.pop(_content(link), None) is None]
         for batch in batches(outdated):
             InvoiceLink.objects.filter(pk__in=batch).delete()
         InvoiceLink.objects.bulk_create([*self._new, *wanted.values()])
@@ -179,15 +185,27 @@ def new_link(payment: Payment, share: Share, state: str, reason: str) -> Invoice
 
 def _receipt_lines(portfolio: Portfolio, payments: list[Payment]) -> dict[EventKey, list[ReceiptLine]]:
     """A key that two payments share, as a bank's short operation number may be, names neither."""
+    stored = ReceiptLine.objects.filter(invoice__portfolio=portfolio).select_related("receipt")
+    lines = without_repeats(
+        line
+        for batch in batches({each.tracking_key for each in payments} - {""})
+        for line in stored.filter(tracking_key__in=batch)
+    )
+    # The other payment with a key may have come at another time.
+    others = with_tracking_keys(portfolio, {line.tracking_key for line in lines})
+    others -= {each.key for each in payments}
     by_key = defaultdict(list)
-    for payment in payments:
-        if payment.tracking_key:
-            by_key[payment.tracking_key, payment.direction].append(payment)
+    for payment in (*payments, *(payments_at(portfolio, others).values() if others else ())):
+        by_key[payment.tracking_key, payment.direction].append(payment)
     found: defaultdict[EventKey, list[ReceiptLine]] = defaultdict(list)
-    lines = ReceiptLine.objects.filter(invoice__portfolio=portfolio).annotate(way=F("invoice__direction"))
-    for batch in batches({key for key, _ in by_key}):
-        for line in lines.filter(tracking_key__in=batch).order_by("id"):
-            named = by_key.get((line.tracking_key, line.way), [])
-            if len(named) == 1 or len(named := [each for each in named if each.day == line.paid_on]) == 1:
-                found[named[0].key].append(line)
+    for line in lines:
+        named = [each for each in by_key[line.tracking_key, line.receipt.direction] if _may_name(line, each)]
+        if len(named) == 1 or len(named := [each for each in named if each.day == line.paid_on]) == 1:
+            found[named[0].key].append(line)
     return dict(found)
+
+
+def _may_name(line: ReceiptLine, payment: Payment) -> bool:
+    """A short number comes round again, so the day or the amount must bear it out."""
+    is_near = abs((line.paid_on - payment.day).days) <= DAYS_APART
+    return len(line.tracking_key) > MAX_REFERENCE_LENGTH or is_near or line.payment_total == payment.amount

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 from decimal import Decimal
 
 from django.db.models import Q, QuerySet
@@ -14,7 +15,7 @@ from portfolio.models import Invoice, Portfolio
 
 _COLUMNS = (
     *("id", "party", "party__rfc", "direction", "uuid", "series", "folio", "issued", "currency", "rate"),
-    *("total", "open", "linkable", "status", "replaced_by"),
+    *("total", "paid", "open", "linkable", "status", "replaced_by"),
 )
 
 
@@ -41,6 +42,19 @@ class Candidates:
         for invoice in oldest_first:
             self._by_party[invoice.party_id].append(invoice)
             self._by_amount[invoice.linkable].append(invoice)
+        # Each replaced invoice as it stood before, since a payment may have been made for that amount.
+        self._replaced = [
+            replace(each, status=Invoice.Status.OPEN, open=owed, linkable=owed)
+            for each in oldest_first
+            if each.replaced_by_id and (owed := each.total - each.paid) > 0 and self.open_replacement_of(each)
+        ]
+
+    def replaced(self) -> list[Candidate]:
+        return [each for each in self._replaced if self.open_replacement_of(each)]
+
+    def open_replacement_of(self, invoice: Candidate) -> Candidate | None:
+        last = self.replacement_of(invoice)
+        return last if last and last.linkable else None
 
     def take(self, invoice: Candidate, amount: Decimal) -> None:
         invoice.linkable -= amount

@@ -1,13 +1,14 @@
 """The deposits and withdrawals that can pay an invoice."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, TypeVar
 
 from django.db.models import Exists, Model, OuterRef, Q, QuerySet, Sum
+from django.db.models.functions import Upper
 
 from portfolio.books.ledger.bulk_writes import batches
 from portfolio.books.own_transfers.ends import MOVING_KINDS, EventKey
@@ -20,6 +21,8 @@ ENTRY_KINDS = {
     Invoice.Direction.RECEIVED.value: Entry.Kind.WITHDRAWAL,
 }
 _DIRECTIONS = {kind.value: direction for direction, kind in ENTRY_KINDS.items()}
+_IS_REFUSED = Q(direction=Movement.Direction.WITHDRAWAL) & ~Q(reason="")
+_UNPAID = ~Q(status=Movement.Status.COMPLETE) | _IS_REFUSED
 
 
 @dataclass(slots=True)
@@ -63,41 +66,61 @@ def _refunds(portfolio: Portfolio) -> QuerySet[Movement]:
     return Movement.objects.filter(portfolio=portfolio).exclude(refund_of="")
 
 
-def _deposits_named_by(refunds: QuerySet[Movement], portfolio: Portfolio) -> list[EventKey]:
-    named = set(refunds.values_list("account", "refund_of"))
-    if not (names := {name for _, name in named}):
-        return []
+def _deposits_named_by(refunds: QuerySet[Movement], portfolio: Portfolio) -> dict[EventKey, EventKey]:
+    named = list(refunds.values_list("account", "event", "refund_of"))
+    if not (names := {name for _, _, name in named}):
+        return {}
     deposits = Movement.objects.filter(
         Q(external_id__in=names) | Q(tracking_key__in=names),
         portfolio=portfolio,
         direction=Movement.Direction.FUNDING,
     )
-    return [
-        (account_id, event)
+    events = {
+        (account_id, name): event
         for account_id, event, *own in deposits.values_list("account", "event", "external_id", "tracking_key")
-        if any((account_id, name) in named for name in own)
-    ]
+        for name in own
+    }
+    return {(pk, refund): (pk, events[pk, name]) for pk, refund, name in named if (pk, name) in events}
 
 
-def refunded_by(portfolio: Portfolio, keys: Collection[EventKey]) -> set[EventKey]:
-    """The deposits that any of these withdrawals sends back, or failed to."""
+def refunded_by(portfolio: Portfolio, keys: Collection[EventKey]) -> dict[EventKey, EventKey]:
+    """For each of these withdrawals that sends a deposit back, or failed to, that deposit."""
     return {
-        key
+        refund: deposit
         for refunds in rows_at(_refunds(portfolio), keys)
-        for key in _deposits_named_by(refunds, portfolio)
+        for refund, deposit in _deposits_named_by(refunds, portfolio).items()
     }
 
 
 def sent_back(portfolio: Portfolio) -> list[EventKey]:
-    return _deposits_named_by(_refunds(portfolio).exclude(status=Movement.Status.FAILED), portfolio)
+    refunds = _refunds(portfolio).exclude(status=Movement.Status.FAILED)
+    return list(_deposits_named_by(refunds, portfolio).values())
+
+
+def tracking_keys_of(movements: Iterable[QuerySet[Movement]]) -> set[str]:
+    """As a receipt's line spells them."""
+    keys = (key for rows in movements for key in rows.values_list("tracking_key", flat=True))
+    return {key.strip().upper() for key in keys} - {""}
+
+
+def void_tracking_keys(portfolio: Portfolio) -> set[str]:
+    """Of the movements that pay nothing, whatever a receipt says."""
+    movements = Movement.objects.filter(portfolio=portfolio)
+    return tracking_keys_of([movements.filter(_UNPAID), *rows_at(movements, sent_back(portfolio))])
+
+
+def with_tracking_keys(portfolio: Portfolio, keys: Collection[str]) -> set[EventKey]:
+    movements = Movement.objects.filter(portfolio=portfolio).annotate(key=Upper("tracking_key"))
+    return {
+        each
+        for batch in batches(keys)
+        for each in movements.filter(key__in=batch).values_list("account", "event")
+    }
 
 
 def paying_entries(portfolio: Portfolio) -> QuerySet[Entry]:
     """In the books and complete. Not what a bank has refused, a deposit that was sent back, or its refund."""
-    is_refused = Q(direction=Movement.Direction.WITHDRAWAL) & ~Q(reason="")
-    unfit = Movement.objects.filter(
-        ~Q(status=Movement.Status.COMPLETE) | is_refused | ~Q(refund_of=""), **same_event()
-    )
+    unfit = Movement.objects.filter(_UNPAID | ~Q(refund_of=""), **same_event())
     entries = Entry.objects.filter(~Exists(unfit), account__portfolio=portfolio, kind__in=MOVING_KINDS)
     for refunded in rows_at(Entry.objects.all(), sent_back(portfolio)):
         entries = entries.exclude(pk__in=refunded.values("pk"))

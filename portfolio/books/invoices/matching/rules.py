@@ -208,13 +208,13 @@ def _is_in_reach(case: Case, invoice: Candidate) -> bool:
     return case.is_free(invoice) and invoice.issued - UNNAMED_ADVANCE <= case.payment.day
 
 
-def _of_party(case: Case) -> list[list[Candidate]]:
+def _of_party(case: Case, replaced: Sequence[Candidate] = ()) -> list[list[Candidate]]:
     """The payer's open invoices that have this amount, alone or else together."""
     invoices = [
         invoice
         for party_id in sorted(case.payer.parties)
-        for invoice in case.candidates.of_party(party_id)
-        if _is_in_reach(case, invoice)
+        for invoice in (*case.candidates.of_party(party_id), *replaced)
+        if invoice.party_id == party_id and _is_in_reach(case, invoice)
     ]
     if alone := [[each] for each in invoices if case.fits(each)]:
         return alone
@@ -236,11 +236,12 @@ def pays_other_invoices(case: Case, amount: Decimal) -> bool:
 
 def unnamed_match(case: Case) -> Match | None:
     """What only the amount, the payer or the numeric reference suggests."""
-    if groups := _of_party(case):
+    replaced = case.candidates.replaced()
+    if groups := _as_replaced(case, _of_party(case, replaced)) or _of_party(case):
         return case.proposal(Reason.PARTY, groups)
     alike = [
         each
-        for each in case.candidates.owing(case.left)
+        for each in (*case.candidates.owing(case.left), *(old for old in replaced if old.owed == case.left))
         if _is_in_reach(case, each)
         and case.payment.day <= each.issued + AMOUNT_ONLY_AGE
         and (case.is_at_par(each) or not each.currency)
@@ -248,6 +249,24 @@ def unnamed_match(case: Case) -> Match | None:
     ]
     referred = [each.invoice for each in case.candidates.index.mentions_in(case.payment.reference)]
     alike = [each for each in alike if each in referred] or alike
-    return (
-        case.proposal(Reason.AMOUNT, [[each] for each in alike]) if len(alike) <= MAX_ALTERNATIVES else None
-    )
+    groups = _as_replaced(case, [[each] for each in alike])
+    return case.proposal(Reason.AMOUNT, groups) if len(groups) <= MAX_ALTERNATIVES else None
+
+
+def _as_replaced(case: Case, groups: list[list[Candidate]]) -> list[list[Candidate]]:
+    """Puts each replaced invoice's replacement in its place. No group has both."""
+    found = []
+    for group in groups:
+        now = [new for each in group if (new := case.candidates.replacement_of(each)) and case.is_free(new)]
+        if len(set(now)) == len(group) and now not in found:
+            found.append(now)
+    return found
+
+
+def outlived_match(case: Case, proposed: Sequence[InvoiceLink]) -> Match | None:
+    """A proposal outlives its invoice's replacement, or else that could be paid with no warning."""
+    for link in proposed:
+        old = case.candidates.by_id.get(link.invoice_id)
+        if old and old.replaced_by_id and (new := case.candidates.open_replacement_of(old)):
+            return case.proposal(link.reason, [[old]]) if case.is_free(new) else None
+    return None

@@ -3,9 +3,10 @@
 import logging
 from collections.abc import Collection
 from datetime import date, datetime, time
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, Min, Q
+from django.db.models import Exists, Min, Q, QuerySet
 from django.db.models.functions import Upper
 
 from portfolio.books.invoices import balances
@@ -16,7 +17,10 @@ from portfolio.books.invoices.matching.payments import (
     ENTRY_KINDS,
     payments_at,
     refunded_by,
+    rows_at,
     same_event,
+    tracking_keys_of,
+    with_tracking_keys,
 )
 from portfolio.books.invoices.matching.upkeep import (
     CONFIRMED,
@@ -58,9 +62,21 @@ def _match_queue_and(portfolio: Portfolio, others: set[EventKey]) -> None:
     queued = list(queue.values_list("id", "account", "event"))
     if portfolio.invoices.exists():
         keys = {(account_id, event) for _, account_id, event in queued}
-        rematch(portfolio, keys | refunded_by(portfolio, keys) | others)
+        keys.update(refunded_by(portfolio, keys).values())
+        rematch(portfolio, keys | others)
+        update_invoices(portfolio, _invoices_that_tell_of(portfolio, keys))
     for batch in batches(queued):
         QueuedPayment.objects.filter(pk__in=[row[0] for row in batch]).delete()
+
+
+def _invoices_that_tell_of(portfolio: Portfolio, keys: set[EventKey]) -> set[int]:
+    """By a link or a receipt. They can change with a payment although no link does."""
+    lines = ReceiptLine.objects.filter(invoice__portfolio=portfolio)
+    named = tracking_keys_of(rows_at(Movement.objects.all(), keys))
+    told: list[QuerySet[Any]] = [lines.filter(tracking_key__in=batch) for batch in batches(named)]
+    return {
+        pk for rows in (*told, *rows_at(CONFIRMED, keys)) for pk in rows.values_list("invoice", flat=True)
+    }
 
 
 def match_after_commit(account: Account, event: str) -> None:
@@ -92,14 +108,12 @@ def update_invoices(portfolio: Portfolio, invoice_ids: Collection[int]) -> None:
 def payments_that_may_pay(portfolio: Portfolio, invoice_ids: Collection[int]) -> set[EventKey]:
     keys: set[EventKey] = set()
     since: dict[str, date] = {}
-    movements = Movement.objects.filter(portfolio=portfolio)
     for batch in batches(invoice_ids):
-        links = InvoiceLink.objects.filter(invoice__in=batch, state=State.PROPOSED)
+        may_change = Q(state=State.PROPOSED) | Q(reason=InvoiceLink.Reason.RECEIPT, decided_by="")
+        links = InvoiceLink.objects.filter(may_change, invoice__in=batch)
         keys.update(links.values_list("account", "event"))
         lines = ReceiptLine.objects.filter(invoice__in=batch).exclude(tracking_key="")
-        if named := set(lines.values_list("tracking_key", flat=True)):
-            with_keys = movements.annotate(key=Upper("tracking_key")).filter(key__in=named)
-            keys.update(with_keys.values_list("account", "event"))
+        keys |= with_tracking_keys(portfolio, set(lines.values_list("tracking_key", flat=True)))
         invoices = balances.invoices_of(portfolio).filter(pk__in=batch)
         unpaid = invoices.filter(Q(linkable__gt=0) | Q(status=Invoice.Status.CANCELLED))
         for direction, first in unpaid.values_list("direction").annotate(Min("issued")):
