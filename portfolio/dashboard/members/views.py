@@ -119,6 +119,10 @@ def _check_change(request: MemberRequest, member: Membership, role: str | None) 
 
 def _redirect_to_proposal(request: MemberRequest) -> HttpResponse:
     messages.warning(
-        request, _("That changes who can request or approve payouts, so it has to be approved, or wait.")
+        request,
+        _(
+            "That changes who can request or approve payouts. It takes effect once it is approved, or "
+            "after 72 hours."
+        ),
     )
     return redirect("policy", request.portfolio.pk)
