@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy
 from config.background import embedded_celery
 from config.concurrency_limit import use_pool
 from config.demo import Demo, running_demo
+from config.demo_payouts import CLERK
 from config.web_server import listen, run_until_stopped
 from exchanges.client.hosts import is_loopback
 from exchanges.registry import PROTOCOLS
@@ -86,6 +87,8 @@ class Command(BaseCommand):
             f"  {link}",
             "",
             _("When a page asks to confirm the password of demo: %(password)s") % {"password": demo.password},
+            _("To request a payout that demo approves, sign in as %(name)s with the same password.")
+            % {"name": CLERK},
             _("To try “Add account”, these are simulated keys, each with its secret and any client id:"),
             *(
                 f"  {PROTOCOLS[name].label:<12} {key.key}  {key.secret}  {key.client_id}".rstrip()
