@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from django.db import connections
+from django.utils import translation
 from hypothesis import settings as hypothesis_settings
 
 from exchanges.client import clock
@@ -50,6 +51,13 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("ARQUEO_TEST_NO_SKIPS") and not is_excused:
         report.outcome, report.longrepr = "failed", f"No test may skip here: {report.longrepr}"
     return report
+
+
+@pytest.fixture(autouse=True)
+def _forget_the_language():
+    """A request in Spanish leaves Spanish active in its thread."""
+    yield
+    translation.deactivate()
 
 
 @pytest.fixture(scope="session", autouse=True)
