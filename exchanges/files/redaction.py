@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO
 
-from exchanges.files.archives import DAMAGED, MEGABYTE, UNPACKING_ERRORS, ZIP, head_of, open_zip, unpacked
+from exchanges.files.archives import DAMAGED, UNPACKING_ERRORS, ZIP, head_of, open_zip, unpacked
 from exchanges.files.decoding import encoding_of
 from exchanges.files.formats import ExportFormat
 from exchanges.files.messages import BadFile
 from exchanges.files.sheets import Sheet
 from exchanges.files.tables import find_table
 from exchanges.files.text_sheets import text_sheets
+from exchanges.files.wallet_secrets import blocks_of, refuse_secrets
 from exchanges.files.workbooks import WORKBOOK_SIGNATURES, workbook_sheets
 from exchanges.i18n import gettext_noop
 
@@ -34,7 +35,6 @@ _SIGNS = (
     b"drkp",
     b"account id",
 )
-_OVERLAP = 64
 # Long enough that no ticker or word that has slipped into a secret column is taken for a secret.
 _WORD = re.compile(r"[\w:+/=-]{10,}")
 
@@ -47,6 +47,7 @@ def hide_keys(text: str) -> str:
 def without_keys(file: IO[bytes], formats: Sequence[ExportFormat]) -> Iterator[IO[bytes]]:
     """Yields the file itself if it holds no key, or else its text without them. Raises BadFile."""
     with unpacked(file) as content:
+        refuse_secrets(content)
         text = _redacted(content, formats) if _may_hold_keys(content) else None
     if text is None:
         yield file
@@ -68,13 +69,7 @@ def _may_hold_keys(content: IO[bytes]) -> bool:
 
 
 def _has_sign(file: IO[bytes]) -> bool:
-    text = b""
-    while block := file.read(MEGABYTE):
-        # Without its NULs, UTF-16 reads as ASCII.
-        text = text[-_OVERLAP:] + block.replace(b"\0", b"").lower()
-        if any(sign in text for sign in _SIGNS):
-            return True
-    return False
+    return any(sign in text for text in map(bytes.lower, blocks_of(file)) for sign in _SIGNS)
 
 
 def _redacted(content: IO[bytes], formats: Sequence[ExportFormat]) -> str | None:
