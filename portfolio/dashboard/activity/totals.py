@@ -68,6 +68,7 @@ class Totals:
     value: Sums = field(default_factory=Sums)
     unpriced: list[str] = field(default_factory=list)
     has_trades: bool = False
+    uses_prices: bool = False
 
     @property
     def shown_count(self) -> str:
@@ -128,6 +129,7 @@ def _summed(totals: Totals, changes: Iterable[_Change], portfolio: Portfolio) ->
             else:
                 unpriced.add(change.asset)
     totals.by_asset = sorted(by_asset.items(), key=lambda item: (item[0] != currency, item[0]))
+    totals.uses_prices = bool(priced_days)
     totals.value, totals.unpriced = value, sorted(unpriced)
     return totals
 

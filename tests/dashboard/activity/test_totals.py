@@ -15,7 +15,7 @@ from portfolio.dashboard.activity import totals as totals_module
 from portfolio.dashboard.activity.totals import Sums
 from portfolio.models import Entry, Movement
 from tests.support.books import csv_rows
-from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, table
+from tests.support.imports import BITFINEX_LEDGER, IN_UTC, bring, koinly, table
 from tests.support.ledgers import manual, movement, rows_of, trade
 
 # Still 1 March in Mexico City.
@@ -144,6 +144,14 @@ def test_a_deposit_that_only_a_ledger_tells_of_is_listed_and_downloaded(portfoli
     assert len(get("fundings").context["rows"]) == 1
     [line] = csv_rows(b"".join(get("fundings", format="csv")).decode())
     assert (line["direction"], line["amount"], line["asset"]) == ("funding", "2.5", "BTC")
+
+
+def test_the_totals_say_that_they_are_at_daily_prices_unless_all_is_in_pesos(portfolio, get):
+    bring(portfolio, koinly("2024-03-05 12:00 UTC,,,100,MXN"))
+    assert "The totals are at each day" not in get("fundings").text
+
+    bring(portfolio, koinly("2024-03-06 12:00 UTC,,,1,BTC,,,900,MXN"))
+    assert "The totals are at each day" in get("fundings").text
 
 
 def test_the_way_back_keeps_the_filter_and_leads_only_to_a_list(shop, owner, portfolio):
