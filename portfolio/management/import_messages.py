@@ -5,7 +5,7 @@ import shlex
 from django.utils.translation import gettext as _
 
 from exchanges.files.survey import QuestionTopic
-from portfolio.books.imports.duplicates import DuplicateWarning
+from portfolio.books.imports.duplicates import Acknowledgement, DuplicateWarning
 from portfolio.books.imports.preview import Preview
 from portfolio.core.errors import Refusal
 
@@ -51,6 +51,8 @@ def _advice_for(duplicate: DuplicateWarning) -> str:
     if duplicate.account:
         way = _("Give --account %(name)s, or --separate-account if this is an account with its own money.")
         return way % {"name": shlex.quote(duplicate.account.name)}
+    if duplicate.claim == Acknowledgement.SEPARATE_ACCOUNT:
+        return _("Leave the file out, or give --separate-account if this is an account with its own money.")
     return _("Correct the file or --timezone, --undo the earlier file, or give --separate-rows to book both.")
 
 

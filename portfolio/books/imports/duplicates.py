@@ -24,7 +24,7 @@ from portfolio.books.ledger.matching.amounts import amounts_of, principal_of, re
 from portfolio.books.ledger.matching.duplicates import MAX_SOURCE_TIME_GAP, cannot_be_same_event
 from portfolio.books.ledger.matching.pairing import SAME_MOMENT
 from portfolio.books.ledger.observations import Observation, decode_reading, event_of
-from portfolio.books.ledger.tx_hashes import HashKey, booked_with_hashes, hash_key
+from portfolio.books.ledger.tx_hashes import HashKey, booked_with_hashes, hash_key, is_hash
 from portfolio.core.text import alphanumeric_key, folded
 from portfolio.models import Account, Import, Portfolio, SourceRecord
 from portfolio.models.imports import IMPORT_SOURCE_PREFIX
@@ -68,6 +68,7 @@ def duplicates_of(
     probes = [Observation(record, source) for record in preview.probes]
     found = [
         _same_history(others, probes, digest, sheet)
+        or _same_wallet(others, preview.hashed)
         or (None if account else _similar_name(others, name, preview)),
         _wrong_time_zone(account, probes, answers.get(QuestionTopic.TIMEZONE)) if account else None,
         _same_hash(account, [Observation(record, source) for record in preview.hashed]),
@@ -88,6 +89,16 @@ def _same_history(
         if shared >= _ENOUGH_ROWS or (shared and 2 * shared >= len(probes)):
             text = _("“%(name)s” already has rows of this file, so they would count twice.")
             return DuplicateWarning(Acknowledgement.SEPARATE_ACCOUNT, text % {"name": other.name}, other)
+    return None
+
+
+def _same_wallet(others: Sequence[Account], movements: Sequence[records.Movement]) -> DuplicateWarning | None:
+    """A wallet's key and its file give other times and ids for one transaction, but the same hash."""
+    ours = {(hash_key(each), each.amount) for each in movements if is_hash(each.details.tx_hash)}
+    for key, booked in booked_with_hashes(others, {key for key, _amount in ours}):
+        if (key, booked.amount) in ours:
+            text = _("“%(name)s” already has transactions of this file, so their coins would count twice.")
+            return DuplicateWarning(Acknowledgement.SEPARATE_ACCOUNT, text % {"name": booked.account.name})
     return None
 
 

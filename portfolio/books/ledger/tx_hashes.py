@@ -15,6 +15,11 @@ def _plain_hash(text: str) -> str:
     return text.strip().lower().removeprefix("0x")
 
 
+def is_hash(text: str) -> bool:
+    """Words and zeros only fill the column."""
+    return any(map(str.isdigit, _plain_hash(text).lstrip("0")))
+
+
 def hash_key(movement: records.Movement) -> HashKey:
     return str(movement.direction), movement.asset, _plain_hash(movement.details.tx_hash)
 
@@ -42,8 +47,8 @@ def shared_deposits(portfolio: Portfolio) -> dict[tuple[int, int], datetime]:
     for account_id, time, asset, tx_hash, amount in rows.values_list(
         "account", "time", "asset", "tx_hash", "amount"
     ):
-        # One transaction can pay two accounts, but hardly the same amount. Words are no hash.
+        # One transaction can pay two accounts, but hardly the same amount.
         first = receivers.setdefault((asset, _plain_hash(tx_hash), amount), account_id)
-        if first != account_id and any(map(str.isdigit, _plain_hash(tx_hash).lstrip("0"))):
+        if first != account_id and is_hash(tx_hash):
             pairs.setdefault((min(first, account_id), max(first, account_id)), time)
     return pairs

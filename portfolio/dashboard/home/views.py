@@ -21,6 +21,7 @@ from portfolio.dashboard.home.status import status_of
 from portfolio.dashboard.inbox.summary import Todo, todos
 from portfolio.models import Entry, GainsReport, Movement
 from portfolio.realtime.live.topics import price_topics
+from portfolio.reporting.gains.causes.items import Kind
 from portfolio.reporting.gains.forms import gains_filters
 from portfolio.reporting.gains.stored import Gains, gains_of
 from portfolio.reporting.performance.figures import PERIODS, asset_history, performance_of
@@ -87,6 +88,7 @@ def overview(request: MemberRequest) -> HttpResponse:
         "status": status_of(accounts),
         "todos": [*todos(request.membership), *_checklist_todo(request, holdings["gains"])],
         "offers_prices": valuation.unpriced and request.membership.is_owner and not portfolio.price_source,
+        "counts_twice": len(accounts) > 1 and holdings["gains"].checklist.filter(kind=Kind.TWINS).exists(),
         "has_pending": bool(pending),
         "actions": usual_actions(request.membership, accounts),
         "rows": rows_of([*pending, *entries.order_by("-time", "-sequence", "-id")[:RECENT_ENTRIES]]),

@@ -127,6 +127,21 @@ def test_a_key_in_a_files_name_is_not_stored_either(portfolio, is_zipped):
     assert XPUB[:30] not in str(Import.objects.values().get())
 
 
+def test_a_file_waits_if_another_account_has_its_transactions(portfolio, owner):
+    bring(portfolio, ledger_live([(NOON, "BTC", "IN", "0.5", "", "aa11")]), "Cold")
+    for name, row in {
+        "Paid with it": ("RECV", "aa11", "0.4 BTC"),
+        "Sender": ("SENT", "aa11", "0.5 BTC", "0.1 BTC"),
+    }.items():
+        other = checked(portfolio, trezor_suite([(LATER, *row)]), name)
+        workflow.confirm(other, skips_bad_rows=False, actor=COMMAND_LINE)
+
+    same = checked(portfolio, trezor_suite([(LATER, "RECV", "AA11", "0.5 BTC")]), "Trezor")
+    with pytest.raises(Refusal, match="“Cold” already has transactions of this file"):
+        workflow.confirm(same, skips_bad_rows=False, actor=COMMAND_LINE)
+    assert "separate_account" in owner.get(same.get_absolute_url()).text
+
+
 def test_a_key_of_another_shape_goes_by_its_column():
     key = "0f" * 64
     assert key[:20] not in str(read(ledger_live(LEDGER_YEAR, key=key)).rows)

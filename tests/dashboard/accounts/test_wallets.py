@@ -172,7 +172,10 @@ def test_the_page_warns_if_a_file_has_the_same_wallet(sim, owner, portfolio, unh
     book(row("2023-01-01", received="0.7 BTC", tx=txid), account="Paid in the same batch")
     assert "count twice" not in owner.get(page_of(cold)).text
 
-    book(row("2023-01-01", received="0.5 BTC", tx=txid), account="Trezor")
+    same = row("2023-01-01", received="0.5 BTC", tx=txid)
+    with pytest.raises(Refusal, match=r"“Cold” already has transactions .* --separate-account"):
+        book(same, account="Trezor")
+    book(same, account="Trezor", separate_account=True)
 
     assert "“Trezor” has deposits of this wallet too" in owner.get(page_of(cold)).text
 

@@ -174,10 +174,16 @@ def test_one_wallet_in_two_accounts_is_said_to_count_twice(portfolio, owner):
     bring(portfolio, ledger_live([("2024-07-14 18:20:00", "BTC", "IN", "0.5", "", "aa11")]), "Ledger")
     bring(portfolio, trezor_suite([("2024-07-14 18:31:00", "RECV", "aa11", "0.4 BTC")]), "Paid with it")
     assert not items(portfolio, "twins")
+    home = reverse("overview", args=[portfolio.pk])
+    assert "count those coins twice" not in owner.get(home).text
 
     bring(portfolio, trezor_suite([("2024-07-14 18:31:00", "RECV", "AA11", "0.5 BTC")]), "Trezor")
     page = owner.get(reverse("checklist", args=[portfolio.pk])).text
     assert "Are Ledger and Trezor the same wallet?" in page
+    assert "this total may count those coins twice" in owner.get(home).text
+
+    settle(portfolio, items(portfolio, "twins"), "accept")
+    assert "count those coins twice" not in owner.get(home).text
 
 
 def test_interest_that_only_a_redemption_shows_is_listed_until_it_is_added(portfolio, owner):
