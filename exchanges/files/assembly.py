@@ -12,7 +12,7 @@ import msgspec
 
 from exchanges.amounts import PRECISION
 from exchanges.files.messages import BadRow, Message
-from exchanges.records import Flag, HistoryRecord, LedgerRow
+from exchanges.records import Flag, HistoryRecord, LedgerRow, Movement
 
 _decode = msgspec.json.Decoder(HistoryRecord).decode
 _ONE_EVENT = timedelta(seconds=5)
@@ -48,8 +48,11 @@ class BadParts:
     def __init__(self) -> None:
         self._timed: list[tuple[datetime, int]] = []
         self._untimed: dict[int, set[str]] = {}
+        # Any cell may be the hash, since a bad row's cells may have shifted.
+        self._lines_by_cell: dict[str, int] = {}
 
     def add(self, line: int, raw: str, time: datetime | None) -> None:
+        self._lines_by_cell.update(dict.fromkeys(_cells_of(raw), line))
         if time:
             insort(self._timed, (time, line))
         else:
@@ -57,6 +60,9 @@ class BadParts:
 
     def line_missing_from(self, event: Assembled) -> int | None:
         """Without an id, the rest of an event would be another event, booked beside the corrected file's."""
+        for part in event.parts:
+            if isinstance(part.record, Movement) and part.record.details.tx_hash in self._lines_by_cell:
+                return self._lines_by_cell[part.record.details.tx_hash]
         is_half = any(
             isinstance(each, LedgerRow) and each.flag is Flag.MISSING_CASH for each in event.records
         )
@@ -73,9 +79,12 @@ class BadParts:
         return None
 
 
+def _cells_of(raw: str) -> set[str]:
+    return {cell.strip() for cell in msgspec.json.decode(raw, type=dict[str, str]).values()} - {""}
+
+
 def _words_of(raw: str) -> set[str]:
-    cells = msgspec.json.decode(raw, type=dict[str, str]).values()
-    return {cell for cell in cells if cell and not any(map(str.isdigit, cell))}
+    return {cell for cell in _cells_of(raw) if not any(map(str.isdigit, cell))}
 
 
 class PartsByTime:

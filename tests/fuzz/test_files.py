@@ -3,6 +3,7 @@
 import csv
 import gzip
 import io
+import json
 import re
 import zipfile
 from decimal import Decimal
@@ -111,12 +112,15 @@ def as_number(cell):
 
 def is_warned_of_label(file):
     """Labels and operations are free text, so an unknown one is booked with a warning."""
-    return any(f'{what} such as "{NONSENSE}"' in file.warnings for what in ("a label", "an operation"))
+    return bool(re.search(f'(a label|an operation) such as "[^"]*{re.escape(NONSENSE)}', file.warnings))
 
 
 def has_lost_part_of_an_event(file, rows):
-    """A bad row stops the import. The other rows of its event then add up to something else."""
-    return bool(file.problems) and rows in SEVERAL_ROWS_AN_EVENT
+    """The rest of a bad row's event is booked only if it has an id, or if what ties them is the bad cell."""
+    ties = ("UTC_Time", "Operation Hash", "Transaction ID")
+    bad = [json.loads(row.raw) for row in file.rows if row.record is None]
+    has_ids = any(record.id for record in file.records)
+    return rows in SEVERAL_ROWS_AN_EVENT and any(has_ids or NONSENSE in map(row.get, ties) for row in bad)
 
 
 def test_a_changed_history_is_read_rightly_or_refused(recordings):

@@ -142,6 +142,23 @@ def test_a_file_waits_if_another_account_has_its_transactions(portfolio, owner):
     assert "separate_account" in owner.get(same.get_absolute_url()).text
 
 
+@pytest.mark.parametrize(
+    ("correct", "cell"),
+    [(trezor_suite(TREZOR_YEAR), "0.05"), (ledger_live(LEDGER_YEAR), "OUT,200")],
+    ids=["an output", "a token beside its fee"],
+)
+def test_a_transaction_with_a_bad_row_is_skipped_whole_so_that_the_corrected_file_adds_it_once(
+    portfolio, correct, cell
+):
+    spoiled = checked(portfolio, correct.replace(cell, f"{cell}oops"))
+    workflow.confirm(spoiled, skips_bad_rows=True, actor=COMMAND_LINE)
+    foreground.finish(spoiled)
+    clean = entries_of(bring(portfolio, correct, "Clean").account)
+
+    assert len(entries_of(spoiled.account)) == len(clean) - 1
+    assert entries_of(bring(portfolio, correct).account) == clean
+
+
 def test_a_key_of_another_shape_goes_by_its_column():
     key = "0f" * 64
     assert key[:20] not in str(read(ledger_live(LEDGER_YEAR, key=key)).rows)
