@@ -5,6 +5,7 @@ from datetime import date, datetime, time, timedelta, tzinfo
 
 from django.utils import timezone
 from django.utils.formats import date_format
+from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from exchanges.client.parsing import EARLIEST_YEAR, LATEST_YEAR
@@ -41,4 +42,6 @@ def during(month: date, zone: tzinfo) -> dict[str, datetime]:
 
 
 def month_name(month: date) -> str:
-    return date_format(month, "YEAR_MONTH_FORMAT")
+    """As within a sentence, where Spanish has no capital."""
+    name = date_format(month, "YEAR_MONTH_FORMAT")
+    return name.lower() if (get_language() or "").startswith("es") else name

@@ -23,7 +23,8 @@ try:
     runpy.run_path({str(ROOT / "manage.py")!r}, run_name="__main__")
 finally:
     for each in sys.modules["config.demo"]._invoices[0]._remote.withdrawals_accepted:
-        print("Accepted:", each.payout.destination, format(each.amount, ".2f"), each.status, each.payout.concept)
+        payout = each.payout
+        print("Accepted:", payout.destination, format(each.amount, ".2f"), each.status, payout.concept)
 """
 
 
@@ -77,12 +78,13 @@ def pay_due_bills(page, approver):
     expect(page.locator("#approvals")).to_contain_text("0 de 1")
 
     go(approver, "Bandeja")
-    approver.locator("#waiting").get_by_role("listitem").filter(has_text="35,983.20").get_by_role(
-        "link"
-    ).click()
+    request = approver.locator("#waiting").get_by_role("listitem").filter(has_text="35,983.20")
+    expect(request).to_contain_text("Inmobiliaria Ficticia")
+    request.get_by_role("link").click()
     approver.get_by_label(CODE).fill("123456")
     click(approver, "Aprobar y enviar")
     expect(page.get_by_text("Pagado", exact=True)).to_have_count(3, timeout=120_000)
+    expect(page.locator(".toast", has_text="en camino")).to_have_count(0, timeout=3_000)
 
 
 def close(page):
@@ -95,7 +97,7 @@ def close(page):
             choice.click()
             choice.select_option(index=1)
         click(page, "Guardar las categorías")
-    page.get_by_role("button", name=re.compile(r"^Cerrar .* \d{4}")).click()
+    page.get_by_role("button", name=re.compile(r"^Cerrar [a-z]+ de \d{4}")).click()
     expect(page.get_by_text("quedó cerrado")).to_be_visible()
 
 
@@ -122,8 +124,10 @@ def test_a_month_is_uploaded_settled_paid_and_closed_in_thirty_actions(page, emb
     close(clerk)
 
     done = actions(clerk) + actions(owner)
-    assert 20 <= len(done) <= 30, done
+    assert len(done) <= 30, done
+    assert (done.count("files"), done.count("code")) == (1, 2)
     go(owner, "Reportes", "Cierre de mes")
+    expect(owner.get_by_text("Los libros cuadran con el saldo")).to_be_visible()
     closed = owner.get_by_role("listitem").filter(has_text="accounts-payable")
     year_and_month = month.stem.removeprefix("facturas-")
     expect(closed.get_by_role("link")).to_have_attribute("href", re.compile(f"month={year_and_month}$"))

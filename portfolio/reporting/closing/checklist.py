@@ -40,7 +40,7 @@ def checklist_of(portfolio: Portfolio, pesos: MonthInPesos) -> Checklist:
 
 def _is_reconciled(account: Account, portfolio: Portfolio, month: date) -> bool:
     """A sync from before the month's end proves nothing about its last days."""
-    end = start_of(month_after(month), portfolio.zone)
+    end = start_of(min(month_after(month), this_month(portfolio.zone)), portfolio.zone)
     needs_sync = account.connection_id is not None and month < this_month(portfolio.zone)
     is_recent = not needs_sync or (account.synced_at is not None and account.synced_at >= end)
     return is_recent and account.book_state == BookState.RECONCILED

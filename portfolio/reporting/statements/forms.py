@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.utils import timezone
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from portfolio.core.errors import Refusal
@@ -34,7 +35,9 @@ class MonthForm(forms.Form):
             months.append(month_before(months[-1]))
         if (chosen := self.cleaned_data.get("month")) and chosen not in months:
             months.append(chosen)
-        self.fields["month"].widget.choices = [(f"{month:%Y-%m}", month_name(month)) for month in months]
+        self.fields["month"].widget.choices = [
+            (f"{month:%Y-%m}", capfirst(month_name(month))) for month in months
+        ]
 
 
 class StatementForm(MonthForm):

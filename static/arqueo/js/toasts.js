@@ -8,6 +8,8 @@ function dismissLater(toast) {
 
 export function showToast({ title, text, url, tone }) {
   if (tone === "summary") document.querySelector(".toast.summary")?.remove();
+  // "Sent" takes the place of "on its way".
+  if (url.includes("/movements/")) document.querySelector(`.toast.news:has(a[href="${CSS.escape(url)}"])`)?.remove();
   const toast = document.getElementById("toast").content.firstElementChild.cloneNode(true);
   toast.classList.add(tone, "news");
   toast.querySelector("a").href = url;

@@ -49,6 +49,7 @@ def closing_page(request: MemberRequest) -> HttpResponse:
         "form": form,
         "closed": closed,
         "pesos": pesos,
+        "month_name": month_name(pesos.month),
         "seen": workflow.digest_of(pesos),
         "is_over": pesos.month < this_month(portfolio.zone),
         "checklist": checklist,
