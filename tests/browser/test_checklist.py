@@ -10,6 +10,11 @@ MOVEMENTS = "Date,Currency,Type,Address,Memo/Tag,TxId,Amount"
 COLD, SPARE = "bc1qcoldcoldcoldcoldcoldcoldcoldcoldcold00", "bc1qsparesparesparesparesparesparespare11"
 
 
+def open_gains_of_2026(page):
+    go(page, "Reports")
+    page.get_by_role("navigation", name="Year").get_by_role("link", name="2026").click()
+
+
 def test_an_owner_settles_in_bulk_with_a_rule_and_undoes_it(page, embedded, tmp_path):
     def bring(name, *rows):
         (tmp_path / name).write_text("\n".join(rows) + "\n")
@@ -32,7 +37,7 @@ def test_an_owner_settles_in_bulk_with_a_rule_and_undoes_it(page, embedded, tmp_
     bring("movements.csv", MOVEMENTS, *map(sent, days, (COLD, SPARE, COLD)))
     embedded.serve()
     become_owner(page, embedded, kind="personal")
-    go(page, "Reports", "2026")
+    open_gains_of_2026(page)
     expect(page.get_by_text("4 items can still change the gain of 2026")).to_be_visible()
 
     follow(page, "Open the checklist")
@@ -53,7 +58,7 @@ def test_an_owner_settles_in_bulk_with_a_rule_and_undoes_it(page, embedded, tmp_
     page.get_by_label("Bought on").fill("2020-06-01")
     page.get_by_label("Total cost, MXN").press("Enter")
     expect(page.get_by_text("Bought or sold elsewhere: 1 item")).to_be_visible()
-    go(page, "Reports", "2026")
+    open_gains_of_2026(page)
     expect(page.locator(".leading")).to_contain_text("49,000.00")
     expect(page.get_by_text("can still change the gain")).to_have_count(0)
 
