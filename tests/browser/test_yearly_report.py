@@ -1,11 +1,14 @@
 import io
 
 import openpyxl
+import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import become_owner, click, follow, go
 from tests.support.files import KOINLY
 from tests.support.gains import row
+
+pytestmark = pytest.mark.processes
 
 
 def downloaded(page, link):

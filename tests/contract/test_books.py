@@ -13,7 +13,7 @@ from exchanges.registry import PROTOCOLS
 from portfolio.books.sync.tasks import refresh_prices
 from portfolio.core.errors import Refusal
 from portfolio.dashboard.markets.candles import chart_of
-from tests.support.books import csv_rows
+from tests.support.books import connect, csv_rows
 from tests.support.feeds import running_feed
 from tests.support.installation import eventually
 
@@ -149,5 +149,9 @@ def test_a_market_is_compared_across_exchanges_and_one_that_has_shut_down_says_s
         for exchange in ("bitfinex", "bittrex")
     )
 
-    assert ["+1.000%" in open_, "−0.500%" in open_, "has shut down" in open_] == [True, True, False]
+    assert ["+1.000%" in open_, "−0.500%" in open_, "has shut down" in open_] == [True, False, False]
     assert "Bittrex has shut down" in closed
+
+    connect(portfolio, sim.bittrex.open_account(name="Old"), protocol="bittrex")
+
+    assert "−0.500%" in owner.get(reverse("market", args=[portfolio.pk, "bitfinex", "BTC", "USD"])).text

@@ -60,7 +60,7 @@ def test_an_address_is_shown_with_its_network_and_age(account, remote, owner):
     sync(account)
 
     page = shown(owner, account)
-    assert "Network: SPEI Read " in page
+    assert "Network: SPEI Updated " in page
     assert page.count("Bitso does not say which network this address is on") == 1
     assert "May be out of date" not in page
 
