@@ -38,11 +38,11 @@ def test_markets_are_starred_sorted_and_filtered_and_a_chart_tells_its_values(pa
     amount.fill("0.01")
 
     chart, probe = page.get_by_role("slider", name="Candles of BTC/MXN"), page.locator(".probe p:visible")
-    expect(page.locator(".chart-times")).to_contain_text(":00")
+    expect(page.locator("#candles .chart-times")).to_contain_text(":00")
     page.evaluate("window.wasNotReloaded = true")
     click(page, "Day")
     expect(page.get_by_role("button", name="Day")).to_have_attribute("aria-pressed", "true")
-    expect(page.locator(".chart-times")).not_to_contain_text(":")
+    expect(page.locator("#candles .chart-times")).not_to_contain_text(":")
     assert page.evaluate("window.wasNotReloaded")
     expect(amount).to_have_value("0.01")
 

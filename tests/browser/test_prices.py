@@ -26,7 +26,7 @@ def test_one_click_prices_the_coins_and_the_rest_are_settled(page, embedded, sim
     become_owner(page, embedded, kind="personal")
     total = page.locator(".hero")
     expect(total).to_contain_text("Leaves out DOT, RARE, SPAM, TWIN: no price")
-    expect(total).to_contain_text("Binance learns this server's IP address")
+    expect(page.get_by_role("main")).to_contain_text("Binance learns this server's IP address")
     assert not [each for each in sim.requests if each.endpoint == "klines"]
 
     click(page, "Get prices from Binance")
