@@ -39,7 +39,7 @@ def test_a_file_with_gaps_and_a_mistyped_transfer_are_left_to_a_person(page, emb
 
     click(page, "Reports")
     click(page, "Open the checklist")
-    expect(page.get_by_text("0.005 BTC arrived. It does not count as a transfer yet")).to_be_visible()
+    expect(page.get_by_text("0.005 BTC arrived, so it does not count as a transfer yet")).to_be_visible()
     click(page, "Confirm", "button")
     expect(page.get_by_text("One transfer: 1 item")).to_be_visible()
 

@@ -59,7 +59,7 @@ def test_client_addresses_sockets_and_uploads_pass_through_the_proxy(embedded):
     browser.headers.update({"Origin": url, "X-Forwarded-For": "127.0.0.99"})
 
     values = {"username": "owner", "password1": PASSWORD, "password2": PASSWORD, "name": "Main"}
-    page = browser.submit(link, **values, currency="MXN", time_zone="UTC")
+    page = browser.submit(link, **values, kind="company", currency="MXN", time_zone="UTC")
     assert "max-age" in page.headers["Strict-Transport-Security"]
     assert all(cookie.secure for cookie in browser.cookies)
 

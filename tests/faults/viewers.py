@@ -73,7 +73,9 @@ class BrowserViewer:
 
     def holding(self, asset):
         cells = self.overview.locator(f"tr:has(th a:text-is('{asset}')) > td:first-of-type")
-        return [_number(text.split()[0]) for text in cells.all_text_contents()]
+        # Cash is shown to the cent, with every digit in its title.
+        exact = "cell => cell.querySelector(':scope > .rounded-cash')?.title ?? cell.textContent"
+        return [_number(text.split()[0]) for text in cells.evaluate_all(f"cells => cells.map({exact})")]
 
     @property
     def best_bid(self):

@@ -16,7 +16,14 @@ WIDE, PHONE = {"width": 1280, "height": 800}, {"width": 375, "height": 667}
 _PREPARE = """async () => {
   for (const details of document.querySelectorAll("main details:not(.menu)")) details.open = true;
   for (const button of document.querySelectorAll(".fold-button")) button.ariaExpanded = "true";
-  await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+  const frame = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+  const root = document.documentElement;
+  const isDark = () => root.dataset.theme ? root.dataset.theme === "dark"
+    : matchMedia("(prefers-color-scheme: dark)").matches;
+  await frame();
+  // The admin's own theme follows some frames later.
+  const lags = () => window.Alpine && root.classList.contains("dark") !== isDark();
+  for (let left = 120; left && lags(); left--) await frame();
   for (const each of document.getAnimations()) each.cancel();
 }"""
 _RUN = """async (onlyColours) => {

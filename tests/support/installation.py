@@ -190,7 +190,7 @@ class Installation:
     def owner_session(self):
         session = Session(self.url)
         values = {"username": "owner", "password1": PASSWORD, "password2": PASSWORD, "name": "Main"}
-        session.submit(self.link, **values, currency="MXN", time_zone="America/Mexico_City")
+        session.submit(self.link, **values, kind="company", currency="MXN", time_zone="America/Mexico_City")
         session.submit("/auth/reauthenticate/", password=PASSWORD)
         return session
 

@@ -43,7 +43,7 @@ def invited(arqueo, owner, username):
 def test_who_may_open_a_socket_what_it_carries_and_when_it_ends(embedded, remote, sim):
     embedded.serve_in_public(remote)
     owner = embedded.owner_session()
-    owner.submit("/portfolios/new/", name="Other", currency="MXN", time_zone="UTC")
+    owner.submit("/portfolios/new/", name="Other", kind="personal", currency="MXN", time_zone="UTC")
     leaver, removed, reset = (invited(embedded, owner, name) for name in ("leaver", "removed", "reset"))
     for refused in [
         Session(embedded.url).socket_options(),
